@@ -1,0 +1,1 @@
+"""Fast, differentiable chemical kinetics for the atmosphere, clouds and snow."""

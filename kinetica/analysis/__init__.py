@@ -1,0 +1,1 @@
+"""Budgets, sensitivities, fits and ensembles."""

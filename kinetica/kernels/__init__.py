@@ -1,0 +1,1 @@
+"""Expression graphs and sparse linear algebra as JAX operations, native or array."""

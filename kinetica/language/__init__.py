@@ -1,0 +1,1 @@
+"""The .kin language: reading it and writing it."""

@@ -1,0 +1,1 @@
+"""The mechanism, and the checks that hold whichever format it came from."""

@@ -1,0 +1,103 @@
+"""The syntax tree of expressions. Trees are equal when they read alike, wherever they stand."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from kinetica.diagnostics import Span
+
+
+@dataclass(frozen=True, slots=True)
+class Expression:
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+    def children(self) -> tuple["Expression", ...]:
+        return ()
+
+
+@dataclass(frozen=True, slots=True)
+class Number(Expression):
+    value: float
+    unit: str | None = None  # as written
+
+
+@dataclass(frozen=True, slots=True)
+class Name(Expression):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Concentration(Expression):
+    """``[X]``, of a species or a family; in a case also ``[X@rain]``."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Photolysis(Expression):
+    """``j(name)``."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Sum(Expression):
+    """Terms with their signs, +1 or -1. Flat, so that long sums are shallow; -x has one term."""
+
+    terms: tuple[tuple[int, Expression], ...]
+
+    def children(self) -> tuple[Expression, ...]:
+        return tuple(term for _, term in self.terms)
+
+
+@dataclass(frozen=True, slots=True)
+class Product(Expression):
+    """Factors from left to right: +1 multiplies and -1 divides."""
+
+    factors: tuple[tuple[int, Expression], ...]
+
+    def children(self) -> tuple[Expression, ...]:
+        return tuple(factor for _, factor in self.factors)
+
+
+@dataclass(frozen=True, slots=True)
+class Operation(Expression):
+    """One of ``** < <= > >= == != and or`` on two operands, or ``not`` on one."""
+
+    operator: str
+    operands: tuple[Expression, ...]
+
+    def children(self) -> tuple[Expression, ...]:
+        return self.operands
+
+
+@dataclass(frozen=True, slots=True)
+class Call(Expression):
+    function: str
+    arguments: tuple[Expression, ...] = ()
+    keywords: tuple[tuple[str, Expression], ...] = ()
+
+    def children(self) -> tuple[Expression, ...]:
+        return (*self.arguments, *(value for _, value in self.keywords))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Series(Expression):
+    """Measured values along one coordinate. Only a case can make one."""
+
+    along: str  # "t", "z", "depth", "x" or "sza"
+    knots: tuple[float, ...]  # increasing, in s, cm or radians
+    values: tuple[float, ...]  # in `unit`; the first and last hold beyond the knots
+    unit: str | None = None
+    stepwise: bool = False
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """The expression and everything inside it, from left to right."""
+    pending = [expression]
+    while pending:
+        current = pending.pop()
+        yield current
+        pending.extend(reversed(current.children()))

@@ -1,0 +1,1 @@
+"""What happens inside a cell: air, light, phases and chemistry."""

@@ -1,0 +1,1 @@
+"""Time stepping, steady states and their derivatives, written once in JAX."""

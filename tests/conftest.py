@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def third_party():
+    """The folder of other projects' files, which may not be redistributed with ours."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("KINETICA_THIRD_PARTY", beside))
+    if not folder.is_dir():
+        pytest.skip("third-party mechanisms are absent; set KINETICA_THIRD_PARTY")
+    return folder
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write a text file into the test's folder and return its path."""
+
+    def write_file(name, text):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return write_file
