@@ -1,1 +1,17 @@
-"""The .kin language: reading it and writing it."""
+"""The mechanism language: reading it, printing it, and its library of rate laws."""
+
+from kinetica.language.printer import format_equation, format_expression, format_mechanism
+from kinetica.language.rate_laws import library
+from kinetica.language.reader import parse_kin, read_kin
+from kinetica.language.values import parse_expression, parse_value
+
+__all__ = [
+    "format_equation",
+    "format_expression",
+    "format_mechanism",
+    "library",
+    "parse_expression",
+    "parse_kin",
+    "parse_value",
+    "read_kin",
+]

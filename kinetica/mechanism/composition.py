@@ -1,0 +1,149 @@
+"""Formulae: the atoms and charge that a name or a stated composition stands for."""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from types import MappingProxyType
+
+from kinetica.diagnostics import Span, refuse
+from kinetica.mechanism.parts import GAS, Species
+
+UNKNOWN = "?"
+NO_ATOMS = "0"
+
+# Standard atomic weights in g/mol, abridged to five digits or fewer.
+_NON_METALS = """
+    H 1.008  He 4.0026  B 10.81  C 12.011  N 14.007  O 15.999  F 18.998  Ne 20.180  Si 28.085
+    P 30.974  S 32.06  Cl 35.45  Ar 39.95  Se 78.971  Br 79.904  Kr 83.798  Te 127.60
+    I 126.90  Xe 131.29  Rn 222
+"""
+_METALS = """
+    Li 6.94  Be 9.0122  Na 22.990  Mg 24.305  Al 26.982  K 39.098  Ca 40.078  Sc 44.956
+    Ti 47.867  V 50.942  Cr 51.996  Mn 54.938  Fe 55.845  Co 58.933  Ni 58.693  Cu 63.546
+    Zn 65.38  Ga 69.723  Ge 72.630  As 74.922  Rb 85.468  Sr 87.62  Zr 91.224  Mo 95.95
+    Ru 101.07  Rh 102.91  Pd 106.42  Ag 107.87  Cd 112.41  In 114.82  Sn 118.71  Sb 121.76
+    Cs 132.91  Ba 137.33  La 138.91  Ce 140.12  W 183.84  Os 190.23  Ir 192.22  Pt 195.08
+    Au 196.97  Hg 200.59  Tl 204.38  Pb 207.2  Bi 208.98  Po 209  Ra 226  Th 232.04  U 238.03
+"""
+
+
+def _weights(table: str) -> dict[str, float]:
+    words = table.split()
+    return dict(zip(words[::2], map(float, words[1::2]), strict=True))
+
+
+ATOMIC_WEIGHTS: Mapping[str, float] = MappingProxyType(_weights(_NON_METALS + _METALS))
+_METAL_SYMBOLS = frozenset(_weights(_METALS))
+
+_PIECE = re.compile(r"\(|([A-Z][a-z]*|\))([0-9]{1,9}(?:\.[0-9]+)?)?")
+# A phase, an electronic state or an oxidation state: (aq), (1D), (III).
+_SUFFIX = re.compile(r"(?:\((?:[a-z][a-z0-9_]*|[1-4][A-Z][a-z]*|I{1,3}|IV|VI{0,3})\)|\*)\Z")
+_DIGIT_AS_CHARGE = re.compile(r"([A-Z][a-z]?)([2-9])")
+_OXYANION_WITH_DIGIT = re.compile(r"(.*O[2-9])([2-4])")
+_MOST_ATOMS_IN_A_NAME = 99  # beyond this the digits are a serial number, as in C510O2
+_LONGEST_FORMULA = 200
+
+
+def molar_mass(composition: Mapping[str, float]) -> float:
+    """The mass of a mole, in g."""
+    if unknown := [element for element in composition if element not in ATOMIC_WEIGHTS]:
+        raise refuse(f"the atomic weight of '{unknown[0]}' is not known", remedy="give the mass")
+    return sum(ATOMIC_WEIGHTS[element] * count for element, count in composition.items())
+
+
+def parse_formula(formula: str) -> Mapping[str, float] | None:
+    """The atoms of a formula such as CH3C(O)OOH, or None if the text is not one."""
+    groups: list[dict[str, float]] = [{}]
+    position = 0
+    while position < len(formula) <= _LONGEST_FORMULA:
+        piece = _PIECE.match(formula, position)
+        if piece is None or (piece[1] == ")" and len(groups) == 1):
+            return None
+        position = piece.end()
+        if piece[0] == "(":
+            groups.append({})
+            continue
+        atoms = groups.pop() if piece[1] == ")" else {piece[1]: 1.0}
+        for element, count in atoms.items():
+            groups[-1][element] = groups[-1].get(element, 0.0) + count * float(piece[2] or 1)
+    return MappingProxyType(groups[0]) if len(groups) == 1 and groups[0] else None
+
+
+def _split_charge(text: str) -> tuple[str, int | None]:
+    """The text without its suffixes and signs, and the charge if there are signs."""
+    signs = ""
+    while len(text) <= _LONGEST_FORMULA:
+        stem = text.rstrip("+-")
+        signs += text[len(stem) :]
+        text = _SUFFIX.sub("", stem)
+        if text == stem:
+            break
+    return text, signs.count("+") - signs.count("-") if signs else None
+
+
+def _named_atoms(stem: str) -> Mapping[str, float] | None:
+    atoms = parse_formula(stem)
+    if atoms is None or stem == "O3P":  # an electronic state, not a phosphorus oxide
+        return None
+    is_real = all(e in ATOMIC_WEIGHTS and 0 < n <= _MOST_ATOMS_IN_A_NAME for e, n in atoms.items())
+    return atoms if is_real else None
+
+
+def intended_ion(name: str) -> str | None:
+    """For Fe3+ or SO42-, whose last digit is surely a charge, the formula: Fe+++ or SO4--."""
+    stem, charge = _split_charge(name)
+    if charge not in (1, -1):
+        return None
+    sign = "+" if charge == 1 else "-"
+    lone = _DIGIT_AS_CHARGE.fullmatch(stem)
+    if lone and lone[1] in _METAL_SYMBOLS:
+        return lone[1] + sign * int(lone[2])
+    anion = _OXYANION_WITH_DIGIT.fullmatch(stem)
+    if anion and charge == -1 and _named_atoms(stem):
+        return anion[1] + sign * int(anion[2])
+    return None
+
+
+def make_species(
+    name: str, phase: str = GAS, formula: str | None = None, span: Span | None = None
+) -> Species:
+    """A species with the atoms and charge of `formula`, or else of its name."""
+    stem, charge = _split_charge(name)
+    if formula is None:
+        atoms = None if intended_ion(name) else _named_atoms(stem)
+        return Species(name, phase, atoms, charge or 0, span=span)
+    stated, stated_charge = _split_charge(formula)
+    atoms = MappingProxyType({}) if stated == NO_ATOMS else parse_formula(stated)
+    if atoms is None and stated != UNKNOWN:
+        raise refuse(
+            f"'{formula}' is not a formula",
+            span,
+            "write element symbols and counts, then a sign for each charge: C4H6O, Fe+++",
+        )
+    if stated_charge is None and charge in (1, -1) and re.fullmatch(r".+[2-9]", stem):
+        is_digit_a_charge = atoms is not None and parse_formula(stem[:-1]) == atoms
+        stated_charge = charge * int(stem[-1]) if is_digit_a_charge else None
+    charge = charge if stated_charge is None else stated_charge
+    return Species(name, phase, atoms, charge or 0, span=span)
+
+
+def format_atoms(composition: Mapping[str, float] | None) -> str:
+    """A formula that reads back as exactly this composition."""
+    if composition is None:
+        return UNKNOWN
+
+    def count(number: float) -> str:
+        return "" if number == 1 else format(Decimal(repr(float(number))).normalize(), "f")
+
+    return "".join(element + count(n) for element, n in composition.items()) or NO_ATOMS
+
+
+def stated_formula(species: Species) -> str | None:
+    """What a declaration has to state after the name; None where the name says it all."""
+    if species == make_species(species.name, species.phase) and not intended_ion(species.name):
+        return None
+    formula = format_atoms(species.composition)
+    if species.charge:
+        return formula + ("+" if species.charge > 0 else "-") * abs(species.charge)
+    # Signs that cancel overrule those that the name happens to end in.
+    return formula + ("+-" if _split_charge(species.name)[1] else "")

@@ -1,0 +1,124 @@
+"""Several mechanisms as one: the files of an `include`, or a case's list."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from types import MappingProxyType
+from typing import Any, TypeVar
+
+from kinetica.diagnostics import Findings, Span
+from kinetica.mechanism.composition import make_species
+from kinetica.mechanism.expressions import Expression
+from kinetica.mechanism.parts import Mechanism, Reaction, Species
+
+_Entry = TypeVar("_Entry")
+_KEEP_ONE = "keep one of them, or rename one"
+
+
+def report_conflict(
+    what: str, first: Span | None, second: Span | None, findings: Findings, remedy: str = _KEEP_ONE
+) -> None:
+    elsewhere = f"; the other is at {first}" if first else ""
+    findings.error(f"{what} is defined twice{elsewhere}", second, remedy)
+
+
+def _is_implied(species: Species) -> bool:
+    """Whether only a `fixed` line declares it, which leaves its phase and formula open."""
+    return species.span is not None and species.span.text.split()[:1] == ["fixed"]
+
+
+def reconcile_species(first: Species, second: Species) -> Species | None:
+    """The declaration that says more, or None if the two contradict each other."""
+    for vague, precise in ((second, first), (first, second)):
+        if _is_implied(vague) and not _is_implied(precise):
+            return precise
+    if first == second:
+        return first
+    if first.phase != second.phase:
+        return None
+    for vague, precise in ((second, first), (first, second)):
+        if vague.composition is None and vague.charge in (0, precise.charge):
+            return precise
+    by_name = make_species(first.name, first.phase)
+    return {first == by_name: second, second == by_name: first}.get(True)
+
+
+def _unite(
+    what: str,
+    tables: Iterable[Mapping[str, _Entry]],
+    findings: Findings,
+    reconcile: Callable[[Any, Any], _Entry | None] = lambda first, second: None,
+    remedy: str = _KEEP_ONE,
+) -> Mapping[str, _Entry]:
+    """One table from many. An entry of None is a placeholder that any other fills."""
+    united: dict[str, Any] = {}
+    for table in tables:
+        for name, entry in table.items():
+            first = united.get(name)
+            if first is None or entry is None:
+                united[name] = entry if first is None else first
+            elif (agreed := reconcile(first, entry)) is not None:
+                united[name] = agreed
+            elif first != entry:
+                span = getattr(entry, "span", None)
+                report_conflict(f"{what} '{name}'", first.span, span, findings, remedy)
+    return MappingProxyType(united)
+
+
+def _reactions(mechanisms: Sequence[Mechanism]) -> tuple[Reaction, ...]:
+    """All reactions; those of a file that two of the mechanisms include count once."""
+    real_path = cache(os.path.realpath)
+    reactions: list[Reaction] = []
+    earlier: dict[tuple[str, int, int], list[Reaction]] = {}
+    for mechanism in mechanisms:
+        added = []
+        for reaction in mechanism.reactions:
+            span = reaction.span
+            if span is None:
+                reactions.append(reaction)
+                continue
+            place = (real_path(span.file), span.line, span.column)
+            if reaction not in earlier.get(place, ()):
+                reactions.append(reaction)
+                added.append((place, reaction))
+        for place, reaction in added:
+            earlier.setdefault(place, []).append(reaction)
+    return tuple(reactions)
+
+
+def merge(mechanisms: Sequence[Mechanism], findings: Findings) -> Mechanism:
+    """Join mechanisms in order. A `param` or `let` of one replaces a `default` of another."""
+    mechanisms = list(mechanisms)
+    if len(mechanisms) == 1:
+        return mechanisms[0]
+    parameters = _unite("the parameter", (m.parameters for m in mechanisms), findings)
+    definitions = _unite("the name", (m.definitions for m in mechanisms), findings)
+    for name in parameters.keys() & definitions.keys():
+        first, second = parameters[name].span, definitions[name].span
+        report_conflict(f"the name '{name}'", first, second, findings)
+
+    def still_open(defaults: Mapping[str, Expression]) -> Mapping[str, Expression]:
+        return {n: v for n, v in defaults.items() if n not in parameters and n not in definitions}
+
+    return Mechanism(
+        name=" + ".join(dict.fromkeys(m.name for m in mechanisms if m.name)),
+        species=_unite("the species", (m.species for m in mechanisms), findings, reconcile_species),
+        reactions=_reactions(mechanisms),
+        phases=_unite("the phase", (m.phases for m in mechanisms), findings),
+        families=_unite("the family", (m.families for m in mechanisms), findings),
+        conserved=tuple(dict.fromkeys(name for m in mechanisms for name in m.conserved)),
+        fixed=_unite("the fixed value of", (m.fixed for m in mechanisms), findings),
+        initial=_unite("the initial value of", (m.initial for m in mechanisms), findings),
+        parameters=parameters,
+        definitions=definitions,
+        functions=_unite("the function", (m.functions for m in mechanisms), findings),
+        defaults=_unite(
+            "the default of",
+            (still_open(m.defaults) for m in mechanisms),
+            findings,
+            remedy="a 'param' or 'let' replaces a default; another default does not",
+        ),
+        photolysis=_unite("the photolysis rate", (m.photolysis for m in mechanisms), findings),
+        untranslated=tuple(dict.fromkeys(d for m in mechanisms for d in m.untranslated)),
+        warnings=tuple(dict.fromkeys(d for m in mechanisms for d in m.warnings)),
+    )
