@@ -154,7 +154,9 @@ def _species_lines(species: Iterable[Species]) -> Iterator[str]:
     for phase, members in groupby(species, key=lambda member: member.phase):
         opening = "species " if phase == GAS else f"species in {spell_identifier(phase)}: "
         formulae = ((spell_species(member.name), stated_formula(member)) for member in members)
-        entries = [f"{name} = {formula}, " if formula else f"{name}, " for name, formula in formulae]
+        entries = [
+            f"{name} = {formula}, " if formula else f"{name}, " for name, formula in formulae
+        ]
         for line in _wrapped([opening + entries[0], *entries[1:]], opening):
             yield line.removesuffix(",")
 
