@@ -1,0 +1,190 @@
+"""Output files, which are complete or absent."""
+
+import csv
+import json
+import math
+import os
+import re
+import shutil
+import tempfile
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kinetica.diagnostics import InputError, Span, refuse
+from kinetica.files.arrays import ORIGINAL_NAME
+
+if TYPE_CHECKING:
+    import xarray
+
+_FORMULA = re.compile(r"\s*[=+\-@']|[\t\r]")
+_FORBIDDEN_IN_NETCDF = re.compile(r"[/\x00-\x1f\x7f]|^[^\w\x80-\U0010ffff]|\s$")
+_LONGEST_NETCDF_NAME = 240  # bytes, leaving room to make it unique
+_DIMENSION_ORDER = ("member", "time")
+_CELLS_AT_ONCE = 200_000
+
+
+def check_writable(path: Path) -> None:
+    """Raise the InputError that writing `path` would raise, before any work is spent on it."""
+    shutil.rmtree(_scratch_beside(path))
+
+
+def check_dataset_path(path: Path) -> None:
+    """As `check_writable`, for a path that `write_dataset` will be given."""
+    if Path(path).suffix.lower() not in (".nc", ".csv"):
+        remedy = "end the name in .nc for NetCDF, or in .csv"
+        raise refuse("results cannot be written in this format", Span(str(path)), remedy)
+    if os.path.isdir(path):
+        raise refuse("this is a folder, not a file", Span(str(path)), "choose another name")
+    check_writable(path)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path at which to make a file or folder, which becomes `path` if the block succeeds.
+
+    An existing file is replaced. A folder that holds anything never is.
+    """
+    scratch = _scratch_beside(path)
+    try:
+        temporary = scratch / Path(os.path.abspath(path)).name
+        yield temporary
+        os.replace(temporary, os.path.realpath(path))
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _scratch_beside(path: Path) -> Path:
+    span = Span(str(path))
+    try:
+        target = Path(os.path.realpath(path))  # write through a link, not over it
+        if not target.parent.is_dir():
+            raise refuse(f"there is no folder '{Path(path).parent}'", span, "create it first")
+        if target.is_dir() and any(target.iterdir()):
+            raise refuse("this is a folder that is not empty", span, "choose a new name")
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            raise refuse("this is a device or a pipe, not a file", span, "name an ordinary file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise refuse("the file is read-only", span, "choose another name")
+        return Path(tempfile.mkdtemp(prefix=".kinetica-", dir=target.parent))
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise refuse(f"{str(path)!r} is not a possible file name") from None
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return refuse(
+        f"cannot write here: {error.strerror or error}",
+        Span(str(path)),
+        "choose a folder that you may write to, and close the file if another program has it open",
+    )
+
+
+def write_csv(path: Path, headers: Sequence[str], columns: Sequence[Iterable[Any]]) -> None:
+    """Write columns at full precision. Text that a spreadsheet would run gets an apostrophe."""
+    if len(headers) != len(columns):
+        raise ValueError(f"{len(headers)} headers for {len(columns)} columns")
+    _write_rows(path, headers, zip(*columns, strict=True))
+
+
+def _write_rows(path: Path, headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="replace", newline="") as stream,
+    ):
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(_csv_cell, headers))
+        writer.writerows(map(_csv_cell, row) for row in rows)
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return repr(float(value))
+    if isinstance(value, int | np.integer):
+        return str(value)
+    text = "" if value is None else str(value).replace("\r", "\n")
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def write_dataset(dataset: "xarray.Dataset", path: Path) -> None:
+    """Write results as NetCDF or CSV, by the extension of `path`."""
+    check_dataset_path(path)
+    if Path(path).suffix.lower() == ".csv":
+        _write_rows(path, *_as_rows(dataset))
+        return
+    with replacing(path) as temporary:
+        try:
+            _for_netcdf(dataset).to_netcdf(temporary, engine="netcdf4")
+        except RuntimeError as error:  # how the library reports a full disk
+            raise _unwritable(path, OSError(str(error))) from None
+
+
+def _as_rows(dataset: "xarray.Dataset") -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    first = [name for name in _DIMENSION_ORDER if name in dataset.sizes]
+    sizes = {name: dataset.sizes[name] for name in (*first, *dataset.sizes)}
+    headers, arrays = [], []
+    for name in dict.fromkeys([*sizes, *dataset.coords, *dataset.data_vars]):
+        variable = dataset[name].variable
+        unit = variable.attrs.get("units")
+        headers.append(f"{name} [{unit}]" if unit else str(name))
+        arrays.append(variable.set_dims(sizes).values)
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        step = max(1, _CELLS_AT_ONCE // max(1, len(arrays)))
+        for start in range(0, math.prod(sizes.values()), step):
+            parts = (array.flat[start : start + step] for array in arrays)
+            yield from zip(*(p if p.dtype.kind in "mM" else p.tolist() for p in parts), strict=True)
+
+    return headers, rows()
+
+
+def _for_netcdf(dataset: "xarray.Dataset") -> "xarray.Dataset":
+    names = _netcdf_names(map(str, [*dataset.variables, *dataset.sizes]))
+    result = dataset.copy()
+    result.attrs = _netcdf_attributes(dataset.attrs)
+    for name, variable in result.variables.items():
+        variable.attrs = _netcdf_attributes(variable.attrs)
+        if names[str(name)] != name:
+            variable.attrs[ORIGINAL_NAME] = str(name)
+    return result.rename({name: legal for name, legal in names.items() if legal != name})
+
+
+def _netcdf_names(names: Iterable[str]) -> dict[str, str]:
+    """A distinct legal name for each name; a legal one is kept."""
+    legal = dict.fromkeys(names, "")
+    taken = set(legal)
+    for name in legal:
+        spelled = _FORBIDDEN_IN_NETCDF.sub("_", unicodedata.normalize("NFC", name)) or "_"
+        spelled = spelled.encode(errors="replace")[:_LONGEST_NETCDF_NAME].decode(errors="ignore")
+        candidate, count = spelled, 1
+        while candidate != name and candidate in taken:
+            count += 1
+            candidate = f"{spelled}_{count}"
+        taken.add(candidate)
+        legal[name] = candidate
+    return legal
+
+
+def _netcdf_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    names = _netcdf_names(map(str, attributes))
+    return {names[str(name)]: _netcdf_attribute(value) for name, value in attributes.items()}
+
+
+def _netcdf_attribute(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return str(value).encode(errors="replace").decode()
+    plain = value.tolist() if hasattr(value, "tolist") else value
+    items = plain if isinstance(plain, list | tuple) else [plain]
+    if items and all(isinstance(item, int | float) for item in items):
+        array = np.asarray(plain)
+        return array.astype(np.int8) if array.dtype.kind == "b" else array
+    return json.dumps(plain, default=lambda item: getattr(item, "tolist", item.__str__)())
