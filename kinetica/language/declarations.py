@@ -14,7 +14,7 @@ from kinetica.language.source import Source, leading_keyword, mask_quotes, state
 from kinetica.language.syntax import Parsed
 from kinetica.mechanism.builtins import LIGHT
 from kinetica.mechanism.composition import intended_ion, make_species
-from kinetica.mechanism.expressions import Expression, Number, Photolysis
+from kinetica.mechanism.expressions import Expression, Number, Photolysis, Sum
 from kinetica.mechanism.merge import reconcile_species, report_conflict
 from kinetica.mechanism.parts import (
     AIR,
@@ -27,6 +27,8 @@ from kinetica.mechanism.parts import (
     Species,
 )
 
+MOST_LINES = 500_000
+
 # Past this many reactions, equal coefficients share one tree and the first one's position.
 _SHARE_COEFFICIENTS_AFTER = 2000
 _MOST_MISTAKES = 500
@@ -38,6 +40,7 @@ class Declarations:
 
     def __init__(self, text: str, file: str, findings: Findings) -> None:
         self.includes: list[tuple[str, Span | None]] = []
+        self.conserved: dict[str, Span | None] = {}
         self._findings = findings
         self._names: dict[str, Any] = {}  # every param, let and default
         self._title: tuple[str, Span | None] | None = None
@@ -45,7 +48,6 @@ class Declarations:
         self._reactions: list[Reaction] = []
         self._phases: dict[str, Phase] = {}
         self._families: dict[str, Family] = {}
-        self._conserved: dict[str, None] = {}
         self._fixed: dict[str, Expression | None] = {}
         self._initial: dict[str, Expression] = {}
         self._values: dict[str, dict[str, Expression]] = {"param": {}, "let": {}, "default": {}}
@@ -61,7 +63,7 @@ class Declarations:
             reactions=tuple(self._reactions),
             phases=MappingProxyType(self._phases),
             families=MappingProxyType(self._families),
-            conserved=tuple(self._conserved),
+            conserved=tuple(self.conserved),
             fixed=MappingProxyType(self._fixed),
             initial=MappingProxyType(self._initial),
             parameters=MappingProxyType(self._values["param"]),
@@ -72,6 +74,10 @@ class Declarations:
         )
 
     def _read_all(self, text: str, file: str) -> bool:
+        if text.count("\n") > MOST_LINES:
+            message = f"a mechanism file may have at most {MOST_LINES:,} lines"
+            self._findings.error(message, Span(file), "split it, and include the parts")
+            return False
         mistakes = 0
         for source in statements(text.removeprefix("\ufeff"), file):
             try:
@@ -100,7 +106,7 @@ class Declarations:
             case "include":
                 self.includes.append((unquote(parts[0], span), parsed.span(parts[0])))
             case "conserve":
-                self._conserved.update(dict.fromkeys(map(str, parts)))
+                self.conserved.update({str(word): parsed.span(word) for word in parts})
             case "phase":
                 self._phase(parsed, span)
             case "species":
@@ -191,6 +197,9 @@ class Declarations:
             self._enter("the photolysis rate", self._photolysis, j.name, value)
             return
         name = read_identifier(str(word))
+        match kind, value:
+            case "param", Sum(((-1, Number(size, None)),)):
+                value = Number(-size, span=value.span)
         if kind == "param" and not isinstance(value, Number):
             raise refuse(
                 f"the parameter '{name}' must be one number, with or without a {{unit}}",

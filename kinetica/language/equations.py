@@ -26,7 +26,7 @@ _ANY_ARROW = re.compile(
     r"(?<![-=<>~])[-=~]*[<>=][-=<>~]*|[\u2190-\u21ff\u27f0-\u27ff\u2794-\u27be\u2900-\u297f]"
 )
 _WORD = re.compile(r"\S+")
-_COEFFICIENT = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_COEFFICIENT = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _PHOTONS = (LIGHT, "hν", "ℎ𝜈", "h𝜈")
 _ARROW_CHOICE = "use -> for one way, <-> for both ways, or <=> for an equilibrium"
 _REACTION_USAGE = f"write it like this: {USAGE['coefficients']}"
@@ -57,7 +57,7 @@ def _missing_plus(source: Source, word: re.Match[str], previous: Term) -> InputE
         remedy = f"a name has no spaces: write {previous.species}{word[0]}"
     else:
         remedy = "join the terms with ' + '"
-    shown = source.text[word.start() : word.end()]
+    shown = source.text[word.start() : word.end()][:40]
     return refuse(f"expected '+' before '{shown}'", source.span(*word.span()), remedy)
 
 
@@ -101,7 +101,7 @@ def read_terms(source: Source, masked: str, start: int, end: int) -> list[Term]:
 
 def _not_a_statement(source: Source, masked: str) -> InputError:
     first = masked.split()[0]
-    if re.match(r"\s*[-+*/:]", masked):
+    if re.match(r"\s*(?!//)[-+*/:]", masked):
         remedy = "to continue a line, end it with the operator, after a space"
     elif re.match(r"\s*\w+\s*=[^:]*\Z", masked):
         remedy = f"start a definition with 'let' or 'param'; in a reaction, {_ARROW_CHOICE}"
@@ -120,7 +120,7 @@ def _find_arrow(source: Source, masked: str) -> re.Match[str]:
     if arrow[0] not in _ARROWS:
         if arrow[0] == "=" and ":" not in masked and ";" not in masked:
             raise _not_a_statement(source, masked)
-        raise refuse(f"'{arrow[0]}' is not an arrow", span, _ARROW_CHOICE)
+        raise refuse(f"'{arrow[0][:10]}' is not an arrow", span, _ARROW_CHOICE)
     before, after = masked[: arrow.start()][-1:], masked[arrow.end() : arrow.end() + 1]
     if arrow[0].isascii() and (before.strip(" \t\n:") or after.strip(" \t\n:")):
         remedy = f"write 'A {arrow[0]} B'; without spaces a sign could be a charge"

@@ -39,7 +39,6 @@ _FOREIGN_MARKS = {
     "=": "compare with ==",
     "?": "write where(condition, a, b)",
     "'": 'use double quotes: "..."',
-    "“": 'use straight double quotes: "..."',
 }
 
 
@@ -109,6 +108,9 @@ def explain(source: Source, start: int, position: int, rule: str, after_value: b
     usage = f"write it like this: {USAGE[rule]}"
     if decimal_comma(text, position):
         return refuse_decimal_comma(source, position)
+    # Here a comma may also start the next entry, so the parser has run past it.
+    if rule == "fixed" and (comma := re.search(r"(?<=[0-9]),[0-9]", text[:position])):
+        return refuse_decimal_comma(source, comma.start())
     word = _WORD.match(text, position)
     opened = _unclosed(text, start)
     if opened is not None and (word is None or opened == position or word[0] in ")]}"):

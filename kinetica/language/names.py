@@ -16,8 +16,7 @@ _LONGEST_NAME = 200
 
 
 def _is_plain_species(name: str) -> bool:
-    is_short = len(name) <= _LONGEST_NAME
-    return is_short and bool(_SPECIES.fullmatch(name)) and name.count("(") == name.count(")")
+    return bool(_SPECIES.fullmatch(name)) and name.count("(") == name.count(")")
 
 
 def unquote(text: str, span: Span | None) -> str:
@@ -26,7 +25,7 @@ def unquote(text: str, span: Span | None) -> str:
         value.encode()
     except ValueError:
         remedy = "close the quotes, and write a backslash as \\\\ or a path with /"
-        raise refuse(f"cannot read the quoted text {text}", span, remedy) from None
+        raise refuse(f"cannot read the quoted text {text[:40]}", span, remedy) from None
     return value
 
 
@@ -36,13 +35,13 @@ def quote(text: str) -> str:
 
 def read_species(word: str, span: Span | None) -> str:
     """The species that one word names."""
+    if len(word) > _LONGEST_NAME:
+        raise refuse(f"a name may have at most {_LONGEST_NAME} characters", span, "shorten it")
     if word.startswith('"') and word != '""':
         return unquote(word, span)
     name = plain_name(word)
     if _is_plain_species(name):
         return name
-    if len(name) > _LONGEST_NAME:
-        raise refuse(f"a name may have at most {_LONGEST_NAME} characters", span, "shorten it")
     if glued := _GLUED_COEFFICIENT.fullmatch(name):
         remedy = (
             f"put a space after a coefficient, as in '{glued[1]} {glued[2]}';"
@@ -67,7 +66,7 @@ def read_label(word: str, span: Span | None) -> str:
         return unquote(word, span)
     if not _LABEL.fullmatch(word):
         remedy = "a label is one word, as in 'R1: A -> B : k'; put any other in quotes"
-        raise refuse(f"'{word}' is not a label", span, remedy)
+        raise refuse(f"'{word[:40]}' is not a label", span, remedy)
     return word
 
 

@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 
 from kinetica.diagnostics import refuse
-from kinetica.language.source import Source, mask_quotes, plain_outside_quotes
+from kinetica.language.source import LONGEST_STATEMENT, Source, mask_quotes, plain_outside_quotes
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _ON_THE_LINE = str.maketrans(f"{_RAISED}₀₁₂₃₄₅₆₇₈₉⁺⁻", "01234567890123456789+-")
 _RAISED_CHARGE = re.compile(r"([²³⁴⁵⁶⁷⁸⁹])([⁺⁻])")
 _SCIENTIFIC = re.compile(
-    rf"""(?<![\w.])(?P<mantissa>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)[ ]*(?P<times>[×✕⨯·⋅∙x*])[ ]*10
+    rf"""(?<![\w.])(?P<mantissa>[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)[ ]*+(?P<times>[×✕⨯·⋅∙x*])[ ]*10
     (?: (?P<raised>[⁺⁻]?[{_RAISED}]+)
       | (?:\^|\*\*)(?:(?P<power>[+-]?[0-9]+)|\((?P<bracketed>[+-]?[0-9]+)\))
       | (?P<fallen>-[0-9]{{1,2}}|[1-9][0-9]?)
@@ -35,6 +35,9 @@ def plain_name(name: str) -> str:
 
 def plain_source(source: Source) -> Source:
     """The source with pasted signs and numbers respelled, and every column where it was."""
+    if len(source.text) > LONGEST_STATEMENT:
+        message = f"a statement or value may have at most {LONGEST_STATEMENT:,} characters"
+        raise refuse(message, source.whole(), "split it into several")
     text = plain_outside_quotes(source.text)
     if "10" not in text:
         return source if text is source.text else replace(source, text=text)

@@ -10,8 +10,8 @@ from kinetica.bundled import MECHANISMS
 from kinetica.diagnostics import Findings, InputError, Span, refuse, suggest
 from kinetica.files.text import read_text
 from kinetica.language.declarations import Declarations
-from kinetica.mechanism.builtins import LIGHT
-from kinetica.mechanism.composition import make_species
+from kinetica.mechanism.builtins import CHARGE, LIGHT
+from kinetica.mechanism.composition import ATOMIC_WEIGHTS, make_species
 from kinetica.mechanism.merge import merge
 from kinetica.mechanism.parts import AIR, Mechanism
 
@@ -46,16 +46,29 @@ class _Reader:
         self._findings, self._read_other = findings, read_other
         self._seen: set[Path] = set()
         self._parts: list[Mechanism] = []
+        self._conserved: dict[str, Span | None] = {}
         self._is_complete = True
 
     def read(self, text: str, path: Path) -> Mechanism:
         self._add(text, (path,))
         whole = replace(merge(self._parts, self._findings), name=self._parts[-1].name)
-        return whole if self._is_complete else _with_all_species(whole)
+        if not self._is_complete:
+            return _with_all_species(whole)
+        return replace(whole, conserved=self._real_conserved(whole))
+
+    def _real_conserved(self, mechanism: Mechanism) -> tuple[str, ...]:
+        present = {name for s in mechanism.species.values() for name in s.composition or ()}
+        unreal = self._conserved.keys() - {CHARGE, *ATOMIC_WEIGHTS, *present}
+        for name in sorted(unreal):
+            remedy = suggest(name, [*present, CHARGE], "list element symbols, or 'charge'")
+            message = f"'{name}' is not an element to conserve"
+            self._findings.error(message, self._conserved[name], remedy)
+        return tuple(name for name in mechanism.conserved if name not in unreal)
 
     def _add(self, text: str, chain: tuple[Path, ...]) -> None:
         declarations = Declarations(text, str(chain[-1]), self._findings)
         self._is_complete &= declarations.is_complete
+        self._conserved.update(declarations.conserved)
         for name, span in declarations.includes:
             try:
                 self._include(_locate(name, chain[-1], span), chain, span)

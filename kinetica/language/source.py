@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from kinetica.diagnostics import Span
 from kinetica.files.text import plain_characters
 
+LONGEST_STATEMENT = 500_000
+
 KEYWORDS = (
     "mechanism",
     "include",
@@ -23,8 +25,8 @@ KEYWORDS = (
     "func",
 )
 
-_QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*"|`[^`\n]*`')
-_BEFORE_COMMENT = re.compile(r"(?:[^#{]|\{[^{}]*\}|\{)*")
+_QUOTED = re.compile(r'(?<!\\)"(?:[^"\\\n]|\\.)*+"|`[^`\n]*`')
+_BEFORE_COMMENT = re.compile(r"(?:[^#{]++|\{[^{}]*\}|\{)*+")
 _KEYWORD = re.compile(rf"\s*({'|'.join(KEYWORDS)})(?![\w(+-])")
 _SPACED_ARROW = re.compile(r"(?<!\S)(?:<?-{1,2}>|<=>)(?![^\s:])|[→⟶⇌⇋⇄⇆↔⟷]")
 _UNFINISHED = re.compile(r"(?:,|\s(?:[-+*/^=:<>]|\*\*|[<>=!]=|<?->|<=>|[→⟶⇌⇄↔]|and|or|not))\Z")

@@ -29,7 +29,6 @@ from kinetica.mechanism.parts import AIR
 from kinetica.units import parse_unit
 
 DEEPEST_NESTING = 100
-LONGEST_STATEMENT = 1_000_000
 
 _SIGNS = {"+": 1, "-": -1, "*": 1, "/": -1}
 
@@ -53,18 +52,11 @@ def _is(node: Any, kind: str) -> bool:
     return bool(kind == (node.type if isinstance(node, Token) else node.data))
 
 
-def _is_literal(node: Any) -> bool:
-    return _is(node, "NUMBER") or _is(node, "quantity")
-
-
 class Parsed:
     """The text of `source` from `start` on, read by one rule of the grammar."""
 
     def __init__(self, source: Source, rule: str, start: int = 0) -> None:
         self._source, self._start = source, start
-        if len(source.text) > LONGEST_STATEMENT:
-            message = f"a statement may have at most {LONGEST_STATEMENT:,} characters"
-            raise refuse(message, source.whole(), "split it into several")
         try:
             self.tree: Any = _parser().parse(source.text[start:], start=rule)
         except UnexpectedCharacters as error:
@@ -161,8 +153,8 @@ class Parsed:
         operand = self.expression(node, depth)
         if sign == "+":
             return operand
-        # The sign belongs to the literal, or -5 {degC} would be minus 278 K.
-        if _is_literal(node) and isinstance(operand, Number):
+        # The sign belongs to a literal with a unit, or -5 {degC} would be minus 278 K.
+        if _is(node, "quantity") and isinstance(operand, Number):
             return Number(-operand.value, operand.unit, span=span)
         return Sum(((-1, operand),), span=span)
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from kinetica.diagnostics import Findings, suggest
-from kinetica.mechanism.composition import ATOMIC_WEIGHTS, format_atoms
+from kinetica.diagnostics import Findings
+from kinetica.mechanism.builtins import CHARGE
+from kinetica.mechanism.composition import format_atoms
 from kinetica.mechanism.parts import Mechanism, Reaction, Term
 from kinetica.mechanism.phases import involves_liquid
 
-CHARGE = "charge"
 _TOLERANCE = 1e-9
 
 
@@ -53,24 +53,18 @@ def _report(
     rows += [f"    {name:8}{a:8g}{b:8g}{b - a:+10g}" for name, (a, b) in off.items()]
     names = dict.fromkeys(term.species for term in (*reaction.reactants, *reaction.products))
     species = [mechanism.species[name] for name in names if name in mechanism.species]
-    read_as = ", ".join(
-        f"{s.name} = {format_atoms(s.composition)}" + ("+" * s.charge or "-" * -s.charge)
-        for s in species[:12]
-    )
+    formulae = ((s.name, format_atoms(s.composition)) for s in species[:12])
+    read_as = ", ".join(f"{name} is {atoms}" for name, atoms in formulae if atoms not in name)
+    remedy = "correct a yield or a composition, or add what is missing"
     findings.error(
         f"the reaction does not balance {', '.join(off)}",
         reaction.span,
-        "\n".join([f"correct a yield, add a species, or correct one of {read_as}", *rows]),
+        "\n".join([f"{remedy} ({read_as})" if read_as else remedy, *rows]),
     )
 
 
-def _check_compositions(mechanism: Mechanism, elements: list[str], findings: Findings) -> None:
-    present = {name for s in mechanism.species.values() for name in s.composition or ()}
-    for name in elements:
-        if name not in ATOMIC_WEIGHTS and name not in present:
-            remedy = suggest(name, [*present, CHARGE], "conserve element symbols, or 'charge'")
-            findings.error(f"'conserve' lists '{name}', which is not an element", None, remedy)
-    for species in mechanism.species.values() if elements else ():
+def _check_compositions(mechanism: Mechanism, findings: Findings) -> None:
+    for species in mechanism.species.values():
         if species.composition is None:
             findings.error(
                 f"'conserve' needs the composition of '{species.name}', whose name is no formula",
@@ -80,8 +74,8 @@ def _check_compositions(mechanism: Mechanism, elements: list[str], findings: Fin
 
 
 def check_balance(mechanism: Mechanism, reactions: Iterable[Reaction], findings: Findings) -> None:
-    elements = [name for name in mechanism.conserved if name != CHARGE]
-    _check_compositions(mechanism, elements, findings)
+    if set(mechanism.conserved) - {CHARGE}:
+        _check_compositions(mechanism, findings)
     unknown = {s.name for s in mechanism.species.values() if s.composition is None}
     for reaction in reactions:
         if mechanism.conserved:

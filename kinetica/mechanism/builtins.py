@@ -35,6 +35,7 @@ ENVIRONMENT = ("T", "p", "M", "sza", "z")
 # The coordinates of a result, and its pH, which share a namespace with the species.
 RESERVED_SPECIES = ("time", "z", "depth", "x", "member", "pH")
 
+CHARGE = "charge"
 LIGHT = "hv"
 TRANSFER = "transfer"
 

@@ -43,7 +43,7 @@ STANDARD_AIR = {
     **dict.fromkeys(("z", "depth", "x"), 0.0),
 }
 
-# Generous limits: the fastest neutral gas reactions, and the fastest of ions, reach a third.
+# Somewhat above the fastest known reactions of each kind, so that real ones draw no warning.
 _GAS_COLLISIONS = 2e-9
 _ION_COLLISIONS = 1e-5
 _LIQUID_DIFFUSION = 5e11
@@ -160,7 +160,7 @@ class CoefficientChecker:
         if dimension == MOLARITY**-1 / TIME:
             limit = _LIQUID_DIFFUSION
         elif dimension == _BIMOLECULAR / NUMBER_DENSITY:
-            # Dissociation aside, a third body cannot help more often than it is met.
+            # A low-pressure limit times M may overshoot the collision rate, but not by this much.
             limit *= 1e3 / STANDARD_AIR["M"]
         elif dimension != _BIMOLECULAR:
             return

@@ -229,6 +229,10 @@ class Checker:
 
     def _agree(self, nodes: Sequence[Expression], parts: list[Quantity], scope: _Scope) -> Quantity:
         chosen = quantities.most_definite(parts)
+        is_scaled_length = chosen.freedom == Freedom.BARE and not chosen.is_customary
+        if is_scaled_length and any(part.value == 1 for part in parts):
+            # In 1 - z / 10 it is the 10 that lacks a unit, not the 1.
+            self._require("this term", nodes[parts.index(chosen)], chosen, PURE_NUMBER, scope)
         if chosen.freedom == Freedom.NONE or not chosen.is_customary:
             for node, part in zip(nodes, parts, strict=True):
                 self._require("to match the other terms, this one", node, part, chosen, scope)
@@ -293,6 +297,7 @@ class Checker:
         given = bind(call, function.arguments, defaults)
         arguments = {key: self._visit(value, scope) for key, value in given.items()}
         if is_own and not self._is_sound(function, call.span):
+            self.mistakes += 1  # already reported, but it spoils the caller too
             return ANYTHING
         inside = _Scope({}, not is_own, scope.call or call)
         for key in defaults.keys() - given.keys():

@@ -40,7 +40,9 @@ def reconcile_species(first: Species, second: Species) -> Species | None:
         if vague.composition is None and vague.charge in (0, precise.charge):
             return precise
     by_name = make_species(first.name, first.phase)
-    return {first == by_name: second, second == by_name: first}.get(True)
+    if by_name not in (first, second):
+        return None
+    return second if first == by_name else first
 
 
 def _unite(

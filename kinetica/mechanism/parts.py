@@ -13,10 +13,6 @@ AIR = "M"  # the third body, which needs no declaration
 PROTON = "H+"
 
 
-def _place() -> Any:
-    return field(default=None, compare=False, repr=False, kw_only=True)
-
-
 def _no_entries() -> Any:
     return field(default_factory=lambda: MappingProxyType({}))
 
@@ -27,14 +23,14 @@ class Species:
     phase: str = GAS
     composition: Mapping[str, float] | None = None  # atoms by element; None where unknown
     charge: int = 0
-    span: Span | None = _place()
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
 class Phase:
     name: str
     kind: Literal["liquid", "surface"]
-    span: Span | None = _place()
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +39,7 @@ class Term:
 
     species: str
     coefficient: float = 1.0
-    span: Span | None = _place()
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +57,7 @@ class Reaction:
     arrow: Literal["->", "<->", "<=>"] = "->"
     is_whole_rate: bool = False  # written as ``rate = ...``
     needs_light: bool = False
-    span: Span | None = _place()
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +66,7 @@ class Family:
 
     name: str
     members: tuple[Term, ...]
-    span: Span | None = _place()
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +75,7 @@ class Function:
     arguments: tuple[str, ...]
     defaults: tuple[tuple[str, Expression], ...]
     body: Expression
-    span: Span | None = _place()
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
