@@ -8,7 +8,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from kinetica.diagnostics import Diagnostic, Findings, suggest
+from kinetica.diagnostics import Diagnostic, Findings, Span, suggest
 from kinetica.formats.names import is_our_function
 from kinetica.language import read_kin
 from kinetica.mechanism.expressions import Call, Expression, Name, Photolysis, walk
@@ -46,8 +46,6 @@ def complete(
 
     Also returns stand-ins for those functions, with which the rest can be checked.
     """
-    if not readings:
-        return mechanism, {}
     offered: dict[str, Mapping[str, Any]] = {
         table: ChainMap(*(dict(getattr(reading.fallback, table)) for reading in readings))
         for table in _SUPPLIED
@@ -63,7 +61,7 @@ def complete(
             if is_our_function(name) or name in tables["functions"]:
                 continue
             function = offered["functions"].get(name)
-            if function is None or len(function.arguments) != len(node.arguments):
+            if function is None or not _takes(function, len(node.arguments)):
                 missing.setdefault(name, []).append(node)
                 continue
         elif isinstance(node, Photolysis) and node.name not in tables["photolysis"]:
@@ -84,7 +82,7 @@ def complete(
     missing = {
         name: calls
         for name, calls in missing.items()
-        if name not in tables["functions"] and not all(map(_is_in_kin_file, calls))
+        if name not in tables["functions"] and any(is_foreign(call.span) for call in calls)
     }
     untranslated = [
         _unknown_function(calls, tables["functions"], notes.get(name))
@@ -95,8 +93,12 @@ def complete(
     return whole, {name: _stand_in(name, calls) for name, calls in missing.items()}
 
 
-def _is_in_kin_file(call: Call) -> bool:
-    return call.span is not None and call.span.file.lower().endswith(".kin")
+def _takes(function: Function, count: int) -> bool:
+    return len(function.arguments) - len(function.defaults) <= count <= len(function.arguments)
+
+
+def is_foreign(span: Span | None) -> bool:
+    return span is not None and not span.file.lower().endswith(".kin")
 
 
 def _stand_in(name: str, calls: list[Call]) -> Function:

@@ -42,14 +42,21 @@ def parse_terms(side: Piece, is_species: Callable[[str], bool]) -> list[Term]:
     """The terms of one side, spelled as in the file. Terms with a zero coefficient are left out.
 
     A letter after a coefficient starts a name, so ``2E2`` is two of E2. It starts an exponent
-    only if another name follows and `is_species` denies the first reading, as in ``1e-3 X``.
+    only if another name follows, as in ``1e-3 X``. `is_species` says which names are possible.
     """
     terms = []
     position = 0
     while position < len(side.text):
         match = _TERM.match(side.text, position)
-        if match and match[2] and not is_species(match[3]):
-            match = _TERM_WITH_EXPONENT.match(side.text, position) or match
+        if match and match[2] and (scientific := _TERM_WITH_EXPONENT.match(side.text, position)):
+            if "-" in scientific[2] or not is_species(match[3]):
+                match = scientific
+            elif "+" in scientific[2]:
+                raise refuse(
+                    f"'{scientific[2]}' may be a number, or {match[2]} of '{match[3]}' and more",
+                    side.group(scientific, 2).span(),
+                    "put spaces round a '+' between terms, and write yields without exponents",
+                )
         if match is None or (position and not match[1]):
             rest = side.cut(position)
             raise refuse(
@@ -63,7 +70,8 @@ def parse_terms(side: Piece, is_species: Callable[[str], bool]) -> list[Term]:
         if math.isinf(coefficient):
             raise refuse("this coefficient is too large for 64 bits", span)
         if coefficient:
-            terms.append(Term(match[3], -coefficient if match[1] == "-" else coefficient, span=span))
+            sign = -1 if match[1] == "-" else 1
+            terms.append(Term(match[3], sign * coefficient, span=span))
         position = match.end()
     return terms
 

@@ -27,10 +27,26 @@ _WORD = re.compile(r"[^\s,]+")
 _IS_NAME = re.compile(NAME).fullmatch
 _BLOCKS_RUN_ONCE = ("INITIAL", "INSTANT")
 _RUN_SETTINGS = frozenset(
-    "BEGIN STOP EXECUTE EXEC OPEN CLOSE WHEN WHENEVER SETPSTREAM PSTREAM WRITE PERMIT INTEGER "
-    "OUTPUT".split()
+    [
+        "BEGIN",
+        "STOP",
+        "EXECUTE",
+        "EXEC",
+        "OPEN",
+        "CLOSE",
+        "WHEN",
+        "WHENEVER",
+        "SETPSTREAM",
+        "PSTREAM",
+        "WRITE",
+        "PERMIT",
+        "INTEGER",
+        "OUTPUT",
+    ]
 )
-_PROGRAM = frozenset("IF DO FOR JUMP LABEL CALL ARRAY RETURN READ DATA TRANSPORT".split())
+_PROGRAM = frozenset(
+    ["IF", "DO", "FOR", "JUMP", "LABEL", "CALL", "ARRAY", "RETURN", "READ", "DATA", "TRANSPORT"]
+)
 _AMBIENT = frozenset(name.lower() for name in AMBIENT)
 
 
@@ -53,8 +69,8 @@ def read_facsimile(paths: Sequence[Path], findings: Findings) -> Reading:
     return model.reading(paths[0].stem, version_notes(sources))
 
 
-def _is_never_exponent(name: str) -> bool:
-    """So ``.5D+2O3`` is half a D and two O3, as in AtChem2."""
+def _may_be_species(name: str) -> bool:
+    """Any name may be, because species need no declaration."""
     return True
 
 
@@ -63,11 +79,13 @@ class _Model:
         self._findings = findings
         self._names = SpeciesNames(findings)
         self._species: dict[str, Species] = {}
+        self._spellings: set[str] = set()
         self._variables: dict[str, Piece] = {}
         self._parameters: set[str] = set()
         self._assignments: list[Assignment] = []
         self._equations: list[_Equation] = []
         self._untranslated: list[Diagnostic] = []
+        self._is_program = False
         self._runs_once = False
         self._in_settings = False
 
@@ -78,7 +96,7 @@ class _Model:
             self._runs_once = self._in_settings = False
         elif reaction := _REACTION.fullmatch(text):
             self._take_reaction(statement, reaction)
-        elif self._in_settings:
+        elif self._in_settings and word not in ("VARIABLE", "PARAMETER", "COMPILE"):
             return
         elif assignment := _ASSIGNMENT.fullmatch(text):
             self._take_assignment(statement.group(assignment, 1), statement.group(assignment, 2))
@@ -87,6 +105,7 @@ class _Model:
         elif word == "PARAMETER":
             self._take_parameters(statement.cut(len(word)))
         elif word == "COMPILE":
+            self._is_program, self._in_settings = True, False
             self._runs_once = bool(rest) and rest[0] in _BLOCKS_RUN_ONCE
         elif word in _RUN_SETTINGS:
             self._in_settings = word in ("WHEN", "WHENEVER", "SETPSTREAM")
@@ -112,9 +131,9 @@ class _Model:
             ended = equation.cut(0, next_reaction)
             raise refuse("this reaction is not ended", ended.span(len(ended.text), 1), "add ';'")
         left, right = split_equation(equation, _EXAMPLE)
-        reactants = parse_reactants(left, _is_never_exponent)
+        reactants = parse_reactants(left, _may_be_species)
         span = statement.span()
-        products = (parse_terms if match[2] is None else parse_reactants)(right, _is_never_exponent)
+        products = (parse_terms if match[2] is None else parse_reactants)(right, _may_be_species)
         self._equations.append(_Equation(statement.group(match, 1), reactants, products, span))
         if match[2] is not None:
             self._equations.append(_Equation(statement.group(match, 2), products, reactants, span))
@@ -145,7 +164,9 @@ class _Model:
     def _take_parameters(self, words: Piece) -> None:
         """Names, each perhaps followed by its value."""
         name: Name | None = None
-        for match in re.finditer(r"[^\s,=]+", words.text):
+        for match in re.finditer(r"<\d+>|([^\s,=<]+|<)", words.text):
+            if match[1] is None:  # the length of an array
+                continue
             word = words.group(match, 0)
             if _IS_NAME(word.text):
                 name = Name(word.text, span=word.span())
@@ -159,44 +180,34 @@ class _Model:
 
     def reading(self, name: str, notes: dict[str, Diagnostic]) -> Reading:
         assigned = {spelling(assignment.target).lower() for assignment in self._assignments}
-        terms = [term for e in self._equations for term in (*e.reactants, *e.products)]
-        reacting = {term.species.lower() for term in terms}
         reactants = {t.species.lower(): t for e in self._equations for t in e.reactants}
-        for key, word in self._variables.items():
-            if key in reacting or key not in _AMBIENT:
-                self._declare(word.text, word.span())
-        for term in terms:
-            self._declare(term.species, term.span)
-        self._declare_peroxy_radicals(assigned)
-
-        # What stands in a reaction without being a VARIABLE may be a quantity that is held.
-        held = (reacting & (assigned | self._parameters)) - self._variables.keys() - {"m", "ro2"}
-        held -= {spelling(a.target).lower() for a in self._assignments if a.once} - self._parameters
+        self._declare_species(assigned)
+        held = sorted(key for key in self._parameters if key in self._names and key != "m")
         ambient = _AMBIENT - (self._variables.keys() & reactants.keys())
+        # In a program an assignment can set a species. In AtChem2 it only names a coefficient.
+        coefficients = {
+            "m",
+            *held,
+            *ambient,
+            *(assigned & {"ro2"} if self._is_program else assigned),
+        }
 
         def is_concentration(spelled: str) -> bool:
-            return spelled in self._names and spelled.lower() not in outside
+            return spelled in self._names and spelled.lower() not in coefficients
 
-        outside = held | ambient | ({"ro2"} & assigned)
         scope = Scope(self._names, generic_rates(), self._findings, is_concentration)
-        is_value = [
-            isinstance(a.target, Name) and a.target.name.upper() != AIR
-            and is_concentration(a.target.name)
-            for a in self._assignments
-        ]  # fmt: skip
-        pairs = list(zip(self._assignments, is_value, strict=True))
-        scope.assign([assignment for assignment, of_species in pairs if not of_species])
+        scope.assign([a for a in self._assignments if not is_concentration(spelling(a.target))])
         reactions = self._reactions(scope)
-        fixed = {self._names.find(key): scope.translate(Name(key)) for key in sorted(held)}
+        fixed = {self._names.find(key): scope.translate(Name(key)) for key in held}
         initial: dict[str, Expression] = {}
-        for assignment in (assignment for assignment, of_species in pairs if of_species):
-            assert assignment.value is not None
-            species = self._names.find(spelling(assignment.target))
-            (initial if assignment.once else fixed)[species] = scope.translate(assignment.value)
-        for key in sorted((ambient - held) & reactants.keys()):
+        for assignment in self._assignments:
+            if assignment.value and is_concentration(spelled := spelling(assignment.target)):
+                table = initial if assignment.once else fixed
+                table[self._names.find(spelled)] = scope.translate(assignment.value)
+        for key in sorted((coefficients - {"m", *held}) & reactants.keys()):
             self._findings.warn(
-                f"'{reactants[key].species}' reacts as a species, which starts at zero "
-                "whatever the environment says",
+                f"the reactant '{reactants[key].species}' is a species that starts at zero, "
+                "and not the quantity of that name in rate coefficients",
                 reactants[key].span,
                 "hold it in the case's 'fixed', or move it into the rate coefficient",
             )
@@ -210,11 +221,28 @@ class _Model:
         )
         return scope.reading(mechanism, notes)
 
+    def _declare_species(self, assigned: set[str]) -> None:
+        terms = [term for e in self._equations for term in (*e.reactants, *e.products)]
+        reacting = {term.species.lower() for term in terms}
+        for key, word in self._variables.items():
+            if key in reacting or key not in _AMBIENT:
+                self._declare(word.text, word.span())
+        for term in terms:
+            self._declare(term.species, term.span)
+        self._declare_peroxy_radicals(assigned)
+
     def _declare(self, spelled: str, span: Span | None) -> None:
-        if spelled not in self._names and spelled.lower() != "hv":
-            name = self._names.declare(spelled, span)
-            if name != AIR:
-                self._species[name] = make_species(name, span=span)
+        if spelled in self._spellings or spelled.lower() == "hv":
+            return
+        self._spellings.add(spelled)
+        if spelled in self._names:
+            self._findings.warn(
+                f"'{spelled}' is the same species as '{self._names.find(spelled)}'",
+                span,
+                "FACSIMILE ignores the case of names; rename one if they are two",
+            )
+        elif (name := self._names.declare(spelled, span)) != AIR:
+            self._species[name] = make_species(name, span=span)
 
     def _declare_peroxy_radicals(self, assigned: set[str]) -> None:
         """A member of the RO2 sum is a species, even if it is in no reaction."""

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
@@ -21,6 +21,8 @@ from kinetica.formats.scope import AMBIENT, Scope
 from kinetica.formats.source import Piece
 from kinetica.mechanism.expressions import Concentration, Expression, Name, Number
 from kinetica.mechanism.parts import AIR, Mechanism, Reaction, Term
+
+MOST_FAMILIES = 300
 
 _EXAMPLE = "NO + O3 = NO2 : 1.8e-14;"
 _TAG = re.compile(r"<([^<>=:]*)>")
@@ -60,12 +62,12 @@ class _Model:
         self._labels = Namer(lambda name: False)
         self._rates: dict[str, Expression] = {}
         self._reactions: list[Reaction] = []
-        self._is_undeclared = False
+        self._families = 0
+        self._is_undeclared = not any(section.command == "DEFVAR" for section in sections)
 
     def read(self, name: str, notes: dict[str, Diagnostic]) -> Reading:
         species = self._species
         self._each(species.declare, "DEFVAR", "DEFRAD", "DEFFIX")
-        self._is_undeclared = not any(s.command == "DEFVAR" for s in self._sections)
         self._inline.read(self._sections)
         self._scope.assign(self._inline.assignments)
         self._inline.offer_functions(self._scope)
@@ -109,8 +111,8 @@ class _Model:
             raise refuse(
                 "this reaction has no rate coefficient", item.span(), f"write it like '{_EXAMPLE}'"
             )
-        is_species = self._species.names.__contains__
-        reactants, products = parse_reactants(left, is_species), parse_terms(right, is_species)
+        reactants = parse_reactants(left, self._may_be_species)
+        products = parse_terms(right, self._may_be_species)
         needs_light = any(term.species.lower() == "hv" for term in reactants)
         reactants, remainders = self._whole_orders(self._resolve(reactants))
         self._reactions.append(
@@ -123,6 +125,9 @@ class _Model:
                 span=item.span(),
             )
         )
+
+    def _may_be_species(self, spelled: str) -> bool:
+        return self._is_undeclared or spelled in self._species.names
 
     def _resolve(self, terms: list[Term]) -> list[Term]:
         resolved = []
@@ -182,14 +187,17 @@ class _Model:
                 item.span(),
                 "write it like 'POx : O3 + NO2 + 2NO3;'",
             )
+        self._families += 1
+        if self._families > MOST_FAMILIES:
+            raise refuse(f"a model may have at most {MOST_FAMILIES} families", item.span())
         weights = defaultdict[str, float](float)
-        for member in parse_terms(item.cut(head.end()), self._species.names.__contains__):
+        for member in parse_terms(item.cut(head.end()), self._may_be_species):
             weights[self._species.known(member.species, member.span)] += member.coefficient
         counter = self._species.add(head[1], item.span(0, len(head[1])))
         sign = 1 if head[1][0] == "P" else -1
         for index, reaction in enumerate(self._reactions):
             made = [term for term in reaction.products if term.coefficient > 0]
-            net = _total(made, weights.__getitem__) - _total(reaction.reactants, weights.__getitem__)
+            net = _total(made, weights) - _total(reaction.reactants, weights)
             if (count := round(sign * net, 12)) > 0:
                 products = (*reaction.products, Term(counter, count))
                 self._reactions[index] = replace(reaction, products=products)
@@ -221,12 +229,12 @@ class _Model:
 
     def _with_values(self, name: str) -> Mechanism:
         scope, table = self._scope, self._species
-        given = {
-            table.known(spelled, assignment.target.span): scope.translate(assignment.value)
-            for spelled, assignment in self._inline.initial
-            if assignment.value is not None and spelled in table.names
-        }
-        values = table.values() | given
+        values = table.values()
+        for spelled, assignment in self._inline.initial:
+            assert assignment.value is not None
+            with self._findings.catching():
+                species_name = table.known(spelled, assignment.target.span)
+                values[species_name] = scope.translate(assignment.value)
         if AIR in values:
             scope.spare_defaults.setdefault(AIR, values.pop(AIR))
         self._offer_air()
@@ -268,8 +276,8 @@ class _Model:
                 scope.notes.setdefault(function, _implausible_air(air, factor.span))
 
 
-def _total(terms: Sequence[Term], weight: Callable[[str], float]) -> float:
-    return sum(term.coefficient * weight(term.species) for term in terms)
+def _total(terms: Sequence[Term], weights: Mapping[str, float]) -> float:
+    return sum(term.coefficient * weights.get(term.species, 0) for term in terms)
 
 
 def _implausible_air(air: float, span: Span | None) -> Diagnostic:

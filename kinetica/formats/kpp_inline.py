@@ -61,6 +61,7 @@ class InlineCode:
     initial: list[tuple[str, Assignment]] = field(default_factory=list)
     untranslated: list[Diagnostic] = field(default_factory=list)
     _functions: list[list[Piece]] = field(default_factory=list)
+    _assigned: set[str] = field(default_factory=set)
     _integer_variables: set[str] = field(default_factory=set)
 
     def read(self, sections: Sequence[Section]) -> None:
@@ -154,6 +155,7 @@ class InlineCode:
         ):
             self._report(left, f"the assignment to '{left.brief()}'", once and array != "rconst")
         else:
+            self._assigned.add(spelling(target).lower())
             self.assignments.append(assignment)
 
     def _call(self, statement: Piece, call: re.Match[str], once: bool) -> None:
@@ -164,17 +166,11 @@ class InlineCode:
             statement.span(),
             "supply what it computes in the case, or in a .kin file listed with this one",
         )
-        arguments = set(re.findall(NAME, statement.text[call.end() :].lower()))
-        arguments -= {"temp", "m", "ro2"}
-        changed = {
-            spelling(earlier.target): None
-            for earlier in (self.assignments if arguments else ())
-            if spelling(earlier.target).lower() in arguments
-        }
         obstacle = f"the subroutine '{call[1]}' may change it"
-        self.assignments += [
-            Assignment(Name(name, span=statement.span()), None, once, obstacle) for name in changed
-        ]
+        for name in re.findall(NAME, statement.text[call.end() :]):
+            if name.lower() in self._assigned and name.lower() not in ("temp", "m", "ro2"):
+                target = Name(name, span=statement.span())
+                self.assignments.append(Assignment(target, None, once, obstacle))
 
     def _other(self, statement: Piece, once: bool, is_branch: bool) -> None:
         targets = list(_ANY_TARGET.finditer(statement.text)) if is_branch else []

@@ -14,15 +14,66 @@ MOST_FILES = 200
 MOST_CHARACTERS = 64 * MEGABYTE
 
 _LISTS = frozenset(
-    "ATOMS CHECK DEFVAR DEFFIX DEFRAD SETVAR SETFIX SETRAD INITVALUES EQUATIONS FAMILIES "
-    "LOOKAT MONITOR TRANSPORT LUMP USES".split()
+    [
+        "ATOMS",
+        "CHECK",
+        "DEFVAR",
+        "DEFFIX",
+        "DEFRAD",
+        "SETVAR",
+        "SETFIX",
+        "SETRAD",
+        "INITVALUES",
+        "EQUATIONS",
+        "FAMILIES",
+        "LOOKAT",
+        "MONITOR",
+        "TRANSPORT",
+        "LUMP",
+        "USES",
+    ]
 )
 # Commands with at most one word after them. Most only shape the code that KPP generates.
 _COMMANDS = frozenset(
-    "INCLUDE MODEL LANGUAGE CHECKALL FLUX INTEGRATOR INTFILE DRIVER JACOBIAN HESSIAN DECLARE "
-    "STOICMAT STOCHASTIC DOUBLE REORDER MEX DUMMYINDEX EQNTAGS FUNCTION UPPERCASEF90 MINVERSION "
-    "AUTOREDUCE GRAPH LOOKATALL TRANSPORTALL WRITE_ATM WRITE_SPC WRITE_MAT WRITE_OPT USE RUN "
-    "SPARSEDATA INITIALIZE XGRID YGRID ZGRID WRFCONFORM".split()
+    [
+        "INCLUDE",
+        "MODEL",
+        "LANGUAGE",
+        "CHECKALL",
+        "FLUX",
+        "INTEGRATOR",
+        "INTFILE",
+        "DRIVER",
+        "JACOBIAN",
+        "HESSIAN",
+        "DECLARE",
+        "STOICMAT",
+        "STOCHASTIC",
+        "DOUBLE",
+        "REORDER",
+        "MEX",
+        "DUMMYINDEX",
+        "EQNTAGS",
+        "FUNCTION",
+        "UPPERCASEF90",
+        "MINVERSION",
+        "AUTOREDUCE",
+        "GRAPH",
+        "LOOKATALL",
+        "TRANSPORTALL",
+        "WRITE_ATM",
+        "WRITE_SPC",
+        "WRITE_MAT",
+        "WRITE_OPT",
+        "USE",
+        "RUN",
+        "SPARSEDATA",
+        "INITIALIZE",
+        "XGRID",
+        "YGRID",
+        "ZGRID",
+        "WRFCONFORM",
+    ]
 )
 _MARK = re.compile(r"\{|//|#[ \t]*(\w*)")
 _INLINE_KIND = re.compile(r"[ \t]*(\w*)")

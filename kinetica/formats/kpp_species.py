@@ -5,10 +5,10 @@ import re
 from collections import defaultdict
 from types import MappingProxyType
 
-from kinetica.diagnostics import Findings, Span, refuse, suggest
+from kinetica.diagnostics import Findings, Span, refuse
 from kinetica.formats.equations import NAME, parse_terms
 from kinetica.formats.formulas import parse_formula
-from kinetica.formats.names import SpeciesNames
+from kinetica.formats.names import SpeciesNames, Suggester
 from kinetica.formats.source import Piece
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS, make_species
 from kinetica.mechanism.expressions import Expression, Number
@@ -28,6 +28,7 @@ class SpeciesTable:
         self.fixed: set[str] = set()
         self.factor: Number | None = None
         self._findings = findings
+        self._suggest = Suggester()
         self._atoms: dict[str, dict[str, float]] = {}
         self._values: dict[str, Number] = {}
         self._group_values: dict[bool, Number] = {}  # by whether the species is fixed
@@ -57,7 +58,7 @@ class SpeciesTable:
             raise refuse(
                 f"the species '{spelled}' is not declared",
                 span,
-                suggest(spelled, self.species, "declare it under #DEFVAR or #DEFFIX"),
+                self._suggest(spelled, self.species, "declare it under #DEFVAR or #DEFFIX"),
             )
         return self.names.find(spelled)
 
@@ -83,8 +84,11 @@ class SpeciesTable:
         if (group := _GROUPS.get(item.text.upper())) is not None:
             chosen = {name for name in self.species if (name in self.fixed) in group}
         else:
-            chosen = {self.known(item.brief(), item.span())}
-        self.fixed = self.fixed | chosen if command == "SETFIX" else self.fixed - chosen
+            chosen = {self.known(" ".join(item.text.split()), item.span())}
+        if command == "SETFIX":
+            self.fixed |= chosen
+        else:
+            self.fixed -= chosen
 
     def set_value(self, _: str, item: Piece) -> None:
         match = _VALUE.fullmatch(item.text)

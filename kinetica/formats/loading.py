@@ -9,6 +9,7 @@ from pathlib import Path
 from kinetica.bundled import MECHANISMS
 from kinetica.diagnostics import Findings, InputError, Span, refuse, suggest
 from kinetica.files.text import read_text
+from kinetica.formats.bare_numbers import as_bare_numbers
 from kinetica.formats.completion import Reading, complete
 from kinetica.formats.facsimile import read_facsimile
 from kinetica.formats.kpp import read_kpp
@@ -29,6 +30,7 @@ _SIGNS = {
     "FACSIMILE": r"^[ \t]*+(?:%[^:\n]*+:[^=\n]*+=|VARIABLE\b)",
     "MUSICA": r"""(?:^|")(?:reactions|camp-files)"?[ \t]*+:[ \t]*+(?:$|[\[{])""",
 }
+_CASE = re.compile(r"^mechanism[ \t]*:", re.MULTILINE)
 # The files of these formats share their names, so all of one format are read together.
 _READ_TOGETHER: dict[str, Callable[[Sequence[Path], Findings], Reading]] = {
     "KPP": read_kpp,
@@ -54,8 +56,12 @@ def load_mechanism(
     parts = loader.finish()
     if not loader.has_every_file:
         findings.raise_errors()
-    mechanism, stand_ins = complete(merge(parts, findings), loader.readings, findings)
-    check_mechanism(mechanism, {**library(), **stand_ins}, findings, imported=bool(loader.readings))
+    mechanism, functions = merge(parts, findings), library()
+    if loader.readings:
+        mechanism, stand_ins = complete(mechanism, loader.readings, findings)
+        functions = {**functions, **stand_ins}
+        mechanism = as_bare_numbers(mechanism, functions, findings)
+    check_mechanism(mechanism, functions, findings, imported=bool(loader.readings))
     if loader.readings and not (mechanism.reactions or mechanism.species or findings.errors):
         findings.error("the mechanism has no species and no reactions", Span(str(names[0])))
     findings.raise_errors()
@@ -63,14 +69,15 @@ def load_mechanism(
 
 
 def is_mechanism_file(path: str | Path) -> bool:
-    """Whether `path` is a mechanism rather than a case. Only YAML and JSON can be a case."""
+    """Whether `path` is to be loaded as a mechanism rather than as a case."""
     path = Path(path)
-    if _BY_SUFFIX.get(path.suffix.lower()) != "MUSICA":
-        return True
+    kind = _BY_SUFFIX.get(path.suffix.lower())
     try:
-        return holds_mechanism(path)
+        if kind == "MUSICA":
+            return holds_mechanism(path)
+        return kind is not None or not _CASE.search(read_text(path))
     except InputError:
-        return False
+        return kind != "MUSICA"
 
 
 def _locate(name: str | Path, base: Path | None) -> Path:

@@ -11,10 +11,11 @@ from kinetica.diagnostics import Diagnostic, Findings, InputError, Span, refuse,
 from kinetica.files.text import read_text
 from kinetica.files.tree import Items, Map, Node, Text
 from kinetica.files.yaml_tree import read_json, read_yaml
+from kinetica.formats import musica_keys as keys
 from kinetica.formats import musica_rates as rates
 from kinetica.formats.completion import Reading, packaged
 from kinetica.formats.musica_entries import Entry, scaled
-from kinetica.formats.names import Namer, identifier
+from kinetica.formats.names import Namer, Suggester, identifier
 from kinetica.mechanism.builtins import LIGHT, RESERVED_SPECIES
 from kinetica.mechanism.composition import make_species
 from kinetica.mechanism.expressions import Call, Expression, Name, Number, Photolysis, Product
@@ -22,34 +23,6 @@ from kinetica.mechanism.parts import AIR, Mechanism, Reaction, Species, Term
 
 MOST_FILES = 200
 
-_MASS = "molecular weight [kg mol-1]"
-_DIFFUSIVITY = "diffusion coefficient [m2 s-1]"
-_CONCENTRATION = "constant concentration [mol m-3]"
-_MIXING_RATIO = "constant mixing ratio [mol mol-1]"
-_SPECIES_KEYS = (
-    *("name", _MASS, _DIFFUSIVITY, _CONCENTRATION, _MIXING_RATIO, "is third body", "tracer type"),
-    *("absolute tolerance", "HLC(298K) [mol m-3 Pa-1]", "HLC exponential factor [K]", "N star"),
-    "density [kg m-3]",
-)
-_SIDES = ("reactants", "products")
-_ARRHENIUS = (*_SIDES, "A", "B", "C", "D", "E", "Ea")
-_FALLOFF = (*_SIDES, "k0_A", "k0_B", "k0_C", "kinf_A", "kinf_B", "kinf_C", "Fc", "N")
-_REACTION_KEYS = {
-    "ARRHENIUS": _ARRHENIUS,
-    "TAYLOR_SERIES": (*_ARRHENIUS, "taylor coefficients"),
-    "TROE": _FALLOFF,
-    "TERNARY_CHEMICAL_ACTIVATION": _FALLOFF,
-    "TUNNELING": (*_SIDES, "A", "B", "C"),
-    "BRANCHED_NO_RO2": ("reactants", "alkoxy products", "nitrate products", "X", "Y", "a0", "n"),
-    "PHOTOLYSIS": (*_SIDES, "scaling factor"),
-    "EMISSION": ("products", "scaling factor"),
-    "FIRST_ORDER_LOSS": (*_SIDES, "scaling factor"),
-    "USER_DEFINED": (*_SIDES, "scaling factor"),
-    "SURFACE": (
-        *("gas-phase species", "gas-phase products", "reaction probability", "condensed phase"),
-    ),
-    "LAMBDA_RATE_CONSTANT": (*_SIDES, "lambda function"),
-}
 _LAWS: dict[str, Callable[[Entry, int], Expression]] = {
     "ARRHENIUS": rates.arrhenius,
     "TAYLOR_SERIES": rates.arrhenius,
@@ -63,12 +36,6 @@ _PREFIXES = {
     "USER_DEFINED": "USER",
     "LAMBDA_RATE_CONSTANT": "LAMBDA",
 }
-_CONDENSED_TYPES = (
-    *("CONDENSED_PHASE_ARRHENIUS", "CONDENSED_PHASE_PHOTOLYSIS", "SIMPOL_PHASE_TRANSFER"),
-    *("HL_PHASE_TRANSFER", "AQUEOUS_EQUILIBRIUM", "WET_DEPOSITION"),
-)
-_CONDENSED_SECTIONS = ("aerosol representations", "aerosol processes", "models")
-_SECTIONS = ("version", "name", "species", "phases", "reactions", "emissions")
 _VERSION_0 = ("camp-files", "camp-data")
 _TELLING_KEY = re.compile(r"""(?:^|["'])(?:reactions|camp-files|camp-data)["']?\s*:""", re.M)
 
@@ -134,17 +101,18 @@ class _Model:
         self._species_namer = Namer((AIR, LIGHT, *RESERVED_SPECIES).__contains__)
         self._labels = Namer(lambda name: False)
         self._inputs = Namer()
+        self._suggest = Suggester()
 
     def read(self) -> Mechanism:
         root, findings = self._root, self._findings
-        root.allow((*_SECTIONS, *_CONDENSED_SECTIONS), findings)
+        root.allow((*keys.SECTIONS, *keys.CONDENSED_SECTIONS), findings)
         self._each(self._section("species"), "a species", self._add_species)
         self._each(self._section("phases"), "a phase", self._add_phase)
-        has_others = any(key in root for key in ("emissions", *_CONDENSED_SECTIONS))
+        has_others = any(key in root for key in ("emissions", *keys.CONDENSED_SECTIONS))
         reactions = self._section("reactions") if "reactions" in root or not has_others else []
         self._each(reactions, "a reaction", self._note_name)
         self._each(reactions, "a reaction", self._add_reaction)
-        for key in _CONDENSED_SECTIONS:
+        for key in keys.CONDENSED_SECTIONS:
             if root.get(key):
                 self._leave(f"the section '{key}'", root.place(key))
         if root.get("emissions"):
@@ -153,11 +121,12 @@ class _Model:
                 root.place("emissions"),
                 "give emissions in the case",
             )
-        if self._not_first_order:
+        if names := list(self._not_first_order):
+            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
             findings.warn(
-                f"a bare number for {', '.join(self._not_first_order)} is in molecule, cm and s, "
+                f"a bare number for {', '.join(names[:3])}{more} is in molecule, cm and s, "
                 "not in MUSICA's SI",
-                next(iter(self._not_first_order.values())),
+                self._not_first_order[names[0]],
                 "give MUSICA's values with their units, such as '6e-3 m3/mol/s'",
             )
         name = root.get("name")
@@ -198,7 +167,7 @@ class _Model:
         self._untranslated.append(Diagnostic(f"{what} cannot be translated", span, remedy))
 
     def _add_species(self, entry: Entry) -> None:
-        entry.allow(_SPECIES_KEYS, self._findings)
+        entry.allow(keys.SPECIES_KEYS, self._findings)
         written = entry.text("name")
         if written in self._declared:
             first = self._declared[written].span
@@ -206,7 +175,7 @@ class _Model:
         self._declared[written] = entry
         self._names[written] = AIR
         is_third_body = entry.flag("is third body") or entry.get("tracer type") == "THIRD_BODY"
-        held = [key for key in (_CONCENTRATION, _MIXING_RATIO) if key in entry]
+        held = [key for key in (keys.CONCENTRATION, keys.MIXING_RATIO) if key in entry]
         if len(held) + is_third_body > 1:
             raise refuse(
                 f"'{written}' is held in two ways",
@@ -223,10 +192,10 @@ class _Model:
         if name != written:
             self._findings.warn(f"the species '{written}' is called '{name}' here", written.span)
         self._species[name] = make_species(name, span=written.span)
-        if _CONCENTRATION in entry:
-            self._fixed[name] = Number(scaled(entry.number(_CONCENTRATION), 1, entry.span))
+        if keys.CONCENTRATION in entry:
+            self._fixed[name] = Number(scaled(entry.number(keys.CONCENTRATION), 1, entry.span))
         elif held:
-            self._fixed[name] = rates.times(Number(entry.number(_MIXING_RATIO)), Name(AIR))
+            self._fixed[name] = rates.times(Number(entry.number(keys.MIXING_RATIO)), Name(AIR))
 
     def _add_phase(self, entry: Entry) -> None:
         entry.allow(("name", "species"), self._findings)
@@ -236,7 +205,7 @@ class _Model:
                 members[self._known(node)] = None
             else:
                 member = Entry(node, "a species of a phase", entry.span)
-                member.allow(("name", _DIFFUSIVITY, "density [kg m-3]"), self._findings)
+                member.allow(("name", keys.DIFFUSIVITY, "density [kg m-3]"), self._findings)
                 members[self._known(member.text("name"))] = member
 
     def _known(self, written: Text) -> Text:
@@ -244,7 +213,7 @@ class _Model:
             self._findings.error(
                 f"the species '{written[:60]}' is not declared",
                 written.span,
-                suggest(written[:60], self._declared, "add it to 'species'"),
+                self._suggest(written, self._declared, "add it to 'species'"),
             )
         return written
 
@@ -255,16 +224,18 @@ class _Model:
 
     def _add_reaction(self, entry: Entry) -> None:
         kind = entry.text("type")
-        if kind in _CONDENSED_TYPES:
+        if kind in keys.CONDENSED_TYPES:
             self._leave(f"a reaction of type {kind}", kind.span)
             return
-        if kind not in _REACTION_KEYS:
-            remedy = suggest(kind[:60], _REACTION_KEYS, f"use one of {', '.join(_REACTION_KEYS)}")
+        if kind not in keys.REACTION_KEYS:
+            remedy = suggest(
+                kind[:60], keys.REACTION_KEYS, f"use one of {', '.join(keys.REACTION_KEYS)}"
+            )
             raise refuse(f"'{kind[:60]}' is not a type of reaction", kind.span, remedy)
         entry.what = f"a reaction of type {kind}"
-        entry.allow(("type", "name", "gas phase", *_REACTION_KEYS[kind]), self._findings)
+        entry.allow(("type", "name", "gas phase", *keys.REACTION_KEYS[kind]), self._findings)
         if (phase := entry.text("gas phase")) not in self._phases:
-            remedy = suggest(phase[:60], self._phases, "add it to 'phases'")
+            remedy = self._suggest(phase, self._phases, "add it to 'phases'")
             raise refuse(f"the phase '{phase[:60]}' is not declared", phase.span, remedy)
         name = str(entry.get("name")).strip() if isinstance(entry.get("name"), Text) else ""
         if kind == "SURFACE":
@@ -350,12 +321,12 @@ class _Model:
     def _uptake(self, entry: Entry, name: str, target: Text) -> Expression:
         species = self._declared.get(target)
         in_phase = self._phases[entry.text("gas phase")].get(target)
-        diffusing = in_phase if in_phase and _DIFFUSIVITY in in_phase else species
-        if not (species and _MASS in species and diffusing and _DIFFUSIVITY in diffusing):
+        diffusing = in_phase if in_phase and keys.DIFFUSIVITY in in_phase else species
+        if not (species and keys.MASS in species and diffusing and keys.DIFFUSIVITY in diffusing):
             raise refuse(
                 f"a surface reaction needs the molecular weight and diffusivity of '{target[:60]}'",
                 target.span,
-                f"give '{_MASS}' under 'species' and '{_DIFFUSIVITY}' under 'phases'",
+                f"give '{keys.MASS}' under 'species' and '{keys.DIFFUSIVITY}' under 'phases'",
             )
         stem = identifier(name or f"R{len(self._reactions) + 1}")
         radius, number = (
@@ -367,8 +338,10 @@ class _Model:
         arguments = (
             Product(((1, radius), (-1, Number(1.0, "cm")))),
             number,
-            Number(scaled(float(f"{diffusing.number(_DIFFUSIVITY) * 1e4:.15g}"), 0, entry.span)),
-            Number(species.number(_MASS)),
+            Number(
+                scaled(float(f"{diffusing.number(keys.DIFFUSIVITY) * 1e4:.15g}"), 0, entry.span)
+            ),
+            Number(species.number(keys.MASS)),
             Number(entry.number("reaction probability", 1.0)),
         )
         return Call("musica_surface", arguments, span=entry.span)

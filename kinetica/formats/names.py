@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
-from kinetica.diagnostics import Findings, Span
+from kinetica.diagnostics import Findings, Span, suggest
 from kinetica.language import library
 from kinetica.mechanism.builtins import FUNCTIONS, RESERVED_SPECIES, TRANSFER, VARIABLES
 from kinetica.mechanism.parts import AIR
@@ -21,6 +21,17 @@ def identifier(text: str) -> str:
     """`text` with underscores for whatever a name cannot hold."""
     name = re.sub(r"[^A-Za-z0-9_]+", "_", text.replace(")", ""))
     return name if re.match(r"[A-Za-z_]", name) else f"_{name}"
+
+
+class Suggester:
+    """Suggests names for the first few mistakes only: each is a search of every species."""
+
+    def __init__(self) -> None:
+        self._left = 30
+
+    def __call__(self, name: str, known: Iterable[str], otherwise: str) -> str:
+        self._left -= 1
+        return suggest(name[:100], known, otherwise) if self._left >= 0 else otherwise
 
 
 class Namer:
