@@ -14,7 +14,7 @@ from kinetica.language.source import Source, leading_keyword, mask_quotes, state
 from kinetica.language.syntax import Parsed
 from kinetica.mechanism.builtins import LIGHT
 from kinetica.mechanism.composition import intended_ion, make_species
-from kinetica.mechanism.expressions import Expression, Number, Photolysis, Sum
+from kinetica.mechanism.expressions import Expression, Number, Photolysis
 from kinetica.mechanism.merge import reconcile_species, report_conflict
 from kinetica.mechanism.parts import (
     AIR,
@@ -171,7 +171,7 @@ class Declarations:
                     self._findings.add(error.diagnostics)
                     species = Species(name, phase, span=span)
                 self._declare(species)
-                if formula is None and (ion := intended_ion(name)):
+                if formula is None and (ion := intended_ion(name, phase)):
                     raise refuse(
                         f"'{name}' must state its composition: charge is the count of signs",
                         span,
@@ -197,9 +197,6 @@ class Declarations:
             self._enter("the photolysis rate", self._photolysis, j.name, value)
             return
         name = read_identifier(str(word))
-        match kind, value:
-            case "param", Sum(((-1, Number(size, None)),)):
-                value = Number(-size, span=value.span)
         if kind == "param" and not isinstance(value, Number):
             raise refuse(
                 f"the parameter '{name}' must be one number, with or without a {{unit}}",

@@ -47,13 +47,13 @@ def read_species(word: str, span: Span | None) -> str:
             f"put a space after a coefficient, as in '{glued[1]} {glued[2]}';"
             f' a name that starts with a digit needs quotes, as in "{name}"'
         )
+    elif re.search(r"\^|\+[0-9]\Z|[0-9]\+\)", name):
+        remedy = "write one sign for each charge, as in Fe+++ or SO4--"
     elif re.search(r"\+[\w(]", name):
         spaced = re.sub(r"\+(?=[\w(])", " + ", name)
         remedy = f"put spaces round a '+' between species, as in '{spaced}'"
     elif name.endswith(";"):
         remedy = "remove the ';': a statement ends with its line, and commas separate names"
-    elif "^" in name:
-        remedy = "write one sign for each charge, as in SO4--"
     elif name.startswith("["):
         remedy = "square brackets are for concentrations in expressions; leave them out here"
     else:

@@ -52,9 +52,9 @@ def _within(expression: Expression, loosest: int) -> str:
 def _format_sum(terms: Sequence[tuple[int, Expression]]) -> tuple[str, int]:
     (sign, first), *rest = terms
     if sign < 0:
-        # Without brackets the sign would become part of a literal that has a unit.
-        has_unit = isinstance(first, Number) and first.unit
-        text = f"-({format_expression(first)})" if has_unit else "-" + _within(first, _POWER)
+        # Without brackets the sign would become part of a literal.
+        is_literal = isinstance(first, Number)
+        text = f"-({format_expression(first)})" if is_literal else "-" + _within(first, _POWER)
     else:
         text = _within(first, _ATOM if isinstance(first, Sum) else _PRODUCT)
     tail = "".join(f" {'+' if s > 0 else '-'} {_within(term, _PRODUCT)}" for s, term in rest)

@@ -153,8 +153,8 @@ class Parsed:
         operand = self.expression(node, depth)
         if sign == "+":
             return operand
-        # The sign belongs to a literal with a unit, or -5 {degC} would be minus 278 K.
-        if _is(node, "quantity") and isinstance(operand, Number):
+        # The sign belongs to the literal, or -5 {degC} would be minus 278 K.
+        if (_is(node, "NUMBER") or _is(node, "quantity")) and isinstance(operand, Number):
             return Number(-operand.value, operand.unit, span=span)
         return Sum(((-1, operand),), span=span)
 

@@ -1,6 +1,6 @@
 """Everything that can be wrong with a mechanism, whichever format it came from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -18,7 +18,7 @@ from kinetica.mechanism.composition import ATOMIC_WEIGHTS
 from kinetica.mechanism.dimensions import Checker
 from kinetica.mechanism.evaluation import Evaluator
 from kinetica.mechanism.expressions import Concentration, Expression, Name
-from kinetica.mechanism.parts import AIR, GAS, Function, Mechanism, Reaction, Term
+from kinetica.mechanism.parts import AIR, GAS, Family, Function, Mechanism, Reaction, Species, Term
 from kinetica.mechanism.phases import concentration_dimension
 from kinetica.mechanism.references import inputs, photolyses, reached
 from kinetica.units import FREQUENCY, Dimension
@@ -26,6 +26,8 @@ from kinetica.units import FREQUENCY, Dimension
 __all__ = ["check_mechanism", "inputs", "photolyses"]
 
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
+_Warning = tuple[str, Span | None, str]  # message, place, remedy
+_MOST_OF_A_KIND = 20
 _MOST_INPUTS_DOUBTED = 50
 _NAMES_ELSEWHERE = {
     "temp": "T",
@@ -61,18 +63,19 @@ def check_mechanism(
     _check_labels(mechanism, findings)
     _warn_of_negative_yields(mechanism, findings)
     if not imported:
-        _warn_of_repeats(mechanism, findings)
+        _warn_sparingly(_repeats(mechanism), "repeated reactions", findings)
         _warn_of_odd_elements(mechanism, findings)
         _warn_of_inputs(mechanism, library, {*supplied, *builtins}, findings)
     # After an error, a species may look unused only because its reaction could not be read.
     if not imported and not findings.errors:
-        _warn_of_unused_species(mechanism, findings)
+        _warn_sparingly(_unused_species(mechanism), "unused species", findings)
 
 
 def _check_declarations(m: Mechanism, findings: Findings) -> None:
-    for name, entry in (*m.species.items(), *m.families.items()):
-        if name in RESERVED_SPECIES:
-            message = f"'{name}' cannot name a species or family: results use it"
+    named: list[Species | Family] = [*m.species.values(), *m.families.values()]
+    for entry in named:
+        if entry.name in RESERVED_SPECIES:
+            message = f"'{entry.name}' cannot name a species or family: results use it"
             findings.error(
                 message, entry.span, f"rename it; {', '.join(RESERVED_SPECIES)} are taken"
             )
@@ -172,18 +175,25 @@ def _side(terms: Iterable[Term]) -> frozenset[tuple[str, float]]:
     return frozenset(totals.items())
 
 
-def _warn_of_repeats(m: Mechanism, findings: Findings) -> None:
+def _warn_sparingly(warnings: Iterable[_Warning], kind: str, findings: Findings) -> None:
+    """A large converted mechanism has hundreds of these, which would bury all others."""
+    found = list(warnings)
+    for warning in found[:_MOST_OF_A_KIND]:
+        findings.warn(*warning)
+    if rest := found[_MOST_OF_A_KIND:]:
+        _, span, remedy = rest[0]
+        findings.warn(f"{kind} from here on are not listed: {len(rest)} more", span, remedy)
+
+
+def _repeats(m: Mechanism) -> Iterator[_Warning]:
     seen: dict[tuple[object, ...], Reaction] = {}
     for reaction in m.reactions:
         left, right = _side(reaction.reactants), _side(reaction.products)
         ways = [(left, right)] if reaction.arrow == "->" else [(left, right), (right, left)]
-        for way in ways:
-            first = seen.setdefault((*way, reaction.needs_light), reaction)
-            if first is not reaction:
-                remedy = "their rates add; remove one if that is not meant"
-                findings.warn(
-                    f"the reaction repeats the one at {_at(first)}", reaction.span, remedy
-                )
+        firsts = [seen.setdefault((*way, reaction.needs_light), reaction) for way in ways]
+        if earlier := [first for first in firsts if first is not reaction]:
+            message = f"the reaction repeats the one at {_at(earlier[0])}"
+            yield message, reaction.span, "their rates add; remove one if that is not meant"
 
 
 def _warn_of_negative_yields(m: Mechanism, findings: Findings) -> None:
@@ -206,7 +216,7 @@ def _warn_of_odd_elements(m: Mechanism, findings: Findings) -> None:
                 findings.warn(message, species.span, remedy)
 
 
-def _warn_of_unused_species(m: Mechanism, findings: Findings) -> None:
+def _unused_species(m: Mechanism) -> Iterator[_Warning]:
     used = {term.species for r in m.reactions for term in (*r.reactants, *r.products)}
     if m.species.keys() <= used:
         return
@@ -216,7 +226,7 @@ def _warn_of_unused_species(m: Mechanism, findings: Findings) -> None:
         # An ion that never reacts still counts in the charge balance.
         if name not in used and not (species.charge and species.phase != GAS):
             message = f"the species '{name}' is unused: it is in no reaction"
-            findings.warn(message, species.span, "remove it, unless it is meant as a tracer")
+            yield message, species.span, "remove it, unless it is meant as a tracer"
 
 
 def _warn_of_inputs(

@@ -40,6 +40,7 @@ _PIECE = re.compile(r"\(|([A-Z][a-z]*|\))([0-9]{1,9}(?:\.[0-9]+)?)?")
 _SUFFIX = re.compile(r"(?:\((?:[a-z][a-z0-9_]*|[1-4][A-Z][a-z]*|I{1,3}|IV|VI{0,3})\)|\*)\Z")
 _DIGIT_AS_CHARGE = re.compile(r"([A-Z][a-z]?)([2-9])")
 _OXYANION_WITH_DIGIT = re.compile(r"(.*O[2-9])([2-4])")
+_NUMBERED_CHARGE = re.compile(r"(.+)(?:-([1-4])|\(([1-4])-\))")  # SO4-2, SO4(2-)
 _MOST_ATOMS_IN_A_NAME = 99  # beyond this the digits are a serial number, as in C510O2
 _LONGEST_FORMULA = 200
 
@@ -89,9 +90,12 @@ def _named_atoms(stem: str) -> Mapping[str, float] | None:
     return atoms if is_real else None
 
 
-def intended_ion(name: str) -> str | None:
+def intended_ion(name: str, phase: str = GAS) -> str | None:
     """For Fe3+ or SO42-, whose last digit is surely a charge, the formula: Fe+++ or SO4--."""
     stem, charge = _split_charge(name)
+    numbered = _NUMBERED_CHARGE.fullmatch(stem)
+    if numbered and phase != GAS and _named_atoms(numbered[1]):  # as a gas, C4H8-2 is an isomer
+        return numbered[1] + "-" * int(numbered[2] or numbered[3])
     if charge not in (1, -1):
         return None
     sign = "+" if charge == 1 else "-"
@@ -140,10 +144,11 @@ def format_atoms(composition: Mapping[str, float] | None) -> str:
 
 def stated_formula(species: Species) -> str | None:
     """What a declaration has to state after the name; None where the name says it all."""
-    if species == make_species(species.name, species.phase) and not intended_ion(species.name):
+    name, phase = species.name, species.phase
+    if species == make_species(name, phase) and not intended_ion(name, phase):
         return None
     formula = format_atoms(species.composition)
     if species.charge:
         return formula + ("+" if species.charge > 0 else "-") * abs(species.charge)
     # Signs that cancel overrule those that the name happens to end in.
-    return formula + ("+-" if _split_charge(species.name)[1] else "")
+    return formula + ("+-" if _split_charge(name)[1] else "")

@@ -18,14 +18,27 @@ from kinetica.mechanism.parts import Family, Function, Mechanism, Phase, Reactio
 
 seeded = settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 
-AWKWARD = ["NO", "H+", "SO4--", "Fe3+", "O(1D)", "2MBO", "in", "let", "fixed", "rate", "a->b", "O₃"]
+AWKWARD = [
+    "NO",
+    "H+",
+    "SO4--",
+    "Fe3+",
+    "SO4-2",
+    "O(1D)",
+    "2MBO",
+    "in",
+    "let",
+    "fixed",
+    "rate",
+    "a->b",
+    "O₃",
+]
 names = (
     st.sampled_from(AWKWARD) | st.text('aC2e1 +-()[]{}#:,=>"\\`@*.−×\n', min_size=1, max_size=6)
 ).filter(lambda name: name not in ("M", "hv"))
 identifiers = st.sampled_from(["k", "T", "lambda", "rate", "not", "or_", "in", "α", "USER.k", "2k"])
-sizes = st.floats(min_value=0, allow_infinity=False).map(abs) | st.sampled_from([1.0, 2.0, 10.0])
-signed = st.floats(allow_nan=False, allow_infinity=False)
-numbers = st.builds(Number, sizes) | st.builds(Number, signed, st.sampled_from(["km", "1/(M s)"]))
+signed = st.floats(allow_nan=False, allow_infinity=False) | st.sampled_from([1.0, -2.0, 10.0])
+numbers = st.builds(Number, signed, st.sampled_from([None, None, "km", "1/(M s)"]))
 signs = st.sampled_from([1, -1])
 
 
@@ -94,7 +107,7 @@ def mechanisms(draw):
         conserved=draw(st.sampled_from([(), ("N", "charge")])),
         fixed=draw(tables(declared, st.none() | values)),
         initial=draw(tables(declared, values)),
-        parameters={first: draw(numbers | st.builds(Number, signed))},
+        parameters={first: draw(numbers)},
         definitions={second: draw(values)},
         defaults={third: draw(values)},
         functions={

@@ -84,6 +84,12 @@ def test_fixed_leaves_the_phase_to_a_declaration(parse, text):
     assert parse(text).species["X"].phase == "aq"
 
 
+@pytest.mark.parametrize("name", ["SO4-2", "SO4(2-)"])
+def test_a_solute_is_not_taken_for_neutral_because_its_charge_is_a_number(name):
+    (error,) = errors(f"phase aq: liquid\nspecies in aq: {name}\nspecies C4H8-2")
+    assert "SO4--" in error.remedy
+
+
 def test_a_parameter_may_be_negative(parse):
     parameters = parse("param n = -2.4\nparam cold = -5 {degC}").parameters
     assert dict(parameters) == {"n": Number(-2.4), "cold": Number(-5, "degC")}
@@ -140,6 +146,7 @@ def test_long_sums_need_no_recursion(parse, separator):
         ("species C = c4h6", 9, "not a formula"),
         ("species Fe3+", 9, "Fe3+ = Fe+++"),
         ("species SO42-", 9, "SO4--"),
+        ("species Fe+3", 9, "one sign for each charge"),
         ("fixed O2 = 0,21 * M", 13, "decimal comma"),
         ("fixed O2 = 0.21 M", 17, "0.21 * M"),
         ("fixed M = 2e19", 7, "environment"),

@@ -133,6 +133,12 @@ def test_an_import_is_spared_warnings_on_style(check):
     assert not check(text, imported=True).warnings
 
 
+def test_a_flood_of_repeats_is_counted(check):
+    warnings = check("species A\n" + "A -> : 1\n" * 101).warnings
+    assert len(warnings) == 21
+    assert "80 more" in warnings[-1].message
+
+
 def test_a_repeated_label_names_both_lines(check):
     (error,) = check("species A\nR1: A -> : 1\nR1: -> A : 1").errors
     assert (error.span.line, "line 2" in error.message) == (3, True)

@@ -1,3 +1,5 @@
+"""The table is Tiwari and Augustsson (1981) as reconstructed, at 298 K, 2.46e19 /cm3, z = 0."""
+
 import csv
 import re
 from pathlib import Path
