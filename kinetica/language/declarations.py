@@ -14,7 +14,7 @@ from kinetica.language.source import Source, leading_keyword, mask_quotes, state
 from kinetica.language.syntax import Parsed
 from kinetica.mechanism.builtins import LIGHT
 from kinetica.mechanism.composition import intended_ion, make_species
-from kinetica.mechanism.expressions import Expression, Number, Photolysis
+from kinetica.mechanism.expressions import Expression, Name, Number, Photolysis, walk
 from kinetica.mechanism.merge import reconcile_species, report_conflict
 from kinetica.mechanism.parts import (
     AIR,
@@ -215,6 +215,11 @@ class Declarations:
                 message = f"the argument '{name}' is listed twice"
                 raise refuse(message, parsed.span(argument), "rename one")
             arguments[name] = None if default is None else parsed.expression(default)
+        for name, value in arguments.items():
+            for node in walk(value) if value else ():
+                if isinstance(node, Name) and node.name in arguments and node.name != name:
+                    message = f"a default cannot use the argument '{node.name}'"
+                    raise refuse(message, node.span, "write a second function that calls this one")
         function = Function(
             read_identifier(str(word)),
             tuple(arguments),

@@ -38,6 +38,7 @@ _FOREIGN_MARKS = {
     "\\": "a line continues after an operator or inside brackets, with no backslash",
     "=": "compare with ==",
     "?": "write where(condition, a, b)",
+    "if": "write where(condition, a, b)",
     "'": 'use double quotes: "..."',
 }
 

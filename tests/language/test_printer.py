@@ -111,7 +111,7 @@ def mechanisms(draw):
         definitions={second: draw(values)},
         defaults={third: draw(values)},
         functions={
-            fourth: Function(fourth, (first, third), ((third, draw(values)),), draw(values))
+            fourth: Function(fourth, (first, third), ((third, draw(numbers)),), draw(values))
         },
         photolysis=draw(tables(names, values)),
     )

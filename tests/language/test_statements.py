@@ -154,6 +154,8 @@ def test_long_sums_need_no_recursion(parse, separator):
         ("param k = 2 km", 13, "2 {km}"),
         ("phase aq: liquids", 11, "'liquid'"),
         ("func f(a, a) = a", 11, "twice"),
+        ("func f(a, b = 2 * a) = b", 19, "default cannot use"),
+        ("let a = 1 if T else 2", 11, "where("),
         ("mechanism ozone", 11, 'mechanism "'),
         ("conserve nitrogen", 10, "element"),
     ],
