@@ -95,12 +95,13 @@ class Column:
         if self.is_clock:
             return self._seconds_from_clock(start, findings)
         spelled = self._since[1].lower() if self._since else self.unit or unit_in_name(self.name)
-        if spelled is None and {"date", "datetime", "timestamp"} & set(words(self.name)):
+        is_named_date = {"date", "datetime", "timestamp"} & set(words(self.name))
+        if (spelled is None and is_named_date) or dates.find_zone(spelled or ""):
             raise refuse(
                 f"column '{self.name}' holds no dates that can be read",
                 self.span,
-                "give the option date_format, such as '%Y%m%d%H%M', or a unit, as in "
-                f"'{self.name} [s since 1970-01-01 UTC]'",
+                "give the option date_format, such as '%Y%m%d%H%M', or a unit such as [s], "
+                "[s since 1970-01-01 UTC] or, for Excel's day numbers, [d since 1899-12-30 UTC]",
             )
         unit = parse_unit(spelled or "s", self.span)
         if unit.dimension != TIME:
@@ -227,13 +228,15 @@ class Column:
         """The decimal mark with which to read 1,234 or 1.234, by the mark that it holds."""
         own = Marks.shown_by(cell for cell in self.cells if isinstance(cell, str))
         shared = self.source.marks
-        chosen = {
-            mark: own.decimal_mark_for(mark) or shared.decimal_mark_for(mark) for mark in ".,"
-        }
-        if "." in own.decimal and "," not in own.decimal and chosen[","] == ",":
-            chosen[","] = None
-        if chosen["."] is None and "," not in own.decimal | shared.decimal:
-            chosen["."] = "."
+        chosen = {}
+        for mark, other in (".,", ",."):
+            # Other columns settle it only if the table never uses both marks for decimals.
+            agree = not {mark, other} <= own.decimal | shared.decimal
+            chosen[mark] = own.decimal_mark_for(mark) or (
+                shared.decimal_mark_for(mark) if agree else None
+            )
+        if "," not in own.decimal | shared.decimal:
+            chosen["."] = chosen["."] or "."
         return chosen
 
     def _seconds_from_dates(self, start: dt.datetime | None, findings: Findings) -> np.ndarray:
@@ -349,6 +352,8 @@ class Table:
         if re.fullmatch("[1-9][0-9]{0,5}", name) and int(name) <= len(self.columns):
             return self.columns[int(name) - 1]
         remedy = suggest(name, self.names, f"its columns are {listed(self.names)}")
+        if not name.isascii():
+            remedy += " (if the names look garbled, save the file as UTF-8)"
         raise refuse(f"{file} has no column '{name}'", span, remedy)
 
     @cached_property

@@ -107,30 +107,28 @@ def _count_values(rows: Sequence[Sequence[str]]) -> int:
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
-    """The separator that cuts the last lines, which are data, into the most numbers."""
+    """The separator that cuts the lines of data into the most numbers."""
     content = [line for line in lines if line.strip() and not COMMENT.match(line)]
-    sample = [line[:_CHARACTERS_SAMPLED] for line in content[-_LINES_SAMPLED:]]
-    cuts = {mark: [_split(line, mark) for line in sample] for mark in _SEPARATORS + " "}
-    is_data = [any(_count_values([cuts[mark][at]]) for mark in cuts) for at in range(len(sample))]
-    if any(is_data):
-        cuts = {
-            mark: [cells for cells, keep in zip(rows, is_data, strict=True) if keep]
-            for mark, rows in cuts.items()
-        }
+    ends = content[:_LINES_SAMPLED] + content[_LINES_SAMPLED:][-_LINES_SAMPLED:]
+    sample = [line[:_CHARACTERS_SAMPLED] for line in ends]
+    cuts = {line: {mark: _split(line, mark) for mark in _SEPARATORS + " "} for line in sample}
+    worded = {line for line in cuts if not _count_values(list(cuts[line].values()))}
+    data = [line for line in sample if line not in worded][-_LINES_SAMPLED:] or sample
+    rows = {mark: [cuts[line][mark] for line in data] for mark in _SEPARATORS + " "}
     candidates = [
         mark
         for mark in _SEPARATORS
-        if 2 * sum(len(cells) > 1 for cells in cuts[mark]) >= max(1, len(cuts[mark]))
-        or (len(sample) > 1 and len(_split(content[0], mark)) > 1 and mark in sample[1])
+        if 2 * sum(len(cells) > 1 for cells in rows[mark]) >= max(1, len(data))
     ]
     if not candidates:
         return " "
-    best = max(candidates, key=lambda mark: _count_values(cuts[mark]))
-    if not all(is_value(cell) for cells in cuts[" "] for cell in cells):
+    best = max(candidates, key=lambda mark: _count_values(rows[mark]))
+    if not all(is_value(cell) for cells in rows[" "] for cell in cells):
         return best
-    # Spaces alone give nothing but numbers: the commas may be decimal marks.
-    if any(cell.strip() and not is_value(cell) for cells in cuts[best] for cell in cells):
-        is_headed = not is_value(_split(content[0], best)[0]) and best in content[0]
-        return best if is_headed and not is_data[0] else " "
-    is_one_heading = len(_split(content[0], " ")) == 1 and "," not in content[0]
-    return " " if best == "," and (decimal == "," or is_one_heading) else best
+    # Spaces alone give nothing but numbers: commas may be decimal marks, and tabs just spaces.
+    for mark in (best, " "):
+        headings = (line for line in worded if (best in line) == (mark == best))
+        if any(len(cuts[line][mark]) == len(rows[mark][-1]) for line in headings):
+            return mark
+    leaves_words = any(cell.strip() and not is_value(cell) for row in rows[best] for cell in row)
+    return " " if leaves_words or best == decimal else best

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from kinetica.diagnostics import Span, refuse
 from kinetica.files.text import ODD_SPACES, read_text
-from kinetica.files.tree import MOST_DEPTH, Items, Map, Node, Text, TreeBuilder
+from kinetica.files.tree import Items, Map, Node, Text, TreeBuilder, too_deep
 
 # An unclosed string or comment matches too, which keeps the scan linear.
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
-_COMMENT_OR_STRING = re.compile(rf"({_STRING})|//.*|/\*(?s:.*?)(?:\*/|\Z)|[{ODD_SPACES}]")
+_COMMENT_OR_STRING = re.compile(rf"({_STRING})|//.*|```\w*|/\*(?s:.*?)(?:\*/|\Z)|[{ODD_SPACES}]")
 _LAST_COMMA_OR_STRING = re.compile(rf"({_STRING})|,(?=\s*+[\]}}])")
 _TOKEN = re.compile(rf"{_STRING}|[{{}}\[\]]|[^\s,:{{}}\[\]]+")
 
@@ -58,9 +58,7 @@ def _check_syntax(text: str, lines: list[str], file: str) -> None:
             f"this is not valid JSON: {error.msg.removesuffix(' at').lower()}",
             Span(file, error.lineno, error.colno, 1, lines[error.lineno - 1]),
             'JSON needs straight double quotes (") round keys and text, a comma between entries, '
-            "and every bracket closed",
+            "every bracket closed, and UTF-8 as its encoding",
         ) from None
     except RecursionError:
-        raise refuse(
-            f"the nesting is too deep: the limit is {MOST_DEPTH} levels", Span(file)
-        ) from None
+        raise too_deep(Span(file)) from None

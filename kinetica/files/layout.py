@@ -76,6 +76,9 @@ def find_layout(rows: list[Row], comments: Sequence[Row], file: str) -> Layout:
         at = next(index for index, kind in enumerate(kinds) if len(kind.words) == widest)
         return _split(rows[at], rows[at + 1 :], kinds[at].words)
     candidates = [at for at in range(above, first) if _covers(rows[at], value_columns)]
+    if not candidates and above < first and len(kinds[first - 1].words) > 1:
+        # Headings that do not fit the data are a fault to report, not a title to skip.
+        candidates = [first - 1] if _has_sure_heading(rows[first - 1]) else []
     if candidates:
         at = _most_like_header(rows, candidates)
         return _split(rows[at], rows[at + 1 :], value_columns)
@@ -131,20 +134,22 @@ def _covers(row: Row, columns: frozenset[int]) -> bool:
 
 def _most_like_header(rows: Sequence[Row], candidates: Sequence[int]) -> int:
     """Titles and group names stand above the headings, and units below."""
+    last = rows[candidates[-1]]
     if len(candidates) > 1:
         for at in reversed(candidates):
-            parts = [split_heading(text) for text in rows[at].texts[:_CELLS_SEARCHED]]
-            is_named = any(
-                (name and unit)
-                or (coordinate_of(name) and (name == "t" or not looks_like_unit(name)))
-                for name, unit in parts
-            )
-            if is_named and len(parts) >= len(rows[candidates[-1]].texts[:_CELLS_SEARCHED]):
+            if len(rows[at].cells) >= len(last.cells) and _has_sure_heading(rows[at]):
                 return at
-        last = rows[candidates[-1]]
-        if _is_units(last, frozenset(range(min(len(last.cells), _CELLS_SEARCHED)))):
+        if _is_units(last, frozenset(range(len(last.cells)))):
             return candidates[-2]
     return candidates[-1]
+
+
+def _has_sure_heading(row: Row) -> bool:
+    """Whether a cell has both a name and a unit, or names a coordinate and is no unit."""
+    return any(
+        (name and unit) or (coordinate_of(name) and (name == "t" or not looks_like_unit(name)))
+        for name, unit in map(split_heading, row.texts[:_CELLS_SEARCHED])
+    )
 
 
 def _is_units(row: Row, value_columns: frozenset[int]) -> bool:

@@ -100,8 +100,16 @@ def find_coordinate(table: Table, along: str, start: dt.datetime | None = None) 
     clocks = [column for column in named if column.is_clock]
     if dated and clocks and not dated[0].has_time_of_day:
         return dated[0].with_clock(clocks[0])
-    if named and dated and dated[0].has_time_of_day and start is not None:
-        return dated[0]
+    if named and dated and start is not None and dated[0] is not named[0]:
+        if dated[0].has_time_of_day:
+            return dated[0]
+        raise refuse(
+            f"it is not clear whether '{named[0].name}' counts from the start of the run or "
+            f"from each day in '{dated[0].name}'",
+            named[0].span,
+            f"write clock times as 13:30, or add the option 'along: {named[0].name}' to count "
+            "from the start",
+        )
     if named:
         return table.column(named[0].name)
     return dated[0] if len(dated) == 1 else None

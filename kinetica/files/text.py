@@ -12,6 +12,8 @@ from kinetica.diagnostics import Span, refuse, suggest
 MEGABYTE = 2**20
 MOST_TEXT_BYTES = 32 * MEGABYTE
 _MOST_NEIGHBOURS = 2000
+_SAMPLED = 4096
+_FEW_STRAYS = 4
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -26,6 +28,9 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": ("an office document", "save it as plain text"),
     b"%PDF-": ("a PDF document", "copy its text into a plain text file"),
     b"{\\rtf": ("rich text (RTF)", "save it as plain text"),
+}
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _LINE_END = re.compile("\r\r\n|\r\n|[\r\u2028\u2029]")
@@ -81,8 +86,8 @@ def read_bytes(path: Path, most: int) -> bytes:
     )
 
 
-def decode(data: bytes, file: str) -> str:
-    """Text from the bytes of `file`."""
+def decode(data: bytes, file: str, *, allow_strays: bool = False) -> str:
+    """Text from the bytes of `file`; `allow_strays` lets a few control characters through."""
     for signature, (kind, remedy) in _NOT_TEXT.items():
         if data.startswith(signature):
             raise refuse(f"the file is {kind}, not plain text", Span(file), remedy)
@@ -99,7 +104,11 @@ def decode(data: bytes, file: str) -> str:
         text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     # DOS editors end a file with Ctrl-Z, and loggers pad one with zeros.
     text = _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\x00\x1a"))
-    if control := _CONTROL.search(text if text or not data.startswith(b"\0") else "\0"):
+    if not text and data.startswith(b"\0"):
+        text = "\0" * _FEW_STRAYS
+    opening = text[:_SAMPLED]
+    are_few = len(_CONTROL.findall(opening)) < _FEW_STRAYS + len(opening) // 50
+    if not (allow_strays and are_few) and (control := _CONTROL.search(text)):
         start = control.start()
         raise refuse(
             f"the file is binary, not text: it holds the control character {control[0]!r}",
@@ -113,7 +122,7 @@ def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    sample = data[:4096]
+    sample = data[:_SAMPLED]
     if b"\0" not in sample.rstrip(b"\0") and len(sample) > 4:
         return None
     # With no mark, the right encoding is the one in which the text is mostly ASCII.
@@ -128,15 +137,8 @@ def _decode_narrow(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Line by line, because a file edited on several machines may mix encodings.
-        return "".join(map(_decode_line, data.splitlines(keepends=True)))
-
-
-def _decode_line(line: bytes) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+        # Byte by byte, because a file edited on several machines may mix encodings.
+        return data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def _remedy_for_missing(path: Path) -> str:

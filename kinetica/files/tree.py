@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from kinetica.diagnostics import Findings, Span, refuse
+from kinetica.diagnostics import Findings, InputError, Span, refuse
 
 MOST_DEPTH = 64
 MOST_VALUES = 2_000_000
@@ -43,6 +43,14 @@ class Items(list[Any]):
 Node: TypeAlias = Map | Items | Text | None
 
 
+def too_deep(span: Span) -> InputError:
+    return refuse(
+        f"the nesting is too deep: the limit is {MOST_DEPTH} levels",
+        span,
+        "look for brackets that are never closed, or data that contain themselves",
+    )
+
+
 @dataclass
 class _Open:
     """A collection that is still being filled."""
@@ -68,11 +76,7 @@ class TreeBuilder:
 
     def open(self, node: Map | Items) -> None:
         if len(self._open) >= MOST_DEPTH:
-            raise refuse(
-                f"the nesting is too deep: the limit is {MOST_DEPTH} levels",
-                node.span,
-                "look for brackets that are never closed, or data that contain themselves",
-            )
+            raise too_deep(node.span)
         self.add(node, node.span)
         self._open.append(_Open(node, {}))
 

@@ -5,6 +5,7 @@ import re
 import yaml
 
 from kinetica.diagnostics import InputError, Span, refuse
+from kinetica.files.tree import too_deep
 
 QUOTE_INSIDE_BRACES = (
     "inside {...} or [...], put quotes round an expression that has commas or brackets, "
@@ -31,6 +32,8 @@ def explain(error: yaml.MarkedYAMLError, lines: list[str], file: str, in_flow: b
     problem, context = error.problem or "", error.context or ""
     span, opening = place(error.problem_mark), place(error.context_mark)
     message = f"this is not valid YAML: {problem}"
+    if "nesting depth" in problem:
+        return too_deep(span)
     if "quoted scalar" in context:
         if "escape" in problem or "hex" in problem:
             remedy = "write a path with forward slashes, or in single quotes"

@@ -21,6 +21,7 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _ODD_SPACE = re.compile(f"[{ODD_SPACES}\t\x0b\x0c\x85\u2028\u2029]")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _TAB_INDENT = re.compile(r"^ *+\t[ \t]*+(?=[^\s#])", re.MULTILINE)
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _TYPESET_BULLET = re.compile(f"^( *+)[{DASHES}•](?= )", re.MULTILINE)
 # Curly quotes round a whole scalar. Elsewhere they may be part of a file's name.
 _CURLY_DOUBLE = re.compile(r'((?:^|[:\-,\[{]) *+)[“”„]([^“”„"\n]*+)[“”](?= *+(?:[:,\]}#]|$))', re.M)
@@ -63,8 +64,9 @@ def _expand_indents(text: str, width: int) -> str:
 
 
 def _plain_structure(text: str) -> str:
-    """Undo what a word processor does to YAML's punctuation, keeping every column."""
+    """Undo what a word processor or a web page does to YAML's punctuation, keeping every column."""
     text = _UNPRINTABLE.sub("\ufffd", _ODD_SPACE.sub(" ", text))
+    text = _CODE_FENCE.sub("", text)
     if text.isascii():
         return text
     text = _TYPESET_BULLET.sub(r"\1-", text)
