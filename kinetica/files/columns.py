@@ -19,6 +19,7 @@ from kinetica.files.source import MOST_LISTED, Cell, Source, listed
 from kinetica.units import TIME, parse_unit
 
 _SINCE = re.compile(r"(\w+) +(?:since|after|from) +(\d.*)", re.IGNORECASE)
+_MIDNIGHT = re.compile(r"[T ]00?:00(?::00(?:\.0+)?)?$")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 
 
@@ -58,16 +59,13 @@ class Column:
     @property
     def has_time_of_day(self) -> bool:
         """Whether these dates say more than the day."""
-        days = (text.removesuffix("T00:00:00") for text in self.texts())
-        return not self._is_written_dates or any(":" in day or "T" in day[8:] for day in days)
+        has_clock = any(":" in day or "T" in day[8:] for day in self._days())
+        return has_clock or not self._is_written_dates
 
     def with_clock(self, clock: "Column") -> "Column":
         """These days joined with a column of clock times."""
-        # A spreadsheet stores a day as its midnight.
-        days = [day.removesuffix("T00:00:00") for day in self.texts()]
-        cells = [
-            f"{day} {time}" if time else "" for day, time in zip(days, clock.texts(), strict=True)
-        ]
+        pairs = zip(self._days(), clock.texts(), strict=True)
+        cells = [f"{day} {time}" if time else "" for day, time in pairs]
         return replace(self, cells=cells, zone=self._stated_zone or clock._stated_zone)
 
     def read_numbers(self, findings: Findings, *, is_coordinate: bool = False) -> np.ndarray:
@@ -122,6 +120,10 @@ class Column:
             cell = self.cells[row]
             is_gap[row] = not isinstance(cell, str) or plain_cell(cell).lower() in self._gaps
         return np.flatnonzero(is_gap)
+
+    def _days(self) -> list[str]:
+        # Spreadsheets and data frames store a day as its midnight.
+        return [_MIDNIGHT.sub("", text) for text in self.texts()]
 
     def _is_declared_fill(self, values: np.ndarray) -> np.ndarray:
         missing = self.source.options.missing

@@ -47,7 +47,7 @@ def tidy(cell: str) -> str:
 
 
 def split_heading(heading: str) -> tuple[str, str | None]:
-    """The name and unit in `name [unit]` or `name (unit)`."""
+    """The name and unit in `name [unit]`, `name (unit)` or `name / unit`."""
     name, unit = " ".join(tidy(heading).split()), None
     start = max(1, len(name) - _LONGEST_UNIT)
     if match := _BRACKETED.search(name, start):
@@ -56,6 +56,8 @@ def split_heading(heading: str) -> tuple[str, str | None]:
         name[: match.start()], match[1]
     ):
         name, unit = name[: match.start()], match[1]
+    elif (parts := name.partition(" / "))[2] and looks_like_unit(parts[2]):
+        name, _, unit = parts
     name = name.rstrip(" ,")
     if concentration := re.fullmatch(r"\[([^\[\]]+)\]", name):
         name = concentration[1]
@@ -109,6 +111,12 @@ def unit_in_name(name: str) -> str | None:
     if not parts or parts[-2:] == ["of", "day"] or (len(parts) == 1 and len(parts[0]) < 3):
         return None
     return _UNITS_IN_NAMES.get(parts[-1])
+
+
+def mixing_ratio_in_name(name: str) -> str | None:
+    """The unit that ends a name such as O3_ppbv."""
+    match = re.search(r"[_ .](pp[mbt]v?)$", name.lower())
+    return match[1] if match else None
 
 
 def coordinate_of(name: str) -> tuple[str, int] | None:

@@ -8,7 +8,12 @@ import numpy as np
 
 from kinetica.diagnostics import Findings, InputError, Span, refuse
 from kinetica.files.columns import Column, Table
-from kinetica.files.headers import COORDINATE_NAMES, coordinate_of, unit_in_name
+from kinetica.files.headers import (
+    COORDINATE_NAMES,
+    coordinate_of,
+    mixing_ratio_in_name,
+    unit_in_name,
+)
 from kinetica.files.source import listed
 from kinetica.units import DIMENSIONLESS, LENGTH, parse_unit
 
@@ -78,7 +83,8 @@ def read_series(
     if faults.errors:
         raise InputError(*faults.errors, *faults.warnings)
     findings.add(faults.warnings)
-    return Samples(knots[rows], values[rows], measured.unit, measured.span, along)
+    unit = measured.unit or mixing_ratio_in_name(measured.name)
+    return Samples(knots[rows], values[rows], unit, measured.span, along)
 
 
 def find_coordinate(table: Table, along: str, start: dt.datetime | None = None) -> Column | None:

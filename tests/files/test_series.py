@@ -36,6 +36,7 @@ def series(write, findings):
         "Hours,O3\n1,1\n2,2\n",
         "when,O3\n2008-07-11T01:00Z,1\n2008-07-11T02:00Z,2\n",
         "Date,Time (UTC+8),O3\n2008-07-11,09:00,1\n2008-07-11,10:00:00,2\n",
+        "date,time [UTC],O3\n2008-07-11 00:00:00.0,1:00,1\n2008-07-11 00:00:00.0,2:00,2\n",
         "date time O3\n2008-07-11 01:00Z 1\n2008-07-11 02:00Z 2\n",
         "date time [UTC] O3\n2008-07-11   01:00 1\n2008-07-11   02:00 2\n",
         "time,date,O3\n0,2008-07-11T01:00Z,1\n3600,2008-07-11T02:00Z,2\n",
@@ -54,6 +55,10 @@ def test_first_column_is_the_time_when_there_are_no_headings(series):
 def test_days_with_hours_apart_are_not_counted_from_the_start(series):
     with pytest.raises(InputError, match="not clear"):
         series("date,time [h],O3\n2008-07-12,1,1\n2008-07-12,2,2\n", start=START, timezone="UTC")
+
+
+def test_a_mixing_ratio_in_the_name_is_the_unit(series):
+    assert series("t,O3_ppbv\n0,30\n", column="O3_ppbv").unit == "ppbv"
 
 
 def test_temperature_is_not_time(series):

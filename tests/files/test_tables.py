@@ -119,6 +119,8 @@ def test_rows_know_their_lines(read):
         ("O3(ppb)", "O3", "ppb"),
         ("[NO2] (ppt)", "NO2", "ppt"),
         ("time(s)", "time", "s"),
+        ("k / cm3 s-1", "k", "cm3 s-1"),
+        ("NO / NO2", "NO / NO2", None),
         ("T(K)", "T", "K"),
         ("k (1/(M s))", "k", "1/(M s)"),
         ("SO2(aq) [M]", "SO2(aq)", "M"),
@@ -126,9 +128,18 @@ def test_rows_know_their_lines(read):
         ("pH [-]", "pH", None),
         *[
             (name, name, None)
-            for name in "SO2(aq)|SO2 (g)|O(1D)|O(3P)|S(IV)|N(V)|NaCl(s)|j(NO2)|J(H2)|Hg(0)".split(
-                "|"
-            )
+            for name in [
+                "SO2(aq)",
+                "SO2 (g)",
+                "O(1D)",
+                "O(3P)",
+                "S(IV)",
+                "N(V)",
+                "NaCl(s)",
+                "j(NO2)",
+                "J(H2)",
+                "Hg(0)",
+            ]
         ],
     ],
 )
