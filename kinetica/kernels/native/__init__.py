@@ -1,0 +1,1 @@
+"""Routines as machine code: LLVM IR, compiled by llvmlite and called through jax.ffi."""

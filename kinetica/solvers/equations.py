@@ -1,0 +1,87 @@
+"""A system's formulas as JAX functions, each part evaluated only when it can change."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from kinetica.kernels.evaluator import Evaluator, Known
+from kinetica.solvers.linear import Factored, LinearSolver
+from kinetica.solvers.outcome import Settings
+from kinetica.solvers.roots import Roots
+from kinetica.symbolic.graph import Stage, vectors_read
+from kinetica.symbolic.hoisting import hoist
+from kinetica.symbolic.jacobian import jacobian
+from kinetica.symbolic.switches import freeze
+from kinetica.symbolic.system import System
+
+Constants = tuple[Array, ...]
+
+
+class Segment(NamedTuple):
+    """What holds between two breaks."""
+
+    switches: Array
+    latest: Array  # the last time at which they do
+
+
+class Equations:
+    def __init__(self, system: System, settings: Settings) -> None:
+        self.system, self.settings = system, settings
+        frozen, self.switches = freeze([system.tendency, system.residuals])
+        self._tendency, residuals = hoist(frozen)
+        self.matrix = jacobian([self._tendency, residuals], [system.state, system.roots])
+        # With many cells the time goes into the linear algebra, so unrolling would not pay.
+        is_box = not system.cells.max(initial=0)
+        self.evaluate = Evaluator(settings.native, is_hot=is_box)
+        self._roots = Roots(residuals, system.roots, self.evaluate)
+        tolerance = float(np.clip(settings.rtol * 1e-3, 1e-13, 1e-6))
+        self._linear = LinearSolver(
+            self.matrix, system.cells, system.state.size, settings.native, is_box, tolerance
+        )
+        self.solve = self._linear.solve
+        used = [self._tendency, residuals]
+        self._constants = self.evaluate.needed(used, Stage.INPUT)
+        slower = self.evaluate.needed(used, Stage.TIME)
+        self._coefficients = [part for part in slower if part.stage == Stage.TIME]
+        self.reads_time = system.time in vectors_read(n for c in used for n, _ in c.terms)
+
+    def constants(self, inputs: Array) -> Constants:
+        return tuple(self.evaluate(part, {self.system.inputs: inputs}) for part in self._constants)
+
+    def at(self, constants: Constants, switches: Array, t: Array) -> Known:
+        """Everything that does not depend on the state."""
+        known: Known = {
+            **dict(zip(self._constants, constants, strict=True)),
+            self.switches.frozen: switches,
+            self.system.time: jnp.reshape(t, 1),
+        }
+        return {**known, **{part: self.evaluate(part, known) for part in self._coefficients}}
+
+    def find_roots(self, known: Known, y: Array, guess: Array) -> Array:
+        return self._roots.find({**known, self.system.state: y}, guess)
+
+    def tendency(self, known: Known, y: Array, roots: Array, order: int = 0) -> Array:
+        """`order` is how many derivatives will be taken."""
+        known = {**known, self.system.state: y}
+        roots = self._roots.differentiable(known, roots, order)
+        return self.evaluate(self._tendency, {**known, self.system.roots: roots})
+
+    def factor(self, known: Known, y: Array, roots: Array, shift: Array, scale: Array) -> Factored:
+        """The factors of shift * I - J."""
+        known = {**known, self.system.state: y, self.system.roots: roots}
+        entries = self.evaluate(self.matrix.values, known)
+        return self._linear.factor(jnp.full(y.shape, shift), entries, scale)
+
+    def root_guess(self) -> Array:
+        return jnp.full(self.system.roots.size, self.system.root_guess)
+
+    def absolute_tolerance(self, known: Known, y: Array, span: Array) -> Array:
+        """By default 1e-3, or less where the numbers are small, as in a scaled problem."""
+        if self.settings.atol is not None:
+            return jnp.asarray(self.settings.atol)
+        slope = self.tendency(known, y, self.find_roots(known, y, self.root_guess()))
+        largest = jnp.max(jnp.abs(y))
+        largest = jnp.where(largest > 0, largest, jnp.max(jnp.abs(slope)) * span)
+        return jnp.where(largest > 0, jnp.minimum(1e-16 * largest, 1e-3), 1e-20)

@@ -1,0 +1,121 @@
+"""Solves (diag(d) - J) x = b: directly, or by BiCGStab where the factors would be too full."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from kinetica.kernels.kernel import Kernel
+from kinetica.kernels.linear_map import linear_map
+from kinetica.kernels.sparse_lu import Factor, Solve
+from kinetica.symbolic.graph import Collection, Stage, Vector
+from kinetica.symbolic.jacobian import Jacobian
+from kinetica.symbolic.ordering import plan_elimination
+
+_MOST_ITERATIONS = 200
+
+
+class Factored(NamedTuple):
+    factors: Array
+    diagonal: Array
+    entries: Array
+    scale: Array  # the typical size of each unknown
+
+
+class LinearSolver:
+    """Only the first `size` unknowns are asked for; the other rows have zero on the right."""
+
+    def __init__(
+        self,
+        matrix: Jacobian,
+        cells: np.ndarray,
+        size: int,
+        native: bool,
+        is_hot: bool = False,
+        tolerance: float = 1e-12,
+    ) -> None:
+        pattern = plan_elimination(matrix.rows, matrix.columns, _with_shared(cells, matrix))
+        self._size, self._spare = size, matrix.size - size
+        self._native, self._tolerance, self._is_direct = native, tolerance, pattern.is_complete
+        self._factor = Factor(pattern, is_hot)
+        self._solve = Solve(self._factor, size if self._is_direct else matrix.size)
+        if not self._is_direct:
+            entries = Vector("entries", Stage.STATE, len(matrix.rows))
+            x = Vector("x", Stage.STATE, matrix.size)
+            terms = entries[np.arange(entries.size)] * x[matrix.columns]
+            product = Collection(matrix.size, [(terms, matrix.rows)])
+            self._product = Kernel(entries.size, [entries, x], [product], is_hot=False)
+
+    def factor(self, diagonal: Array, entries: Array, scale: Array) -> Factored:
+        diagonal = self._padded(diagonal)
+        (factors,) = self._factor(diagonal, entries, native=self._native)
+        return Factored(factors, diagonal, entries, scale)
+
+    def solve(self, system: Factored, rhs: Array) -> Array:
+        """Linear in `rhs`, and transposable."""
+        if self._is_direct:
+            return self._solve(system.factors, rhs, native=self._native)[0]
+        iterate = [partial(self._iterate, transpose=transpose) for transpose in (False, True)]
+        return linear_map(iterate[0], iterate[1], system, rhs, like=rhs)
+
+    def _padded(self, vector: Array) -> Array:
+        return jnp.concatenate([vector, jnp.zeros(self._spare)]) if self._spare else vector
+
+    def _iterate(self, system: Factored, rhs: Array, transpose: bool) -> Array:
+        solve = self._solve.transposed((False, True)) if transpose else self._solve
+        product = self._product.transposed((False, True)) if transpose else self._product
+
+        def precondition(x: Array) -> Array:
+            return solve(system.factors, x, native=self._native)[0]
+
+        def operator(x: Array) -> Array:
+            (coupling,) = product(system.entries, x, native=self._native)
+            return precondition(system.diagonal * x - coupling)
+
+        weights = self._padded(system.scale**2 if transpose else system.scale**-2)
+        start = precondition(self._padded(rhs))
+        return _bicgstab(operator, start, weights, self._tolerance)[: self._size]
+
+
+def _with_shared(cells: np.ndarray, matrix: Jacobian) -> np.ndarray:
+    """A shared quantity belongs to the last cell that it reads."""
+    result = np.r_[cells, np.zeros(matrix.size - len(cells), int)]
+    is_shared = matrix.rows >= len(cells)
+    np.maximum.at(result, matrix.rows[is_shared], result[matrix.columns[is_shared]])
+    return result
+
+
+def _bicgstab(operator: Callable[[Array], Array], b: Array, weights: Array, tolerance: float) -> Array:
+    """Van der Vorst's (1992) iteration; NaN if it does not converge, which rejects the step."""
+
+    def dot(u: Array, v: Array) -> Array:
+        return jnp.sum(weights * u * v)
+
+    def ratio(above: Array, below: Array) -> Array:
+        return jnp.where(below == 0, 0.0, above / below)
+
+    enough = tolerance**2 * dot(b, b)
+
+    def goes_on(state: tuple) -> Array:
+        count, _, residual, *_ = state
+        return (dot(residual, residual) > enough) & (count < _MOST_ITERATIONS)
+
+    def improve(state: tuple) -> tuple:
+        count, x, residual, direction, rho = state
+        v = operator(direction)
+        alpha = ratio(rho, dot(shadow, v))
+        s = residual - alpha * v
+        t = operator(s)
+        omega = ratio(dot(t, s), dot(t, t))
+        x, residual = x + alpha * direction + omega * s, s - omega * t
+        new_rho = dot(shadow, residual)
+        beta = ratio(new_rho * alpha, rho * omega)
+        return count + 1, x, residual, residual + beta * (direction - omega * v), new_rho
+
+    shadow = b - operator(b)  # the preconditioned right-hand side is a good first guess
+    _, x, residual, *_ = jax.lax.while_loop(goes_on, improve, (0, b, shadow, shadow, dot(shadow, shadow)))
+    return jnp.where(dot(residual, residual) <= enough, x, jnp.nan)

@@ -1,0 +1,71 @@
+"""Formulas of the state, evaluated at every output time."""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from kinetica.kernels.evaluator import Evaluator
+from kinetica.kernels.fusion import fuse
+from kinetica.solvers.roots import Roots
+from kinetica.symbolic.graph import Collection, Stage, Table, Vector, vectors_read
+from kinetica.symbolic.hoisting import hoist
+from kinetica.symbolic.system import System
+
+
+class Observer:
+    def __init__(self, system: System, outputs: Mapping[str, Collection], native: bool) -> None:
+        self._system, self._evaluate = system, Evaluator(native)
+        self._columns: dict[str, tuple[bool, slice]] = {}
+        layout, terms = Vector("outputs", Stage.STATE), []
+        for name, output in outputs.items():
+            if (own := _plain_state(output, system.state)) is not None:
+                self._columns[name] = True, slice(own, own + 1)
+                continue
+            for node, index in output.terms:
+                terms.append((node, (index.values if isinstance(index, Table) else index) + layout.size))
+            self._columns[name] = False, slice(layout.size, layout.size + output.size)
+            layout.size += output.size
+        self._formulas, residuals = hoist([Collection(layout.size, terms), system.residuals])
+        self._constants = self._evaluate.needed([self._formulas, residuals], Stage.INPUT)
+        self._reads_roots = system.roots in vectors_read(node for node, _ in terms)
+        self._roots = Roots(residuals, system.roots, self._evaluate)
+        self._find_roots = fuse(self._roots_at, native)
+
+    def _known(self, constants: list[Array], t: Array, y: Array) -> dict[Vector, Array]:
+        known: dict[Vector, Array] = dict(zip(self._constants, constants, strict=True))
+        return {**known, self._system.time: t[None], self._system.state: y}
+
+    def _roots_at(self, constants: list[Array], t: Array, y: Array) -> Array:
+        guess = jnp.full(self._system.roots.size, self._system.root_guess)
+        return self._roots.find(self._known(constants, t, y), guess)
+
+    def __call__(self, inputs: Array, states: Array, until: Array) -> tuple[Array, dict[str, Array]]:
+        """The times, and each output with a row for each of them."""
+        system = self._system
+        constants = [self._evaluate(part, {system.inputs: inputs}) for part in self._constants]
+        times = self._evaluate(system.times, {system.inputs: inputs})
+        times = jnp.where(times > until, until, times)
+
+        def observe(t: Array, y: Array) -> Array:
+            known = self._known(constants, t, y)
+            if self._reads_roots:
+                roots = self._find_roots(*jax.lax.stop_gradient((constants, t, y)))
+                known[system.roots] = self._roots.differentiable(known, roots, order=1)
+            # A failed row is NaN throughout, even where a formula does not read the state.
+            return self._evaluate(self._formulas, known) + jnp.where(jnp.isnan(y[0]), jnp.nan, 0.0)
+
+        computed = jax.vmap(observe)(times, states)
+        return times, {
+            name: (states if is_state else computed)[:, columns]
+            for name, (is_state, columns) in self._columns.items()
+        }
+
+
+def _plain_state(output: Collection, state: Vector) -> int | None:
+    """Which state an output is, if it is simply one of them."""
+    if output.size != 1 or len(output.terms) != 1:
+        return None
+    node = output.terms[0][0]
+    return node.detail[1] if node.op == "read" and node.detail[0] is state and not node.length else None

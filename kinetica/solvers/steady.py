@@ -1,0 +1,100 @@
+"""Steady states, by linearly implicit Euler steps that grow until they are Newton's.
+
+The steps never become infinite. Finite ones conserve what the equations conserve, so a closed
+system, whose Jacobian is singular, ends in the state that belongs to its initial amounts.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from kinetica.kernels.kernel import Kernel
+from kinetica.solvers.breaks import Breaks
+from kinetica.solvers.equations import Constants, Equations
+from kinetica.solvers.outcome import Report, Status
+from kinetica.solvers.transient import Problem
+from kinetica.symbolic.graph import Collection, Stage, Vector, apply
+
+_FIRST_STEP, _SHORTEST_LAST_STEP, _LONGEST_STEP = 1e-6, 1e4, 1e24  # s
+_GROWTH, _SHRINKAGE = 5.0, 0.3
+_MOST_ITERATIONS = 3000
+_SETTLED = 1e-10
+_ROUNDING = 2e-14
+_DERIVATIVE_ITERATIONS = 4
+
+
+class Settled(NamedTuple):
+    report: Report
+    roots: Array
+    length: Array  # of the next step
+    probe: Array
+    peak: Array
+    is_done: Array
+
+
+class SteadySolver:
+    def __init__(self, equations: Equations) -> None:
+        self.equations, matrix = equations, equations.matrix
+        size, entries = equations.system.state.size, Vector("entries", Stage.STATE, len(matrix.rows))
+        own = np.flatnonzero((matrix.rows == matrix.columns) & (matrix.rows < size))
+        terms = [(apply("abs", entries[own]), matrix.rows[own])] if len(own) else []
+        self._loss_frequency = Kernel(len(own), [entries], [Collection(size, terms)], is_hot=False)
+
+    def settle(self, problem: Problem, breaks: Breaks) -> Settled:
+        equations, y, t = self.equations, problem.initial, problem.stops[0]
+        known = equations.at(problem.constants, breaks.switches[0], t)
+        atol, zero = equations.absolute_tolerance(known, y, jnp.ones(())), jnp.zeros(())
+        # A disturbance of the state dies away once the steps outlast the slowest mode that
+        # is not conserved. Only then is the state known to be steady, and its derivative right.
+        disturbance = np.random.default_rng(0).uniform(0.5, 1.0, len(y))
+
+        def iterate(now: Settled) -> Settled:
+            report, h = now.report, now.length
+            y, roots = report.state, equations.find_roots(known, report.state, now.roots)
+            slope, scale = equations.tendency(known, y, roots), jnp.abs(y) + atol
+            factored = equations.factor(known, y, roots, 1 / h, scale)
+            change, probe = equations.solve(factored, slope), equations.solve(factored, now.probe / h)
+            (frequency,) = self._loss_frequency(factored.entries, native=equations.settings.native)
+            is_positive = y + change >= -(atol + _SETTLED * now.peak)
+            is_accepted = jnp.all(is_positive & jnp.isfinite(change))
+            is_still = (jnp.abs(change) <= _SETTLED * scale) | (jnp.abs(slope) <= _ROUNDING * frequency * y)
+            noise = _SETTLED + _ROUNDING * h * frequency * jnp.abs(probe)
+            is_steady = jnp.all(is_still & (jnp.abs(probe - now.probe) <= noise * jnp.maximum(jnp.abs(probe), 1)))
+            is_done = is_accepted & is_steady & (h >= _SHORTEST_LAST_STEP)
+            y = jnp.where(is_accepted, jnp.maximum(y + change, 0.0), y)
+            steps, rejected = report.steps + is_accepted, report.rejected + ~is_accepted
+            is_hopeless = (steps + rejected >= _MOST_ITERATIONS) | (h > _LONGEST_STEP) | (h < 1e-40)
+            status = jnp.where(is_hopeless & ~is_done, Status.NO_STEADY_STATE.value, report.status)
+            blame = jnp.where(is_accepted | ~is_positive, change / scale, 0.0)
+            return Settled(
+                Report(status, steps, rejected, atol, t, y, blame),
+                jnp.where(is_accepted, roots, now.roots),
+                h * jnp.where(is_accepted, _GROWTH, _SHRINKAGE),
+                jnp.where(is_accepted, probe, now.probe),
+                jnp.maximum(now.peak, y),
+                is_done | is_hopeless,
+            )
+
+        report = Report(zero, zero, zero, atol, t, y, jnp.zeros_like(y))
+        start = Settled(report, equations.root_guess(), jnp.asarray(_FIRST_STEP), disturbance, y, False)  # type: ignore[arg-type]
+        return jax.lax.while_loop(lambda now: ~now.is_done, iterate, start)
+
+    def tangent(self, problem: Problem, breaks: Breaks, settled: Settled, change: Problem) -> Array:
+        """The change of the steady state, which keeps the tendency zero; linear in `change`."""
+        equations, report, switches = self.equations, settled.report, breaks.switches[0]
+        y, t = report.state, problem.stops[0]
+        known = equations.at(problem.constants, switches, t)
+        roots = equations.find_roots(known, y, settled.roots)
+        factored = equations.factor(known, y, roots, 1 / settled.length, jnp.abs(y) + report.atol)
+
+        def tendency(constants: Constants, y: Array) -> Array:
+            return equations.tendency(equations.at(constants, switches, t), y, roots, order=1)
+
+        moved = change.initial
+        for _ in range(_DERIVATIVE_ITERATIONS):
+            _, slope = jax.jvp(tendency, (problem.constants, y), (change.constants, moved))
+            moved = moved + equations.solve(factored, slope)
+        return moved * jnp.where(report.status == Status.OK.value, 1.0, jnp.nan)

@@ -1,0 +1,56 @@
+"""Derivatives of the functions that rate coefficients use, derived by SymPy."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import sympy
+
+from kinetica.symbolic import graph
+from kinetica.symbolic.graph import Node
+
+_X, _Y = sympy.symbols("x y", real=True)
+
+
+class Root(sympy.Function):
+    """x**p, but zero where p is fractional and x is not positive."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        x, p = self.args
+        if argindex == 1:
+            return p * Root(x, p - 1)
+        return self * sympy.log(sympy.Abs(x))
+
+
+_FORMS = {"log10": sympy.log(_X, 10), "power": _X**_Y, "root": Root(_X, _Y)}
+_OPERATIONS = {Root: "root", sympy.Abs: "abs"}
+
+
+@cache
+def _partials(op: str, arity: int) -> list[sympy.Expr]:
+    form = _FORMS[op] if op in _FORMS else getattr(sympy, op)(_X)
+    # Without powsimp, x**y becomes y * x**y / x, which has no value at zero.
+    return [sympy.powsimp(sympy.diff(form, symbol)) for symbol in (_X, _Y)[:arity]]
+
+
+def partials(op: str, args: Sequence[Node]) -> list[Node]:
+    """The derivative of a function by each of its arguments."""
+    values = dict(zip((_X, _Y), args, strict=False))
+    return [_to_graph(partial, values) for partial in _partials(op, len(args))]
+
+
+def _to_graph(expression: sympy.Expr, values: dict[sympy.Symbol, Node]) -> Node:
+    if expression.is_Symbol:
+        return values[expression]
+    if expression.is_number:
+        return graph.node_of(float(expression))
+    args = [_to_graph(arg, values) for arg in expression.args]
+    if expression.is_Add:
+        return graph.total(args)
+    if expression.is_Mul:
+        result = graph.ONE
+        for arg in args:
+            result = graph.chain(result, arg)
+        return result
+    if expression.is_Pow:
+        return graph.power(*args)
+    return graph.apply(_OPERATIONS.get(expression.func, expression.func.__name__), *args)

@@ -1,0 +1,346 @@
+"""Expression graphs: the form in which equations travel from a case to the kernels.
+
+A node is a formula that is either one number (`length` 0) or one number for each of `length`
+items, such as cells or faces. Equal formulas are the same object, so shared work is done once.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from kinetica.symbolic.operations import NUMERIC
+
+
+class Stage(IntEnum):
+    """How often a value can change, and so how often it must be evaluated."""
+
+    CONSTANT = 0
+    INPUT = 1
+    TIME = 2
+    STATE = 3
+
+
+class Table:
+    """An array that compares by content, so that it can be part of a node."""
+
+    __slots__ = ("_key", "values")
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = np.ascontiguousarray(values)
+        self._key = (self.values.dtype.char, self.values.tobytes())
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._key == other._key
+
+
+Index = int | Table  # one position, or one for each item
+Positions = int | np.ndarray | Table
+
+
+def as_index(positions: Positions) -> Index:
+    if isinstance(positions, Table):
+        return positions
+    return Table(np.asarray(positions, np.int64)) if np.ndim(positions) else int(positions)
+
+
+def positions_of(index: Index, length: int = 0) -> np.ndarray:
+    """The index as an array, a single position being repeated for each of `length` items."""
+    return index.values if isinstance(index, Table) else np.full(max(length, 1), index)
+
+
+class Vector:
+    """A flat array that formulas read, and whose values come from outside the graph."""
+
+    def __init__(self, name: str, stage: Stage, size: int = 0) -> None:
+        self.name, self.stage, self.size = name, stage, size
+
+    def __getitem__(self, positions: Positions) -> "Node":
+        index = as_index(positions)
+        length = len(index.values) if isinstance(index, Table) else 0
+        return _intern("read", (), (self, index), self.stage, length)
+
+    def allocate(self, length: int) -> Index:
+        """Grow by room for a node of this length, and say where the room is."""
+        start = self.size
+        self.size += max(length, 1)
+        return Table(np.arange(start, self.size)) if length else start
+
+
+class Data(Vector):
+    """A vector whose values are known already."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        super().__init__("data", Stage.CONSTANT, len(values))
+        self.values = np.asarray(values, float)
+
+
+class Collection(Vector):
+    """A vector that is the sum of terms, each added item by item at its positions."""
+
+    def __init__(self, size: int, terms: Iterable[tuple["Node", Positions]]) -> None:
+        self.terms = [(node, as_index(where)) for node, where in terms if node is not ZERO]
+        stage = max((node.stage for node, _ in self.terms), default=Stage.CONSTANT)
+        super().__init__("collection", stage, size)
+
+
+def term_length(node: "Node", index: Index) -> int:
+    return len(index.values) if isinstance(index, Table) else node.length
+
+
+class Node:
+    """One operation on `args`. `detail` is what else it needs: a value, weights or a table."""
+
+    __slots__ = ("__weakref__", "args", "detail", "length", "op", "stage")
+    __array_ufunc__ = None  # so that `numpy.float64 * node` comes here
+
+    def __init__(self, op: str, args: tuple["Node", ...], detail: Any, stage: Stage, length: int):
+        self.op, self.args, self.detail, self.stage, self.length = op, args, detail, stage, length
+
+    def __add__(self, other: "Operand") -> "Node":
+        return combine([(1.0, self), (1.0, node_of(other))])
+
+    def __sub__(self, other: "Operand") -> "Node":
+        return combine([(1.0, self), (-1.0, node_of(other))])
+
+    def __rsub__(self, other: "Operand") -> "Node":
+        return node_of(other) - self
+
+    def __neg__(self) -> "Node":
+        return combine([(-1.0, self)])
+
+    def __mul__(self, other: "Operand") -> "Node":
+        return multiply(self, node_of(other))
+
+    def __truediv__(self, other: "Operand") -> "Node":
+        return divide(self, node_of(other))
+
+    def __rtruediv__(self, other: "Operand") -> "Node":
+        return divide(node_of(other), self)
+
+    def __pow__(self, other: "Operand") -> "Node":
+        return power(self, node_of(other))
+
+    def __lt__(self, other: "Operand") -> "Node":
+        return apply("less", self, other)
+
+    def __gt__(self, other: "Operand") -> "Node":
+        return apply("less", other, self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+Operand = Node | float
+_NODES: WeakValueDictionary[tuple, Node] = WeakValueDictionary()
+
+
+def _intern(op: str, args: tuple[Node, ...], detail: Any, stage: Stage, length: int) -> Node:
+    key = (op, args, detail)
+    node = _NODES.get(key)
+    if node is None:
+        for arg in args:
+            if arg.stage > stage:
+                stage = arg.stage
+            if arg.length:
+                assert length in (0, arg.length), "operands belong to different items"
+                length = arg.length
+        node = _NODES[key] = Node(op, args, detail, stage, length)
+    return node
+
+
+def _make(op: str, args: tuple[Node, ...], detail: Any = None) -> Node:
+    return _intern(op, args, detail, Stage.CONSTANT, 0)
+
+
+def node_of(value: Operand) -> Node:
+    return value if isinstance(value, Node) else _make("constant", (), float(value))
+
+
+ZERO, ONE = node_of(0.0), node_of(1.0)
+
+
+def data(values: np.ndarray) -> Node:
+    """A known value for each item."""
+    return Data(values)[np.arange(len(values))]
+
+
+def combine(terms: Iterable[tuple[float, Node]]) -> Node:
+    """The sum of nodes times constant weights."""
+    weights: dict[Node, float] = {}
+    offset = 0.0
+    for weight, node in terms:
+        if node.op == "constant":
+            offset += weight * node.detail
+            continue
+        if node.op == "sum" and len(node.args) == 1:
+            weight, node = weight * node.detail[0], node.args[0]
+        weights[node] = weights.get(node, 0.0) + weight
+    weights = {node: weight for node, weight in weights.items() if weight}
+    if not weights:
+        return node_of(offset)
+    if offset:
+        weights[node_of(offset)] = 1.0
+    if list(weights.values()) == [1.0]:
+        return next(iter(weights))
+    return _make("sum", tuple(weights), tuple(weights.values()))
+
+
+def total(nodes: Iterable[Node]) -> Node:
+    return combine((1.0, node) for node in nodes)
+
+
+def multiply(a: Node, b: Node) -> Node:
+    if b.stage < a.stage or b.op == "constant":
+        a, b = b, a
+    if a.op == "constant":
+        return combine([(a.detail, b)])
+    if a.stage <= Stage.INPUT < b.stage:
+        # Gather the factors that never change, so that their product is formed once.
+        if b.op == "sum" and len(b.args) == 1:
+            return multiply(a * b.detail[0], b.args[0])
+        if b.op == "multiply" and b.args[0].stage <= Stage.INPUT:
+            return _make("multiply", (multiply(a, b.args[0]), b.args[1]))
+    return _make("multiply", (a, b))
+
+
+def product(factors: Iterable[Node]) -> Node:
+    """The product, formed from the factors that change least to those that change most."""
+    result = ONE
+    for factor in sorted(factors, key=lambda node: node.stage):
+        result = multiply(result, factor)
+    return result
+
+
+def chain(a: Node, b: Node) -> Node:
+    """A product that is zero when either factor is, even if the other is infinite or NaN."""
+    return a * b if "constant" in (a.op, b.op) else _make("chain", (a, b))
+
+
+def divide(a: Node, b: Node) -> Node:
+    if a is ZERO and b is not ZERO:
+        return ZERO
+    if b.stage <= Stage.INPUT < a.stage:
+        return multiply(apply("divide", ONE, b), a)
+    return a if b is ONE else apply("divide", a, b)
+
+
+def power(base: Node, exponent: Node) -> Node:
+    """A fractional power of a changing base is zero at and below zero."""
+    if exponent.op == "constant" and exponent.detail.is_integer() and abs(exponent.detail) <= 8:
+        count = int(exponent.detail)
+        if count <= 0:
+            return ONE / power(base, node_of(-count)) if count else ONE
+        half = power(base, node_of(count // 2))
+        return half * half * base if count % 2 else half * half
+    return apply("root" if base.stage > Stage.INPUT else "power", base, exponent)
+
+
+def where(condition: Node, if_true: Operand, if_false: Operand) -> Node:
+    if_true, if_false = node_of(if_true), node_of(if_false)
+    if condition.op == "constant":
+        return if_true if condition.detail else if_false
+    return if_true if if_true is if_false else _make("where", (condition, if_true, if_false))
+
+
+def apply(op: str, *operands: Operand, table: Table | None = None) -> Node:
+    """One of the operations in `operations.NUMERIC`."""
+    args = tuple(node_of(operand) for operand in operands)
+    if all(arg.op == "constant" for arg in args):
+        values = [np.float64(arg.detail) for arg in args] + ([table.values] if table else [])
+        with np.errstate(all="ignore"):
+            return node_of(NUMERIC[op](np, *values))
+    return _make(op, args, table)
+
+
+def interpolate(x: Node, knots: Sequence[float], values: Sequence[float], stepwise: bool) -> Node:
+    """Piecewise linear or constant, and held at the first and last value beyond the knots."""
+    xs, ys = np.asarray(knots, float), np.asarray(values, float)
+    piece = apply("search", x, table=Table(xs))
+
+    def on_piece(column: np.ndarray) -> Node:
+        return apply("lookup", piece, table=Table(column))
+
+    level = on_piece(np.r_[ys[0], ys])
+    if stepwise:
+        return level
+    slope = on_piece(np.r_[0.0, np.diff(ys) / np.diff(xs), 0.0])
+    return level + slope * (x - on_piece(np.r_[xs[0], xs]))
+
+
+def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
+    """Every node under the roots, operands first. Nodes for which `stop` holds are not entered."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    pending = [(root, False) for root in roots][::-1]
+    while pending:
+        node, ready = pending.pop()
+        if ready:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            pending.append((node, True))
+            if not (stop and stop(node)):
+                pending.extend([(arg, False) for arg in node.args[::-1] if arg not in seen])
+    return order
+
+
+def rewrite(
+    roots: Sequence[Node],
+    replace: Callable[[Node], Node | None],
+    stop: Callable[[Node], bool] | None = None,
+) -> list[Node]:
+    """The roots, with every node for which `replace` gives another exchanged for that one."""
+    new: dict[Node, Node] = {}
+    for node in ordered(roots, stop):
+        changed = replace(node)
+        if changed is None:
+            args = tuple(new.get(arg, arg) for arg in node.args)
+            changed = node if args == node.args else _make(node.op, args, node.detail)
+        new[node] = changed
+    return [new[root] for root in roots]
+
+
+def take_all(nodes: Sequence[Node], items: int | np.ndarray) -> list[Node]:
+    """The same formulas for some of their items; for a single one, as plain numbers."""
+
+    def reindex(node: Node) -> Node | None:
+        if node.op != "read" or not node.length:
+            return None
+        vector, index = node.detail
+        return vector[index.values[items]]
+
+    return rewrite(nodes, reindex, lambda node: not node.length)
+
+
+def take(node: Node, items: int | np.ndarray) -> Node:
+    return take_all([node], items)[0]
+
+
+def add_up(node: Node, length: int) -> Node:
+    """The sum over `length` items."""
+    return Collection(1, [(node, np.zeros(length, int))])[0]
+
+
+def stack(nodes: Sequence[Node]) -> Node:
+    """Plain numbers as the items of one node."""
+    return Collection(len(nodes), zip(nodes, range(len(nodes)), strict=True))[np.arange(len(nodes))]
+
+
+def vectors_read(roots: Iterable[Node]) -> dict[Vector, list[Index]]:
+    """What the formulas read, directly or through collections, and where."""
+    found: dict[Vector, list[Index]] = {}
+    pending = [list(roots)]
+    while pending:
+        for node in ordered(pending.pop()):
+            if node.op == "read":
+                vector, index = node.detail
+                if vector not in found and isinstance(vector, Collection):
+                    pending.append([term for term, _ in vector.terms])
+                found.setdefault(vector, []).append(index)
+    return found

@@ -1,0 +1,43 @@
+"""What each operation of an expression graph computes, for NumPy or for jax.numpy.
+
+Truth is 1.0 and falsehood 0.0. Sums, whose number of operands varies, are not listed.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+# Functions that C's mathematical library and jax.numpy know under these names.
+ELEMENTARY = (
+    *("exp", "log", "log10", "sqrt", "sin", "cos", "tan"),
+    *("asin", "acos", "atan", "sinh", "cosh", "tanh"),
+)
+SPECIAL = ("erf", "erfc")
+# Operations whose result jumps, and is constant between the jumps.
+DISCRETE = ("less", "less_equal", "equal", "floor", "search")
+
+
+def _named(name: str) -> Callable[..., Any]:
+    return lambda xp, *args: getattr(xp, name)(*args) * 1.0
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def evaluate(xp: Any, x: Any) -> Any:
+        library = "scipy.special" if xp.__name__ == "numpy" else "jax.scipy.special"
+        return getattr(import_module(library), name)(x)
+
+    return evaluate
+
+
+_PLAIN = ("multiply", "divide", "power", "abs", "minimum", "maximum", "floor")
+NUMERIC: dict[str, Callable[..., Any]] = {
+    **{name: _named(name) for name in (*ELEMENTARY, *_PLAIN, "less", "less_equal", "equal")},
+    **{name: _special(name) for name in SPECIAL},
+    "where": lambda xp, condition, a, b: xp.where(condition != 0, a, b),
+    # A power that is zero, not NaN, where a fractional exponent meets a base at or below zero.
+    "root": lambda xp, x, p: xp.where((x <= 0) & (xp.floor(p) != p), 0.0, xp.power(x, p)),
+    # A product in which zero beats infinity: a branch not taken must not spoil a derivative.
+    "chain": lambda xp, a, b: xp.where((a == 0) | (b == 0), 0.0, a * b),
+    "search": lambda xp, x, knots: xp.searchsorted(knots, x, side="right") * 1.0,
+    "lookup": lambda xp, index, table: xp.take(table, index.astype(int), mode="clip"),
+}
