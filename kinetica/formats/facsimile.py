@@ -26,27 +26,8 @@ _REACTION = re.compile(rf"(?:{NAME}\s*)?%([^:%]*)(?:%([^:%]*))?:(.*)", re.DOTALL
 _WORD = re.compile(r"[^\s,]+")
 _IS_NAME = re.compile(NAME).fullmatch
 _BLOCKS_RUN_ONCE = ("INITIAL", "INSTANT")
-_RUN_SETTINGS = frozenset(
-    [
-        "BEGIN",
-        "STOP",
-        "EXECUTE",
-        "EXEC",
-        "OPEN",
-        "CLOSE",
-        "WHEN",
-        "WHENEVER",
-        "SETPSTREAM",
-        "PSTREAM",
-        "WRITE",
-        "PERMIT",
-        "INTEGER",
-        "OUTPUT",
-    ]
-)
-_PROGRAM = frozenset(
-    ["IF", "DO", "FOR", "JUMP", "LABEL", "CALL", "ARRAY", "RETURN", "READ", "DATA", "TRANSPORT"]
-)
+_RUN_SETTINGS = "BEGIN STOP EXECUTE EXEC OPEN CLOSE WHEN WHENEVER SETPSTREAM PSTREAM WRITE PERMIT"
+_PROGRAM = "IF DO FOR JUMP LABEL CALL ARRAY RETURN READ DATA INTEGER TRANSPORT"
 _AMBIENT = frozenset(name.lower() for name in AMBIENT)
 
 
@@ -107,14 +88,14 @@ class _Model:
         elif word == "COMPILE":
             self._is_program, self._in_settings = True, False
             self._runs_once = bool(rest) and rest[0] in _BLOCKS_RUN_ONCE
-        elif word in _RUN_SETTINGS:
+        elif word in _RUN_SETTINGS.split():
             self._in_settings = word in ("WHEN", "WHENEVER", "SETPSTREAM")
             self._findings.warn(
                 f"{word} controls a FACSIMILE run, and is left out",
                 statement.span(0, len(word)),
                 "times and outputs belong in the case",
             )
-        elif word.partition("(")[0] in _PROGRAM or word.startswith("="):
+        elif word.partition("(")[0] in _PROGRAM.split() or word.startswith("="):
             message = f"the statement '{statement.brief()}' cannot be translated"
             remedy = "remove it, and say what it does in a .kin file or in the case"
             self._untranslated.append(Diagnostic(message, statement.span(), remedy))

@@ -7,10 +7,10 @@ from kinetica.diagnostics import Findings
 from kinetica.formats.source import Piece, Source, blank
 
 _START = re.compile(r"[^\s;]")
-_CODE = r"%[^:;\n]*+:|[A-Za-z]\w*+(?:[<(]\w++[>)])?+[ \t]*+=[^;\n]*+(?:;|[-+*/][ \t]*+$)"
-_CODE_AFTER_COMMENT = re.compile(rf";[ \t]*+(?={_CODE})", re.MULTILINE)
+_TARGET = r"[A-Za-z]\w*+(?:[<(]\w++[>)])?+"
+_CODE_AFTER_COMMENT = re.compile(rf";[ \t]*+(?=%[^:;]*+:|{_TARGET}[ \t]*+=)")
 _NEW_STATEMENT = re.compile(
-    r"\s*+(?:[*%!]|//|[A-Za-z]\w*+(?:[<(]\w++[>)])?+\s*+=|(?:VARIABLE|PARAMETER|COMPILE)\b|\Z)",
+    rf"\s*+(?:[*%!]|//|{_TARGET}\s*+=|(?:VARIABLE|PARAMETER|COMPILE)\b|\Z)",
     re.IGNORECASE,
 )
 _LINE_COMMENT = re.compile(r"(?:!|//)[^\n]*")

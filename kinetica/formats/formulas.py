@@ -9,7 +9,7 @@ from kinetica.diagnostics import Findings, InputError, Span, refuse
 from kinetica.formats.source import Piece
 from kinetica.mechanism.expressions import Call, Expression, Name, Number, Operation, Product, Sum
 
-MOST_NESTING = 24  # so that the .kin language, which counts levels more finely, takes it too
+MOST_NESTING = 48  # half the limit of the .kin language, which counts brackets as well
 _LARGEST_INTEGER = 2**63
 
 _TOKEN = re.compile(
@@ -57,6 +57,32 @@ def with_children(node: Expression, change: Callable[[Expression], Expression]) 
     return node
 
 
+def signed(value: float, span: Span | None = None, kind: type[Number] = Number) -> Expression:
+    """A constant as the .kin language reads it: a minus sign is an operator."""
+    number = kind(abs(float(value)), span=span)
+    return Sum(((-1, number),), span=span) if value < 0 else number
+
+
+def sum_of(terms: list[tuple[int, Expression]]) -> Expression:
+    """A sum as the .kin language reads it: a minus before the first term is its sign."""
+    (sign, first), *rest = terms
+    if sign > 0 and not rest:
+        return first
+    if sign > 0 and isinstance(first, Sum) and len(first.terms) == 1:
+        return Sum((*first.terms, *rest), span=first.span)
+    return Sum(tuple(terms), span=first.span)
+
+
+def is_too_large(value: Expression, most_nodes: float = math.inf) -> bool:
+    level, nodes = [value], 0
+    for _ in range(MOST_NESTING):
+        nodes += len(level)
+        if not level or nodes > most_nodes:
+            break
+        level = [child for node in level for child in node.children()]
+    return bool(level)
+
+
 def integer_value(node: Expression) -> int | None:
     """The value of a constant of integer type, else None."""
     match node:
@@ -87,6 +113,8 @@ class _Parser:
         result = self._sum()
         if self._token:
             raise self._unexpected("an operator")
+        if is_too_large(result):
+            raise _too_deep(self._piece.span())
         return result
 
     def _advance(self) -> None:
@@ -108,7 +136,7 @@ class _Parser:
         terms = [(1, self._product())]
         while self._text in ("+", "-"):
             terms.append((self._sign(), self._product()))
-        return terms[0][1] if len(terms) == 1 else Sum(tuple(terms), span=terms[0][1].span)
+        return sum_of(terms)
 
     def _sign(self) -> int:
         sign = 1
@@ -133,18 +161,12 @@ class _Parser:
     def _signed_power(self) -> Expression:
         sign = self._sign()
         power = self._power()
-        if isinstance(power, Number):
-            return replace(power, value=sign * power.value) if sign < 0 else power
         return power if sign > 0 else Sum(((-1, power),), span=power.span)
 
     def _power(self) -> Expression:
         self._depth += 1
         if self._depth > MOST_NESTING:
-            raise refuse(
-                f"the expression is nested more than {MOST_NESTING} deep",
-                self._span(),
-                "give its inner parts names of their own",
-            )
+            raise _too_deep(self._span())
         result = self._operand()
         if self._text == "**":
             span = self._span()
@@ -176,7 +198,7 @@ class _Parser:
                 span,
                 f"write {left}.0 if you mean {real:.6g}",
             )
-        return _Integer(float(int(real)), span=first.span)
+        return signed(int(real), first.span, _Integer)
 
     def _operand(self) -> Expression:
         token, span = self._token, self._span()
@@ -195,7 +217,7 @@ class _Parser:
         if self._text in _CLOSING:
             return Call(token[0], self._arguments(), span=span)
         if self._integers and (value := self._integers.get(token[0].lower())) is not None:
-            return _Integer(float(value), span=span)
+            return signed(value, span, _Integer)
         return Name(token[0], span=span)
 
     def _number(self, text: str, span: Span) -> Expression:
@@ -226,3 +248,8 @@ class _Parser:
         if self._text != bracket:
             raise self._unexpected(f"'{bracket}'")
         self._advance()
+
+
+def _too_deep(span: Span) -> InputError:
+    message = f"the expression is nested more than {MOST_NESTING} levels deep"
+    return refuse(message, span, "give its inner parts names of their own")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from kinetica.diagnostics import Diagnostic, Findings, InputError
 from kinetica.formats.equations import NAME
-from kinetica.formats.formulas import MOST_NESTING, integer_value, parse_formula
+from kinetica.formats.formulas import integer_value, is_too_large, parse_formula
 from kinetica.formats.inline_statements import LANGUAGES, statements
 from kinetica.formats.kpp_sections import Section
 from kinetica.formats.scope import Assignment, Scope, species_read, spelling
@@ -237,7 +237,7 @@ class InlineCode:
                 except InputError:
                     return statement
                 local[plain[1].lower()] = value = scope.translate(formula, local)
-                if _is_too_large(value):
+                if is_too_large(value, _MOST_FUNCTION_NODES):
                     return statement
         return None
 
@@ -267,13 +267,3 @@ def _functions(code: list[Piece]) -> Iterator[list[Piece]]:
             current = []
         else:
             current.append(statement)
-
-
-def _is_too_large(value: Expression) -> bool:
-    level, nodes = [value], 0
-    for _ in range(MOST_NESTING):
-        nodes += len(level)
-        if not level or nodes > _MOST_FUNCTION_NODES:
-            break
-        level = [child for node in level for child in node.children()]
-    return bool(level)

@@ -13,68 +13,19 @@ MOST_INCLUDE_DEPTH = 20
 MOST_FILES = 200
 MOST_CHARACTERS = 64 * MEGABYTE
 
-_LISTS = frozenset(
-    [
-        "ATOMS",
-        "CHECK",
-        "DEFVAR",
-        "DEFFIX",
-        "DEFRAD",
-        "SETVAR",
-        "SETFIX",
-        "SETRAD",
-        "INITVALUES",
-        "EQUATIONS",
-        "FAMILIES",
-        "LOOKAT",
-        "MONITOR",
-        "TRANSPORT",
-        "LUMP",
-        "USES",
-    ]
-)
-# Commands with at most one word after them. Most only shape the code that KPP generates.
-_COMMANDS = frozenset(
-    [
-        "INCLUDE",
-        "MODEL",
-        "LANGUAGE",
-        "CHECKALL",
-        "FLUX",
-        "INTEGRATOR",
-        "INTFILE",
-        "DRIVER",
-        "JACOBIAN",
-        "HESSIAN",
-        "DECLARE",
-        "STOICMAT",
-        "STOCHASTIC",
-        "DOUBLE",
-        "REORDER",
-        "MEX",
-        "DUMMYINDEX",
-        "EQNTAGS",
-        "FUNCTION",
-        "UPPERCASEF90",
-        "MINVERSION",
-        "AUTOREDUCE",
-        "GRAPH",
-        "LOOKATALL",
-        "TRANSPORTALL",
-        "WRITE_ATM",
-        "WRITE_SPC",
-        "WRITE_MAT",
-        "WRITE_OPT",
-        "USE",
-        "RUN",
-        "SPARSEDATA",
-        "INITIALIZE",
-        "XGRID",
-        "YGRID",
-        "ZGRID",
-        "WRFCONFORM",
-    ]
-)
+_LIST_WORDS = """
+    ATOMS CHECK DEFVAR DEFFIX DEFRAD SETVAR SETFIX SETRAD INITVALUES EQUATIONS FAMILIES LOOKAT
+    MONITOR TRANSPORT LUMP USES
+"""
+# Commands that end with their line. Most only shape the code that KPP generates.
+_COMMAND_WORDS = """
+    INCLUDE MODEL LANGUAGE CHECKALL FLUX INTEGRATOR INTFILE DRIVER JACOBIAN HESSIAN DECLARE
+    STOICMAT STOCHASTIC DOUBLE REORDER MEX DUMMYINDEX EQNTAGS FUNCTION UPPERCASEF90 MINVERSION
+    AUTOREDUCE GRAPH LOOKATALL TRANSPORTALL WRITE_ATM WRITE_SPC WRITE_MAT WRITE_OPT USE RUN
+    SPARSEDATA INITIALIZE XGRID YGRID ZGRID WRFCONFORM
+"""
+_LISTS = frozenset(_LIST_WORDS.split())
+_COMMANDS = frozenset(_COMMAND_WORDS.split())
 _MARK = re.compile(r"\{|//|#[ \t]*(\w*)")
 _INLINE_KIND = re.compile(r"[ \t]*(\w*)")
 _END_INLINE = re.compile(r"#ENDINLINE\b", re.IGNORECASE)

@@ -93,7 +93,7 @@ class SpeciesTable:
     def set_value(self, _: str, item: Piece) -> None:
         match = _VALUE.fullmatch(item.text)
         value = match and parse_formula(item.group(match, 2), self._findings)
-        if match is None or not isinstance(value, Number) or value.value < 0:
+        if match is None or not isinstance(value, Number):
             raise refuse(
                 "an initial value must be a number that is not negative",
                 item.span(),

@@ -14,6 +14,7 @@ from kinetica.files.yaml_tree import read_json, read_yaml
 from kinetica.formats import musica_keys as keys
 from kinetica.formats import musica_rates as rates
 from kinetica.formats.completion import Reading, packaged
+from kinetica.formats.formulas import signed
 from kinetica.formats.musica_entries import Entry, scaled
 from kinetica.formats.names import Namer, Suggester, identifier
 from kinetica.mechanism.builtins import LIGHT, RESERVED_SPECIES
@@ -28,6 +29,7 @@ _LAWS: dict[str, Callable[[Entry, int], Expression]] = {
     "TAYLOR_SERIES": rates.arrhenius,
     "TROE": rates.troe,
     "TERNARY_CHEMICAL_ACTIVATION": rates.activation,
+    "TERNARY_CHEMICAL_ACTIVATION_JPL19": rates.activation_jpl19,
     "TUNNELING": rates.tunneling,
 }
 _PREFIXES = {
@@ -193,9 +195,9 @@ class _Model:
             self._findings.warn(f"the species '{written}' is called '{name}' here", written.span)
         self._species[name] = make_species(name, span=written.span)
         if keys.CONCENTRATION in entry:
-            self._fixed[name] = Number(scaled(entry.number(keys.CONCENTRATION), 1, entry.span))
+            self._fixed[name] = signed(scaled(entry.number(keys.CONCENTRATION), 1, entry.span))
         elif held:
-            self._fixed[name] = rates.times(Number(entry.number(keys.MIXING_RATIO)), Name(AIR))
+            self._fixed[name] = rates.times(signed(entry.number(keys.MIXING_RATIO)), Name(AIR))
 
     def _add_phase(self, entry: Entry) -> None:
         entry.allow(("name", "species"), self._findings)
@@ -251,6 +253,11 @@ class _Model:
                 products = self._terms(entry, f"{branch} products")
                 self._add(entry, name and f"{name}_{branch}", reactants, products, rate)
             return
+        if "taylor coefficients" in entry and len(entry.items("taylor coefficients")) > 1:
+            self._findings.warn(
+                "the whole series multiplies the coefficient; musica 0.17 uses only its first term",
+                entry.place("taylor coefficients"),
+            )
         is_loss = kind == "FIRST_ORDER_LOSS" and "products" not in entry
         products = () if is_loss else self._terms(entry, "products")
         rate = _LAWS[kind](entry, order) if kind in _LAWS else self._supplied(entry, name, order)
@@ -296,11 +303,11 @@ class _Model:
     def _supplied(self, entry: Entry, name: str, order: int) -> Expression:
         """A coefficient that the host model sets in MUSICA, and the case sets here."""
         kind = entry.text("type")
-        scale = Number(entry.number("scaling factor", 1.0))
+        scale = signed(entry.number("scaling factor", 1.0))
         stem = name or f"R{len(self._reactions) + 1}"
         if kind == "PHOTOLYSIS":
             if order != 1:
-                scale = Number(scaled(entry.number("scaling factor", 1.0), 1 - order, entry.span))
+                scale = signed(scaled(entry.number("scaling factor", 1.0), 1 - order, entry.span))
             return rates.times(scale, Photolysis(stem, span=entry.span))
         is_lambda = kind == "LAMBDA_RATE_CONSTANT"
         if is_lambda and (rate := rates.lambda_function(entry, order, self._findings)):
@@ -335,13 +342,12 @@ class _Model:
         )
         self._not_first_order[f"'{radius.name}'"] = entry.span
         self._not_first_order[f"'{number.name}'"] = entry.span
+        diffusivity = float(f"{diffusing.number(keys.DIFFUSIVITY) * 1e4:.15g}")  # cm2/s
         arguments = (
             Product(((1, radius), (-1, Number(1.0, "cm")))),
             number,
-            Number(
-                scaled(float(f"{diffusing.number(keys.DIFFUSIVITY) * 1e4:.15g}"), 0, entry.span)
-            ),
-            Number(species.number(keys.MASS)),
-            Number(entry.number("reaction probability", 1.0)),
+            signed(scaled(diffusivity, 0, entry.span)),
+            signed(species.number(keys.MASS)),
+            signed(entry.number("reaction probability", 1.0)),
         )
         return Call("musica_surface", arguments, span=entry.span)

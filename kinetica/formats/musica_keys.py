@@ -17,6 +17,10 @@ REACTION_KEYS = {
     "TAYLOR_SERIES": (*_ARRHENIUS, "taylor coefficients"),
     "TROE": _FALLOFF,
     "TERNARY_CHEMICAL_ACTIVATION": _FALLOFF,
+    "TERNARY_CHEMICAL_ACTIVATION_JPL19": (
+        *_FALLOFF,
+        *("k0_D", "kinf_D", "kint_A", "kint_B", "kint_C", "kint_D"),
+    ),
     "TUNNELING": (*_SIDES, "A", "B", "C"),
     "BRANCHED_NO_RO2": ("reactants", "alkoxy products", "nitrate products", "X", "Y", "a0", "n"),
     "PHOTOLYSIS": (*_SIDES, "scaling factor"),

@@ -3,7 +3,7 @@
 import re
 
 from kinetica.diagnostics import Findings, InputError, refuse
-from kinetica.formats.formulas import parse_formula, with_children
+from kinetica.formats.formulas import parse_formula, signed, sum_of, with_children
 from kinetica.formats.musica_entries import Entry, scaled, to_number
 from kinetica.formats.source import Piece, Source
 from kinetica.mechanism.expressions import Call, Expression, Name, Number, Operation, Product, Sum
@@ -24,23 +24,21 @@ def times(*factors: Expression) -> Expression:
 def _plus(terms: list[tuple[float, tuple[Expression, ...]]]) -> Expression:
     """A sum of coefficients times factors, without the terms that are zero."""
     kept = [(1 if c > 0 else -1, times(Number(abs(c)), *factors)) for c, factors in terms if c]
-    if len(kept) == 1 and kept[0][0] == 1:
-        return kept[0][1]
-    return Sum(tuple(kept)) if kept else Number(0.0)
+    return sum_of(kept) if kept else Number(0.0)
 
 
 def _power(base: Expression, exponent: float) -> Expression:
-    return base if exponent == 1 else Operation("**", (base, Number(exponent)))
+    return base if exponent == 1 else Operation("**", (base, signed(exponent)))
 
 
 def _over(value: float, divisor: Expression) -> Expression:
-    return Product(((1, Number(value)), (-1, divisor)))
+    return Product(((1, signed(value)), (-1, divisor)))
 
 
 def _arrhenius(a: float, b: float, c: float, reference: float = 300.0) -> list[Expression]:
-    factors = [Number(a)]
+    factors = [signed(a)]
     if b:
-        factors.append(_power(Product(((1, _T), (-1, Number(reference)))), b))
+        factors.append(_power(Product(((1, _T), (-1, signed(reference)))), b))
     if c:
         factors.append(Call("exp", (_over(c, _T),)))
     return factors
@@ -70,27 +68,31 @@ def arrhenius(entry: Entry, order: int) -> Expression:
     return times(*factors)
 
 
-def _falloff(function: str, entry: Entry, low_order: int) -> Expression:
-    low, high = (
-        times(
-            *_arrhenius(
-                _factor(entry, f"{limit}_A", order),
-                entry.number(f"{limit}_B", 0.0),
-                entry.number(f"{limit}_C", 0.0),
-            )
-        )
-        for limit, order in (("k0", low_order), ("kinf", low_order - 1))
-    )
-    shape = Number(entry.number("Fc", 0.6)), Number(entry.number("N", 1.0))
-    return Call(function, (low, high, *shape))
+def _limit(entry: Entry, name: str, order: int, reference: float = 300.0) -> Expression:
+    a = _factor(entry, f"{name}_A", order)
+    b, c = entry.number(f"{name}_B", 0.0), entry.number(f"{name}_C", 0.0)
+    return times(*_arrhenius(a, b, c, entry.number(f"{name}_D", reference)))
+
+
+def _falloff(function: str, entry: Entry, *limits: Expression) -> Expression:
+    shape = signed(entry.number("Fc", 0.6)), signed(entry.number("N", 1.0))
+    return Call(function, (*limits, *shape))
 
 
 def troe(entry: Entry, order: int) -> Expression:
-    return _falloff("musica_troe", entry, order + 1)
+    limits = _limit(entry, "k0", order + 1), _limit(entry, "kinf", order)
+    return _falloff("musica_troe", entry, *limits)
 
 
 def activation(entry: Entry, order: int) -> Expression:
-    return _falloff("musica_activation", entry, order)
+    limits = _limit(entry, "k0", order), _limit(entry, "kinf", order - 1)
+    return _falloff("musica_activation", entry, *limits)
+
+
+def activation_jpl19(entry: Entry, order: int) -> Expression:
+    orders = {"k0": order + 1, "kinf": order, "kint": order}
+    limits = (_limit(entry, name, n, 298.0) for name, n in orders.items())
+    return _falloff("musica_activation_jpl19", entry, *limits)
 
 
 def tunneling(entry: Entry, order: int) -> Expression:
@@ -102,7 +104,7 @@ def tunneling(entry: Entry, order: int) -> Expression:
 
 def branches(entry: Entry, order: int) -> dict[str, Expression]:
     total = _arrhenius(_factor(entry, "X", order), 0, -entry.number("Y", 0.0))
-    shape = Number(entry.number("a0", 1.0)), Number(entry.number("n", 0.0))
+    shape = signed(entry.number("a0", 1.0)), signed(entry.number("n", 0.0))
     nitrate = Call("musica_nitrate_yield", shape)
     alkoxy = Sum(((1, Number(1.0)), (-1, nitrate)))
     return {"alkoxy": times(*total, alkoxy), "nitrate": times(*total, nitrate)}
