@@ -2,17 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from kinetica.diagnostics import refuse
 from kinetica.formats.source import Piece
 from kinetica.mechanism.parts import Term
 
+_HIGHEST_ORDER = 100
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _DECIMAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)"
-_TERM = re.compile(rf"\s*+([-+]?)\s*+(?:({_DECIMAL})\s*+\*?+\s*+)?({NAME})")
+_TERM = re.compile(rf"\s*+(\+\s*+-|[-+]?)\s*+(?:({_DECIMAL})\s*+\*?+\s*+)?({NAME})")
 _TERM_WITH_EXPONENT = re.compile(
-    rf"\s*+([-+]?)\s*+({_DECIMAL}[eEdD][-+]?[0-9]++)\s*+\*?+\s*+({NAME})"
+    rf"\s*+(\+\s*+-|[-+]?)\s*+({_DECIMAL}[eEdD][-+]?[0-9]++)\s*+\*?+\s*+({NAME})"
 )
 _ARROW = re.compile(r"<?[-=]{1,3}>|<[-=]{1,3}|==+|[→⟶↔⇌⇄=]")
 
@@ -70,7 +71,7 @@ def parse_terms(side: Piece, is_species: Callable[[str], bool]) -> list[Term]:
         if math.isinf(coefficient):
             raise refuse("this coefficient is too large for 64 bits", span)
         if coefficient:
-            sign = -1 if match[1] == "-" else 1
+            sign = -1 if match[1].endswith("-") else 1
             terms.append(Term(match[3], sign * coefficient, span=span))
         position = match.end()
     return terms
@@ -78,11 +79,15 @@ def parse_terms(side: Piece, is_species: Callable[[str], bool]) -> list[Term]:
 
 def parse_reactants(side: Piece, is_species: Callable[[str], bool]) -> list[Term]:
     terms = parse_terms(side, is_species)
-    for term in terms:
-        if term.coefficient < 0:
-            raise refuse(
-                f"the reactant '{term.species}' has a minus sign",
-                term.span,
-                "only a product may be negative",
-            )
+    check_orders(terms)
     return terms
+
+
+def check_orders(reactants: Iterable[Term]) -> None:
+    for term in reactants:
+        if not 0 < term.coefficient <= _HIGHEST_ORDER:
+            raise refuse(
+                f"'{term.species}' cannot react {term.coefficient:g} times",
+                term.span,
+                f"give a number up to {_HIGHEST_ORDER}; only a product may be negative",
+            )

@@ -12,7 +12,7 @@ from kinetica.formats.completion import Reading
 from kinetica.formats.equations import NAME, parse_reactants, parse_terms, split_equation
 from kinetica.formats.facsimile_statements import statements
 from kinetica.formats.formulas import parse_formula
-from kinetica.formats.mcm import generic_rates, version_notes
+from kinetica.formats.mcm import generic_rates
 from kinetica.formats.names import SpeciesNames
 from kinetica.formats.scope import AMBIENT, Assignment, Scope, spelling
 from kinetica.formats.source import Piece, Source
@@ -47,7 +47,7 @@ def read_facsimile(paths: Sequence[Path], findings: Findings) -> Reading:
         for statement in statements(source, findings):
             with findings.catching():
                 model.take(statement)
-    return model.reading(paths[0].stem, version_notes(sources))
+    return model.reading(paths[0].stem, *generic_rates(sources))
 
 
 def _may_be_species(name: str) -> bool:
@@ -159,7 +159,7 @@ class _Model:
                 self._assignments.append(Assignment(name, value, once=True))
                 name = None
 
-    def reading(self, name: str, notes: dict[str, Diagnostic]) -> Reading:
+    def reading(self, name: str, library: Mechanism, notes: dict[str, Diagnostic]) -> Reading:
         assigned = {spelling(assignment.target).lower() for assignment in self._assignments}
         reactants = {t.species.lower(): t for e in self._equations for t in e.reactants}
         self._declare_species(assigned)
@@ -176,7 +176,7 @@ class _Model:
         def is_concentration(spelled: str) -> bool:
             return spelled in self._names and spelled.lower() not in coefficients
 
-        scope = Scope(self._names, generic_rates(), self._findings, is_concentration)
+        scope = Scope(self._names, library, self._findings, is_concentration)
         scope.assign([a for a in self._assignments if not is_concentration(spelling(a.target))])
         reactions = self._reactions(scope)
         fixed = {self._names.find(key): scope.translate(Name(key)) for key in held}

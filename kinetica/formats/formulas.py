@@ -16,6 +16,7 @@ _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[edq][-+]?[0-9]+)?)(?:_\w+|[fl]\b)?
       | (?P<name>[a-z_]\w*(?:%[a-z]\w*)*)
       | (?P<logical>\.true\.|\.false\.)
+      | (?P<string>'[^'\n]{0,200}'|"[^"\n]{0,200}")
       | (?P<operator>\*\*|\.[*/^]|\S)""",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
@@ -55,12 +56,6 @@ def with_children(node: Expression, change: Callable[[Expression], Expression]) 
         case Call():
             return replace(node, arguments=tuple(map(change, node.arguments)))
     return node
-
-
-def signed(value: float, span: Span | None = None, kind: type[Number] = Number) -> Expression:
-    """A constant as the .kin language reads it: a minus sign is an operator."""
-    number = kind(abs(float(value)), span=span)
-    return Sum(((-1, number),), span=span) if value < 0 else number
 
 
 def sum_of(terms: list[tuple[int, Expression]]) -> Expression:
@@ -161,6 +156,8 @@ class _Parser:
     def _signed_power(self) -> Expression:
         sign = self._sign()
         power = self._power()
+        if sign < 0 and isinstance(power, Number):
+            return replace(power, value=-power.value)
         return power if sign > 0 else Sum(((-1, power),), span=power.span)
 
     def _power(self) -> Expression:
@@ -198,7 +195,7 @@ class _Parser:
                 span,
                 f"write {left}.0 if you mean {real:.6g}",
             )
-        return signed(int(real), first.span, _Integer)
+        return _Integer(float(int(real)), span=first.span)
 
     def _operand(self) -> Expression:
         token, span = self._token, self._span()
@@ -212,12 +209,15 @@ class _Parser:
         self._advance()
         if token["number"]:
             return self._number(token["number"], span)
+        if token["string"]:
+            # Text has no value here. As an unknown name it leaves the rest to be summarised.
+            return Name(f"text {token[0][1:-1]}", span=span)
         if token["logical"]:
             return Number(float(token[0].lower() == ".true."), span=span)
         if self._text in _CLOSING:
             return Call(token[0], self._arguments(), span=span)
         if self._integers and (value := self._integers.get(token[0].lower())) is not None:
-            return signed(value, span, _Integer)
+            return _Integer(float(value), span=span)
         return Name(token[0], span=span)
 
     def _number(self, text: str, span: Span) -> Expression:

@@ -15,7 +15,7 @@ from kinetica.formats.formulas import parse_formula
 from kinetica.formats.kpp_inline import InlineCode
 from kinetica.formats.kpp_sections import Scanner, Section
 from kinetica.formats.kpp_species import SpeciesTable
-from kinetica.formats.mcm import generic_rates, version_notes
+from kinetica.formats.mcm import generic_rates
 from kinetica.formats.names import Namer
 from kinetica.formats.scope import AMBIENT, Scope
 from kinetica.formats.source import Piece
@@ -43,22 +43,19 @@ def read_kpp(paths: Sequence[Path], findings: Findings) -> Reading:
             beside = path.with_suffix(".SPC" if path.suffix.isupper() else ".spc")
             if beside.is_file() and not scanner.has_read(beside):
                 scanner.scan(beside)
-    model = _Model(scanner.sections, findings)
-    return model.read(paths[0].stem, version_notes(scanner.sources))
-
-
-def _library() -> Mechanism:
-    kpp, mcm = packaged(Path(__file__).with_name("kpp_functions.kin")), generic_rates()
-    return replace(mcm, functions={**mcm.functions, **kpp.functions}, defaults=kpp.defaults)
+    kpp = packaged(Path(__file__).with_name("kpp_functions.kin"))
+    mcm, notes = generic_rates(scanner.sources)
+    library = replace(mcm, functions={**mcm.functions, **kpp.functions}, defaults=kpp.defaults)
+    return _Model(scanner.sections, library, findings).read(paths[0].stem, notes)
 
 
 class _Model:
-    def __init__(self, sections: Sequence[Section], findings: Findings) -> None:
+    def __init__(self, sections: Sequence[Section], library: Mechanism, findings: Findings) -> None:
         self._sections = sections
         self._findings = findings
         self._species = SpeciesTable(findings)
         self._inline = InlineCode(findings)
-        self._scope = Scope(self._species.names, _library(), findings)
+        self._scope = Scope(self._species.names, library, findings)
         self._labels = Namer(lambda name: False)
         self._rates: dict[str, Expression] = {}
         self._reactions: list[Reaction] = []

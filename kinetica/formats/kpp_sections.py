@@ -27,8 +27,11 @@ _COMMAND_WORDS = """
 _LISTS = frozenset(_LIST_WORDS.split())
 _COMMANDS = frozenset(_COMMAND_WORDS.split())
 _MARK = re.compile(r"\{|//|#[ \t]*(\w*)")
+# Old exports open their list of species without SMILES once, and close it on every line.
+_MORE_COMMENT = re.compile(r"(?:[ \t]*+\n[\w \t]*+\})++")
 _INLINE_KIND = re.compile(r"[ \t]*(\w*)")
-_END_INLINE = re.compile(r"#ENDINLINE\b", re.IGNORECASE)
+# The CRI's export of version 2.1 writes #ENDLINE.
+_END_INLINE = re.compile(r"#END(?:IN)?LINE\b", re.IGNORECASE)
 _PERIODIC_TABLE = re.compile(r"atoms(_red)?(\.kpp)?", re.IGNORECASE)
 
 
@@ -102,7 +105,8 @@ class Scanner:
                 "this comment is never closed", source.span(mark.start()), "end it with '}'"
             )
             return len(source.text)
-        return end + 1
+        more = _MORE_COMMENT.match(source.text, end + 1)
+        return more.end() if more else end + 1
 
     def _take(self, command: Piece | None, body: Piece, path: Path) -> None:
         if command is None:

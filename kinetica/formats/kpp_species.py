@@ -47,7 +47,9 @@ class SpeciesTable:
             self._atoms[name] = atoms
         if name == AIR:
             return name
-        if atoms and all(atom in ATOMIC_WEIGHTS and count > 0 for atom, count in atoms.items()):
+        if atoms and all(
+            atom in ATOMIC_WEIGHTS and 1e-6 < count < 1e6 for atom, count in atoms.items()
+        ):
             self.species[name] = Species(name, composition=MappingProxyType(atoms), span=span)
         else:
             self.species[name] = make_species(name, span=span)
@@ -93,7 +95,7 @@ class SpeciesTable:
     def set_value(self, _: str, item: Piece) -> None:
         match = _VALUE.fullmatch(item.text)
         value = match and parse_formula(item.group(match, 2), self._findings)
-        if match is None or not isinstance(value, Number):
+        if match is None or not isinstance(value, Number) or value.value < 0:
             raise refuse(
                 "an initial value must be a number that is not negative",
                 item.span(),

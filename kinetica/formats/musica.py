@@ -14,7 +14,7 @@ from kinetica.files.yaml_tree import read_json, read_yaml
 from kinetica.formats import musica_keys as keys
 from kinetica.formats import musica_rates as rates
 from kinetica.formats.completion import Reading, packaged
-from kinetica.formats.formulas import signed
+from kinetica.formats.equations import check_orders
 from kinetica.formats.musica_entries import Entry, scaled
 from kinetica.formats.names import Namer, Suggester, identifier
 from kinetica.mechanism.builtins import LIGHT, RESERVED_SPECIES
@@ -195,9 +195,9 @@ class _Model:
             self._findings.warn(f"the species '{written}' is called '{name}' here", written.span)
         self._species[name] = make_species(name, span=written.span)
         if keys.CONCENTRATION in entry:
-            self._fixed[name] = signed(scaled(entry.number(keys.CONCENTRATION), 1, entry.span))
+            self._fixed[name] = Number(scaled(entry.number(keys.CONCENTRATION), 1, entry.span))
         elif held:
-            self._fixed[name] = rates.times(signed(entry.number(keys.MIXING_RATIO)), Name(AIR))
+            self._fixed[name] = rates.times(Number(entry.number(keys.MIXING_RATIO)), Name(AIR))
 
     def _add_phase(self, entry: Entry) -> None:
         entry.allow(("name", "species"), self._findings)
@@ -293,9 +293,8 @@ class _Model:
 
     def _reactants(self, entry: Entry) -> tuple[Term, ...]:
         terms = self._terms(entry, "reactants")
+        check_orders(terms)
         for term in terms:
-            if not 0 < term.coefficient <= 100:
-                raise refuse("a reactant's coefficient must lie between 0 and 100", term.span)
             if not term.coefficient.is_integer():
                 self._findings.warn("this coefficient is rounded up, as in MUSICA", term.span)
         return tuple(Term(t.species, float(math.ceil(t.coefficient)), span=t.span) for t in terms)
@@ -303,11 +302,11 @@ class _Model:
     def _supplied(self, entry: Entry, name: str, order: int) -> Expression:
         """A coefficient that the host model sets in MUSICA, and the case sets here."""
         kind = entry.text("type")
-        scale = signed(entry.number("scaling factor", 1.0))
+        scale = Number(entry.number("scaling factor", 1.0))
         stem = name or f"R{len(self._reactions) + 1}"
         if kind == "PHOTOLYSIS":
             if order != 1:
-                scale = signed(scaled(entry.number("scaling factor", 1.0), 1 - order, entry.span))
+                scale = Number(scaled(entry.number("scaling factor", 1.0), 1 - order, entry.span))
             return rates.times(scale, Photolysis(stem, span=entry.span))
         is_lambda = kind == "LAMBDA_RATE_CONSTANT"
         if is_lambda and (rate := rates.lambda_function(entry, order, self._findings)):
@@ -346,8 +345,8 @@ class _Model:
         arguments = (
             Product(((1, radius), (-1, Number(1.0, "cm")))),
             number,
-            signed(scaled(diffusivity, 0, entry.span)),
-            signed(species.number(keys.MASS)),
-            signed(entry.number("reaction probability", 1.0)),
+            Number(scaled(diffusivity, 0, entry.span)),
+            Number(species.number(keys.MASS)),
+            Number(entry.number("reaction probability", 1.0)),
         )
         return Call("musica_surface", arguments, span=entry.span)

@@ -3,7 +3,7 @@
 import re
 
 from kinetica.diagnostics import Findings, InputError, refuse
-from kinetica.formats.formulas import parse_formula, signed, sum_of, with_children
+from kinetica.formats.formulas import parse_formula, sum_of, with_children
 from kinetica.formats.musica_entries import Entry, scaled, to_number
 from kinetica.formats.source import Piece, Source
 from kinetica.mechanism.expressions import Call, Expression, Name, Number, Operation, Product, Sum
@@ -23,22 +23,26 @@ def times(*factors: Expression) -> Expression:
 
 def _plus(terms: list[tuple[float, tuple[Expression, ...]]]) -> Expression:
     """A sum of coefficients times factors, without the terms that are zero."""
-    kept = [(1 if c > 0 else -1, times(Number(abs(c)), *factors)) for c, factors in terms if c]
+    kept: list[tuple[int, Expression]] = []
+    for coefficient, factors in terms:
+        if coefficient:
+            sign = -1 if kept and coefficient < 0 else 1
+            kept.append((sign, times(Number(sign * coefficient), *factors)))
     return sum_of(kept) if kept else Number(0.0)
 
 
 def _power(base: Expression, exponent: float) -> Expression:
-    return base if exponent == 1 else Operation("**", (base, signed(exponent)))
+    return base if exponent == 1 else Operation("**", (base, Number(exponent)))
 
 
 def _over(value: float, divisor: Expression) -> Expression:
-    return Product(((1, signed(value)), (-1, divisor)))
+    return Product(((1, Number(value)), (-1, divisor)))
 
 
 def _arrhenius(a: float, b: float, c: float, reference: float = 300.0) -> list[Expression]:
-    factors = [signed(a)]
+    factors: list[Expression] = [Number(a)]
     if b:
-        factors.append(_power(Product(((1, _T), (-1, signed(reference)))), b))
+        factors.append(_power(Product(((1, _T), (-1, Number(reference)))), b))
     if c:
         factors.append(Call("exp", (_over(c, _T),)))
     return factors
@@ -75,7 +79,7 @@ def _limit(entry: Entry, name: str, order: int, reference: float = 300.0) -> Exp
 
 
 def _falloff(function: str, entry: Entry, *limits: Expression) -> Expression:
-    shape = signed(entry.number("Fc", 0.6)), signed(entry.number("N", 1.0))
+    shape = Number(entry.number("Fc", 0.6)), Number(entry.number("N", 1.0))
     return Call(function, (*limits, *shape))
 
 
@@ -104,7 +108,7 @@ def tunneling(entry: Entry, order: int) -> Expression:
 
 def branches(entry: Entry, order: int) -> dict[str, Expression]:
     total = _arrhenius(_factor(entry, "X", order), 0, -entry.number("Y", 0.0))
-    shape = signed(entry.number("a0", 1.0)), signed(entry.number("n", 0.0))
+    shape = Number(entry.number("a0", 1.0)), Number(entry.number("n", 0.0))
     nitrate = Call("musica_nitrate_yield", shape)
     alkoxy = Sum(((1, Number(1.0)), (-1, nitrate)))
     return {"alkoxy": times(*total, alkoxy), "nitrate": times(*total, nitrate)}

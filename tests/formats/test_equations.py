@@ -86,6 +86,7 @@ def test_fractional_yields(written, load, air):
         (".5D2 + B", "0.5 D2 + B"),
         ("2D2O", "2 D2O"),
         ("1e-3 B + 2.5D-1C", "0.001 B + 0.25 C"),
+        ("B + -1 C", "B - C"),
         ("B+2C+0.0 F", "B + 2 C"),
     ],
 )
@@ -157,8 +158,8 @@ def test_a_missing_terminator_is_an_error(written, errors, line):
 
 def test_all_mistakes_come_at_once(written, errors):
     bad = [("A B = C", "1"), ("A = C", "1,5"), ("A = C", "EXP(1"), ("- A = C", "1"), ("A = C", "")]
-    found = errors(*written(*bad, ("A = C +", "1"), ("A = C", "1e999")))
-    assert [error.span.line for error in found] == [2, 3, 4, 5, 6, 7, 8]
+    found = errors(*written(*bad, ("A = C +", "1"), ("A = C", "1e999"), ("999 A = C", "1")))
+    assert [error.span.line for error in found] == [2, 3, 4, 5, 6, 7, 8, 9]
     assert "point" in found[1].remedy
 
 

@@ -180,6 +180,12 @@ def test_tags_become_labels_and_stay_distinct(load):
     assert [reaction.label for reaction in mechanism.reactions] == ["R1", "2", "R1_2", None]
 
 
+def test_text_and_flags_as_arguments_can_be_summarised(load):
+    mechanism = load(model("GC_RO2NO('A', 2.7e-12, .TRUE., State%x)"))
+    assert list(inputs(mechanism, library())) == ["text_A", "State_x"]
+    assert "'GC_RO2NO'" in mechanism.untranslated[0].message
+
+
 def test_photolysis_in_the_dialects(load):
     mechanism = load(model("j(Pj_no2) + J(pj_NO2) + PHOTOL(11) + jx(ip_O1D) + J(J_NO2) + j(4)"))
     assert list(photolyses(mechanism)) == ["Pj_no2", "PHOTOL_11", "ip_O1D", "J4"]

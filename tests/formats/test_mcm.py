@@ -38,6 +38,37 @@ def test_the_library_is_named_unless_the_export_is_of_its_version(load):
     assert not load(f"* MCM v3.3.1 ;\n{reactions}", "b.fac").warnings
 
 
+@pytest.mark.parametrize(
+    ("sign", "parameters"),
+    [
+        ("* MCMv3.3.1 Subset generated ;", (4.365e-5, 0.323)),
+        ("* MCMv3.2 Subset generated ;", (7.549e-6, 0.324)),
+        ("% J<57> : B = ;", (7.549e-6, 0.324)),
+    ],
+)
+def test_older_exports_get_their_own_photolysis(load, air, close, sign, parameters):
+    mechanism = load(f"% J<56> : A = B ;\n{sign}", "model.fac")
+    assert air(mechanism, sza=0).coefficients()[0] == close(parameters[0] / math.exp(parameters[1]))
+
+
+def test_the_cri_isomerisation_depends_on_the_other_fates(load, air, close):
+    mechanism = load(
+        "#DEFVAR\nRU14O2; NO; NO3; HO2;\n#INLINE F90_RCONST\nRO2 = C(ind_RU14O2)\n#ENDINLINE\n"
+        "#EQUATIONS\nRU14O2 = HO2 : K16ISOM;"
+    )
+    loss = 2.7e-12 * math.exp(1.2) * 1e9 + 1.26e-12 * 1e8
+    expected = 2.76e7 * math.exp(-22.53) + 5.18e-4 * math.exp(4.36) * loss
+    assert air(mechanism, {"NO": 1e9, "RU14O2": 1e8}, T=300).coefficients() == [close(expected)]
+
+
+def test_the_slips_of_old_kpp_exports_are_passed_over(load, air):
+    mechanism = load(
+        "#INLINE F90_RCONST\nk = 2\n#ENDLINE {typo}\n#DEFVAR\n = IGNORE ;\nA = IGNORE ;\n"
+        "{ WARNING: no SMILES for\n A B }\n C D }\n E }\n#EQUATIONS\n{1.} A = : k ;"
+    )
+    assert air(mechanism, {"A": 1}).tendencies() == {"A": -2}
+
+
 @pytest.mark.parametrize("degrees", [90, 90.001, 120, 180])
 def test_photolysis_is_exactly_zero_at_night(generic, air, degrees):
     values = air(generic, sza=math.radians(degrees))
