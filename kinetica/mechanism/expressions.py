@@ -89,6 +89,7 @@ class Series(Expression):
     values: tuple[float, ...]  # in `unit`; the first and last hold beyond the knots
     unit: str | None = None
     stepwise: bool = False
+    position: Expression | None = None  # where to look it up, if not at the coordinate itself
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__

@@ -41,12 +41,10 @@ class Observer:
         guess = jnp.full(self._system.roots.size, self._system.root_guess)
         return self._roots.find(self._known(constants, t, y), guess)
 
-    def __call__(self, inputs: Array, states: Array, until: Array) -> tuple[Array, dict[str, Array]]:
-        """The times, and each output with a row for each of them."""
+    def __call__(self, inputs: Array, times: Array, states: Array) -> Array:
+        """A row for each time, holding the outputs that are not simply states."""
         system = self._system
         constants = [self._evaluate(part, {system.inputs: inputs}) for part in self._constants]
-        times = self._evaluate(system.times, {system.inputs: inputs})
-        times = jnp.where(times > until, until, times)
 
         def observe(t: Array, y: Array) -> Array:
             known = self._known(constants, t, y)
@@ -56,11 +54,11 @@ class Observer:
             # A failed row is NaN throughout, even where a formula does not read the state.
             return self._evaluate(self._formulas, known) + jnp.where(jnp.isnan(y[0]), jnp.nan, 0.0)
 
-        computed = jax.vmap(observe)(times, states)
-        return times, {
-            name: (states if is_state else computed)[:, columns]
-            for name, (is_state, columns) in self._columns.items()
-        }
+        return jax.vmap(observe)(times, states)
+
+    def select(self, name: str, states: Array, computed: Array) -> Array:
+        is_state, columns = self._columns[name]
+        return (states if is_state else computed)[..., columns]
 
 
 def _plain_state(output: Collection, state: Vector) -> int | None:

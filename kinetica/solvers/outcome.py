@@ -34,4 +34,5 @@ class Report(NamedTuple):
     atol: Array
     time: Array
     state: Array
+    roots: Array
     blame: Array  # each state's share of the last error estimate, or of the last change

@@ -28,7 +28,6 @@ _DERIVATIVE_ITERATIONS = 4
 
 class Settled(NamedTuple):
     report: Report
-    roots: Array
     length: Array  # of the next step
     probe: Array
     peak: Array
@@ -53,7 +52,7 @@ class SteadySolver:
 
         def iterate(now: Settled) -> Settled:
             report, h = now.report, now.length
-            y, roots = report.state, equations.find_roots(known, report.state, now.roots)
+            y, roots = report.state, equations.find_roots(known, report.state, report.roots)
             slope, scale = equations.tendency(known, y, roots), jnp.abs(y) + atol
             factored = equations.factor(known, y, roots, 1 / h, scale)
             change, probe = equations.solve(factored, slope), equations.solve(factored, now.probe / h)
@@ -70,16 +69,15 @@ class SteadySolver:
             status = jnp.where(is_hopeless & ~is_done, Status.NO_STEADY_STATE.value, report.status)
             blame = jnp.where(is_accepted | ~is_positive, change / scale, 0.0)
             return Settled(
-                Report(status, steps, rejected, atol, t, y, blame),
-                jnp.where(is_accepted, roots, now.roots),
+                Report(status, steps, rejected, atol, t, y, jnp.where(is_accepted, roots, report.roots), blame),
                 h * jnp.where(is_accepted, _GROWTH, _SHRINKAGE),
                 jnp.where(is_accepted, probe, now.probe),
                 jnp.maximum(now.peak, y),
                 is_done | is_hopeless,
             )
 
-        report = Report(zero, zero, zero, atol, t, y, jnp.zeros_like(y))
-        start = Settled(report, equations.root_guess(), jnp.asarray(_FIRST_STEP), disturbance, y, False)  # type: ignore[arg-type]
+        report = Report(zero, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y))
+        start = Settled(report, jnp.asarray(_FIRST_STEP), disturbance, y, False)  # type: ignore[arg-type]
         return jax.lax.while_loop(lambda now: ~now.is_done, iterate, start)
 
     def tangent(self, problem: Problem, breaks: Breaks, settled: Settled, change: Problem) -> Array:
@@ -87,7 +85,7 @@ class SteadySolver:
         equations, report, switches = self.equations, settled.report, breaks.switches[0]
         y, t = report.state, problem.stops[0]
         known = equations.at(problem.constants, switches, t)
-        roots = equations.find_roots(known, y, settled.roots)
+        roots = equations.find_roots(known, y, report.roots)
         factored = equations.factor(known, y, roots, 1 / settled.length, jnp.abs(y) + report.atol)
 
         def tendency(constants: Constants, y: Array) -> Array:

@@ -44,7 +44,6 @@ class _Tangent(NamedTuple):
 
 class _March(NamedTuple):
     report: Report
-    roots: Array
     proposed: Array
     may_grow: Array
     output: Array
@@ -95,7 +94,7 @@ class Stepper:
             at = self._position(problem, march)
             if note:
                 number, y = march.report.steps, march.report.state
-                march = march._replace(record=note(march.record, number, at, y, march.roots))
+                march = march._replace(record=note(march.record, number, at, y, march.report.roots))
             return self._attempt(problem, breaks, change, march, at)
 
         return jax.lax.while_loop(goes_on, attempt, self._start(problem, breaks, change, record))
@@ -117,8 +116,7 @@ class Stepper:
             change.stops[0], change.initial, jnp.abs(change.initial), outputs_from(change.initial)
         )
         return _March(
-            report=Report(status, zero, zero, atol, t, y, jnp.zeros_like(y)),
-            roots=equations.root_guess(),
+            report=Report(status, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y)),
             proposed=jnp.minimum(1e-6 * span, 1e-3) + 1e-30,
             may_grow=jnp.array(True),
             output=jnp.array(1),
@@ -141,7 +139,7 @@ class Stepper:
         self, problem: Problem, breaks: Breaks, change: Problem | None, march: _March, at: Position
     ) -> _March:
         settings, report, old = self.equations.settings, march.report, march.tangent
-        step = self.step(problem, breaks, at, report.state, march.roots, report.atol)
+        step = self.step(problem, breaks, at, report.state, march.report.roots, report.atol)
         size = jnp.maximum(jnp.abs(report.state), jnp.abs(step.y))
         blame = (step.error / (report.atol + settings.rtol * size)) ** 2 * self._weights
         error = jnp.sum(blame)
@@ -175,8 +173,7 @@ class Stepper:
         has_collapsed = proposed < 1e-20 * jnp.abs(t) + 1e-45
         status = jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
         return _March(
-            report=Report(status, steps, rejected, report.atol, t, y, blame),
-            roots=kept(step.roots, march.roots),
+            report=Report(status, steps, rejected, report.atol, t, y, kept(step.roots, report.roots), blame),
             proposed=proposed,
             may_grow=is_accepted,
             output=march.output + is_output,

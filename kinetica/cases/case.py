@@ -1,0 +1,107 @@
+"""A case that has been read: its sections, its mechanism, and what each name in it means."""
+
+import datetime as dt
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from kinetica.cases.fields import MASS_DENSITY
+from kinetica.cases.schema import CaseFile
+from kinetica.diagnostics import Diagnostic, Findings, refuse
+from kinetica.files.columns import Table
+from kinetica.files.series import Samples
+from kinetica.files.tree import Map
+from kinetica.language import library
+from kinetica.mechanism.checks import inputs
+from kinetica.mechanism.dimensions import Checker
+from kinetica.mechanism.expressions import Call, Concentration, Expression, Name, Number, Series
+from kinetica.mechanism.parts import Mechanism
+from kinetica.units import DIMENSIONLESS, LENGTH, MOLARITY, NUMBER_DENSITY, TIME, Dimension
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+# Functions that only a case can use, with the kind of each argument.
+CASE_FUNCTIONS = {
+    "water": ("phase",),
+    "actinic_flux": (),
+    "per_air": ("[species]",),
+    "per_melt": ("[species]",),
+    "rate": ("reaction",),
+    "inventory": ("value",),
+    "flux": ("[species]",),
+    "outflow": ("[species]", "side"),
+    "at": ("value", "side"),
+    "integral": ("value",),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    file: CaseFile
+    mechanism: Mechanism
+    parameters: Mapping[str, Expression]  # the mechanism's and the case's
+    tree: Map  # as read, with the overrides in it
+    folder: Path
+    date: dt.datetime | None  # at t = 0
+    must_cover: Mapping[Series, Samples]
+    spectrum: Table | None
+    findings: Findings
+
+    @cached_property
+    def supplied(self) -> dict[str, Expression]:
+        return {**self.parameters, **{str(k): v for k, v in self.file.environment.items()}}
+
+    @cached_property
+    def derived(self) -> dict[str, Expression]:
+        """Outputs that other outputs can use by name."""
+        taken = {*self.supplied, *self.mechanism.definitions, *self.mechanism.defaults}
+        outputs = self.file.output.derived.items()
+        return {str(k): v.value for k, v in outputs if k not in taken and v.value != Name(k)}
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        # The mechanism doubts inputs that look like slips, but the case has supplied them.
+        supplied = set(inputs(self.mechanism, library()).values())
+        own = [warning for warning in self.mechanism.warnings if warning.span not in supplied]
+        return (*own, *self.findings.warnings)
+
+    @cached_property
+    def checker(self) -> Checker:
+        columns = self.spectrum.columns if self.spectrum else ()
+        spectral = {column.name: Number(1.0, column.unit) for column in columns}
+        supplied = {**self.derived, **spectral, **self.supplied}
+        functions = dict.fromkeys(CASE_FUNCTIONS, self._dimension_of)
+        names = self.file.geometry.names
+        return Checker(self.mechanism, library(), self.findings, supplied, names, functions)
+
+    def _dimension_of(self, call: Call) -> Dimension | None:
+        kinds, name = CASE_FUNCTIONS[call.function], call.function
+        usage = f"call it as {name}({', '.join(kinds)})"
+        given = call.arguments[:1] if name == "rate" and len(call.arguments) == 2 else call.arguments
+        if call.keywords or len(given) != len(kinds):
+            raise refuse(f"{name}() has the wrong arguments", call.span, usage)
+        inner = None
+        for argument, kind in zip(given, kinds, strict=True):
+            wanted = {"[species]": Concentration, "value": Expression}.get(kind, Name | Number)
+            if not isinstance(argument, wanted):  # type: ignore[arg-type]
+                raise refuse(f"{name}() needs a {kind} here", argument.span, usage)
+            if kind in ("[species]", "value"):
+                inner = self.checker.check(argument, None)
+        extent = LENGTH ** len(self.file.geometry.coordinates)
+        if name == "inventory" and isinstance(given[0], Concentration):
+            inner = NUMBER_DENSITY
+        return {
+            "water": MASS_DENSITY,
+            "actinic_flux": None if self.spectrum else DIMENSIONLESS,
+            "per_air": NUMBER_DENSITY,
+            "per_melt": MOLARITY,
+            "rate": NUMBER_DENSITY / TIME,
+            "inventory": (inner or DIMENSIONLESS) * extent,
+            "flux": NUMBER_DENSITY * extent / TIME,
+            "outflow": NUMBER_DENSITY * extent / TIME,
+            "at": inner,
+            "integral": inner and inner * TIME,
+        }[name]

@@ -1,0 +1,133 @@
+"""The kinds of value that a case file holds, as pydantic types that keep their place in it."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema
+
+from kinetica.diagnostics import Findings, Span, refuse
+from kinetica.files.columns import Table
+from kinetica.files.series import Samples
+from kinetica.files.tree import Items, Map, Text
+from kinetica.language import parse_value
+from kinetica.mechanism.expressions import Expression, Number, Series
+from kinetica.units import (
+    DIFFUSIVITY,
+    DIMENSIONLESS,
+    FREQUENCY,
+    LENGTH,
+    MASS,
+    TIME,
+    VELOCITY,
+    Dimension,
+)
+
+MASS_DENSITY = MASS / LENGTH**3
+_SCALAR = {"type": ["string", "number"]}
+_SERIES = {"$ref": "#/$defs/SeriesSource"}
+
+
+@dataclass
+class Reading:
+    """What the fields need to know while a case is read, and what they leave to be checked."""
+
+    folder: Path
+    findings: Findings
+    read_series: Callable[[Map, "Reading"], Expression]
+    coordinates: tuple[str, ...] = ()
+    date: dt.datetime | None = None  # at t = 0
+    timezone: str | None = None
+    expected: list[tuple[Expression, tuple[Dimension, ...], str]] = field(default_factory=list)
+    must_cover: dict[Series, Samples] = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+def text_of(node: Any) -> Text:
+    if isinstance(node, Text):
+        return node
+    if node is None:
+        raise ValueError("has no value")
+    is_bracketed = isinstance(node, Items) and len(node) == 1 and isinstance(node[0], Text)
+    remedy = f'put quotes round an expression that starts with a bracket: "[{node[0]}]"' if is_bracketed else ""
+    kind = "a list" if isinstance(node, Items) else "a mapping"
+    raise refuse(f"a single value belongs here, not {kind}", node.span, remedy)
+
+
+def read_value(node: Any, reading: Reading) -> Expression:
+    if isinstance(node, Map):
+        return reading.read_series(node, reading)
+    text = text_of(node)
+    return parse_value(str(text), text.span)
+
+
+def value(*dimensions: Dimension, series: bool = True) -> PlainValidator:
+    """A number, a number with a unit, an expression or a series, of one of these dimensions."""
+
+    def read(node: Any, info: ValidationInfo) -> Expression:
+        reading = info.context
+        assert isinstance(reading, Reading)
+        expression = read_value(node if series else text_of(node), reading)
+        reading.expected.append((expression, dimensions, f"'{info.field_name}'"))
+        return expression
+
+    return PlainValidator(read)
+
+
+def _count(node: Any) -> int:
+    text = text_of(node)
+    number = parse_value(str(text), text.span)
+    if not isinstance(number, Number) or number.unit or number.value < 1 or number.value % 1:
+        raise refuse(f"'{text}' is not a whole number above zero", text.span)
+    return int(number.value)
+
+
+def _positive(node: Any) -> float:
+    text = text_of(node)
+    number = parse_value(str(text), text.span)
+    if not isinstance(number, Number) or number.unit or not number.value > 0:
+        raise refuse(f"'{text}' is not a plain number above zero", text.span)
+    return number.value
+
+
+def shorthand(key: str, unless: str = "file") -> BeforeValidator:
+    """A plain value, or a series, stands for the mapping {key: value}."""
+
+    def expand(node: Any) -> Any:
+        is_short = not isinstance(node, Map) or unless in node
+        return Map({key: node}, getattr(node, "span", Span(""))) if is_short else node
+
+    return BeforeValidator(expand)
+
+
+def _as_list(node: Any) -> Any:
+    return node if isinstance(node, list) else [node]
+
+
+FIELD = WithJsonSchema({"anyOf": [_SCALAR, _SERIES]})
+Word = Annotated[Text, PlainValidator(text_of), WithJsonSchema(_SCALAR)]
+Words = Annotated[
+    list[Word],
+    BeforeValidator(_as_list),
+    WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}),
+]
+Count = Annotated[int, PlainValidator(_count), WithJsonSchema({"type": "integer", "minimum": 1})]
+Positive = Annotated[float, PlainValidator(_positive), WithJsonSchema(_SCALAR)]
+Value = Annotated[Expression, value(), FIELD]
+Formula = Annotated[Expression, value(series=False), WithJsonSchema(_SCALAR)]
+Ratio = Annotated[Expression, value(DIMENSIONLESS), FIELD]
+Length = Annotated[Expression, value(LENGTH), FIELD]
+Duration = Annotated[Expression, value(TIME, series=False), WithJsonSchema(_SCALAR)]
+Frequency = Annotated[Expression, value(FREQUENCY), FIELD]
+Velocity = Annotated[Expression, value(VELOCITY), FIELD]
+Diffusivity = Annotated[Expression, value(DIFFUSIVITY), FIELD]
+MassDensity = Annotated[Expression, value(MASS_DENSITY), FIELD]
+PerLength = Annotated[Expression, value(LENGTH**-1), FIELD]
+Area = Annotated[Expression, value(LENGTH**2), FIELD]
+Flux = Annotated[Expression, value(LENGTH**-2 / TIME), FIELD]

@@ -1,0 +1,191 @@
+"""The sections of a case file."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
+
+from kinetica.cases.fields import (
+    FIELD,
+    Count,
+    Duration,
+    Formula,
+    Frequency,
+    Length,
+    MassDensity,
+    PerLength,
+    Positive,
+    Ratio,
+    Section,
+    Value,
+    Word,
+    Words,
+    shorthand,
+    text_of,
+    value,
+)
+from kinetica.cases.geometries import AnyGeometry, Boundary, Box
+from kinetica.diagnostics import refuse
+from kinetica.files.dates import parse_instant
+from kinetica.files.tree import Map, Text
+from kinetica.mechanism.expressions import Expression, Number
+from kinetica.units import DIMENSIONLESS, FREQUENCY, LENGTH, NUMBER_DENSITY, TIME, VELOCITY
+
+LOOKS_LIKE_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
+_ZERO = Number(0.0)
+
+
+def _moment(node: Any, info: ValidationInfo) -> Expression:
+    """A time since t = 0, or a date."""
+    text, reading = text_of(node), info.context
+    assert reading is not None
+    if not LOOKS_LIKE_DATE.match(text):
+        return value(TIME, series=False).func(text, info)  # type: ignore[call-arg]
+    instant = parse_instant(text, text.span, reading.timezone)
+    if reading.date is None:
+        raise refuse("the date at t = 0 is not known", text.span, "add 'date: ...' to the case")
+    return Number((instant - reading.date).total_seconds(), "s", span=text.span)
+
+
+Moment = Annotated[Expression, PlainValidator(_moment), WithJsonSchema({"type": ["string", "number"]})]
+
+
+class SpinUp(Section):
+    """Run the first `period` of the case this many times before it starts."""
+
+    repeats: Count
+    period: Duration = Number(1.0, "day")
+
+
+class Time(Section):
+    start: Moment = _ZERO
+    end: Moment | None = None
+    every: Duration | None = None
+    at: list[Moment] | None = None
+    spin_up: Annotated[SpinUp, shorthand("repeats")] | None = None
+
+
+def _steady(node: Any) -> Any:
+    if isinstance(node, Text) and node != "steady":
+        remedy = "write 'time: {end: 6 h, every: 10 min}', 'time: {at: [1 s, 1 h]}' or 'time: steady'"
+        raise refuse(f"'{node}' does not say when to give results", node.span, remedy)
+    return None if isinstance(node, Text) else node
+
+
+class Solver(Section):
+    rtol: Positive = 1e-5
+    atol: Annotated[Expression, value(NUMBER_DENSITY, series=False), FIELD] | None = None
+    max_step: Duration | None = None
+    max_steps: Count = 200_000
+    backend: Literal["native", "array"] | None = None
+
+
+class Derived(Section):
+    value: Value
+    unit: Word | None = None
+
+
+class Output(Section):
+    units: Word | None = None
+    species: Words | None = None
+    derived: dict[Word, Annotated[Derived, shorthand("value")]] = {}
+
+
+class Amount(Section):
+    value: Value
+    per: Literal["melt"] | None = None  # a molarity in melted snow, not in the film
+
+
+class Dilution(Section):
+    rate: Frequency
+    background: dict[Word, Value] = {}
+
+
+class Sun(Section):
+    """With a `longitude` the case needs a date; with a `declination`, t is solar time."""
+
+    latitude: Ratio
+    longitude: Ratio | None = None
+    declination: Ratio | None = None
+
+
+class Photolysis(Section):
+    """A `value`; the MCM's l cos(sza)^m exp(-n/cos(sza)); or a sum over `light.spectrum`."""
+
+    value: Frequency | None = None
+    l: Frequency | None = None  # noqa: E741
+    m: Ratio = _ZERO
+    n: Ratio = _ZERO
+    cross_section: Value | None = None
+    quantum_yield: Ratio = Number(1.0)
+
+
+class Constituent(Section):
+    absorption: PerLength = _ZERO
+    scattering: PerLength = _ZERO
+    asymmetry: Ratio = _ZERO
+
+
+class Layer(Section):
+    """Optical depths."""
+
+    absorption: Ratio = _ZERO
+    scattering: Ratio = _ZERO
+    asymmetry: Ratio = _ZERO
+
+
+class Light(Section):
+    factor: Ratio | None = None
+    scale_to: dict[Word, Frequency] = {}
+    spectrum: Word | None = None
+    photons: Value = Number(1.0)
+    constituents: dict[Word, Constituent] = {}
+    above: list[Layer] = []
+    layers: Count | None = None
+    albedo: Ratio | None = None
+
+
+class Phase(Section):
+    of: Word | None = None
+    water: MassDensity | None = None
+    volume: Ratio | None = None
+    area: PerLength | None = None
+    radius: Length | None = None
+    pH: Annotated[Expression, value(DIMENSIONLESS), FIELD] | None = None
+    equilibrium: Words = []
+    gas_diffusion: bool = True
+    without: Words = []
+    fall_speed: Annotated[Expression, value(VELOCITY), FIELD] | None = None
+    collects: dict[Word, Frequency] = {}
+    scavenges: dict[Word, Frequency] = {}
+    residual_water: MassDensity | None = None
+
+
+Emission = Annotated[Expression, value(NUMBER_DENSITY / TIME, LENGTH**-2 / TIME), FIELD]
+Deposition = Annotated[Expression, value(FREQUENCY, VELOCITY), FIELD]
+Amounts = dict[Word, Annotated[Amount, shorthand("value")]]
+
+
+class CaseFile(Section):
+    title: Word | None = None
+    mechanism: Words
+    parameters: dict[Word, Formula] = {}
+    geometry: AnyGeometry = Box()
+    air: Literal["parcel", "fixed_volume"] | None = None
+    date: Word | None = None
+    timezone: Word | None = None
+    environment: dict[Word, Value] = {}
+    sun: Sun | None = None
+    photolysis: dict[Word, Annotated[Photolysis, shorthand("value")]] = {}
+    light: Light = Light()
+    phases: dict[Word, Annotated[Phase, BeforeValidator(lambda node: node or Map())]] = {}
+    fixed: Amounts = {}
+    initial: Amounts = {}
+    emissions: dict[Word, Emission] = {}
+    deposition: dict[Word, Deposition] = {}
+    dilution: Annotated[Dilution, shorthand("rate")] | None = None
+    boundaries: dict[Word, dict[Word, Boundary]] = {}
+    scale: dict[Word, Formula] = {}
+    time: Annotated[Time | None, BeforeValidator(_steady)]  # None: steady
+    solver: Solver = Solver()
+    output: Output = Output()

@@ -1,0 +1,192 @@
+"""From a case to its equations and outputs."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, partial
+
+import numpy as np
+
+from kinetica.cases.case import Case
+from kinetica.cases.checks import matching_dimension
+from kinetica.diagnostics import Diagnostic, Findings, refuse, suggest
+from kinetica.files.series import check_coverage
+from kinetica.geometry.bed import Bed
+from kinetica.geometry.column import Column
+from kinetica.geometry.domain import Domain
+from kinetica.geometry.film import Film
+from kinetica.geometry.grid import constant
+from kinetica.geometry.ledger import Ledger
+from kinetica.geometry.outputs import Outputs, label_of
+from kinetica.geometry.slab import Slab
+from kinetica.geometry.snowpack import Snowpack
+from kinetica.geometry.timeline import make_timeline
+from kinetica.mechanism.expressions import Call, Concentration
+from kinetica.mechanism.parts import GAS
+from kinetica.mechanism.phases import concentration_dimension
+from kinetica.physics.cells import MOLAR, WATER_DENSITY, Cells
+from kinetica.physics.contents import Contents
+from kinetica.physics.initial import declare_initial_values, initial_amounts
+from kinetica.physics.light import Light
+from kinetica.physics.network import Network
+from kinetica.physics.scope import Context, Scope
+from kinetica.physics.sun import zenith_angle
+from kinetica.symbolic.graph import Collection, Node, Stage, Vector
+from kinetica.symbolic.numeric import evaluate
+from kinetica.symbolic.system import System
+from kinetica.units import NUMBER_DENSITY
+
+_DOMAINS = {"column": Column, "snowpack": Snowpack, "bed": Bed, "film": Film, "slab": Slab}
+_TYPICAL_PROTONS = 1e-5  # M
+
+
+class Assembly:
+    """Needs no JAX, so a case can be checked in full without it.
+
+    More outputs can be drawn from `builder` until `system` is first read.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        with case.findings.catching():
+            self._assemble()
+        case.findings.raise_errors()
+        self.check(self.inputs.nominal)
+
+    def _assemble(self) -> None:
+        case, file = self.case, self.case.file
+        self.context = context = Context(case)
+        self.inputs, self.timeline = context.inputs, make_timeline(context)
+        scope = Scope(context, {"t": self.timeline.forcing_time})
+        if file.sun:
+            context.names["sza"] = partial(zenith_angle, file.sun)
+        kind = file.geometry.type
+        self.domain: Domain = _DOMAINS[kind](scope, file.geometry) if kind != "box" else Domain(scope)
+        light = Light(scope, self.domain.vertical)
+        context.photolysis = light.rate
+        context.functions.update(actinic_flux=light.actinic_flux, water=_water, per_air=_per_air, per_melt=_per_melt)
+        self._read_settings(scope)
+        self.network = Network(case)
+        contents = Contents(self.network, self.timeline.start)
+        case.findings.raise_errors()
+        declare_initial_values(contents, self.inputs)
+        self.ledger = Ledger(self.domain, contents)
+        self._initial = [
+            (amounts[pool], rows)
+            for cells in self.ledger.groups
+            for amounts in [initial_amounts(cells, cells.place.with_values(t=self.timeline.start))]
+            for pool, rows in cells.rows.items()
+        ]
+        if not self._initial:
+            raise refuse("there is nothing to solve: every species is fixed", file.mechanism[0].span)
+        self.builder = Outputs(self.ledger, self.timeline)
+        self.outputs = self.builder.requested()
+
+    def _read_settings(self, scope: Scope) -> None:
+        case, file, context = self.case, self.case.file, self.context
+        numbers = {reaction.label: number for number, reaction in enumerate(case.mechanism.reactions)}
+        for label, factor in file.scale.items():
+            self.inputs.values[numbers[label]] = constant(scope, factor, "a factor on a reaction")
+        solver = file.solver
+        self.atol = None
+        if solver.atol:
+            start = scope.with_values(t=self.timeline.start)
+            self.atol = float(self.values([start.positive(solver.atol, "atol")], self.inputs.nominal)[0])
+        self.max_step = constant(scope, solver.max_step, "max_step") if solver.max_step else math.inf
+        if not 1e-14 <= solver.rtol < 1 or not self.max_step > 0:
+            remedy = "rtol lies between 1e-14 and 1, and max_step above zero"
+            raise refuse("the solver's settings are out of range", case.tree["solver"].span, remedy)
+        is_changing = context.defines("M") and not self.domain.axes and scope.name("M").stage > Stage.INPUT
+        if is_changing and file.air is None and file.time is not None:
+            remedy = "add 'air: parcel' to keep mixing ratios, or 'air: fixed_volume' to keep number densities"
+            span = next(context.definitions[n].span for n in "MpT" if n in context.definitions and scope.name(n).stage > Stage.INPUT)
+            raise refuse("the density of the air changes, and the case must say what that means", span, remedy)
+
+    @cached_property
+    def system(self) -> System:
+        unknowns = self.ledger.unknowns
+        return System(
+            inputs=self.inputs.vector,
+            time=self.context.time,
+            state=unknowns.state,
+            roots=unknowns.roots,
+            tendency=Collection(unknowns.state.size, self.ledger.tendency()),
+            residuals=Collection(unknowns.roots.size, self.ledger.residuals()),
+            initial=Collection(unknowns.state.size, self._initial),
+            times=self.timeline.times,
+            cells=unknowns.ranks,
+            root_guess=math.log(_TYPICAL_PROTONS),
+        )
+
+    @cached_property
+    def coordinates(self) -> dict[str, Collection]:
+        """The positions of a profile's points, in metres."""
+        has_ends = bool(self.ledger.transport.ends)
+        points = {axis: axis.points if has_ends else axis.centres for axis in self.domain.axes}
+        return {
+            axis.name: Collection(len(along), [(axis.at(along) / 100, np.arange(len(along)))])
+            for axis, along in points.items()
+        }
+
+    def initial_unit(self, name: str) -> str:
+        """The unit that a bare number for this species' initial value is in."""
+        given = self.ledger.contents.initial.get(name)
+        own = concentration_dimension(self.case.mechanism, name.partition("@")[0])
+        assert own is not None
+        if given is None:
+            return str(own)
+        return str(matching_dimension(self.case, given.value, (own, NUMBER_DENSITY)))
+
+    def values(
+        self, nodes: list[Node], inputs: np.ndarray, more: Mapping[Vector, np.ndarray] | None = None
+    ) -> list[np.ndarray]:
+        """Nodes evaluated with NumPy; at the start, unless `more` gives the time."""
+        known: dict[Vector, np.ndarray] = {self.inputs.vector: inputs}
+        known[self.context.time] = np.atleast_1d(evaluate([self.timeline.start], known)[0])
+        return evaluate(nodes, {**known, **(more or {})})
+
+    def check(self, inputs: np.ndarray) -> None:
+        """Refuse inputs that make no physical sense, or that the measured series do not cover."""
+        findings, requirements = Findings(), self.context.requirements
+        results = self.values(list(requirements), inputs)
+        broken: list[Diagnostic] = [d for d, holds in zip(requirements.values(), results, strict=True) if not holds.all()]
+        findings.add(broken)
+        bounded = [(s, node) for s, node in self.context.series_at if s in self.case.must_cover]
+        if bounded and not broken:
+            times = self.timeline.times
+            first, last = self.values([times[self.timeline.skipped], times[times.size - 1]], inputs)
+            nodes = [node for _, node in bounded]
+            moments = np.linspace(first, last, 2 if all(s.along == "t" for s, _ in bounded) else 200)
+            samples = [self.values(nodes, inputs, {self.context.time: np.array([t])}) for t in moments]
+            for (series, _), *positions in zip(bounded, *samples, strict=True):
+                low, high = np.min(positions), np.max(positions)
+                high = min(high, math.pi / 2) if series.along == "sza" else high
+                check_coverage(self.case.must_cover[series], float(low), float(high), findings)
+        findings.raise_errors()
+
+
+def _cells(scope: Scope, call: Call) -> Cells:
+    if scope.cells is None:
+        raise refuse(f"{call.function}() cannot be used here", call.span, "use a parameter")
+    return scope.cells
+
+
+def _water(scope: Scope, call: Call) -> Node:
+    cells, name = _cells(scope, call), label_of(call.arguments[0])
+    liquids = list(filter(cells.network.is_liquid, cells.network.phases))
+    if name not in liquids:
+        raise refuse(f"there is no liquid '{name}'", call.span, suggest(name, liquids))
+    return cells.size(name) * WATER_DENSITY
+
+
+def _amount(scope: Scope, call: Call) -> Node:
+    cells, (wanted,) = _cells(scope, call), call.arguments
+    assert isinstance(wanted, Concentration)
+    return cells.amounts(cells.network.weights(wanted.name, wanted.span, scope.phases))
+
+
+def _per_air(scope: Scope, call: Call) -> Node:
+    return _amount(scope, call) / scope.cells.size(GAS)
+
+
+def _per_melt(scope: Scope, call: Call) -> Node:
+    return _amount(scope, call) / (scope.cells.melt(call.span) * MOLAR)

@@ -1,0 +1,87 @@
+"""What moves between cells: the part of each pool that lies in phases which move together."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+from kinetica.cases.checks import require_known
+from kinetica.cases.geometries import Connected
+from kinetica.diagnostics import refuse
+from kinetica.files.tree import Text
+from kinetica.mechanism.expressions import Expression
+from kinetica.mechanism.parts import AIR, GAS
+from kinetica.physics.cells import Cells
+from kinetica.physics.equilibria import Pool
+from kinetica.physics.scope import Scope
+from kinetica.symbolic.graph import ONE, Node
+
+
+def air_density(scope: Scope) -> Node:
+    """A case that never mentions the air has air of uniform density."""
+    return scope.name(AIR) if scope.context.defines(AIR) else ONE
+
+
+@dataclass(frozen=True, eq=False)
+class Fluid:
+    """Phases that move together. What they carry is reckoned per amount of fluid, so for air
+    it is a mixing ratio."""
+
+    phases: frozenset[str]
+    density: Callable[[Scope], Node] = air_density
+    share: Callable[[Cells], Node] = lambda cells: cells.size(GAS)  # of a cell's volume
+    fall_speed: Expression | None = None
+
+    def held_in(self, cells: Cells) -> Node:
+        return self.density(cells.place) * self.share(cells)
+
+
+@dataclass(frozen=True, eq=False)
+class Cargo:
+    pool: Pool
+    fluid: Fluid
+    members: tuple[str, ...]
+
+    def ratio(self, cells: Cells) -> Node:
+        return cells.amount_in(self.pool, self.fluid.phases) / self.fluid.held_in(cells)
+
+
+def air_and_water(cells: Cells) -> list[Fluid]:
+    """The air with all that floats in it, and each phase that falls."""
+    phases = cells.network.phases
+    falling = {name: p.spec.fall_speed for name, p in phases.items() if p.spec.fall_speed}
+    floating = frozenset({GAS, *phases} - falling.keys())
+    return [Fluid(floating), *(Fluid(frozenset([n]), fall_speed=v) for n, v in falling.items())]
+
+
+def cargoes(cells: Cells, fluids: Iterable[Fluid], spec: Connected) -> list[Cargo]:
+    network, mechanism = cells.network, cells.network.case.mechanism
+    known = [*mechanism.species, *mechanism.families]
+    require_known(network.case, spec.untransported, known, "a species of the mechanism")
+    still = {
+        pool
+        for name in spec.untransported
+        if name in known
+        for pool in cells.contents.pools(network.weights(name, name.span))
+    }
+    return [
+        Cargo(pool, fluid, members)
+        for fluid in fluids
+        for pool in cells.rows
+        if pool not in still
+        and (members := tuple(k for k in pool.members if network.members[k].phase in fluid.phases))
+    ]
+
+
+def entry_for(table: Mapping[Text, Expression], cargo: Cargo, cells: Cells) -> Expression | None:
+    """What a table by species, perhaps with a default, gives for this cargo."""
+    case = cells.network.case
+    require_known(case, table, [*case.mechanism.species, "default"], "a species of the mechanism")
+    names = [cells.network.members[key].name for key in (*cargo.members, *cargo.pool.members)]
+    return next((table[name] for name in (*names, "default") if name in table), None)  # type: ignore[index]
+
+
+def required_entry(table: Mapping[Text, Expression], cargo: Cargo, cells: Cells) -> Expression:
+    entry = entry_for(table, cargo, cells)
+    if entry is None:
+        span = cells.network.case.tree["geometry"].span
+        raise refuse(f"{cargo.members[0]} has no diffusivity", span, "add one for it, or a 'default'")
+    return entry

@@ -1,0 +1,40 @@
+"""A liquid film on growing ice. z is the height above the ice, so the liquid flows down."""
+
+from kinetica.cases import geometries
+from kinetica.geometry.boundaries import Uptake, connect
+from kinetica.geometry.carriers import Cargo, Fluid, cargoes, entry_for, required_entry
+from kinetica.geometry.domain import Domain, Transport
+from kinetica.geometry.grid import make_axis
+from kinetica.geometry.transport import Passage
+from kinetica.physics.cells import Cells, Medium
+from kinetica.physics.scope import Scope
+from kinetica.symbolic.graph import ONE, ZERO, Node
+
+
+class Film(Domain):
+    surface = ("top",)
+
+    def __init__(self, scope: Scope, spec: geometries.Film) -> None:
+        super().__init__(scope)
+        self.spec = spec
+        thickness = scope(spec.thickness) if spec.thickness else None
+        self.axes = (make_axis("z", scope, spec, ZERO, thickness, "thickness", (200, 10.0)),)
+
+    def medium(self, scope: Scope) -> Medium:
+        return Medium(gas=ZERO, liquid=ONE)
+
+    def connect(self, cells: Cells) -> Transport:
+        spec, growth = self.spec, self.scope.positive(self.spec.growth, "the growth", or_zero=True)
+
+        def diffusivity(cargo: Cargo, scope: Scope) -> Node:
+            given = required_entry(spec.diffusivity, cargo, cells)
+            return scope.positive(given, "a diffusivity", or_zero=True)
+
+        def frozen_in(side: str, cargo: Cargo) -> Uptake | None:
+            kept = entry_for(spec.distribution, cargo, cells)
+            return Uptake(growth * self.scope(kept) if kept else ZERO) if side == "bottom" else None
+
+        liquids = frozenset(filter(cells.network.is_liquid, cells.network.phases))
+        moving = cargoes(cells, [Fluid(liquids, lambda scope: ONE, lambda cells: ONE)], spec)
+        passage = Passage(diffusivity, lambda scope: -growth, direction=-1)
+        return connect(self, cells, moving, [passage], frozen_in, conserves_fluid=True)

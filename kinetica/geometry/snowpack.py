@@ -1,0 +1,112 @@
+"""A layered snowpack: gases move through its pores, and its liquid and ice stay in place."""
+
+import math
+
+from kinetica.cases import geometries
+from kinetica.diagnostics import refuse
+from kinetica.geometry.boundaries import connect
+from kinetica.geometry.carriers import Cargo, Fluid, cargoes, entry_for
+from kinetica.geometry.domain import Domain, Transport
+from kinetica.geometry.grid import make_axis
+from kinetica.geometry.transport import Passage
+from kinetica.mechanism.parts import GAS
+from kinetica.physics.cells import WATER_DENSITY, Cells, Medium
+from kinetica.physics.processes import ATMOSPHERE, molecular_mass
+from kinetica.physics.scope import Scope, greatest, least
+from kinetica.symbolic.graph import ZERO, Node, apply, total
+from kinetica.units import AVOGADRO
+
+_AIR_MASS, _WATER_MASS = 28.965 / AVOGADRO, 18.015 / AVOGADRO  # g
+_MELTING_POINT = 273.15
+_FUSION_TEMPERATURE = 6009.5 / 8.314462618  # the enthalpy of fusion over the gas constant
+_WATER_MOLARITY = 1000 / 18.015
+_VAPOUR_DIFFUSIVITY = 0.2178  # cm2/s at 273.15 K and 1 atm (Massman 1998, unverified)
+
+
+class Snowpack(Domain):
+    # Air that the wind pumps out through the sides or the floor returns to the atmosphere.
+    surface = ("top", "sideways", "bottom")
+
+    def __init__(self, scope: Scope, spec: geometries.Snowpack) -> None:
+        super().__init__(scope)
+        self.spec, self._span = spec, self.case.tree["geometry"].span
+        thickness = scope(spec.thickness) if spec.thickness else None
+        self.axes = (make_axis("depth", scope, spec, ZERO, thickness, "thickness", (100, 100.0)),)
+        if "bottom" in self.case.file.boundaries:
+            self.surface = ("top", "sideways")
+        if spec.grain_radius and spec.specific_surface_area:
+            raise refuse("the grains' size is given twice", self._span, "keep the radius or the area")
+        scope.context.names.update(
+            snow_density=lambda scope: scope.positive(spec.density, "the density of the snow"),
+            porosity=lambda scope: self.medium(scope).gas,
+            darcy_speed=self._darcy_speed,
+        )
+
+    def medium(self, scope: Scope) -> Medium:
+        spec = self.spec
+        density, ice = scope.positive(spec.density, "the density of the snow"), scope(spec.ice_density)
+        wet = self._liquid_fraction(scope)
+        liquid = wet * density / WATER_DENSITY
+        pores = 1 - liquid - (1 - wet) * density / ice
+        scope.context.require(pores > 0, "snow this dense has no pores", spec.density.span, "check the unit")
+        area = radius = None
+        if spec.grain_radius:
+            radius = scope.positive(spec.grain_radius, "the radius")
+            area = 3 * density / (ice * radius)
+        elif spec.specific_surface_area:
+            specific = scope.positive(spec.specific_surface_area, "the specific surface area")
+            area, radius = specific * density, 3 / (ice * specific)
+        return Medium(pores, liquid if spec.liquid_fraction else None, area, radius, density / WATER_DENSITY)
+
+    def _liquid_fraction(self, scope: Scope) -> Node:
+        given = self.spec.liquid_fraction
+        if given is None:
+            return ZERO
+        if given.value is not None and given.solutes is None:
+            fraction = scope.positive(given.value, "the liquid fraction", or_zero=True)
+            scope.context.require(fraction < 1, "the liquid fraction must be below 1", given.value.span)
+            return fraction
+        if given.solutes is None or given.value is not None:
+            raise refuse("the liquid fraction needs a value or 'solutes'", self._span, "give one")
+        # All the solutes are in an ideal brine, which is just strong enough not to freeze.
+        cooling = 1 / scope.name("T", given.solutes.span) - 1 / _MELTING_POINT
+        scope.context.require(cooling > 0, "snow at the melting point has no brine", given.solutes.span, "give the liquid fraction")
+        brine = _WATER_MOLARITY * (apply("exp", _FUSION_TEMPERATURE * cooling) - 1)
+        return least(scope(given.solutes) / greatest(brine, 1e-30), 1.0)
+
+    def _darcy_speed(self, scope: Scope) -> Node:
+        """Downward, under the pressure that wind puts on sastrugi (Cunningham and Waddington 1993)."""
+        pumping = self.spec.wind_pumping
+        if pumping is None:
+            return ZERO
+        pressure = scope.name("M", pumping.wind.span) * _AIR_MASS * scope(pumping.wind) ** 2
+        strength = 6 / math.pi * pressure * scope(pumping.permeability) / scope(pumping.viscosity)
+        weights, speeds = [], []
+        for feature in pumping.sastrugi:
+            length, width = (scope.positive(size, "its size") for size in (feature.length, feature.width))
+            wavenumber = (length**-2 + width**-2) ** 0.5
+            decay = apply("exp", -2 * math.pi * wavenumber * scope.name("depth"))
+            weights.append(scope(feature.weight))
+            speeds.append(weights[-1] * scope(feature.height) / length * wavenumber * decay)
+        return strength * total(speeds) / (total(weights) + 1e-300)
+
+    def connect(self, cells: Cells) -> Transport:
+        spec = self.spec
+
+        def diffusivity(cargo: Cargo, scope: Scope) -> Node:
+            given = entry_for(spec.diffusivity, cargo, cells)
+            free = scope.positive(given, "a diffusivity", or_zero=True) if given else self._in_air(cargo, scope)
+            molecular = self.medium(scope).gas * free
+            return molecular / scope.positive(spec.tortuosity, "the tortuosity") + scope(spec.dispersivity) * self._darcy_speed(scope)
+
+        passage = Passage(diffusivity, self._darcy_speed if spec.wind_pumping else None, direction=1)
+        return connect(self, cells, cargoes(cells, [Fluid(frozenset([GAS]))], spec), [passage])
+
+    def _in_air(self, cargo: Cargo, scope: Scope) -> Node:
+        """Water vapour's diffusivity, scaled by Graham's law."""
+        mass = molecular_mass(scope, cargo.members[0])
+        if mass is None:
+            remedy = "give it a 'diffusivity' in the geometry, or a composition in the mechanism"
+            raise refuse(f"the diffusivity of {cargo.members[0]} is not known", self._span, remedy)
+        warmth = (scope.name("T", self._span) / _MELTING_POINT) ** 1.81
+        return _VAPOUR_DIFFUSIVITY * (_WATER_MASS / mass) ** 0.5 * warmth * (ATMOSPHERE / scope.name("p", self._span))

@@ -1,0 +1,73 @@
+"""The times at which a run gives results."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinetica.diagnostics import Span, refuse
+from kinetica.mechanism.expressions import Expression
+from kinetica.physics.scope import Context, Scope
+from kinetica.symbolic.graph import ZERO, Collection, Node, apply, data, vectors_read, where
+from kinetica.symbolic.numeric import evaluate
+
+MOST_TIMES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Timeline:
+    start: Node
+    times: Collection
+    forcing_time: Node  # the `t` of expressions, which a spin-up makes periodic
+    skipped: int = 0  # times at the beginning that belong to the spin-up
+    shaping: frozenset[int] = frozenset()  # inputs that decide how many times there are
+
+
+def make_timeline(context: Context) -> Timeline:
+    spec, now = context.case.file.time, context.time[0]
+    if spec is None:
+        return Timeline(ZERO, Collection(1, []), now)
+    scope, span = Scope(context, {}), context.case.tree["time"].span
+
+    def nominal(*nodes: Node) -> list[float]:
+        return [float(x) for x in evaluate(nodes, {context.inputs.vector: context.inputs.nominal})]
+
+    def moment(expression: Expression) -> Node:
+        return scope.with_values(t=ZERO)(expression)
+
+    if (spec.at is None) == (spec.end is None) or (spec.at is not None and spec.every):
+        raise refuse("'time' must say in one way when to stop", span, "give 'end' and perhaps 'every', or else 'at'")
+    start, shaping = moment(spec.start), frozenset[int]()
+    listed = spec.at if spec.at is not None else [spec.end]
+    later = [moment(time) for time in listed if time is not None]
+    if later and nominal(later[0]) == nominal(start) and spec.at:
+        later, listed = later[1:], listed[1:]
+    if not later:
+        raise refuse("'at' lists no time after the start", span, "add one")
+    for before, after, time in zip([start, *later], later, listed, strict=False):
+        context.require(after > before, "each time must be later than the start and the one before", time and time.span)
+    between = np.zeros(0)
+    if spec.every:
+        every = moment(spec.every)
+        between = _multiples(*nominal(later[0] - start, every), spec.every.span)
+        read = vectors_read([later[0] - start, every]).get(context.inputs.vector, [])
+        shaping = frozenset(index for index in read if isinstance(index, int))
+    first, forcing_time = [start], now
+    if spec.spin_up:
+        period = scope.positive(spec.spin_up.period, "the period")
+        first.insert(0, start - period * spec.spin_up.repeats)
+        forcing_time = where(now < start, now - period * apply("floor", (now - start) / period), now)
+    terms: list[tuple[Node, int | np.ndarray]] = [(node, i) for i, node in enumerate(first)]
+    if len(between):
+        terms.append((start + every * data(between), len(first) + np.arange(len(between))))
+    terms += [(node, len(first) + len(between) + i) for i, node in enumerate(later)]
+    times = Collection(len(first) + len(between) + len(later), terms)
+    return Timeline(start, times, forcing_time, len(first) - 1, shaping)
+
+
+def _multiples(length: float, every: float, span: Span | None) -> np.ndarray:
+    """Of `every`, strictly between the start and the end."""
+    if not every > 0:
+        raise refuse("'every' must be above zero", span)
+    if not length / every <= MOST_TIMES:
+        raise refuse(f"this makes too many times: the limit is {MOST_TIMES:,}", span, "check the units")
+    return np.arange(1.0, np.ceil(length / every - 1e-9))

@@ -1,0 +1,68 @@
+"""An assembled case as a compiled function from named values to outputs."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from kinetica.geometry.assembly import Assembly
+from kinetica.kernels.evaluator import Evaluator
+from kinetica.kernels.fusion import native_is_wanted
+from kinetica.model.values import NamedInputs
+from kinetica.solvers.observer import Observer
+from kinetica.solvers.outcome import Report, Settings
+from kinetica.solvers.solver import Inputs, Solver
+
+
+class Raw(NamedTuple):
+    """Results before they have names: thousands of small arrays would be slow to compile."""
+
+    times: Array
+    coordinates: dict[str, Array]
+    states: Array
+    computed: Array
+    report: Report
+
+
+class Engine:
+    def __init__(self, assembly: Assembly) -> None:
+        jax.config.update("jax_enable_x64", True)
+        self.assembly, self.inputs = assembly, NamedInputs(assembly)
+        spec = assembly.case.file.solver
+        native = native_is_wanted(spec.backend)
+        self.settings = Settings(spec.rtol, assembly.atol, assembly.max_step, spec.max_steps, native)
+        self._evaluate = Evaluator(native)
+        self.compute = jax.jit(self._compute)
+
+    @cached_property
+    def solver(self) -> Solver:
+        inputs = Inputs(self.inputs.pack, self.inputs.nominal, self.inputs.magnitudes)
+        return Solver(self.assembly.system, self.settings, inputs)
+
+    @cached_property
+    def observer(self) -> Observer:
+        outputs = {name: output.values for name, output in self.assembly.outputs.items()}
+        return Observer(self.assembly.system, outputs, self.settings.native)
+
+    def _compute(self, values: Mapping[str, Array], until: Array) -> Raw:
+        system, skipped = self.assembly.system, self.assembly.timeline.skipped
+        states, report = self.solver.states(dict(values), until)
+        known = {system.inputs: self.inputs.pack(values)}
+        times = self._evaluate(system.times, known)
+        times, states = jnp.where(times > until, until, times)[skipped:], states[skipped:]
+        coordinates = {name: self._evaluate(c, known) for name, c in self.assembly.coordinates.items()}
+        computed = self.observer(known[system.inputs], times, states)
+        return Raw(times, coordinates, states, computed, report)
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        time = () if self.assembly.system.is_steady else ("time",)
+        return (*time, *(self.assembly.coordinates if self.assembly.outputs[name].is_profile else ()))
+
+    def output(self, raw: Raw, name: str) -> Any:
+        """One output, with the axes that `dimensions` names after any that a batch has added."""
+        values = self.observer.select(name, raw.states, raw.computed)
+        sizes = {"time": values.shape[-2], **{n: c.size for n, c in self.assembly.coordinates.items()}}
+        return values.reshape((*values.shape[:-2], *(sizes[axis] for axis in self.dimensions(name))))

@@ -1,0 +1,134 @@
+"""A loaded case, which runs to a dataset or solves as a pure JAX function."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from kinetica.cases.case import Case
+from kinetica.cases.loading import reloaded
+from kinetica.diagnostics import InputWarning, Span, refuse
+from kinetica.geometry.assembly import Assembly
+from kinetica.mechanism.parts import Mechanism
+from kinetica.model.datasets import to_dataset
+from kinetica.model.engine import Engine, Raw
+from kinetica.model.failures import SolverError, below_zero, explain, negative_warning
+from kinetica.model.solution import Solution
+from kinetica.solvers.outcome import Status
+
+if TYPE_CHECKING:
+    import xarray
+
+Progress = Callable[[float], None]
+_POLL_SECONDS = 0.2
+_FOR_EVER = np.float64(np.inf)
+_BISECTIONS = 20
+
+
+class Model:
+    """Made by `kinetica.load`.
+
+    `run` and `solve` take new values for parameters, `initial.SPECIES` and `scale.LABEL`, or
+    `scale` for all reactions at once. A bare number is in the unit that it was declared in.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._engine = case, Engine(Assembly(case))
+        self._solve = jax.jit(self._solution)
+
+    @property
+    def mechanism(self) -> Mechanism:
+        return self._case.mechanism
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Each parameter's value, in the unit that it was declared in."""
+        inputs = self._engine.inputs
+        names = (name for name in self._case.parameters if name in inputs.slots)
+        return {name: float(inputs.nominal[inputs.slots[name].position]) for name in names}
+
+    def __repr__(self) -> str:
+        size = f"{len(self.mechanism.species)} species, {len(self.mechanism.reactions)} reactions"
+        return f"<kinetica.Model: a {self._case.file.geometry.type} with {size}>"
+
+    def run(self, values: Mapping[str, Any] | None = None) -> "xarray.Dataset":
+        """Solve, and label the results. Raises SolverError if the solver fails."""
+        return run_model(self, values)
+
+    def solve(self, values: Mapping[str, Any] | None = None) -> Solution:
+        """Solve, in a way that jit, vmap and first derivatives pass through.
+
+        A failure raises nothing: the result is not `ok`, and is NaN from the failure on.
+        """
+        numbers = self._engine.inputs.read(values)
+        for name in filter(self._engine.inputs.shapes_results, numbers):
+            remedy = "give it to load() or run(), or list the times under 'time.at'"
+            raise refuse(f"'{name}' decides how many output times there are", remedy=remedy)
+        return self._solve(numbers)
+
+    def _solution(self, values: Mapping[str, Array]) -> Solution:
+        engine = self._engine
+        raw = engine.compute(values, jnp.inf)
+        arrays = {name: engine.output(raw, name) for name in engine.assembly.outputs}
+        arrays |= raw.coordinates | ({} if engine.assembly.system.is_steady else {"time": raw.times})
+        report = raw.report
+        stats = {"steps": report.steps.astype(int), "rejected": report.rejected.astype(int), "time": report.time}
+        return Solution(arrays, report.status == Status.OK.value, stats)
+
+    def _with(self, overrides: Mapping[str, Any]) -> "Model":
+        return Model(reloaded(self._case, overrides))
+
+
+def run_model(
+    model: Model, values: Mapping[str, Any] | None = None, progress: Progress | None = None
+) -> "xarray.Dataset":
+    """`progress` is called now and then with the fraction of the time span that is done."""
+    numbers = model._engine.inputs.read(values)
+    if shaping := [name for name in numbers if model._engine.inputs.shapes_results(name)]:
+        model = model._with({name: float(numbers.pop(name)) for name in shaping})
+    return to_dataset(model._engine, run_checked(model._engine, numbers, progress), numbers)
+
+
+def run_checked(engine: Engine, numbers: Mapping[str, Any], progress: Progress | None = None) -> Raw:
+    """Results as NumPy arrays, or an error that explains why there are none."""
+    for name, number in numbers.items():
+        if not np.isfinite(number).all():
+            raise refuse("this is not a finite number", Span(f"the value of {name}"))
+    assembly, inputs = engine.assembly, engine.inputs.pack(numbers, np)
+    assembly.check(inputs)
+    raw = _watched(engine, numbers, inputs, progress)
+    if raw.report.status != Status.OK:
+        raise SolverError(explain(assembly, inputs, raw.report))
+    if negative := below_zero(assembly, raw.states, raw.report, engine.settings.rtol):
+        when, row = negative
+        low, high = raw.times[max(when - 1, 0)], raw.times[when]
+        report = raw.report._replace(time=high, state=raw.states[when])
+        for _ in range(0 if assembly.domain.axes else _BISECTIONS):
+            trial = jax.device_get(engine.compute(numbers, (low + high) / 2).report)
+            low, high, report = (low, trial.time, trial) if trial.state[row] < 0 else (trial.time, high, report)
+        warnings.warn(str(negative_warning(assembly, inputs, report, row)), InputWarning, stacklevel=4)
+    return raw
+
+
+def _watched(engine: Engine, numbers: Mapping[str, Any], inputs: np.ndarray, progress: Progress | None) -> Raw:
+    """Native code cannot be interrupted, so it runs beside this thread, which can stop it."""
+    beacon, times = engine.solver.beacon, engine.assembly.system.times
+    first, last = engine.assembly.values([times[0], times[times.size - 1]], inputs)
+    beacon.reset()
+    with ThreadPoolExecutor(1) as pool:
+        work = pool.submit(lambda: jax.device_get(engine.compute(numbers, _FOR_EVER)))
+        try:
+            while not wait([work], _POLL_SECONDS).done:
+                if progress and beacon.time > first:
+                    progress(float((beacon.time - first) / (last - first)))
+        except BaseException:
+            beacon.stop()
+            wait([work])
+            beacon.reset()
+            raise
+    return work.result()

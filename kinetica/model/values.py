@@ -1,0 +1,132 @@
+"""The values that `run` and `solve` take: parameters, initial values and factors on reactions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from kinetica.cases.overrides import in_declared_unit
+from kinetica.diagnostics import Findings, Span, refuse, suggest
+from kinetica.geometry.assembly import Assembly
+from kinetica.language import parse_value
+from kinetica.mechanism.expressions import Number
+from kinetica.physics.inputs import INITIAL, SCALE, Slot
+from kinetica.physics.network import reaction_name
+from kinetica.symbolic.graph import ONE, node_of
+from kinetica.units import parse_unit
+
+
+class NamedInputs:
+    def __init__(self, assembly: Assembly) -> None:
+        self._assembly, self.nominal = assembly, assembly.inputs.nominal
+        reactions = assembly.case.mechanism.reactions
+        self.reaction_count = len(reactions)
+        self.slots = dict(assembly.inputs.slots)
+        for number, reaction in enumerate(reactions):
+            self.slots[f"{SCALE}.{reaction_name(reaction, number)}"] = Slot(number, None)
+
+    def slot(self, name: str, span: Span | None = None) -> Slot:
+        if name in self.slots:
+            return self.slots[name]
+        case, species = self._assembly.case, name.removeprefix(INITIAL)
+        remedy = "these are parameters, initial.SPECIES and scale.LABEL; give other changes to load()"
+        if name in case.parameters:
+            remedy = "it is defined by an expression; set the parameters in that"
+        elif name != species and species in case.mechanism.species:
+            remedy = f"{species} is not integrated; hold it at a parameter under 'fixed', and set that"
+        elif INITIAL + name in self.slots:
+            remedy = f"did you mean '{INITIAL + name}'?"
+        else:
+            remedy = suggest(name, self.slots, remedy)
+        raise refuse(f"'{name}' is not an input of this model", span, remedy)
+
+    def shapes_results(self, name: str) -> bool:
+        """Whether it decides how many output times there are."""
+        return name in self.slots and self.slots[name].position in self._assembly.timeline.shaping
+
+    def read(self, values: Mapping[str, Any] | None) -> dict[str, Any]:
+        """Each value as a number, or a traced one, in its declared unit."""
+        if not isinstance(values, Mapping | None):
+            raise refuse("the values must be a dict", remedy="such as {'temperature': 280.0}")
+        findings, numbers = Findings(), {}
+        for name, value in (values or {}).items():
+            with findings.catching():
+                numbers[name] = self._read(str(name), value)
+        findings.raise_errors()
+        return numbers
+
+    def _read(self, name: str, value: Any) -> Any:
+        span = Span(f"the value of {name}")
+        shape = (self.reaction_count,) if name == SCALE else ()
+        if name != SCALE:
+            self.slot(name)
+        if isinstance(value, str) and name != SCALE:
+            return np.float64(self.convert(name, value, span))
+        try:
+            number = value if isinstance(value, Array) else jnp.asarray(value) if _is_traced(value) else np.asarray(value)
+            number = number.astype(np.float64)
+        except (TypeError, ValueError):
+            raise refuse("this is not a number", span, "give a number, or text such as '280 K'") from None
+        if number.shape != shape:
+            wanted = f"a factor for each of the {shape[0]} reactions" if shape else "a single number"
+            remedy = "" if shape else "use jax.vmap, or kinetica.ensemble, for many runs"
+            raise refuse(f"this must be {wanted}, but its shape is {number.shape}", span, remedy)
+        return number
+
+    def convert(self, name: str, text: str, span: Span | None) -> float:
+        """A number with a unit, in the unit that this input was declared in."""
+        number, unit = parse_value(text, span), self.slot(name, span).unit
+        if not isinstance(number, Number):
+            raise refuse(f"'{text}' is not a number with a unit", span, "give expressions to load()")
+        if number.unit is None:
+            return number.value
+        unit = unit or self._implied_unit(name, number.unit)
+        converted = in_declared_unit(number, Number(0.0, unit))
+        assert isinstance(converted, Number)
+        if converted.unit == unit:
+            return converted.value
+        # Between a mixing ratio and a number density, by the air at the start.
+        scope = self._assembly.ledger.cells.place
+        ratio = scope.in_unit(node_of(number.value), number.unit, span) / scope.in_unit(ONE, unit, span)
+        (values,) = self._assembly.values([ratio], self.nominal)
+        if np.ptp(values) > 1e-12 * np.max(np.abs(values)):
+            remedy = f"give it in {unit}, or give it to load()"
+            raise refuse(f"{number.unit} converts to {unit} differently in each cell", span, remedy)
+        return float(values.flat[0])
+
+    def _implied_unit(self, name: str, given: str) -> str:
+        """What is declared without a unit is in the customary one."""
+        if name.startswith(INITIAL):
+            return self._assembly.initial_unit(name.removeprefix(INITIAL))
+        return "1" if name.startswith(f"{SCALE}.") else str(parse_unit(given).dimension)
+
+    def pack(self, values: Mapping[str, Any], xp: Any = jnp) -> Any:
+        """The input vector. A factor on one reaction multiplies the one in `scale`."""
+        count = self.reaction_count
+        given = {self.slots[name].position: value for name, value in values.items() if name != SCALE}
+        given.update({flag: 1.0 for name in values if name != SCALE and (flag := self.slots[name].flag)})
+        source = np.arange(len(self.nominal))
+        source[list(given)] = len(self.nominal) + np.arange(len(given))
+        inputs = xp.concatenate([self.nominal, xp.asarray(list(given.values()), float)])[source]
+        if SCALE in values:
+            inputs = xp.concatenate([inputs[:count] * values[SCALE], inputs[count:]])
+        return inputs
+
+    def magnitudes(self, values: Mapping[str, Array], initial: Array) -> dict[str, Array]:
+        """The size of a telling change in each value: its own, unless that is zero."""
+        largest = jnp.max(jnp.abs(initial))
+
+        def if_zero(name: str) -> Any:
+            unit = parse_unit(self.slots[name].unit or "1") if name != SCALE else None
+            if not name.startswith(INITIAL) or unit is None or unit.air or unit.dimension.molarity:
+                return 1.0
+            return jnp.where(largest > 0, largest / unit.factor, 1.0)
+
+        return {name: jnp.where(x == 0, if_zero(name), jnp.abs(x)) for name, x in values.items()}
+
+
+def _is_traced(value: Any) -> bool:
+    return any(isinstance(leaf, Array) for leaf in jax.tree.leaves(value))

@@ -1,0 +1,144 @@
+"""Photolysis rates: given, parameterised by the sun, or computed from the light in the layers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from kinetica.cases import schema
+from kinetica.diagnostics import Span, refuse
+from kinetica.mechanism.expressions import Call, Photolysis
+from kinetica.physics.scope import Scope, cosine, greatest
+from kinetica.physics.two_stream import Optics, actinic_fluxes
+from kinetica.symbolic.graph import ZERO, Collection, Node, apply, data, total, where
+
+_GREATEST_SCALING = 10.0  # at dawn a measured rate can be any multiple of the calculated one
+_LOWEST_SUN = 1e-6
+_OPAQUE = 1e9  # times the thickness of the last layer: as good as bottomless
+
+
+@dataclass(frozen=True)
+class Vertical:
+    """The coordinate that light travels along: origin + extent * fraction."""
+
+    name: str
+    origin: Node
+    extent: Node
+    fractions: np.ndarray  # of the cells' edges and centres
+
+
+class Light:
+    def __init__(self, scope: Scope, vertical: Vertical | None) -> None:
+        self._scope, self._vertical = scope, vertical
+        self._case = scope.context.case
+        self._spec = self._case.file.light
+        self._profiles: dict[str | None, Collection] = {}
+        self._bands = len(self._case.spectrum) if self._case.spectrum else 1
+        if len(self._spec.scale_to) > 1:
+            raise refuse("light can be scaled to one measured rate", list(self._spec.scale_to)[1].span)
+
+    def rate(self, scope: Scope, wanted: Photolysis) -> Node:
+        spec = self._spec
+        if wanted.name in spec.scale_to:
+            return greatest(scope(spec.scale_to[wanted.name]), 0.0)  # type: ignore[index]
+        rate = self._unscaled(scope, wanted.name, wanted.span)
+        for name in spec.scale_to:
+            measured = scope(Photolysis(name))
+            calculated = self._unscaled(scope, name, name.span)
+            rate *= measured / greatest(calculated, measured / _GREATEST_SCALING + 1e-100)
+        return rate
+
+    def actinic_flux(self, scope: Scope, call: Call) -> Node:
+        return self._at(scope, None, call.span)
+
+    def _unscaled(self, scope: Scope, name: str, span: Span | None) -> Node:
+        given = self._case.file.photolysis.get(name)  # type: ignore[call-overload]
+        if given is None:
+            rate = scope(self._case.mechanism.photolysis[name])
+        elif given.value is not None:
+            rate = scope(given.value)
+        elif given.l is not None:
+            mu = cosine(scope.name("sza", given.l.span))
+            by_day = scope(given.l) * mu ** scope(given.m) * apply("exp", -scope(given.n) / mu)
+            rate = where(mu > 0, by_day, 0.0)
+        else:
+            rate = self._at(scope, name, span)
+        return rate * scope(self._spec.factor) if self._spec.factor else rate
+
+    def _at(self, scope: Scope, name: str | None, span: Span | None) -> Node:
+        """A rate, or the actinic flux, interpolated in its logarithm between the levels."""
+        mu = cosine(self._scope.name("sza", span))
+        if name not in self._profiles:
+            terms = [
+                (flux * self._weight(level, name), np.full(self._bands, i))
+                for i, (level, flux) in enumerate(self._fluxes)
+            ]
+            self._profiles[name] = Collection(len(terms), terms)
+        profile = self._profiles[name]
+        if self._vertical is None:
+            return where(mu > 0, profile[0], 0.0)
+        levels, fractions = self._levels, scope.fractions
+        if fractions is None:
+            raise refuse("the light in the layers cannot be used here", span)
+        lower = np.clip(np.searchsorted(levels, fractions, side="right") - 1, 0, len(levels) - 2)
+        share = (fractions - levels[lower]) / np.diff(levels)[lower]
+        weight = data(share) if np.ndim(share) else float(share)
+        return where(mu > 0, profile[lower] ** (1 - weight) * profile[lower + 1] ** weight, 0.0)
+
+    def _weight(self, level: Scope, name: str | None) -> Node:
+        photons = level(self._spec.photons)
+        if name is None:
+            return photons
+        given = self._case.file.photolysis[name]  # type: ignore[index]
+        assert given.cross_section is not None
+        return photons * level(given.cross_section) * level(given.quantum_yield)
+
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        assert self._vertical is not None
+        count = self._spec.layers
+        return np.linspace(0, 1, count + 1) if count else self._vertical.fractions
+
+    @cached_property
+    def _in_bands(self) -> Scope:
+        """A scope in which each column of the spectrum is a name."""
+        scope, table = self._scope, self._case.spectrum
+        columns = {}
+        for column in table.columns if table else ():
+            numbers = column.numbers()
+            if (gaps := np.flatnonzero(np.isnan(numbers))).size and table:
+                raise refuse(f"'{column.name}' has a gap", table.row_span(gaps[0]), "fill it in")
+            columns[column.name] = scope.in_unit(data(numbers), column.unit, column.span)
+        return scope.with_values(**columns)
+
+    def _level(self, fraction: float) -> Scope:
+        assert self._vertical is not None
+        position = self._vertical.origin + self._vertical.extent * float(fraction)
+        return self._in_bands.with_values(**{self._vertical.name: position})
+
+    @cached_property
+    def _fluxes(self) -> list[tuple[Scope, Node]]:
+        """For each level, in the order of the coordinate: its scope and its flux in each band."""
+        spec, top, vertical = self._spec, self._in_bands, self._vertical
+        layers = [_mixture([layer], top) for layer in spec.above]
+        scopes, way = [top], 1
+        if vertical:
+            way = -1 if vertical.name == "z" else 1
+            scopes = [self._level(fraction) for fraction in self._levels[::way]]
+            for a, b in pairwise(self._levels[::way]):
+                absorption, scattering, g = _mixture(list(spec.constituents.values()), self._level((a + b) / 2))
+                thickness = vertical.extent * abs(b - a)
+                layers.append(Optics(absorption * thickness, scattering * thickness, g))
+            if spec.albedo is None and vertical.name == "depth":
+                layers.append(Optics(absorption * thickness * _OPAQUE, scattering * thickness * _OPAQUE, g))
+        mu = greatest(cosine(self._scope.name("sza")), _LOWEST_SUN)
+        fluxes = actinic_fluxes(layers, mu, top(spec.albedo) if spec.albedo else ZERO)
+        return list(zip(scopes, fluxes[len(spec.above) :], strict=False))[::way]
+
+
+def _mixture(parts: list[schema.Constituent] | list[schema.Layer], scope: Scope) -> Optics:
+    scattering = [scope.positive(part.scattering, "scattering", or_zero=True) for part in parts]
+    weighted = total(s * scope(part.asymmetry) for s, part in zip(scattering, parts, strict=True))
+    absorption = total(scope.positive(part.absorption, "absorption", or_zero=True) for part in parts)
+    return Optics(absorption, total(scattering), weighted / (total(scattering) + 1e-100))
