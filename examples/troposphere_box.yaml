@@ -24,7 +24,7 @@ initial:
   NH3: 1 ppb
 
 time:
-  at: [1 s, 10 s, 1 min, 10 min, 1 h, 6 h, 1 day, 2 day, 5 day, 10 day]
+  at: [1 s, 10 s, 1 min, 10 min, 1 h, 6 h, 12 h, 1 day, 2 day, 5 day, 10 day]
 solver: {rtol: 1e-6, atol: 1e-6}
 output:
   units: mol/mol

@@ -80,7 +80,9 @@ class Case:
     def _dimension_of(self, call: Call) -> Dimension | None:
         kinds, name = CASE_FUNCTIONS[call.function], call.function
         usage = f"call it as {name}({', '.join(kinds)})"
-        given = call.arguments[:1] if name == "rate" and len(call.arguments) == 2 else call.arguments
+        given = (
+            call.arguments[:1] if name == "rate" and len(call.arguments) == 2 else call.arguments
+        )
         if call.keywords or len(given) != len(kinds):
             raise refuse(f"{name}() has the wrong arguments", call.span, usage)
         inner = None

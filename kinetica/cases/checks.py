@@ -21,7 +21,14 @@ Expected = Sequence[tuple[Expression, tuple[Dimension, ...], str]]
 
 def check_case(case: Case, expected: Expected) -> None:
     with_values = Findings()
-    check_mechanism(case.mechanism, library(), with_values, case.supplied, case.file.geometry.names, imported=True)
+    check_mechanism(
+        case.mechanism,
+        library(),
+        with_values,
+        case.supplied,
+        case.file.geometry.names,
+        imported=True,
+    )
     case.findings.add(with_values.errors)
     for expression, dimensions, what in expected:
         _check_dimension(case, expression, dimensions, what)
@@ -34,7 +41,9 @@ def check_case(case: Case, expected: Expected) -> None:
     require_known(case, case.file.scale, labels, "the label of a reaction")
     sides = case.file.geometry.sides
     remedy = f"its sides are {', '.join(sides)}" if sides else "use 'emissions' and 'deposition'"
-    require_known(case, case.file.boundaries, sides, f"a side of a {case.file.geometry.type}", remedy)
+    require_known(
+        case, case.file.boundaries, sides, f"a side of a {case.file.geometry.type}", remedy
+    )
 
 
 def require_known(
@@ -46,14 +55,18 @@ def require_known(
             case.findings.error(f"'{name}' is not {what}", name.span, suggest(name, known, remedy))
 
 
-def matching_dimension(case: Case, expression: Expression, dimensions: Sequence[Dimension]) -> Dimension:
+def matching_dimension(
+    case: Case, expression: Expression, dimensions: Sequence[Dimension]
+) -> Dimension:
     """The first of these dimensions that the expression can have, or else simply the first."""
     found = case.checker.measure(expression)
     exact = [dimension for dimension in dimensions if dimension == found.known_dimension]
     return next(iter(exact or [d for d in dimensions if quantities.fits(found, d)]), dimensions[0])
 
 
-def _check_dimension(case: Case, expression: Expression, dimensions: Sequence[Dimension], what: str) -> None:
+def _check_dimension(
+    case: Case, expression: Expression, dimensions: Sequence[Dimension], what: str
+) -> None:
     dimension = matching_dimension(case, expression, dimensions) if dimensions else None
     case.checker.check(expression, dimension, what)
 
@@ -64,7 +77,9 @@ def _check_environment(case: Case, expressions: Sequence[Expression]) -> None:
     used |= {node.name for node in reached(mechanism) if isinstance(node, Name)}
     for name in file.parameters:
         if name in VARIABLES:
-            error(f"'{name}' is built in", name.span, f"set it under 'environment', as '{name}: ...'")
+            error(
+                f"'{name}' is built in", name.span, f"set it under 'environment', as '{name}: ...'"
+            )
         elif not name.isidentifier() and name not in mechanism.parameters:
             error(f"'{name}' cannot name a parameter", name.span, "use letters, digits and _")
     for name in (*file.parameters, *file.environment):
@@ -74,7 +89,11 @@ def _check_environment(case: Case, expressions: Sequence[Expression]) -> None:
     known = {*used, *mechanism.defaults, *mechanism.parameters, *VARIABLES}
     for name, value in file.environment.items():
         if name in ("t", "pi", *file.geometry.coordinates) or (name == "sza" and file.sun):
-            error(f"'{name}' follows from the rest of the case, and cannot be set", name.span, "remove it")
+            error(
+                f"'{name}' follows from the rest of the case, and cannot be set",
+                name.span,
+                "remove it",
+            )
         elif name in VARIABLES:
             case.checker.check(value, VARIABLES[name], f"'{name}'")
         elif name in file.parameters:
@@ -94,11 +113,17 @@ def _check_environment(case: Case, expressions: Sequence[Expression]) -> None:
 def _check_names(case: Case, expressions: Sequence[Expression]) -> None:
     file, mechanism, error = case.file, case.mechanism, case.findings.error
     known = {*VARIABLES, *case.supplied, *case.derived, *file.geometry.names}
-    known |= {*mechanism.definitions, *mechanism.defaults, *(case.spectrum.names if case.spectrum else ())}
+    known |= {
+        *mechanism.definitions,
+        *mechanism.defaults,
+        *(case.spectrum.names if case.spectrum else ()),
+    }
     for name, span in inputs(mechanism, library()).items():
         if name not in known and not _is_replaced(case, name):
             remedy = suggest(name, known, f"add '{name}: ...' under 'environment' or 'parameters'")
-            remedy = f"write [{name}] for its concentration" if name in mechanism.species else remedy
+            remedy = (
+                f"write [{name}] for its concentration" if name in mechanism.species else remedy
+            )
             error(f"the mechanism needs '{name}', and the case does not supply it", span, remedy)
     rates = dict(photolyses(mechanism))
     for expression in expressions:
@@ -106,7 +131,9 @@ def _check_names(case: Case, expressions: Sequence[Expression]) -> None:
             id(argument)
             for node in walk(expression)
             if isinstance(node, Call) and node.function not in mechanism.functions
-            for argument, kind in zip(node.arguments, (*CASE_FUNCTIONS.get(node.function, ()), ""), strict=False)
+            for argument, kind in zip(
+                node.arguments, (*CASE_FUNCTIONS.get(node.function, ()), ""), strict=False
+            )
             if kind in ("phase", "reaction", "side") or node.function == "rate"
         }
         for node in walk(expression):
@@ -122,20 +149,29 @@ def _check_names(case: Case, expressions: Sequence[Expression]) -> None:
             remedy = suggest(name, file.photolysis, f"add '{name}: ...' under 'photolysis'")
             error(f"the case does not supply the photolysis rate j({name})", span, remedy)
     for name in (*file.photolysis, *file.light.scale_to):
-        if name not in rates and name not in mechanism.photolysis and name not in file.light.scale_to:
+        if (
+            name not in rates
+            and name not in mechanism.photolysis
+            and name not in file.light.scale_to
+        ):
             remedy = suggest(name, rates, "remove it")
             case.findings.warn(f"nothing reads the photolysis rate j({name})", name.span, remedy)
-    require_known(case, file.light.scale_to, [*file.photolysis, *mechanism.photolysis], "a photolysis rate")
+    require_known(
+        case, file.light.scale_to, [*file.photolysis, *mechanism.photolysis], "a photolysis rate"
+    )
     for name, rate in file.photolysis.items():
         if sum(form is not None for form in (rate.value, rate.l, rate.cross_section)) != 1:
             remedy = "give a value, or l, m and n, or a cross_section"
             error(f"j({name}) must be given in exactly one way", name.span, remedy)
         elif rate.cross_section is not None and not case.spectrum:
-            error("a cross section needs a spectrum", name.span, "add 'spectrum: FILE' under 'light'")
+            error(
+                "a cross section needs a spectrum", name.span, "add 'spectrum: FILE' under 'light'"
+            )
 
 
 def _is_replaced(case: Case, name: str) -> bool:
     """Whether the case replaces every default of the mechanism that needs this input."""
+
     def kept(defaults: Mapping, replaced: Iterable[str]) -> dict:
         return {key: value for key, value in defaults.items() if key not in replaced}
 
@@ -153,7 +189,11 @@ def _is_replaced(case: Case, name: str) -> bool:
 def _check_species(case: Case) -> None:
     file, mechanism, error = case.file, case.mechanism, case.findings.error
     background = file.dilution.background if file.dilution else {}
-    amounts = [(name, a.value, a.per) for section in (file.fixed, file.initial) for name, a in section.items()]
+    amounts = [
+        (name, a.value, a.per)
+        for section in (file.fixed, file.initial)
+        for name, a in section.items()
+    ]
     amounts += [(name, value, None) for name, value in background.items()]
     conditions = [item for side in file.boundaries.values() for item in side.items()]
     amounts += [(name, c.value, None) for name, c in conditions if c.value is not None]
@@ -181,7 +221,9 @@ def _check_species(case: Case) -> None:
         elif name == PROTON and name in mechanism.species and mechanism.species[name].phase != GAS:
             error("H+ follows from the charge balance", name.span, "or give the phase a 'pH'")
     for name, held in mechanism.fixed.items():
-        if held is None and not any(name in s for s in (file.fixed, file.initial, mechanism.initial)):
+        if held is None and not any(
+            name in s for s in (file.fixed, file.initial, mechanism.initial)
+        ):
             message = f"'{name}' is fixed, and the case gives it no value"
             error(message, mechanism.species[name].span, f"add '{name}: ...' under 'fixed'")
 

@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
 
 from kinetica.diagnostics import Findings, Span, refuse
 from kinetica.files.columns import Table
@@ -55,7 +62,11 @@ def text_of(node: Any) -> Text:
     if node is None:
         raise ValueError("has no value")
     is_bracketed = isinstance(node, Items) and len(node) == 1 and isinstance(node[0], Text)
-    remedy = f'put quotes round an expression that starts with a bracket: "[{node[0]}]"' if is_bracketed else ""
+    remedy = (
+        f'put quotes round an expression that starts with a bracket: "[{node[0]}]"'
+        if is_bracketed
+        else ""
+    )
     kind = "a list" if isinstance(node, Items) else "a mapping"
     raise refuse(f"a single value belongs here, not {kind}", node.span, remedy)
 
@@ -101,7 +112,8 @@ def shorthand(key: str, unless: str = "file") -> BeforeValidator:
 
     def expand(node: Any) -> Any:
         is_short = not isinstance(node, Map) or unless in node
-        return Map({key: node}, getattr(node, "span", Span(""))) if is_short else node
+        span = getattr(node, "span", Span(""))
+        return Map({Text(key, span): node}, span) if is_short else node
 
     return BeforeValidator(expand)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Discriminator, Tag
 
 from kinetica.cases.fields import (
+    FIELD,
     MASS_DENSITY,
     Area,
     Count,
@@ -20,13 +21,21 @@ from kinetica.cases.fields import (
     Velocity,
     Word,
     Words,
-    FIELD,
     shorthand,
     value,
 )
 from kinetica.files.tree import Map
 from kinetica.mechanism.expressions import Expression, Number
-from kinetica.units import DIMENSIONLESS, LENGTH, MASS, MOLARITY, PRESSURE, TIME, VELOCITY, Dimension
+from kinetica.units import (
+    DIMENSIONLESS,
+    LENGTH,
+    MASS,
+    MOLARITY,
+    PRESSURE,
+    TIME,
+    VELOCITY,
+    Dimension,
+)
 
 Molarity = Annotated[Expression, value(MOLARITY), FIELD]
 _ONE, _NO_LENGTH = Number(1.0), Number(0.0, "m")

@@ -45,7 +45,9 @@ def case_from_tree(
     tree: Map, folder: Path, overrides: Mapping[str, Any], mechanism: Mechanism | None = None
 ) -> Case:
     tree, foreign = apply_overrides(tree, overrides)
-    for key in [key for key, section in tree.items() if section is None and key in CaseFile.model_fields]:
+    for key in [
+        key for key, section in tree.items() if section is None and key in CaseFile.model_fields
+    ]:
         del tree[key]
     findings = Findings()
     reading = _start_reading(tree, folder, findings)
@@ -70,7 +72,17 @@ def case_from_tree(
                 remedy = f"did you mean 'initial.{name}'?"
             findings.error(f"'{name}' is not a parameter or a key of the case", name.span, remedy)
     spectrum = read_table(folder / file.light.spectrum) if file.light.spectrum else None
-    case = Case(file, mechanism, parameters, tree, folder, reading.date, reading.must_cover, spectrum, findings)
+    case = Case(
+        file,
+        mechanism,
+        parameters,
+        tree,
+        folder,
+        reading.date,
+        reading.must_cover,
+        spectrum,
+        findings,
+    )
     check_case(case, reading.expected)
     findings.raise_errors()
     return case

@@ -47,7 +47,9 @@ def _moment(node: Any, info: ValidationInfo) -> Expression:
     return Number((instant - reading.date).total_seconds(), "s", span=text.span)
 
 
-Moment = Annotated[Expression, PlainValidator(_moment), WithJsonSchema({"type": ["string", "number"]})]
+Moment = Annotated[
+    Expression, PlainValidator(_moment), WithJsonSchema({"type": ["string", "number"]})
+]
 
 
 class SpinUp(Section):
@@ -67,7 +69,9 @@ class Time(Section):
 
 def _steady(node: Any) -> Any:
     if isinstance(node, Text) and node != "steady":
-        remedy = "write 'time: {end: 6 h, every: 10 min}', 'time: {at: [1 s, 1 h]}' or 'time: steady'"
+        remedy = (
+            "write 'time: {end: 6 h, every: 10 min}', 'time: {at: [1 s, 1 h]}' or 'time: steady'"
+        )
         raise refuse(f"'{node}' does not say when to give results", node.span, remedy)
     return None if isinstance(node, Text) else node
 

@@ -37,10 +37,14 @@ class SeriesSource(TableSource):
 
 def open_table(source: TableSource, reading: Reading) -> Table:
     path = reading.folder / source.file
-    options = source.model_dump(include={"sheet", "missing", "date_format", "decimal"}, warnings=False)
+    options = source.model_dump(
+        include={"sheet", "missing", "date_format", "decimal"}, warnings=False
+    )
     key = repr((path, source.timezone, options))
     if key not in reading.tables:
-        reading.tables[key] = read_table(path, timezone=source.timezone or reading.timezone, **options)
+        reading.tables[key] = read_table(
+            path, timezone=source.timezone or reading.timezone, **options
+        )
     return reading.tables[key]
 
 
@@ -67,7 +71,12 @@ def read_field(node: Map, reading: Reading) -> Expression:
     if len(axes) == 1:
         ((along, axis),) = axes.items()
         findings, date = reading.findings, reading.date
-        return series(read_series(table, column.name, along, along_column=axis.name, start=date, findings=findings), unit)
+        return series(
+            read_series(
+                table, column.name, along, along_column=axis.name, start=date, findings=findings
+            ),
+            unit,
+        )
     (inner, inner_knots), (outer, outer_knots), values = _grid(table, column, axes, reading)
     # Linear in the outer coordinate: each row counts by a hat that peaks at its own knot.
     hats = np.eye(len(outer_knots))
@@ -83,7 +92,10 @@ def read_field(node: Map, reading: Reading) -> Expression:
 
 def _unit(source: SeriesSource, column: Column) -> str | None:
     if source.unit and column.unit:
-        stated, own = parse_unit(source.unit, source.unit.span), parse_unit(column.unit, column.span)
+        stated, own = (
+            parse_unit(source.unit, source.unit.span),
+            parse_unit(column.unit, column.span),
+        )
         if stated != own:
             message = f"the table gives '{column.name}' in {column.unit}, not {source.unit}"
             raise refuse(message, source.unit.span, "remove 'unit', or correct the table")
@@ -108,7 +120,11 @@ def _axes(source: SeriesSource, table: Table, reading: Reading) -> dict[str, Col
         axes["sza"] = found
     if not axes:
         raise _no_coordinate(table, possible, source.file.span)
-    if len(axes) > 1 and "t" in axes and axes["t"].name in [c.name for c in list(axes.values())[1:]]:
+    if (
+        len(axes) > 1
+        and "t" in axes
+        and axes["t"].name in [c.name for c in list(axes.values())[1:]]
+    ):
         del axes["t"]
     if len(axes) > 2:
         remedy = "name the two that it varies along, as in 'along: [x, z]'"
@@ -127,13 +143,19 @@ def _grid(
     table: Table, column: Column, axes: dict[str, Column], reading: Reading
 ) -> tuple[tuple[str, np.ndarray], tuple[str, np.ndarray], np.ndarray]:
     """The inner and outer coordinates with their knots, and a row of values for each outer knot."""
-    places = [read_coordinate(axis, name, reading.date, reading.findings) for name, axis in axes.items()]
+    places = [
+        read_coordinate(axis, name, reading.date, reading.findings) for name, axis in axes.items()
+    ]
     numbers = column.numbers()
     (inner, across), (outer, down) = (np.unique(place, return_inverse=True) for place in places)
     gaps = np.flatnonzero(np.isnan(numbers + sum(places)))
     if gaps.size:
-        raise refuse(f"the grid of '{column.name}' has a gap", table.row_span(gaps[0]), "fill it in")
-    if len(inner) * len(outer) != len(numbers) or len(set(down * len(inner) + across)) != len(numbers):
+        raise refuse(
+            f"the grid of '{column.name}' has a gap", table.row_span(gaps[0]), "fill it in"
+        )
+    if len(inner) * len(outer) != len(numbers) or len(set(down * len(inner) + across)) != len(
+        numbers
+    ):
         message = f"'{column.name}' needs one row for each pair of {' and '.join(axes)}"
         raise refuse(message, column.span, "complete the grid, or name one coordinate with 'along'")
     values = np.empty((len(outer), len(inner)))

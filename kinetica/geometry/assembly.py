@@ -60,10 +60,14 @@ class Assembly:
         if file.sun:
             context.names["sza"] = partial(zenith_angle, file.sun)
         kind = file.geometry.type
-        self.domain: Domain = _DOMAINS[kind](scope, file.geometry) if kind != "box" else Domain(scope)
+        self.domain: Domain = (
+            _DOMAINS[kind](scope, file.geometry) if kind != "box" else Domain(scope)
+        )
         light = Light(scope, self.domain.vertical)
         context.photolysis = light.rate
-        context.functions.update(actinic_flux=light.actinic_flux, water=_water, per_air=_per_air, per_melt=_per_melt)
+        context.functions.update(
+            actinic_flux=light.actinic_flux, water=_water, per_air=_per_air, per_melt=_per_melt
+        )
         self._read_settings(scope)
         self.network = Network(case)
         contents = Contents(self.network, self.timeline.start)
@@ -77,29 +81,47 @@ class Assembly:
             for pool, rows in cells.rows.items()
         ]
         if not self._initial:
-            raise refuse("there is nothing to solve: every species is fixed", file.mechanism[0].span)
+            raise refuse(
+                "there is nothing to solve: every species is fixed", file.mechanism[0].span
+            )
         self.builder = Outputs(self.ledger, self.timeline)
         self.outputs = self.builder.requested()
 
     def _read_settings(self, scope: Scope) -> None:
         case, file, context = self.case, self.case.file, self.context
-        numbers = {reaction.label: number for number, reaction in enumerate(case.mechanism.reactions)}
+        numbers = {
+            reaction.label: number for number, reaction in enumerate(case.mechanism.reactions)
+        }
         for label, factor in file.scale.items():
             self.inputs.values[numbers[label]] = constant(scope, factor, "a factor on a reaction")
         solver = file.solver
         self.atol = None
         if solver.atol:
             start = scope.with_values(t=self.timeline.start)
-            self.atol = float(self.values([start.positive(solver.atol, "atol")], self.inputs.nominal)[0])
-        self.max_step = constant(scope, solver.max_step, "max_step") if solver.max_step else math.inf
+            self.atol = float(
+                self.values([start.positive(solver.atol, "atol")], self.inputs.nominal)[0]
+            )
+        self.max_step = (
+            constant(scope, solver.max_step, "max_step") if solver.max_step else math.inf
+        )
         if not 1e-14 <= solver.rtol < 1 or not self.max_step > 0:
             remedy = "rtol lies between 1e-14 and 1, and max_step above zero"
             raise refuse("the solver's settings are out of range", case.tree["solver"].span, remedy)
-        is_changing = context.defines("M") and not self.domain.axes and scope.name("M").stage > Stage.INPUT
+        is_changing = (
+            context.defines("M") and not self.domain.axes and scope.name("M").stage > Stage.INPUT
+        )
         if is_changing and file.air is None and file.time is not None:
             remedy = "add 'air: parcel' to keep mixing ratios, or 'air: fixed_volume' to keep number densities"
-            span = next(context.definitions[n].span for n in "MpT" if n in context.definitions and scope.name(n).stage > Stage.INPUT)
-            raise refuse("the density of the air changes, and the case must say what that means", span, remedy)
+            span = next(
+                context.definitions[n].span
+                for n in "MpT"
+                if n in context.definitions and scope.name(n).stage > Stage.INPUT
+            )
+            raise refuse(
+                "the density of the air changes, and the case must say what that means",
+                span,
+                remedy,
+            )
 
     @cached_property
     def system(self) -> System:
@@ -148,15 +170,21 @@ class Assembly:
         """Refuse inputs that make no physical sense, or that the measured series do not cover."""
         findings, requirements = Findings(), self.context.requirements
         results = self.values(list(requirements), inputs)
-        broken: list[Diagnostic] = [d for d, holds in zip(requirements.values(), results, strict=True) if not holds.all()]
+        broken: list[Diagnostic] = [
+            d for d, holds in zip(requirements.values(), results, strict=True) if not holds.all()
+        ]
         findings.add(broken)
         bounded = [(s, node) for s, node in self.context.series_at if s in self.case.must_cover]
         if bounded and not broken:
             times = self.timeline.times
             first, last = self.values([times[self.timeline.skipped], times[times.size - 1]], inputs)
             nodes = [node for _, node in bounded]
-            moments = np.linspace(first, last, 2 if all(s.along == "t" for s, _ in bounded) else 200)
-            samples = [self.values(nodes, inputs, {self.context.time: np.array([t])}) for t in moments]
+            moments = np.linspace(
+                first, last, 2 if all(s.along == "t" for s, _ in bounded) else 200
+            )
+            samples = [
+                self.values(nodes, inputs, {self.context.time: np.array([t])}) for t in moments
+            ]
             for (series, _), *positions in zip(bounded, *samples, strict=True):
                 low, high = np.min(positions), np.max(positions)
                 high = min(high, math.pi / 2) if series.along == "sza" else high

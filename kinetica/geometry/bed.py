@@ -27,7 +27,17 @@ class Bed(Domain):
     def __init__(self, scope: Scope, spec: geometries.Bed) -> None:
         super().__init__(scope)
         self.spec = spec
-        self.axes = (make_axis("x", scope, spec, ZERO, scope(spec.length) if spec.length else None, "length", (50, 1.0)),)
+        self.axes = (
+            make_axis(
+                "x",
+                scope,
+                spec,
+                ZERO,
+                scope(spec.length) if spec.length else None,
+                "length",
+                (50, 1.0),
+            ),
+        )
         grains, self._shells = spec.grains, 1
         if grains is None:
             return
@@ -35,7 +45,10 @@ class Bed(Domain):
         if given is None or (grains.depth and grains.radius):
             remedy = "give 'depth' for a half-space, or 'radius' for spheres"
             raise refuse("the grains need one size", self.case.tree["geometry"].span, remedy)
-        self._reach, self._shells = scope.positive(given, "the size of the grains"), grains.shells + 1
+        self._reach, self._shells = (
+            scope.positive(given, "the size of the grains"),
+            grains.shells + 1,
+        )
         # Nodes run from the centre to the surface, where they are closest together.
         self._nodes = 1 - stretched(grains.shells, grains.stretch)[::-1]
         walls = np.r_[0.0, (self._nodes[1:] + self._nodes[:-1]) / 2, 1.0]
@@ -52,7 +65,12 @@ class Bed(Domain):
         area, grains = self._area(scope), self.spec.grains
         if grains is None:
             return Medium(area=area)
-        return Medium(ONE, area * self._reach * float(self._volumes[-1]), area, self._reach if grains.radius else ZERO)
+        return Medium(
+            ONE,
+            area * self._reach * float(self._volumes[-1]),
+            area,
+            self._reach if grains.radius else ZERO,
+        )
 
     def _in_shells(self, values: np.ndarray) -> Node:
         return per_item(np.tile(values, self.axes[0].count))
@@ -68,7 +86,10 @@ class Bed(Domain):
             return super().make_cells(contents, unknowns)
         centres = np.repeat(self.axes[0].centres, self._shells)
         place = self.place(centres)
-        has_air, area = self._in_shells(np.arange(self._shells) == self._shells - 1), self._area(place)
+        has_air, area = (
+            self._in_shells(np.arange(self._shells) == self._shells - 1),
+            self._area(place),
+        )
         inside = area * self._reach * self._in_shells(self._volumes)
         medium = replace(self.medium(place), gas=has_air, liquid=inside, area=area * has_air)
         return Cells(contents, unknowns, place, medium, 1 + np.arange(len(centres)))
@@ -95,11 +116,19 @@ class Bed(Domain):
         liquids = [name for name in cells.network.phases if cells.network.is_liquid(name)]
         inner = np.flatnonzero(np.arange(cells.length) % self._shells < self._shells - 1)
         openings = self._in_shells(self._walls / np.diff(self._nodes)) / self._reach
-        fluids = [Fluid(frozenset([name]), lambda scope: ONE, lambda c, name=name: c.size(name)) for name in liquids]  # type: ignore[misc]
+        fluids = [
+            Fluid(frozenset([name]), lambda scope: ONE, lambda c, name=name: c.size(name))
+            for name in liquids
+        ]  # type: ignore[misc]
         gains = []
         for cargo in cargoes(cells, fluids, self.spec):
-            given = cells.place.positive(required_entry(grains.diffusivity, cargo, cells), "a diffusivity", or_zero=True)
-            conductance, ratio = take(given * self._area(cells.place), inner) * openings, cargo.ratio(cells)
+            given = cells.place.positive(
+                required_entry(grains.diffusivity, cargo, cells), "a diffusivity", or_zero=True
+            )
+            conductance, ratio = (
+                take(given * self._area(cells.place), inner) * openings,
+                cargo.ratio(cells),
+            )
             outward = conductance * (take(ratio, inner) - take(ratio, inner + 1))
             for sign, shells in ((-1, inner), (1, inner + 1)):
                 gains.append(Gain("diffusion in grains", {cargo.pool.name: sign}, outward, shells))

@@ -45,7 +45,9 @@ def connect(
     all_faces = [Faces(domain, number, cells, passage) for number, passage in enumerate(passages)]
     for number, faces in enumerate(all_faces):
         sides = spec.sides[2 * number : 2 * number + 2]
-        ends = [_End(faces, side, bool(i), ratios, unstated, transport) for i, side in enumerate(sides)]
+        ends = [
+            _End(faces, side, bool(i), ratios, unstated, transport) for i, side in enumerate(sides)
+        ]
         exchange_inside(faces, ratios, [end.ratios for end in ends], spec, transport)
     if not conserves_fluid:
         exchange_sideways(all_faces, ratios, transport)
@@ -71,13 +73,17 @@ class _End:
         conditions = self._conditions(side, ratios)
         values = {c: (k, v) for c, (k, v) in conditions.items() if v.value is not None}
         inward = {
-            cargo: self._open(cargo, conditions[cargo][1] if cargo in conditions else unstated(side, cargo))
+            cargo: self._open(
+                cargo, conditions[cargo][1] if cargo in conditions else unstated(side, cargo)
+            )
             for cargo in ratios
             if cargo not in values
         }
         end = None
         if len(faces.domain.axes) == 1:
-            end = transport.ends[side] = faces.domain.end_cell(self._cells, is_last, self._holds(values))
+            end = transport.ends[side] = faces.domain.end_cell(
+                self._cells, is_last, self._holds(values)
+            )
         for cargo, (_, condition) in values.items():
             self.ratios[cargo] = cargo.ratio(end) if end else self._held_ratio(cargo, condition)
             outside, within = self._weights(cargo)
@@ -85,18 +91,28 @@ class _End:
         for cargo, flux in inward.items():
             if flux is not ZERO:
                 transport.gains.append(faces.gain(side, cargo, flux, position, 1))
-                transport.outflows.append(Outflow(side, cargo.pool, -flux, 0 if end else len(faces.lines)))
+                transport.outflows.append(
+                    Outflow(side, cargo.pool, -flux, 0 if end else len(faces.lines))
+                )
 
-    def _conditions(self, side: str, cargoes: Mapping[Cargo, Node]) -> dict[Cargo, tuple[str, Condition]]:
+    def _conditions(
+        self, side: str, cargoes: Mapping[Cargo, Node]
+    ) -> dict[Cargo, tuple[str, Condition]]:
         found: dict[Cargo, tuple[str, Condition]] = {}
         for name, condition in self._cells.network.case.file.boundaries.get(side, {}).items():  # type: ignore[call-overload]
             key, pool = self._cells.contents.pool(name, name.span)
-            moving = sorted((c for c in cargoes if c.pool is pool), key=lambda c: key not in c.members)
+            moving = sorted(
+                (c for c in cargoes if c.pool is pool), key=lambda c: key not in c.members
+            )
             if not moving:
                 remedy = "only what moves can cross a boundary; check 'untransported' and its phase"
                 raise refuse(f"'{name}' is not transported", name.span, remedy)
             if moving[0] in found:
-                raise refuse(f"'{name}' is in equilibrium with '{found[moving[0]][0]}'", name.span, "keep one")
+                raise refuse(
+                    f"'{name}' is in equilibrium with '{found[moving[0]][0]}'",
+                    name.span,
+                    "keep one",
+                )
             found[moving[0]] = key, condition
         return found
 
@@ -132,12 +148,18 @@ class _End:
             source, velocity = ZERO, condition.velocity
         else:
             source = scope(condition.flux) if condition.flux else ZERO
-            velocity = scope.positive(condition.deposition, "a deposition velocity", or_zero=True) if condition.deposition else ZERO
+            velocity = (
+                scope.positive(condition.deposition, "a deposition velocity", or_zero=True)
+                if condition.deposition
+                else ZERO
+            )
         source = self._here(source * self._faces.area)
         uptake = self._here(velocity * cargo.fluid.density(scope) * self._faces.area)
         outside, within = self._weights(cargo)
         through = outside + uptake
-        self.ratios[cargo] = where(through > _NO_CONDUCTANCE, (source + within * inside) / through, inside)
+        self.ratios[cargo] = where(
+            through > _NO_CONDUCTANCE, (source + within * inside) / through, inside
+        )
         return source - uptake * self.ratios[cargo]
 
     def _held_ratio(self, cargo: Cargo, condition: Condition) -> Node:
@@ -152,5 +174,7 @@ class _End:
         holds = {c.pool: Hold(c.members, partial(carried, c)) for c in reversed(self.ratios)}
         for cargo, (key, condition) in values.items():
             given = Amount.model_construct(value=condition.value, per=None)
-            holds[cargo.pool] = Hold((key,), lambda end, key=key, given=given: end.amount_of(key, given))  # type: ignore[misc]
+            holds[cargo.pool] = Hold(
+                (key,), lambda end, key=key, given=given: end.amount_of(key, given)
+            )  # type: ignore[misc]
         return holds

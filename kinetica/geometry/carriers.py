@@ -83,5 +83,7 @@ def required_entry(table: Mapping[Text, Expression], cargo: Cargo, cells: Cells)
     entry = entry_for(table, cargo, cells)
     if entry is None:
         span = cells.network.case.tree["geometry"].span
-        raise refuse(f"{cargo.members[0]} has no diffusivity", span, "add one for it, or a 'default'")
+        raise refuse(
+            f"{cargo.members[0]} has no diffusivity", span, "add one for it, or a 'default'"
+        )
     return entry

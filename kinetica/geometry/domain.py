@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kinetica.geometry.grid import MOST_CELLS, Axis, per_item
 from kinetica.diagnostics import refuse
+from kinetica.geometry.grid import MOST_CELLS, Axis, per_item
 from kinetica.physics.cells import Cells, Hold, Medium
 from kinetica.physics.contents import Contents, Unknowns
 from kinetica.physics.equilibria import Pool
@@ -58,15 +58,21 @@ class Domain:
     def vertical(self) -> Vertical | None:
         for axis in self.axes:
             if axis.name in ("z", "depth"):
-                return Vertical(axis.name, axis.origin, axis.extent, np.union1d(axis.edges, axis.centres))
+                return Vertical(
+                    axis.name, axis.origin, axis.extent, np.union1d(axis.edges, axis.centres)
+                )
         return None
 
     def place(self, *fractions: np.ndarray) -> Scope:
         """The scope at these fractions of the way along each axis."""
         pairs = list(zip(self.axes, np.broadcast_arrays(*fractions), strict=True))
         values = {axis.name: axis.at(along) for axis, along in pairs}
-        height = [along.ravel() if along.ndim else along for axis, along in pairs if axis.name != "x"]
-        return Scope(self.scope.context, {**self.scope.values, **values}, height[0] if height else None)
+        height = [
+            along.ravel() if along.ndim else along for axis, along in pairs if axis.name != "x"
+        ]
+        return Scope(
+            self.scope.context, {**self.scope.values, **values}, height[0] if height else None
+        )
 
     def spread(self, per_axis: Callable[[Axis], np.ndarray]) -> list[np.ndarray]:
         """A value for each axis in every cell; the last axis changes fastest."""
@@ -74,7 +80,9 @@ class Domain:
 
     def cell_sizes(self) -> Node:
         widths = self.spread(lambda axis: axis.widths)
-        return product([ONE, *(a.extent * per_item(w) for a, w in zip(self.axes, widths, strict=True))])
+        return product(
+            [ONE, *(a.extent * per_item(w) for a, w in zip(self.axes, widths, strict=True))]
+        )
 
     def shown_cells(self) -> np.ndarray | None:
         """Which of the cells the results show, if not all."""
@@ -83,7 +91,10 @@ class Domain:
     def make_cells(self, contents: Contents, unknowns: Unknowns) -> Cells:
         count = int(np.prod(self.shape))
         if count > MOST_CELLS:
-            raise refuse(f"there are too many cells: the limit is {MOST_CELLS:,}", self.case.tree["geometry"].span)
+            raise refuse(
+                f"there are too many cells: the limit is {MOST_CELLS:,}",
+                self.case.tree["geometry"].span,
+            )
         place = self.place(*self.spread(lambda axis: axis.centres))
         ranks = 1 + np.arange(count) if self.axes else np.array(0)
         return Cells(contents, unknowns, place, self.medium(place), ranks)

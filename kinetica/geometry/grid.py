@@ -73,8 +73,12 @@ def make_axis(
             raise refuse(f"'{extent_key}' cannot change in time", span)
         if (grid.cells or 0) > MOST_CELLS:
             raise refuse(f"there are too many cells: the limit is {MOST_CELLS:,}", span)
-        scope.context.require(extent > 0, f"the grid along {name} must have a length above zero", span)
-        return Axis(name, origin, extent, stretched(grid.cells or default[0], grid.stretch or default[1]))
+        scope.context.require(
+            extent > 0, f"the grid along {name} must have a length above zero", span
+        )
+        return Axis(
+            name, origin, extent, stretched(grid.cells or default[0], grid.stretch or default[1])
+        )
     edges = np.array([constant(scope, edge, "an edge") for edge in grid.edges or ()])
     if len(edges) < 2 or not (np.diff(edges) > 0).all():
         raise refuse("'edges' must list two or more positions, in increasing order", span)

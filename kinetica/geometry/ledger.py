@@ -22,7 +22,9 @@ class Ledger:
         self.transport = domain.connect(self.cells)
         ends = list(self.transport.ends.values())
         self.groups: list[Cells] = [*ends[:1], self.cells, *ends[1:]]  # along the profile
-        self.local: dict[Cells, list[Gain]] = {cells: list(local_gains(cells)) for cells in self.groups}
+        self.local: dict[Cells, list[Gain]] = {
+            cells: list(local_gains(cells)) for cells in self.groups
+        }
         self.counters: Terms = []
 
     def gains(self, cells: Cells) -> list[Gain]:
@@ -32,11 +34,17 @@ class Ledger:
         return [term for cells in self.groups for term in self._tendency(cells)] + self.counters
 
     def residuals(self) -> Terms:
-        return [(c.charge_imbalance(key), rows) for c in self.groups for key, rows in c.root_rows.items()]
+        return [
+            (c.charge_imbalance(key), rows)
+            for c in self.groups
+            for key, rows in c.root_rows.items()
+        ]
 
     def _tendency(self, cells: Cells) -> Iterator[tuple[Node, Index]]:
         pool_of = self.contents.equilibria.pool_of
-        parts: dict[Index | None, dict[Pool, list[tuple[float, Node]]]] = defaultdict(lambda: defaultdict(list))
+        parts: dict[Index | None, dict[Pool, list[tuple[float, Node]]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         for gain in self.gains(cells):
             by_pool = parts[None if gain.items is None else as_index(gain.items)]
             for key, change in gain.changes.items():
@@ -47,7 +55,12 @@ class Ledger:
             rates = {pool: combine(terms) for pool, terms in by_pool.items()}
             for pool, rate in self._of_states(cells, rates, chosen):
                 rows = cells.rows[pool]
-                yield rate, rows if chosen is None or isinstance(rows, int) else as_index(rows.values[chosen])
+                yield (
+                    rate,
+                    rows
+                    if chosen is None or isinstance(rows, int)
+                    else as_index(rows.values[chosen]),
+                )
 
     def _of_states(
         self, cells: Cells, rates: dict[Pool, Node], items: np.ndarray | int | None

@@ -58,7 +58,9 @@ class Outputs:
         ledger.domain.scope.context.functions.update(
             rate=self._rate,
             inventory=self._inventory,
-            flux=lambda scope, call: self._leaving(call, self._domain.surface) * self._domain.surface_sign,
+            flux=lambda scope, call: (
+                self._leaving(call, self._domain.surface) * self._domain.surface_sign
+            ),
             outflow=lambda scope, call: self._leaving(call, [self._side(call, "sideways")]),
             at=lambda scope, call: self._end(call).scope(call.arguments[0]),
             integral=lambda scope, call: self.integral(scope(call.arguments[0]), call.span),
@@ -66,18 +68,33 @@ class Outputs:
 
     def requested(self) -> dict[str, Output]:
         outputs: dict[str, Output] = {}
-        mechanism, spec, contents = self._case.mechanism, self._case.file.output, self.ledger.contents
-        for name in spec.species if spec.species is not None else (*mechanism.species, *mechanism.families):
+        mechanism, spec, contents = (
+            self._case.mechanism,
+            self._case.file.output,
+            self.ledger.contents,
+        )
+        for name in (
+            spec.species if spec.species is not None else (*mechanism.species, *mechanism.families)
+        ):
             weights = self._network.weights(name, None)
             homes = dict.fromkeys(self._network.members[key].phase for key in weights)
-            is_split = len(homes) > 1 and len({GAS if h == GAS else self._network.phases[h].of for h in homes}) == 1
+            is_split = (
+                len(homes) > 1
+                and len({GAS if h == GAS else self._network.phases[h].of for h in homes}) == 1
+            )
             kind = "species" if name in mechanism.species else "family"
             for shown in [f"{name}@{home}" for home in homes] if is_split else [str(name)]:
                 unit = self._unit(concentration_dimension(mechanism, name))
-                values = self.profile(lambda c, n=shown, u=unit: self._in_unit(c, c.read(Concentration(n), {}), u))  # type: ignore[misc]
-                outputs[shown] = Output(values, unit, True, "fixed" if shown in contents.fixed else kind)
+                values = self.profile(
+                    lambda c, n=shown, u=unit: self._in_unit(c, c.read(Concentration(n), {}), u)
+                )  # type: ignore[misc]
+                outputs[shown] = Output(
+                    values, unit, True, "fixed" if shown in contents.fixed else kind
+                )
         for phase, key in self._network.protons.items():
-            pH = self.profile(lambda cells, key=key: apply("log", cells.concentration(key)) / -math.log(10))  # type: ignore[misc]
+            pH = self.profile(
+                lambda cells, key=key: apply("log", cells.concentration(key)) / -math.log(10)
+            )  # type: ignore[misc]
             outputs[self._network.key("pH", phase)] = Output(pH, "1", True, "pH")
         for name, derived in spec.derived.items():
             with self._case.findings.catching():
@@ -117,7 +134,11 @@ class Outputs:
 
     def over_domain(self, per_volume: Node) -> Node:
         cells = self.ledger.cells
-        return add_up(per_volume * self._domain.cell_sizes(), cells.length) if cells.length else per_volume
+        return (
+            add_up(per_volume * self._domain.cell_sizes(), cells.length)
+            if cells.length
+            else per_volume
+        )
 
     def leaving(self, pools: dict[Pool, float], sides: Iterable[str]) -> Node:
         return combine(
@@ -136,7 +157,9 @@ class Outputs:
             for term, length in _without_sums(node, span):
                 if self._timeline.skipped:
                     term = where(self._domain.scope.context.time[0] < start, 0.0, term)
-                self.ledger.counters.append((term, np.full(length, rows) if length and isinstance(rows, int) else rows))  # type: ignore[arg-type]
+                self.ledger.counters.append(
+                    (term, np.full(length, rows) if length and isinstance(rows, int) else rows)
+                )  # type: ignore[arg-type]
             self._counters[node] = unknowns.state[rows]
         return self._counters[node]
 
@@ -150,8 +173,12 @@ class Outputs:
         names = [p.name for p in self._network.processes if p.kind != "equilibrium"]
         chosen = {name for name in names if label in (name, name.partition("@")[0])}
         if not chosen:
-            raise refuse(f"no reaction with a rate is labelled '{label}'", call.span, suggest(label, names))
-        return total(g.rate for g in self.ledger.local[scope.cells] if g.process in chosen) / scope.cells.size(GAS)
+            raise refuse(
+                f"no reaction with a rate is labelled '{label}'", call.span, suggest(label, names)
+            )
+        return total(
+            g.rate for g in self.ledger.local[scope.cells] if g.process in chosen
+        ) / scope.cells.size(GAS)
 
     def _inventory(self, scope: Scope, call: Call) -> Node:
         cells = self.ledger.cells
@@ -167,7 +194,11 @@ class Outputs:
     def _side(self, call: Call, *also: str) -> str:
         side, sides = label_of(call.arguments[1]), [*self._case.file.geometry.sides, *also]
         if side not in sides:
-            raise refuse(f"there is no side '{side}'", call.span, suggest(side, sides, f"use {', '.join(sides)}"))
+            raise refuse(
+                f"there is no side '{side}'",
+                call.span,
+                suggest(side, sides, f"use {', '.join(sides)}"),
+            )
         return side
 
     def _end(self, call: Call) -> Cells:
@@ -188,7 +219,11 @@ def _without_sums(node: Node, span: Span | None) -> list[tuple[Node, int]]:
         slope = slopes.get(each, ZERO)
         if node.length or slope.stage == Stage.STATE or slope is ZERO:
             remedy = "integrate the inventory or flux alone, and then combine it with others"
-            raise refuse("integral() takes only sums and multiples of inventories and fluxes", span, remedy)
+            raise refuse(
+                "integral() takes only sums and multiples of inventories and fluxes", span, remedy
+            )
         for inner, index in each.detail[0].terms:
-            terms += [(slope * part, term_length(inner, index)) for part, _ in _without_sums(inner, span)]
+            terms += [
+                (slope * part, term_length(inner, index)) for part, _ in _without_sums(inner, span)
+            ]
     return terms

@@ -42,7 +42,9 @@ class Slab(Domain):
         def on_faces(values: np.ndarray) -> list[np.ndarray]:
             return self.spread(lambda axis: values if axis is across else axis.edges)
 
-        first, second = (self.place(*on_faces(e))(psi) for e in (across.edges[:-1], across.edges[1:]))
+        first, second = (
+            self.place(*on_faces(e))(psi) for e in (across.edges[:-1], across.edges[1:])
+        )
         width = across.extent * per_item(on_faces(across.widths)[self.axes.index(across)])
         flux = (first - second if along.name == "x" else second - first) / width
         return lambda scope: flux / scope.name("M", psi.span)
@@ -50,7 +52,9 @@ class Slab(Domain):
     def connect(self, cells: Cells) -> Transport:
         spec = self.spec
 
-        def passage(axis: Axis, table: Mapping[Text, Expression], wind: Expression | None) -> Passage:
+        def passage(
+            axis: Axis, table: Mapping[Text, Expression], wind: Expression | None
+        ) -> Passage:
             def diffusivity(cargo: Cargo, scope: Scope) -> Node | None:
                 given = entry_for(table, cargo, cells)
                 return scope.positive(given, "a diffusivity", or_zero=True) if given else None

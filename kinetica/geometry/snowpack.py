@@ -35,7 +35,9 @@ class Snowpack(Domain):
         if "bottom" in self.case.file.boundaries:
             self.surface = ("top", "sideways")
         if spec.grain_radius and spec.specific_surface_area:
-            raise refuse("the grains' size is given twice", self._span, "keep the radius or the area")
+            raise refuse(
+                "the grains' size is given twice", self._span, "keep the radius or the area"
+            )
         scope.context.names.update(
             snow_density=lambda scope: scope.positive(spec.density, "the density of the snow"),
             porosity=lambda scope: self.medium(scope).gas,
@@ -44,11 +46,16 @@ class Snowpack(Domain):
 
     def medium(self, scope: Scope) -> Medium:
         spec = self.spec
-        density, ice = scope.positive(spec.density, "the density of the snow"), scope(spec.ice_density)
+        density, ice = (
+            scope.positive(spec.density, "the density of the snow"),
+            scope(spec.ice_density),
+        )
         wet = self._liquid_fraction(scope)
         liquid = wet * density / WATER_DENSITY
         pores = 1 - liquid - (1 - wet) * density / ice
-        scope.context.require(pores > 0, "snow this dense has no pores", spec.density.span, "check the unit")
+        scope.context.require(
+            pores > 0, "snow this dense has no pores", spec.density.span, "check the unit"
+        )
         area = radius = None
         if spec.grain_radius:
             radius = scope.positive(spec.grain_radius, "the radius")
@@ -56,7 +63,9 @@ class Snowpack(Domain):
         elif spec.specific_surface_area:
             specific = scope.positive(spec.specific_surface_area, "the specific surface area")
             area, radius = specific * density, 3 / (ice * specific)
-        return Medium(pores, liquid if spec.liquid_fraction else None, area, radius, density / WATER_DENSITY)
+        return Medium(
+            pores, liquid if spec.liquid_fraction else None, area, radius, density / WATER_DENSITY
+        )
 
     def _liquid_fraction(self, scope: Scope) -> Node:
         given = self.spec.liquid_fraction
@@ -64,13 +73,20 @@ class Snowpack(Domain):
             return ZERO
         if given.value is not None and given.solutes is None:
             fraction = scope.positive(given.value, "the liquid fraction", or_zero=True)
-            scope.context.require(fraction < 1, "the liquid fraction must be below 1", given.value.span)
+            scope.context.require(
+                fraction < 1, "the liquid fraction must be below 1", given.value.span
+            )
             return fraction
         if given.solutes is None or given.value is not None:
             raise refuse("the liquid fraction needs a value or 'solutes'", self._span, "give one")
         # All the solutes are in an ideal brine, which is just strong enough not to freeze.
         cooling = 1 / scope.name("T", given.solutes.span) - 1 / _MELTING_POINT
-        scope.context.require(cooling > 0, "snow at the melting point has no brine", given.solutes.span, "give the liquid fraction")
+        scope.context.require(
+            cooling > 0,
+            "snow at the melting point has no brine",
+            given.solutes.span,
+            "give the liquid fraction",
+        )
         brine = _WATER_MOLARITY * (apply("exp", _FUSION_TEMPERATURE * cooling) - 1)
         return least(scope(given.solutes) / greatest(brine, 1e-30), 1.0)
 
@@ -83,7 +99,9 @@ class Snowpack(Domain):
         strength = 6 / math.pi * pressure * scope(pumping.permeability) / scope(pumping.viscosity)
         weights, speeds = [], []
         for feature in pumping.sastrugi:
-            length, width = (scope.positive(size, "its size") for size in (feature.length, feature.width))
+            length, width = (
+                scope.positive(size, "its size") for size in (feature.length, feature.width)
+            )
             wavenumber = (length**-2 + width**-2) ** 0.5
             decay = apply("exp", -2 * math.pi * wavenumber * scope.name("depth"))
             weights.append(scope(feature.weight))
@@ -95,11 +113,19 @@ class Snowpack(Domain):
 
         def diffusivity(cargo: Cargo, scope: Scope) -> Node:
             given = entry_for(spec.diffusivity, cargo, cells)
-            free = scope.positive(given, "a diffusivity", or_zero=True) if given else self._in_air(cargo, scope)
+            free = (
+                scope.positive(given, "a diffusivity", or_zero=True)
+                if given
+                else self._in_air(cargo, scope)
+            )
             molecular = self.medium(scope).gas * free
-            return molecular / scope.positive(spec.tortuosity, "the tortuosity") + scope(spec.dispersivity) * self._darcy_speed(scope)
+            return molecular / scope.positive(spec.tortuosity, "the tortuosity") + scope(
+                spec.dispersivity
+            ) * self._darcy_speed(scope)
 
-        passage = Passage(diffusivity, self._darcy_speed if spec.wind_pumping else None, direction=1)
+        passage = Passage(
+            diffusivity, self._darcy_speed if spec.wind_pumping else None, direction=1
+        )
         return connect(self, cells, cargoes(cells, [Fluid(frozenset([GAS]))], spec), [passage])
 
     def _in_air(self, cargo: Cargo, scope: Scope) -> Node:
@@ -109,4 +135,9 @@ class Snowpack(Domain):
             remedy = "give it a 'diffusivity' in the geometry, or a composition in the mechanism"
             raise refuse(f"the diffusivity of {cargo.members[0]} is not known", self._span, remedy)
         warmth = (scope.name("T", self._span) / _MELTING_POINT) ** 1.81
-        return _VAPOUR_DIFFUSIVITY * (_WATER_MASS / mass) ** 0.5 * warmth * (ATMOSPHERE / scope.name("p", self._span))
+        return (
+            _VAPOUR_DIFFUSIVITY
+            * (_WATER_MASS / mass) ** 0.5
+            * warmth
+            * (ATMOSPHERE / scope.name("p", self._span))
+        )

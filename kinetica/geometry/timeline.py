@@ -35,7 +35,11 @@ def make_timeline(context: Context) -> Timeline:
         return scope.with_values(t=ZERO)(expression)
 
     if (spec.at is None) == (spec.end is None) or (spec.at is not None and spec.every):
-        raise refuse("'time' must say in one way when to stop", span, "give 'end' and perhaps 'every', or else 'at'")
+        raise refuse(
+            "'time' must say in one way when to stop",
+            span,
+            "give 'end' and perhaps 'every', or else 'at'",
+        )
     start, shaping = moment(spec.start), frozenset[int]()
     listed = spec.at if spec.at is not None else [spec.end]
     later = [moment(time) for time in listed if time is not None]
@@ -44,7 +48,11 @@ def make_timeline(context: Context) -> Timeline:
     if not later:
         raise refuse("'at' lists no time after the start", span, "add one")
     for before, after, time in zip([start, *later], later, listed, strict=False):
-        context.require(after > before, "each time must be later than the start and the one before", time and time.span)
+        context.require(
+            after > before,
+            "each time must be later than the start and the one before",
+            time and time.span,
+        )
     between = np.zeros(0)
     if spec.every:
         every = moment(spec.every)
@@ -55,7 +63,9 @@ def make_timeline(context: Context) -> Timeline:
     if spec.spin_up:
         period = scope.positive(spec.spin_up.period, "the period")
         first.insert(0, start - period * spec.spin_up.repeats)
-        forcing_time = where(now < start, now - period * apply("floor", (now - start) / period), now)
+        forcing_time = where(
+            now < start, now - period * apply("floor", (now - start) / period), now
+        )
     terms: list[tuple[Node, int | np.ndarray]] = [(node, i) for i, node in enumerate(first)]
     if len(between):
         terms.append((start + every * data(between), len(first) + np.arange(len(between))))
@@ -69,5 +79,7 @@ def _multiples(length: float, every: float, span: Span | None) -> np.ndarray:
     if not every > 0:
         raise refuse("'every' must be above zero", span)
     if not length / every <= MOST_TIMES:
-        raise refuse(f"this makes too many times: the limit is {MOST_TIMES:,}", span, "check the units")
+        raise refuse(
+            f"this makes too many times: the limit is {MOST_TIMES:,}", span, "check the units"
+        )
     return np.arange(1.0, np.ceil(length / every - 1e-9))

@@ -47,7 +47,9 @@ class Faces:
         gaps, *_ = np.roll(self._spread(np.diff(points), "widths"), -number, axis=0)
         self.gap = self.axis.extent * per_item(gaps)
         widths = zip(domain.axes, self._spread(self.axis.edges, "widths"), strict=True)
-        self.area = product([ONE, *(a.extent * per_item(w) for a, w in widths if a is not self.axis)])
+        self.area = product(
+            [ONE, *(a.extent * per_item(w) for a, w in widths if a is not self.axis)]
+        )
         self.flow = cache(self._flow)
 
     def _spread(self, own: np.ndarray, others: str) -> list[np.ndarray]:
@@ -68,7 +70,9 @@ class Faces:
 
     def conductance(self, cargo: Cargo) -> Node | None:
         diffusivity = self.passage.diffusivity(cargo, self.between)
-        return diffusivity and diffusivity * cargo.fluid.density(self.between) * self.area / self.gap
+        return (
+            diffusivity and diffusivity * cargo.fluid.density(self.between) * self.area / self.gap
+        )
 
     def items(self, table: np.ndarray, positions: Items) -> Items:
         """Entries of `lines` or `numbers` at these positions in every line."""
@@ -156,7 +160,9 @@ def limited_slope(behind: Node, ahead: Node, level: Node) -> Node:
     return where(both > 0, both * (behind + 2 * ahead) / spread, 0.0)
 
 
-def exchange_sideways(all_faces: Sequence[Faces], ratios: Mapping[Cargo, Node], transport: Transport) -> None:
+def exchange_sideways(
+    all_faces: Sequence[Faces], ratios: Mapping[Cargo, Node], transport: Transport
+) -> None:
     """Air that converges on a cell leaves the domain there, and air that diverges is drawn in
     with the cell's own composition, so that a uniform mixing ratio stays uniform."""
     cells, sizes = all_faces[0].cells, all_faces[0].cell_sizes
@@ -167,7 +173,9 @@ def exchange_sideways(all_faces: Sequence[Faces], ratios: Mapping[Cargo, Node], 
         for faces in all_faces:
             if stream := faces.stream(fluid):
                 order = np.argsort(faces.lines.ravel())
-                before, after = (faces.numbers[:, part].ravel()[order] for part in (np.s_[:-1], np.s_[1:]))
+                before, after = (
+                    faces.numbers[:, part].ravel()[order] for part in (np.s_[:-1], np.s_[1:])
+                )
                 net += take(stream, before) - take(stream, after)
         return net
 

@@ -36,7 +36,9 @@ def linear_map(forward: Callable, backward: Callable, fixed: Any, x: Any, like: 
             function(fixed_tree.unflatten(known), tree.unflatten(leaves))
         )
 
-    pair = _Pair(flat(forward, x_tree), flat(backward, like_tree), len(fixed_leaves), _of(like_leaves))
+    pair = _Pair(
+        flat(forward, x_tree), flat(backward, like_tree), len(fixed_leaves), _of(like_leaves)
+    )
     return like_tree.unflatten(linear_p.bind(*fixed_leaves, *x_leaves, pair=pair))
 
 

@@ -19,15 +19,26 @@ _LONG_NAMES = {"time": "time", "z": "height", "depth": "depth", "x": "distance"}
 def coordinates(engine: Engine, raw: Raw) -> dict[str, Any]:
     values = {} if engine.assembly.system.is_steady else {"time": raw.times}
     return {
-        name: (name, np.asarray(points), {"units": "s" if name == "time" else "m", "long_name": _LONG_NAMES[name]})
-        for name, points in {**values, **{n: raw.coordinates[n] for n in engine.assembly.coordinates}}.items()
+        name: (
+            name,
+            np.asarray(points),
+            {"units": "s" if name == "time" else "m", "long_name": _LONG_NAMES[name]},
+        )
+        for name, points in {
+            **values,
+            **{n: raw.coordinates[n] for n in engine.assembly.coordinates},
+        }.items()
     }
 
 
 def provenance(engine: Engine, values: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes that say how a result was made."""
     case, inputs = engine.assembly.case, engine.inputs
-    used = {name: inputs.nominal[inputs.slots[name].position] for name in case.parameters if name in inputs.slots}
+    used = {
+        name: inputs.nominal[inputs.slots[name].position]
+        for name in case.parameters
+        if name in inputs.slots
+    }
     attributes = {
         "title": str(case.file.title or case.mechanism.name),
         "kinetica_version": __version__,
@@ -35,7 +46,9 @@ def provenance(engine: Engine, values: Mapping[str, Any]) -> dict[str, Any]:
         "geometry": case.file.geometry.type,
         "mechanism": ", ".join(case.file.mechanism),
         "case": json.dumps(case.tree),
-        "inputs": json.dumps({name: np.asarray(x).tolist() for name, x in {**used, **values}.items()}),
+        "inputs": json.dumps(
+            {name: np.asarray(x).tolist() for name, x in {**used, **values}.items()}
+        ),
         "backend": "native" if engine.settings.native else "array",
         "rtol": engine.settings.rtol,
     }
@@ -46,9 +59,19 @@ def to_dataset(engine: Engine, raw: Raw, values: Mapping[str, Any]) -> "xarray.D
     import xarray
 
     variables = {
-        name: (engine.dimensions(name), np.array(engine.output(raw, name)), {"units": output.unit, "kind": output.kind})
+        name: (
+            engine.dimensions(name),
+            np.array(engine.output(raw, name)),
+            {"units": output.unit, "kind": output.kind},
+        )
         for name, output in engine.assembly.outputs.items()
     }
     report = raw.report
-    statistics = {"atol": float(report.atol), "steps": int(report.steps), "rejected_steps": int(report.rejected)}
-    return xarray.Dataset(variables, coordinates(engine, raw), provenance(engine, values) | statistics)
+    statistics = {
+        "atol": float(report.atol),
+        "steps": int(report.steps),
+        "rejected_steps": int(report.rejected),
+    }
+    return xarray.Dataset(
+        variables, coordinates(engine, raw), provenance(engine, values) | statistics
+    )

@@ -33,7 +33,9 @@ class Engine:
         self.assembly, self.inputs = assembly, NamedInputs(assembly)
         spec = assembly.case.file.solver
         native = native_is_wanted(spec.backend)
-        self.settings = Settings(spec.rtol, assembly.atol, assembly.max_step, spec.max_steps, native)
+        self.settings = Settings(
+            spec.rtol, assembly.atol, assembly.max_step, spec.max_steps, native
+        )
         self._evaluate = Evaluator(native)
         self.compute = jax.jit(self._compute)
 
@@ -53,16 +55,26 @@ class Engine:
         known = {system.inputs: self.inputs.pack(values)}
         times = self._evaluate(system.times, known)
         times, states = jnp.where(times > until, until, times)[skipped:], states[skipped:]
-        coordinates = {name: self._evaluate(c, known) for name, c in self.assembly.coordinates.items()}
+        coordinates = {
+            name: self._evaluate(c, known) for name, c in self.assembly.coordinates.items()
+        }
         computed = self.observer(known[system.inputs], times, states)
         return Raw(times, coordinates, states, computed, report)
 
     def dimensions(self, name: str) -> tuple[str, ...]:
         time = () if self.assembly.system.is_steady else ("time",)
-        return (*time, *(self.assembly.coordinates if self.assembly.outputs[name].is_profile else ()))
+        return (
+            *time,
+            *(self.assembly.coordinates if self.assembly.outputs[name].is_profile else ()),
+        )
 
     def output(self, raw: Raw, name: str) -> Any:
         """One output, with the axes that `dimensions` names after any that a batch has added."""
         values = self.observer.select(name, raw.states, raw.computed)
-        sizes = {"time": values.shape[-2], **{n: c.size for n, c in self.assembly.coordinates.items()}}
-        return values.reshape((*values.shape[:-2], *(sizes[axis] for axis in self.dimensions(name))))
+        sizes = {
+            "time": values.shape[-2],
+            **{n: c.size for n, c in self.assembly.coordinates.items()},
+        }
+        return values.reshape(
+            (*values.shape[:-2], *(sizes[axis] for axis in self.dimensions(name)))
+        )

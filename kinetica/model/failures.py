@@ -43,7 +43,9 @@ def explain(assembly: Assembly, inputs: np.ndarray, report: Report) -> str:
     name, place = scene.locate(row)
     if status == Status.NO_STEADY_STATE:
         fate = "accumulates without end" if report.blame[row] > 0 else "does not settle"
-        growing = dict.fromkeys(scene.locate(int(r))[0] for r in np.flatnonzero(blame > 0.3 * blame[row]))
+        growing = dict.fromkeys(
+            scene.locate(int(r))[0] for r in np.flatnonzero(blame > 0.3 * blame[row])
+        )
         others = [other for other in growing if other != name][:12]
         lines = [f"there is no steady state: {name} {fate}{place}"]
         lines += [f"  likewise {', '.join(others)}"] if others else []
@@ -51,11 +53,15 @@ def explain(assembly: Assembly, inputs: np.ndarray, report: Report) -> str:
     else:
         cause, remedy = _CAUSES[status]
         lines = [f"the solver failed at t = {float(report.time):.6g} s{place}: {cause}"]
-        lines.append(f"  the error is largest in {name}, which is at {report.state[row]:.3g} molecule/cm3")
+        lines.append(
+            f"  the error is largest in {name}, which is at {report.state[row]:.3g} molecule/cm3"
+        )
     return "\n".join([*lines, *scene.drivers(row), f"  help: {remedy}"])
 
 
-def below_zero(assembly: Assembly, states: np.ndarray, report: Report, rtol: float) -> tuple[int, int] | None:
+def below_zero(
+    assembly: Assembly, states: np.ndarray, report: Report, rtol: float
+) -> tuple[int, int] | None:
     """The first time and state that are negative by more than the solver's own error."""
     noise = 10 * (float(report.atol) + rtol * np.abs(states).max(axis=0))
     if assembly.domain.axes:
@@ -65,7 +71,9 @@ def below_zero(assembly: Assembly, states: np.ndarray, report: Report, rtol: flo
     return (int(found[0, 0]), int(found[0, 1])) if len(found) else None
 
 
-def negative_warning(assembly: Assembly, inputs: np.ndarray, report: Report, row: int) -> Diagnostic:
+def negative_warning(
+    assembly: Assembly, inputs: np.ndarray, report: Report, row: int
+) -> Diagnostic:
     scene = _Scene(assembly, inputs, report)
     name, place = scene.locate(row)
     lines = [f"{name} goes negative at t = {float(report.time):.4g} s{place}", *scene.drivers(row)]
@@ -91,15 +99,22 @@ class _Scene:
     def undefined_row(self) -> int:
         """The state whose tendency has no value, or failing that the one that changes fastest."""
         system = self._assembly.system
-        (slope,) = self._assembly.values([system.tendency[np.arange(system.state.size)]], self._inputs, self._known)
+        (slope,) = self._assembly.values(
+            [system.tendency[np.arange(system.state.size)]], self._inputs, self._known
+        )
         speed = np.abs(slope) / (np.abs(self._known[system.state]) + 1e-3)
         return int(np.argmax(np.where(np.isfinite(speed), speed, np.inf)))
 
     def locate(self, row: int) -> tuple[str, str]:
         block, item = self._find(row)
         names = [axis.name for axis in self._assembly.domain.axes] if block.cells else []
-        values = self._assembly.values([block.cells.place.values[name] for name in names], self._inputs)
-        place = [f"{name} = {_item(value, item) / 100:.4g} m" for name, value in zip(names, values, strict=True)]
+        values = self._assembly.values(
+            [block.cells.place.values[name] for name in names], self._inputs
+        )
+        place = [
+            f"{name} = {_item(value, item) / 100:.4g} m"
+            for name, value in zip(names, values, strict=True)
+        ]
         return block.name, f", at {', '.join(place)}" if place else ""
 
     def drivers(self, row: int) -> list[str]:
@@ -110,16 +125,28 @@ class _Scene:
         members = ledger.contents.equilibria.pool_of[block.name].members
         gains = [g for g in ledger.gains(block.cells) if not g.changes.keys().isdisjoint(members)]
         rates: dict[str, float] = {}
-        for gain, values in zip(gains, self._assembly.values([g.rate for g in gains], self._inputs, self._known), strict=True):
-            for i in [item] if gain.items is None else np.flatnonzero(np.atleast_1d(gain.items) == item):
+        for gain, values in zip(
+            gains,
+            self._assembly.values([g.rate for g in gains], self._inputs, self._known),
+            strict=True,
+        ):
+            for i in (
+                [item] if gain.items is None else np.flatnonzero(np.atleast_1d(gain.items) == item)
+            ):
                 change = sum(gain.changes.get(key, 0.0) for key in members)
                 rates[gain.process] = rates.get(gain.process, 0.0) + change * _item(values, int(i))
         processes = {process.name: process for process in self._assembly.network.processes}
         lines = []
-        for name in sorted(rates, key=lambda n: -abs(rates[n]) if np.isfinite(rates[n]) else -np.inf)[:_MOST_NAMED]:
+        for name in sorted(
+            rates, key=lambda n: -abs(rates[n]) if np.isfinite(rates[n]) else -np.inf
+        )[:_MOST_NAMED]:
             process = processes.get(name)
             what = f"{describe(process)} ({process.reaction.span})" if process else name
-            amount = f"{rates[name]:+.3g} molecule/cm3/s" if np.isfinite(rates[name]) else "no finite rate"
+            amount = (
+                f"{rates[name]:+.3g} molecule/cm3/s"
+                if np.isfinite(rates[name])
+                else "no finite rate"
+            )
             lines.append(f"  {amount} from {what}")
         return lines
 

@@ -75,9 +75,15 @@ class Model:
         engine = self._engine
         raw = engine.compute(values, jnp.inf)
         arrays = {name: engine.output(raw, name) for name in engine.assembly.outputs}
-        arrays |= raw.coordinates | ({} if engine.assembly.system.is_steady else {"time": raw.times})
+        arrays |= raw.coordinates | (
+            {} if engine.assembly.system.is_steady else {"time": raw.times}
+        )
         report = raw.report
-        stats = {"steps": report.steps.astype(int), "rejected": report.rejected.astype(int), "time": report.time}
+        stats = {
+            "steps": report.steps.astype(int),
+            "rejected": report.rejected.astype(int),
+            "time": report.time,
+        }
         return Solution(arrays, report.status == Status.OK.value, stats)
 
     def _with(self, overrides: Mapping[str, Any]) -> "Model":
@@ -94,7 +100,9 @@ def run_model(
     return to_dataset(model._engine, run_checked(model._engine, numbers, progress), numbers)
 
 
-def run_checked(engine: Engine, numbers: Mapping[str, Any], progress: Progress | None = None) -> Raw:
+def run_checked(
+    engine: Engine, numbers: Mapping[str, Any], progress: Progress | None = None
+) -> Raw:
     """Results as NumPy arrays, or an error that explains why there are none."""
     for name, number in numbers.items():
         if not np.isfinite(number).all():
@@ -110,12 +118,18 @@ def run_checked(engine: Engine, numbers: Mapping[str, Any], progress: Progress |
         report = raw.report._replace(time=high, state=raw.states[when])
         for _ in range(0 if assembly.domain.axes else _BISECTIONS):
             trial = jax.device_get(engine.compute(numbers, (low + high) / 2).report)
-            low, high, report = (low, trial.time, trial) if trial.state[row] < 0 else (trial.time, high, report)
-        warnings.warn(str(negative_warning(assembly, inputs, report, row)), InputWarning, stacklevel=4)
+            low, high, report = (
+                (low, trial.time, trial) if trial.state[row] < 0 else (trial.time, high, report)
+            )
+        warnings.warn(
+            str(negative_warning(assembly, inputs, report, row)), InputWarning, stacklevel=4
+        )
     return raw
 
 
-def _watched(engine: Engine, numbers: Mapping[str, Any], inputs: np.ndarray, progress: Progress | None) -> Raw:
+def _watched(
+    engine: Engine, numbers: Mapping[str, Any], inputs: np.ndarray, progress: Progress | None
+) -> Raw:
     """Native code cannot be interrupted, so it runs beside this thread, which can stop it."""
     beacon, times = engine.solver.beacon, engine.assembly.system.times
     first, last = engine.assembly.values([times[0], times[times.size - 1]], inputs)

@@ -21,7 +21,9 @@ class Solution(Mapping[str, Array]):
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._arrays:
-            raise KeyError(f"there is no output '{name}'. {suggest(str(name), self._arrays)}".strip())
+            raise KeyError(
+                f"there is no output '{name}'. {suggest(str(name), self._arrays)}".strip()
+            )
         return self._arrays[name]
 
     def __contains__(self, name: object) -> bool:

@@ -32,11 +32,15 @@ class NamedInputs:
         if name in self.slots:
             return self.slots[name]
         case, species = self._assembly.case, name.removeprefix(INITIAL)
-        remedy = "these are parameters, initial.SPECIES and scale.LABEL; give other changes to load()"
+        remedy = (
+            "these are parameters, initial.SPECIES and scale.LABEL; give other changes to load()"
+        )
         if name in case.parameters:
             remedy = "it is defined by an expression; set the parameters in that"
         elif name != species and species in case.mechanism.species:
-            remedy = f"{species} is not integrated; hold it at a parameter under 'fixed', and set that"
+            remedy = (
+                f"{species} is not integrated; hold it at a parameter under 'fixed', and set that"
+            )
         elif INITIAL + name in self.slots:
             remedy = f"did you mean '{INITIAL + name}'?"
         else:
@@ -66,12 +70,22 @@ class NamedInputs:
         if isinstance(value, str) and name != SCALE:
             return np.float64(self.convert(name, value, span))
         try:
-            number = value if isinstance(value, Array) else jnp.asarray(value) if _is_traced(value) else np.asarray(value)
+            number = (
+                value
+                if isinstance(value, Array)
+                else jnp.asarray(value)
+                if _is_traced(value)
+                else np.asarray(value)
+            )
             number = number.astype(np.float64)
         except (TypeError, ValueError):
-            raise refuse("this is not a number", span, "give a number, or text such as '280 K'") from None
+            raise refuse(
+                "this is not a number", span, "give a number, or text such as '280 K'"
+            ) from None
         if number.shape != shape:
-            wanted = f"a factor for each of the {shape[0]} reactions" if shape else "a single number"
+            wanted = (
+                f"a factor for each of the {shape[0]} reactions" if shape else "a single number"
+            )
             remedy = "" if shape else "use jax.vmap, or kinetica.ensemble, for many runs"
             raise refuse(f"this must be {wanted}, but its shape is {number.shape}", span, remedy)
         return number
@@ -80,7 +94,9 @@ class NamedInputs:
         """A number with a unit, in the unit that this input was declared in."""
         number, unit = parse_value(text, span), self.slot(name, span).unit
         if not isinstance(number, Number):
-            raise refuse(f"'{text}' is not a number with a unit", span, "give expressions to load()")
+            raise refuse(
+                f"'{text}' is not a number with a unit", span, "give expressions to load()"
+            )
         if number.unit is None:
             return number.value
         unit = unit or self._implied_unit(name, number.unit)
@@ -90,7 +106,9 @@ class NamedInputs:
             return converted.value
         # Between a mixing ratio and a number density, by the air at the start.
         scope = self._assembly.ledger.cells.place
-        ratio = scope.in_unit(node_of(number.value), number.unit, span) / scope.in_unit(ONE, unit, span)
+        ratio = scope.in_unit(node_of(number.value), number.unit, span) / scope.in_unit(
+            ONE, unit, span
+        )
         (values,) = self._assembly.values([ratio], self.nominal)
         if np.ptp(values) > 1e-12 * np.max(np.abs(values)):
             remedy = f"give it in {unit}, or give it to load()"
@@ -106,8 +124,12 @@ class NamedInputs:
     def pack(self, values: Mapping[str, Any], xp: Any = jnp) -> Any:
         """The input vector. A factor on one reaction multiplies the one in `scale`."""
         count = self.reaction_count
-        given = {self.slots[name].position: value for name, value in values.items() if name != SCALE}
-        given.update({flag: 1.0 for name in values if name != SCALE and (flag := self.slots[name].flag)})
+        given = {
+            self.slots[name].position: value for name, value in values.items() if name != SCALE
+        }
+        given.update(
+            {flag: 1.0 for name in values if name != SCALE and (flag := self.slots[name].flag)}
+        )
         source = np.arange(len(self.nominal))
         source[list(given)] = len(self.nominal) + np.arange(len(given))
         inputs = xp.concatenate([self.nominal, xp.asarray(list(given.values()), float)])[source]

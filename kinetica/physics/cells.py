@@ -89,7 +89,11 @@ class Cells:
         phase, scope = self.network.phases[name], self.scope
         spec, is_liquid = phase.spec, phase.kind == "liquid"
         ways = [spec.water, spec.volume, spec.collects or None] if is_liquid else [spec.area]
-        given = [way for way in (spec.water, spec.volume, spec.collects or None, spec.area) if way is not None]
+        given = [
+            way
+            for way in (spec.water, spec.volume, spec.collects or None, spec.area)
+            if way is not None
+        ]
         size = self.medium.liquid if is_liquid else self.medium.area
         if len(given) > 1 or (given and given[0] not in ways) or (not given and size is None):
             example = "water: 0.5 g/m3" if is_liquid else "area: 100 um2/cm3"
@@ -132,7 +136,9 @@ class Cells:
 
     def melt(self, span: Span | None) -> Node:
         if self.medium.melt is None:
-            raise refuse("only a snowpack has a melt", span, "give it per liquid, or as a mixing ratio")
+            raise refuse(
+                "only a snowpack has a melt", span, "give it per liquid, or as a mixing ratio"
+            )
         return self.medium.melt
 
     def read(self, wanted: Concentration, phases: Mapping[str, str]) -> Node:
@@ -157,7 +163,11 @@ class Cells:
 
     def amount_in(self, pool: Pool, phases: Collection[str]) -> Node:
         members = [key for key in pool.members if self.network.members[key].phase in phases]
-        return self.total(pool) if len(members) == len(pool.members) else total(map(self.amount, members))
+        return (
+            self.total(pool)
+            if len(members) == len(pool.members)
+            else total(map(self.amount, members))
+        )
 
     def concentration(self, key: str, span: Span | None = None) -> Node:
         if key == AIR:
@@ -179,14 +189,22 @@ class Cells:
         if key != pool.name:
             return self._ratio(key) * self.concentration(pool.name)
         hold = self.holds.get(pool)
-        amount, members = (hold.amount(self), hold.members) if hold else (self.total(pool), pool.members)
-        return amount / total(self._capacity_for(member) * self._ratio(member) for member in members)
+        amount, members = (
+            (hold.amount(self), hold.members) if hold else (self.total(pool), pool.members)
+        )
+        return amount / total(
+            self._capacity_for(member) * self._ratio(member) for member in members
+        )
 
     def _ratio(self, key: str) -> Node:
         """A concentration over that of the first member of its pool."""
 
         def factor(other: str) -> Node:
-            return self._ratio(other) if other in self.equilibria.pool_of else self.concentration(other)
+            return (
+                self._ratio(other)
+                if other in self.equilibria.pool_of
+                else self.concentration(other)
+            )
 
         if key == self.equilibria.pool_of[key].name:
             return ONE
@@ -195,7 +213,10 @@ class Cells:
     def _balancing(self, key: str, others: Callable[[str], Node]) -> Node:
         """The value of one species that satisfies its equilibrium."""
         process = self.equilibria.source[key]
-        counts = {**process.changes, AIR: process.products.get(AIR, 0) - process.reactants.get(AIR, 0)}
+        counts = {
+            **process.changes,
+            AIR: process.products.get(AIR, 0) - process.reactants.get(AIR, 0),
+        }
         own = counts.pop(key)
         constant = self.equilibrium_constant(process)
         if process.reaction.arrow == "<=>":
@@ -215,7 +236,9 @@ class Cells:
             return constant
         dimension = case.checker.check(written, None)
         if dimension is None:
-            raise refuse("a Henry constant must state its unit", written.span, "such as {M/atm} or {1}")
+            raise refuse(
+                "a Henry constant must state its unit", written.span, "such as {M/atm} or {1}"
+            )
         if dimension.mass:  # per pressure
             constant = constant * self.scope.name("T", written.span) * BOLTZMANN
         is_liquid = any(map(self.network.is_liquid, process.phases.values()))
@@ -223,7 +246,11 @@ class Cells:
 
     def total(self, pool: Pool) -> Node:
         if hold := self.holds.get(pool):
-            return hold.amount(self) if hold.members == pool.members else total(map(self.amount, pool.members))
+            return (
+                hold.amount(self)
+                if hold.members == pool.members
+                else total(map(self.amount, pool.members))
+            )
         state = self.unknowns.state[self.rows[pool]]
         if family := self.contents.held_family_of.get(pool):
             return state * self.family_scaling(family)
@@ -257,5 +284,3 @@ class Cells:
                 charge = greatest(self.concentration(member.key), 0.0) * abs(member.charge)
                 (cations if member.charge > 0 else anions).append(charge)
         return apply("log", total(cations) / total(anions))
-
-

@@ -37,7 +37,9 @@ class Contents:
                 self.initial.pop(name, None)
                 self.fixed.update(dict.fromkeys(network.keys(name, amount.value.span), amount))
         self.prescribed_pH = {
-            key: pH for phase, key in network.protons.items() if (pH := network.phases[phase].spec.pH)
+            key: pH
+            for phase, key in network.protons.items()
+            if (pH := network.phases[phase].spec.pH)
         }
         given = {*self.fixed, *self.prescribed_pH}
         self.balanced = [key for key in network.protons.values() if key not in given]
@@ -47,7 +49,9 @@ class Contents:
         for name, amount in families.items():
             pools = self.whole_pools(name, amount.value.span)
             if not self.held_family_of.keys().isdisjoint(pools):
-                raise refuse(f"'{name}' overlaps another held family", amount.value.span, "hold one")
+                raise refuse(
+                    f"'{name}' overlaps another held family", amount.value.span, "hold one"
+                )
             self.held_families[name] = pools, amount
             self.held_family_of.update(dict.fromkeys(pools, name))
 
@@ -60,19 +64,27 @@ class Contents:
         weights = self.network.weights(name, span)
         pools = self.pools(weights)
         if {key: weight for pool, weight in pools.items() for key in pool.members} != weights:
-            remedy = "it must include all that its members are in equilibrium with, and nothing fixed"
+            remedy = (
+                "it must include all that its members are in equilibrium with, and nothing fixed"
+            )
             raise refuse(f"the family '{name}' cannot be held as a total", span, remedy)
         return pools
 
     def pool(self, name: str, span: Span | None) -> tuple[str, Pool]:
         """The one pool that a species or a family lies in, and its first member there."""
         is_family = name.partition("@")[0] in self.network.case.mechanism.families
-        keys = list(self.network.weights(name, span)) if is_family else [self.network.only_key(name, span)]
+        keys = (
+            list(self.network.weights(name, span))
+            if is_family
+            else [self.network.only_key(name, span)]
+        )
         pools = {self.equilibria.pool_of.get(key) for key in keys}
         if len(pools) > 1:
             raise refuse(f"no equilibrium says how to share out '{name}'", span, "name its members")
         if (pool := pools.pop()) is None:
-            raise refuse(f"'{name}' follows from what is fixed", span, "remove this, or free the other")
+            raise refuse(
+                f"'{name}' follows from what is fixed", span, "remove this, or free the other"
+            )
         return keys[0], pool
 
 

@@ -33,7 +33,11 @@ class Equilibria:
             pending.remove(process)
             if not self._open(process):
                 remedy = "everything in it is fixed, or follows from other equilibria; remove one"
-                raise refuse(f"the equilibrium {describe(process)} cannot hold", process.reaction.span, remedy)
+                raise refuse(
+                    f"the equilibrium {describe(process)} cannot hold",
+                    process.reaction.span,
+                    remedy,
+                )
             (key,) = self._open(process)
             self.source[key] = process
             self.decided.add(key)

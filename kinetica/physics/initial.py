@@ -15,9 +15,17 @@ _NOTHING = Amount.model_construct(value=Number(0.0), per=None)
 
 def _amounts(contents: Contents) -> dict[str, Amount]:
     """The case's initial values, and zero for every other species."""
-    stated = {contents.pool(name, getattr(name, "span", None))[0] for name in contents.initial if name in contents.network.members}
+    stated = {
+        contents.pool(name, getattr(name, "span", None))[0]
+        for name in contents.initial
+        if name in contents.network.members
+    }
     network = contents.network
-    rest = (key for key in contents.equilibria.pool_of if key not in stated and key not in network.waters.values())
+    rest = (
+        key
+        for key in contents.equilibria.pool_of
+        if key not in stated and key not in network.waters.values()
+    )
     return {**dict.fromkeys(rest, _NOTHING), **contents.initial}
 
 
@@ -35,20 +43,31 @@ def initial_amounts(cells: Cells, start: Scope) -> dict[Pool, Node]:
     amounts = dict.fromkeys(contents.equilibria.pools, ZERO)
     for name, given in _amounts(contents).items():
         span, slot = given.value.span, inputs.slots[INITIAL + name]
-        key, pool = (name, contents.equilibria.pool_of[name]) if given is _NOTHING else contents.pool(name, span)
+        key, pool = (
+            (name, contents.equilibria.pool_of[name])
+            if given is _NOTHING
+            else contents.pool(name, span)
+        )
         value = start.in_unit(inputs.node(INITIAL + name), slot.unit, span)
         if slot.flag is not None:
             value = where(inputs.vector[slot.flag], value, start(given.value))
         if given is not _NOTHING:
-            start.context.require(where(value < 0, 0.0, 1.0), f"the initial {name} is negative", span)
+            start.context.require(
+                where(value < 0, 0.0, 1.0), f"the initial {name} is negative", span
+            )
         amount = cells.amount_of(key, given, value)
         if amount.stage == Stage.STATE:
             if given is _NOTHING:
                 continue
-            raise refuse(f"'{name}' cannot start in a phase that starts empty", span, "give a mixing ratio")
+            raise refuse(
+                f"'{name}' cannot start in a phase that starts empty", span, "give a mixing ratio"
+            )
         amounts[pool] += amount
     for family, (weights, _) in contents.held_families.items():
-        present, first = combine((w, amounts[pool]) for pool, w in weights.items()), next(iter(weights))
+        present, first = (
+            combine((w, amounts[pool]) for pool, w in weights.items()),
+            next(iter(weights)),
+        )
         for pool, weight in weights.items():
             share = where(present > 0, amounts[pool] / present, (pool is first) / weight)
             amounts[pool] = share * cells.family_target(family)

@@ -36,7 +36,9 @@ class Light:
         self._profiles: dict[str | None, Collection] = {}
         self._bands = len(self._case.spectrum) if self._case.spectrum else 1
         if len(self._spec.scale_to) > 1:
-            raise refuse("light can be scaled to one measured rate", list(self._spec.scale_to)[1].span)
+            raise refuse(
+                "light can be scaled to one measured rate", list(self._spec.scale_to)[1].span
+            )
 
     def rate(self, scope: Scope, wanted: Photolysis) -> Node:
         spec = self._spec
@@ -127,11 +129,15 @@ class Light:
             way = -1 if vertical.name == "z" else 1
             scopes = [self._level(fraction) for fraction in self._levels[::way]]
             for a, b in pairwise(self._levels[::way]):
-                absorption, scattering, g = _mixture(list(spec.constituents.values()), self._level((a + b) / 2))
+                absorption, scattering, g = _mixture(
+                    list(spec.constituents.values()), self._level((a + b) / 2)
+                )
                 thickness = vertical.extent * abs(b - a)
                 layers.append(Optics(absorption * thickness, scattering * thickness, g))
             if spec.albedo is None and vertical.name == "depth":
-                layers.append(Optics(absorption * thickness * _OPAQUE, scattering * thickness * _OPAQUE, g))
+                layers.append(
+                    Optics(absorption * thickness * _OPAQUE, scattering * thickness * _OPAQUE, g)
+                )
         mu = greatest(cosine(self._scope.name("sza")), _LOWEST_SUN)
         fluxes = actinic_fluxes(layers, mu, top(spec.albedo) if spec.albedo else ZERO)
         return list(zip(scopes, fluxes[len(spec.above) :], strict=False))[::way]
@@ -140,5 +146,7 @@ class Light:
 def _mixture(parts: list[schema.Constituent] | list[schema.Layer], scope: Scope) -> Optics:
     scattering = [scope.positive(part.scattering, "scattering", or_zero=True) for part in parts]
     weighted = total(s * scope(part.asymmetry) for s, part in zip(scattering, parts, strict=True))
-    absorption = total(scope.positive(part.absorption, "absorption", or_zero=True) for part in parts)
+    absorption = total(
+        scope.positive(part.absorption, "absorption", or_zero=True) for part in parts
+    )
     return Optics(absorption, total(scattering), weighted / (total(scattering) + 1e-100))

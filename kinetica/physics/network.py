@@ -78,7 +78,11 @@ class Network:
             for species in self._mechanism.species.values()
             for phase in self._copies[species.phase]
         }
-        self.protons = {m.phase: m.key for m in self.members.values() if m.name == PROTON and self.is_liquid(m.phase)}
+        self.protons = {
+            m.phase: m.key
+            for m in self.members.values()
+            if m.name == PROTON and self.is_liquid(m.phase)
+        }
         # The water of a phase that collects from others is carried like a solute.
         self.waters = {name: f"water@{name}" for name, p in self.phases.items() if p.spec.collects}
         self.members.update({key: Member(key, key, name) for name, key in self.waters.items()})
@@ -92,9 +96,13 @@ class Network:
         of = self.phases[phase].of if phase != GAS else GAS
         return f"{name}@{phase}" if len(self._copies[of]) > 1 else name
 
-    def keys(self, name: str, span: Span | None, phases: Mapping[str, str] | None = None) -> list[str]:
+    def keys(
+        self, name: str, span: Span | None, phases: Mapping[str, str] | None = None
+    ) -> list[str]:
         """Every copy of a species that `name` or `name@phase` stands for."""
-        base, _, phase = name.partition("@") if name not in self._mechanism.species else (name, "", "")
+        base, _, phase = (
+            name.partition("@") if name not in self._mechanism.species else (name, "", "")
+        )
         of = self._mechanism.species[base].phase
         if phase and phase not in self._copies[of]:
             remedy = suggest(phase, self._copies[of], f"it is in {', '.join(self._copies[of])}")
@@ -108,7 +116,9 @@ class Network:
             raise refuse(f"'{name}' is in several phases", span, f"say which, as in '{first}'")
         return first
 
-    def weights(self, name: str, span: Span | None, phases: Mapping[str, str] | None = None) -> Weights:
+    def weights(
+        self, name: str, span: Span | None, phases: Mapping[str, str] | None = None
+    ) -> Weights:
         """The members of a species or a family."""
         base, at, phase = name.partition("@")
         if base not in self._mechanism.families:
@@ -116,7 +126,9 @@ class Network:
         weights: Weights = {}
         for term in self._mechanism.families[base].members:
             is_gas = self._mechanism.species[term.species].phase == GAS
-            for key in [] if phase and is_gas else self.keys(term.species + at + phase, span, phases):
+            for key in (
+                [] if phase and is_gas else self.keys(term.species + at + phase, span, phases)
+            ):
                 weights[key] = weights.get(key, 0.0) + term.coefficient
         return weights
 
@@ -125,7 +137,9 @@ class Network:
         for name, spec in self.case.file.phases.items():
             of = spec.of or name
             if of not in declared or name == GAS:
-                remedy = suggest(of, declared, "say which of the mechanism's it is, with 'of: NAME'")
+                remedy = suggest(
+                    of, declared, "say which of the mechanism's it is, with 'of: NAME'"
+                )
                 raise refuse(f"the mechanism has no liquid or surface '{of}'", of.span, remedy)
             phases[str(name)] = Phase(str(name), str(of), declared[of].kind, spec, name.span)
         for of, phase in declared.items():
@@ -148,9 +162,15 @@ class Network:
                 if any(reaction.label in spec.without for spec in specs):
                     continue
                 name = reaction_name(reaction, number)
-                name += "".join(f"@{c}" for c, of in zip(chosen, involved, strict=True) if len(self._copies[of]) > 1)
+                name += "".join(
+                    f"@{c}"
+                    for c, of in zip(chosen, involved, strict=True)
+                    if len(self._copies[of]) > 1
+                )
                 phases = dict(zip(involved, chosen, strict=True))
-                sides = (self._side(side, phases) for side in (reaction.reactants, reaction.products))
+                sides = (
+                    self._side(side, phases) for side in (reaction.reactants, reaction.products)
+                )
                 yield Process(number, name, reaction, self._kind(reaction, specs), phases, *sides)
 
     def _kind(
@@ -175,12 +195,18 @@ class Network:
             soluble = [
                 process.reaction.reactants[0].species
                 for process in self.processes
-                if process.kind != "kinetic" and name in process.phases.values() and process.reactants
+                if process.kind != "kinetic"
+                and name in process.phases.values()
+                and process.reactants
             ]
             require_known(self.case, spec.without, labels, "the label of a reaction")
-            require_known(self.case, spec.equilibrium, [*soluble, "all"], f"a gas that dissolves in '{name}'")
+            require_known(
+                self.case, spec.equilibrium, [*soluble, "all"], f"a gas that dissolves in '{name}'"
+            )
             require_known(self.case, spec.scavenges, soluble, f"a gas that dissolves in '{name}'")
             others = set(self._copies[phase.of]) - {name}
             require_known(self.case, spec.collects, others, f"another phase of '{phase.of}'")
             if spec.pH is not None and name not in self.protons:
-                self.case.findings.error(f"'{name}' has no H+", spec.pH.span, "declare H+ in it, or remove the pH")
+                self.case.findings.error(
+                    f"'{name}' has no H+", spec.pH.span, "declare H+ in it, or remove the pH"
+                )

@@ -55,15 +55,21 @@ def _powers(cells: Cells, process: Process, side: Weights) -> list[Node]:
 def _kinetic(cells: Cells, process: Process) -> Node:
     reaction, scope = process.reaction, cells.scope_for(process.phases)
 
-    def one_way(written: Expression, side: Weights, terms: tuple[Term, ...], others: tuple[Term, ...]) -> Node:
+    def one_way(
+        written: Expression, side: Weights, terms: tuple[Term, ...], others: tuple[Term, ...]
+    ) -> Node:
         (of,) = running_phases(cells.network.case.mechanism, terms, others)
         capacity = cells.capacity(process.phases.get(of, GAS))
         reactants = [] if reaction.is_whole_rate else _powers(cells, process, side)
         return product([_scale(cells, process), capacity, scope(written), *reactants])
 
-    rate = one_way(reaction.coefficients[0], process.reactants, reaction.reactants, reaction.products)
+    rate = one_way(
+        reaction.coefficients[0], process.reactants, reaction.reactants, reaction.products
+    )
     if reaction.arrow == "<->":
-        rate -= one_way(reaction.coefficients[1], process.products, reaction.products, reaction.reactants)
+        rate -= one_way(
+            reaction.coefficients[1], process.products, reaction.products, reaction.reactants
+        )
     return rate
 
 
@@ -77,7 +83,11 @@ def _transfer(cells: Cells, process: Process) -> Node:
     call, scope = process.reaction.coefficients[0], cells.scope_for(process.phases)
     assert isinstance(call, Call)
     given, (gas,), (name,) = dict(call.keywords), process.reactants, process.phases.values()
-    phase, medium, temperature = cells.network.phases[name], cells.medium, scope.name("T", call.span)
+    phase, medium, temperature = (
+        cells.network.phases[name],
+        cells.medium,
+        scope.name("T", call.span),
+    )
     if phase.spec.radius is not None:
         radius = scope.positive(phase.spec.radius, "the radius")
         area = 3 * cells.size(name) / radius
@@ -85,7 +95,9 @@ def _transfer(cells: Cells, process: Process) -> Node:
         radius, area = medium.grain_radius, medium.area
     else:
         remedy = f"give '{name}' a 'radius' under 'phases', or list {gas} under its 'equilibrium'"
-        raise refuse(f"the transfer of {gas} needs the size of the drops or grains", call.span, remedy)
+        raise refuse(
+            f"the transfer of {gas} needs the size of the drops or grains", call.span, remedy
+        )
     mass = scope(given["mass"]) if "mass" in given else molecular_mass(scope, gas)
     assert mass is not None
     speed = (temperature * (8 * BOLTZMANN / math.pi) / mass) ** 0.5
@@ -94,11 +106,18 @@ def _transfer(cells: Cells, process: Process) -> Node:
         if "diffusivity" in given:
             diffusivity = scope(given["diffusivity"])
         else:
-            path = _MEAN_FREE_PATH * (ATMOSPHERE / scope.name("p", call.span)) * (temperature / 293.15)
+            path = (
+                _MEAN_FREE_PATH * (ATMOSPHERE / scope.name("p", call.span)) * (temperature / 293.15)
+            )
             diffusivity = path * speed / 3
         conductance /= 1 + conductance * radius / diffusivity
     frequency = _scale(cells, process) * area * conductance
-    back = product([frequency / cells.equilibrium_constant(process), *_powers(cells, process, process.products)])
+    back = product(
+        [
+            frequency / cells.equilibrium_constant(process),
+            *_powers(cells, process, process.products),
+        ]
+    )
     return frequency * cells.concentration(gas) - back
 
 
@@ -119,10 +138,14 @@ def _exchanges(cells: Cells) -> Iterator[Gain]:
         if matching_dimension(case, value, (dimension, dimension * LENGTH)) == dimension:
             return scope(value)
         if case.file.geometry.type != "box":
-            raise refuse("this is an exchange with a surface", value.span, "move it to 'boundaries'")
+            raise refuse(
+                "this is an exchange with a surface", value.span, "move it to 'boundaries'"
+            )
         if case.file.geometry.height is None:
             remedy = "add 'geometry: {type: box, height: 1 km}'"
-            raise refuse("an exchange with the ground needs the height of the box", value.span, remedy)
+            raise refuse(
+                "an exchange with the ground needs the height of the box", value.span, remedy
+            )
         return scope(value) / scope.positive(case.file.geometry.height, "the height")
 
     for name, value in case.file.emissions.items():
@@ -152,7 +175,9 @@ def _collection(cells: Cells) -> Iterator[Gain]:
     for target, phase in network.phases.items():
         for source, value in phase.spec.collects.items():
             rate, name = cells.scope(value), f"{source} to {target}"
-            changes = {network.waters[target]: 1.0} | ({network.waters[source]: -1.0} if source in network.waters else {})
+            changes = {network.waters[target]: 1.0} | (
+                {network.waters[source]: -1.0} if source in network.waters else {}
+            )
             yield Gain(name, changes, rate * cells.size(source) * WATER_MOLECULES)
             for member in network.members.values():
                 if member.phase == source and member.key not in network.waters.values():

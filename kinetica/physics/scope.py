@@ -95,7 +95,12 @@ class Context:
             defaults = {name: value for name, value in defaults.items() if name not in ("p", "M")}
         if case.file.sun:
             defaults.pop("sza", None)
-        self.definitions = {**case.derived, **defaults, **case.supplied, **case.mechanism.definitions}
+        self.definitions = {
+            **case.derived,
+            **defaults,
+            **case.supplied,
+            **case.mechanism.definitions,
+        }
 
     def require(self, holds: Node, message: str, span: Span | None, remedy: str = "") -> None:
         """A condition on the inputs, checked at the start time before each run."""
@@ -185,7 +190,9 @@ class Scope:
             remedy = f"add '{example}' under 'environment'"
             remedy += ", or a 'sun' section" if name == "sza" else ""
             raise refuse(f"this needs {what}, {name}, which the case does not give", span, remedy)
-        raise refuse(f"'{name}' has no value here", span, "a spectrum's columns belong under 'light'")
+        raise refuse(
+            f"'{name}' has no value here", span, "a spectrum's columns belong under 'light'"
+        )
 
     def _lower(self, node: Expression, arguments: Mapping[str, Node], in_library: bool) -> Node:
         def lower(child: Expression) -> Node:
@@ -198,10 +205,14 @@ class Scope:
                 return arguments[name] if name in arguments else self.name(name, node.span)
             case Concentration():
                 if self.cells is None:
-                    raise refuse("a concentration cannot be used here", node.span, "use a parameter")
+                    raise refuse(
+                        "a concentration cannot be used here", node.span, "use a parameter"
+                    )
                 return self.cells.read(node, self.phases)
             case Photolysis(name):
-                return self.remembered(f"j({name})", node.span, lambda: self.context.photolysis(self, node))
+                return self.remembered(
+                    f"j({name})", node.span, lambda: self.context.photolysis(self, node)
+                )
             case Sum(terms):
                 return graph.combine((sign, lower(term)) for sign, term in terms)
             case Product(factors):

@@ -61,5 +61,7 @@ def _direction(date: dt.datetime, t: Node, longitude: Node) -> tuple[Node, Node]
     obliquity = (23.439 - 4e-7 * days) * _DEGREE
     sidereal = angle(280.46061837, 360.98564736629) + longitude
     across = apply("sin", ecliptic) * math.cos(obliquity)
-    toward_meridian = apply("cos", ecliptic) * apply("cos", sidereal) + across * apply("sin", sidereal)
+    toward_meridian = apply("cos", ecliptic) * apply("cos", sidereal) + across * apply(
+        "sin", sidereal
+    )
     return apply("sin", ecliptic) * math.sin(obliquity), toward_meridian

@@ -71,7 +71,11 @@ def pull_back(
         def again(state: tuple) -> tuple:
             number, both, tape = state
             step = stepper.step(problem, breaks, position(number), both[:size], both[size:], atol)
-            return number + 1, joined(step.y, step.roots), with_row(tape, both, as_index(number - first), 0)
+            return (
+                number + 1,
+                joined(step.y, step.roots),
+                with_row(tape, both, as_index(number - first), 0),
+            )
 
         start = first, row(checkpoints, as_index(first / length)), tape
         return jax.lax.while_loop(lambda state: (state[0] < end) & (end < count), again, start)[2]
@@ -99,5 +103,7 @@ def pull_back(
 
     start = count, tape, jax.tree.map(jnp.zeros_like, problem), jnp.zeros(())
     _, _, sums, t = jax.lax.while_loop(lambda state: state[0] > 0, back_through_lap, start)
-    sums = Problem(sums.constants, sums.initial + cotangents[0], with_row(sums.stops, sums.stops[0] + t, 0, 0))
+    sums = Problem(
+        sums.constants, sums.initial + cotangents[0], with_row(sums.stops, sums.stops[0] + t, 0, 0)
+    )
     return jax.tree.map(lambda part: jnp.where(is_ok, part, jnp.nan), sums)

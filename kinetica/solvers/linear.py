@@ -89,7 +89,9 @@ def _with_shared(cells: np.ndarray, matrix: Jacobian) -> np.ndarray:
     return result
 
 
-def _bicgstab(operator: Callable[[Array], Array], b: Array, weights: Array, tolerance: float) -> Array:
+def _bicgstab(
+    operator: Callable[[Array], Array], b: Array, weights: Array, tolerance: float
+) -> Array:
     """Van der Vorst's (1992) iteration; NaN if it does not converge, which rejects the step."""
 
     def dot(u: Array, v: Array) -> Array:
@@ -117,5 +119,7 @@ def _bicgstab(operator: Callable[[Array], Array], b: Array, weights: Array, tole
         return count + 1, x, residual, residual + beta * (direction - omega * v), new_rho
 
     shadow = b - operator(b)  # the preconditioned right-hand side is a good first guess
-    _, x, residual, *_ = jax.lax.while_loop(goes_on, improve, (0, b, shadow, shadow, dot(shadow, shadow)))
+    _, x, residual, *_ = jax.lax.while_loop(
+        goes_on, improve, (0, b, shadow, shadow, dot(shadow, shadow))
+    )
     return jnp.where(dot(residual, residual) <= enough, x, jnp.nan)

@@ -24,7 +24,9 @@ class Observer:
                 self._columns[name] = True, slice(own, own + 1)
                 continue
             for node, index in output.terms:
-                terms.append((node, (index.values if isinstance(index, Table) else index) + layout.size))
+                terms.append(
+                    (node, (index.values if isinstance(index, Table) else index) + layout.size)
+                )
             self._columns[name] = False, slice(layout.size, layout.size + output.size)
             layout.size += output.size
         self._formulas, residuals = hoist([Collection(layout.size, terms), system.residuals])
@@ -66,4 +68,8 @@ def _plain_state(output: Collection, state: Vector) -> int | None:
     if output.size != 1 or len(output.terms) != 1:
         return None
     node = output.terms[0][0]
-    return node.detail[1] if node.op == "read" and node.detail[0] is state and not node.length else None
+    return (
+        node.detail[1]
+        if node.op == "read" and node.detail[0] is state and not node.length
+        else None
+    )

@@ -21,7 +21,9 @@ class Roots:
         if not unknowns.size:
             return
         self._matrix = matrix = jacobian([residuals], [unknowns], share=False)
-        self._linear = LinearSolver(matrix, np.zeros(matrix.size, int), matrix.size, evaluate.native)
+        self._linear = LinearSolver(
+            matrix, np.zeros(matrix.size, int), matrix.size, evaluate.native
+        )
         # Each residual and its slope by its own root, from one kernel.
         slopes = [
             (node, matrix.size + matrix.rows[entries])
@@ -42,7 +44,9 @@ class Roots:
             count, roots, last, reach, _ = state
             both = self._evaluate(self._with_slopes, {**known, self._unknowns: roots})
             residual, slope = both[:size], both[size:]
-            step = jnp.where(jnp.abs(residual) <= _ROUNDING, 0.0, -residual / jnp.maximum(slope, 1e-30))
+            step = jnp.where(
+                jnp.abs(residual) <= _ROUNDING, 0.0, -residual / jnp.maximum(slope, 1e-30)
+            )
             halved = jnp.maximum(jnp.abs(last) / 2, _LEAST_REACH)
             reach = jnp.where(step * last < 0, halved, reach)
             step = jnp.clip(step, -reach, reach)

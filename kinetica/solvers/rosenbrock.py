@@ -78,9 +78,13 @@ class Step:
             roots = equations.find_roots(known, y, roots)
             self._roots.append(roots)
             if not i:
-                self._factored: Factored = equations.factor(known, y, roots, 1 / (_GAMMA * h), scale)
+                self._factored: Factored = equations.factor(
+                    known, y, roots, 1 / (_GAMMA * h), scale
+                )
                 self._drift = self._time_slope(point, order=1)
-            rhs = equations.tendency(known, y, roots) + self._memory(i, h, self._stages, self._drift)
+            rhs = equations.tendency(known, y, roots) + self._memory(
+                i, h, self._stages, self._drift
+            )
             self._stages.append(equations.solve(self._factored, rhs))
         self.roots, self.error, self.y = roots, self._stages[-1], y + self._stages[-1]
 
@@ -130,7 +134,9 @@ class Step:
                 )
                 y = _weighted(_A[i], earlier, p.y)
                 slope = equations.tendency(self._known(p, i), y, self._roots[i], order=1)
-                return slope + self._memory(i, h, earlier, drift) + coupling - own * (1 / (_GAMMA * h))
+                return (
+                    slope + self._memory(i, h, earlier, drift) + coupling - own * (1 / (_GAMMA * h))
+                )
 
             primals = point, self._stages[:i], self._drift
             rhs = jax.jvp(residual, primals, (change, changes[:i], drift))[1]

@@ -48,7 +48,10 @@ class Solver:
             self._push, self._pull = fused(self._steady.tangent), fused(self._pull_steady)
         else:
             self._run = fused(self._march)
-            self._push, self._pull = fused(self._push_march), fused(partial(pull_back, self._stepper))
+            self._push, self._pull = (
+                fused(self._push_march),
+                fused(partial(pull_back, self._stepper)),
+            )
         self.states = jax.custom_jvp(lambda values, until: self._states(values, until)[:2])
         self.states.defjvp(self._jvp, symbolic_zeros=True)
 
@@ -87,7 +90,13 @@ class Solver:
         values, until = primals
         moving = {name: x for name, x in tangents[0].items() if not isinstance(x, SymbolicZero)}
         states, report, settled = _first_order_only(self._states)(values, until)
-        moved = linear_map(self._forward, partial(self._backward, list(moving)), (values, until, settled), moving, states)
+        moved = linear_map(
+            self._forward,
+            partial(self._backward, list(moving)),
+            (values, until, settled),
+            moving,
+            states,
+        )
         return (states, report), (moved, jax.tree.map(jnp.zeros_like, report))
 
     def _linearised(self, names: list[str], values: Values, until: Array) -> tuple[Any, ...]:

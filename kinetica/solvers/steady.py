@@ -37,7 +37,10 @@ class Settled(NamedTuple):
 class SteadySolver:
     def __init__(self, equations: Equations) -> None:
         self.equations, matrix = equations, equations.matrix
-        size, entries = equations.system.state.size, Vector("entries", Stage.STATE, len(matrix.rows))
+        size, entries = (
+            equations.system.state.size,
+            Vector("entries", Stage.STATE, len(matrix.rows)),
+        )
         own = np.flatnonzero((matrix.rows == matrix.columns) & (matrix.rows < size))
         terms = [(apply("abs", entries[own]), matrix.rows[own])] if len(own) else []
         self._loss_frequency = Kernel(len(own), [entries], [Collection(size, terms)], is_hot=False)
@@ -55,13 +58,20 @@ class SteadySolver:
             y, roots = report.state, equations.find_roots(known, report.state, report.roots)
             slope, scale = equations.tendency(known, y, roots), jnp.abs(y) + atol
             factored = equations.factor(known, y, roots, 1 / h, scale)
-            change, probe = equations.solve(factored, slope), equations.solve(factored, now.probe / h)
+            change, probe = (
+                equations.solve(factored, slope),
+                equations.solve(factored, now.probe / h),
+            )
             (frequency,) = self._loss_frequency(factored.entries, native=equations.settings.native)
             is_positive = y + change >= -(atol + _SETTLED * now.peak)
             is_accepted = jnp.all(is_positive & jnp.isfinite(change))
-            is_still = (jnp.abs(change) <= _SETTLED * scale) | (jnp.abs(slope) <= _ROUNDING * frequency * y)
+            is_still = (jnp.abs(change) <= _SETTLED * scale) | (
+                jnp.abs(slope) <= _ROUNDING * frequency * y
+            )
             noise = _SETTLED + _ROUNDING * h * frequency * jnp.abs(probe)
-            is_steady = jnp.all(is_still & (jnp.abs(probe - now.probe) <= noise * jnp.maximum(jnp.abs(probe), 1)))
+            is_steady = jnp.all(
+                is_still & (jnp.abs(probe - now.probe) <= noise * jnp.maximum(jnp.abs(probe), 1))
+            )
             is_done = is_accepted & is_steady & (h >= _SHORTEST_LAST_STEP)
             y = jnp.where(is_accepted, jnp.maximum(y + change, 0.0), y)
             steps, rejected = report.steps + is_accepted, report.rejected + ~is_accepted
@@ -69,7 +79,16 @@ class SteadySolver:
             status = jnp.where(is_hopeless & ~is_done, Status.NO_STEADY_STATE.value, report.status)
             blame = jnp.where(is_accepted | ~is_positive, change / scale, 0.0)
             return Settled(
-                Report(status, steps, rejected, atol, t, y, jnp.where(is_accepted, roots, report.roots), blame),
+                Report(
+                    status,
+                    steps,
+                    rejected,
+                    atol,
+                    t,
+                    y,
+                    jnp.where(is_accepted, roots, report.roots),
+                    blame,
+                ),
                 h * jnp.where(is_accepted, _GROWTH, _SHRINKAGE),
                 jnp.where(is_accepted, probe, now.probe),
                 jnp.maximum(now.peak, y),

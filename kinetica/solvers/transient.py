@@ -99,7 +99,9 @@ class Stepper:
 
         return jax.lax.while_loop(goes_on, attempt, self._start(problem, breaks, change, record))
 
-    def _start(self, problem: Problem, breaks: Breaks, change: Problem | None, record: Any) -> _March:
+    def _start(
+        self, problem: Problem, breaks: Breaks, change: Problem | None, record: Any
+    ) -> _March:
         equations, count, y = self.equations, self.output_count, problem.initial
         times = problem.stops[:count]
         t, span = times[0], times[count - 1] - times[0]
@@ -116,7 +118,9 @@ class Stepper:
             change.stops[0], change.initial, jnp.abs(change.initial), outputs_from(change.initial)
         )
         return _March(
-            report=Report(status, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y)),
+            report=Report(
+                status, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y)
+            ),
             proposed=jnp.minimum(1e-6 * span, 1e-3) + 1e-30,
             may_grow=jnp.array(True),
             output=jnp.array(1),
@@ -147,7 +151,9 @@ class Stepper:
             stop = row(change.stops, at.stop)
             moved, moved_error = step.tangent(Point(change.constants, old.t, stop, old.y))
             # A tangent that passes through zero is measured against what it has been.
-            size = jnp.maximum(jnp.maximum(jnp.abs(old.y), jnp.abs(moved)), jnp.minimum(size, old.peak))
+            size = jnp.maximum(
+                jnp.maximum(jnp.abs(old.y), jnp.abs(moved)), jnp.minimum(size, old.peak)
+            )
             scaled = moved_error / (report.atol + settings.rtol * size)
             error = jnp.maximum(error, jnp.sum(scaled**2 * self._weights))
         is_accepted = (error <= 1) & jnp.all(jnp.isfinite(step.y))
@@ -165,7 +171,10 @@ class Stepper:
             y, t = kept(moved, old.y), kept(old.t + at.fraction * (stop - old.t), old.t)
             tangent = _Tangent(t, y, jnp.maximum(old.peak, jnp.abs(y)), stored(old.outputs, y))
         t = jnp.where(has_arrived, row(problem.stops, at.stop), kept(at.t + step.length, at.t))
-        y, proposed = kept(step.y, report.state), _next_length(march, step.length, error, is_accepted)
+        y, proposed = (
+            kept(step.y, report.state),
+            _next_length(march, step.length, error, is_accepted),
+        )
         steps, rejected = report.steps + is_accepted, report.rejected + ~is_accepted
         (is_stopped,) = self.beacon(jnp.reshape(t, 1), native=settings.native)
         is_spent = (steps + rejected > self.most_steps(problem)) | (is_stopped[0] > 0)
@@ -173,7 +182,9 @@ class Stepper:
         has_collapsed = proposed < 1e-20 * jnp.abs(t) + 1e-45
         status = jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
         return _March(
-            report=Report(status, steps, rejected, report.atol, t, y, kept(step.roots, report.roots), blame),
+            report=Report(
+                status, steps, rejected, report.atol, t, y, kept(step.roots, report.roots), blame
+            ),
             proposed=proposed,
             may_grow=is_accepted,
             output=march.output + is_output,
@@ -190,8 +201,12 @@ class Stepper:
 
 def _next_length(march: _March, length: Array, squared_error: Array, is_accepted: Array) -> Array:
     ideal = _SAFETY / jnp.sqrt(jnp.sqrt(jnp.sqrt(squared_error)))  # the estimate is of order 4
-    longest = jnp.where(march.may_grow, jnp.maximum(_GREATEST_FACTOR * length, march.proposed), length)
+    longest = jnp.where(
+        march.may_grow, jnp.maximum(_GREATEST_FACTOR * length, march.proposed), length
+    )
     # A step that a stop cut very short says nothing about the next.
-    longer = jnp.where(length < 0.01 * march.proposed, march.proposed, jnp.minimum(ideal * length, longest))
+    longer = jnp.where(
+        length < 0.01 * march.proposed, march.proposed, jnp.minimum(ideal * length, longest)
+    )
     shorter = length * jnp.where((ideal > _LEAST_FACTOR) & (ideal < 1), ideal, _LEAST_FACTOR)
     return jnp.where(is_accepted, longer, shorter)

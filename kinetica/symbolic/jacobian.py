@@ -32,7 +32,9 @@ class Jacobian:
     values: Collection
 
 
-def jacobian(equations: Sequence[Collection], unknowns: Sequence[Vector], share: bool = True) -> Jacobian:
+def jacobian(
+    equations: Sequence[Collection], unknowns: Sequence[Vector], share: bool = True
+) -> Jacobian:
     """Derivatives of the stacked equations by the stacked unknowns, which match in size.
 
     Rows beyond those stand for shared quantities q, and are the derivatives of q(y) - q.

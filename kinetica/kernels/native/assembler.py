@@ -86,7 +86,9 @@ class Function:
     def invoke(self, compiled: Compiled, *args: Integer) -> None:
         """Call compiled code with pointers (text) and counts (integers)."""
         typed = [("i64" if isinstance(arg, int) else "ptr", arg) for arg in args]
-        self.call("void", self.address(compiled.entry), ("ptr", self.address(compiled.addresses)), *typed)
+        self.call(
+            "void", self.address(compiled.entry), ("ptr", self.address(compiled.addresses)), *typed
+        )
 
     def helper(self, other: "Function") -> str:
         """Make another function part of this one's module, and give its name."""
@@ -157,7 +159,9 @@ class Function:
     def first_lanes(self, count: Integer, width: int) -> str:
         """A mask of the first `count` lanes."""
         lanes = ", ".join(f"i64 {lane}" for lane in range(width))
-        return self.op(f"icmp slt {vector(width, 'i64')} <{lanes}>, {self.splat(count, width, 'i64')}")
+        return self.op(
+            f"icmp slt {vector(width, 'i64')} <{lanes}>, {self.splat(count, width, 'i64')}"
+        )
 
     def label(self, name: str) -> None:
         self.do(f"{name}:")
@@ -194,7 +198,9 @@ class Function:
         counter = self.variable("i64", start)
         with self.repeat() as after:
             index = self.load("i64", counter)
-            self.leave_unless(self.op(f"icmp {'slt' if step > 0 else 'sgt'} i64 {index}, {stop}"), after)
+            self.leave_unless(
+                self.op(f"icmp {'slt' if step > 0 else 'sgt'} i64 {index}, {stop}"), after
+            )
             yield index
             self.store("i64", self.add(index, step), counter)
 

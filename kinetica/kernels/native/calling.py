@@ -140,7 +140,9 @@ def _handler() -> Function:
     code.call("ptr", worker, ("ptr", task))
     if os.name == "posix":
         with code.loop(0, code.load("i64", started)) as i:
-            code.external("i32", "pthread_join", ("ptr", code.load("ptr", threads, i)), ("ptr", "null"))
+            code.external(
+                "i32", "pthread_join", ("ptr", code.load("ptr", threads, i)), ("ptr", "null")
+            )
     with code.when(code.op(f"icmp eq i64 {code.load('i64', task, 1)}, 0")):
         _return_out_of_memory(code)
     return code

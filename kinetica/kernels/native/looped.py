@@ -38,7 +38,9 @@ def emit_kernel(
     for i, pointer in enumerate([*inputs, *outputs]):
         code.store("ptr", pointer, operands, i)
     passes = built[width]
-    code.invoke(_runner(width), code.table(passes), len(passes), values, operands, max(kernel.length, 1))
+    code.invoke(
+        _runner(width), code.table(passes), len(passes), values, operands, max(kernel.length, 1)
+    )
 
 
 def _passes(kernel: Kernel, width: int) -> np.ndarray:
@@ -90,13 +92,17 @@ def _transfers(
         else:
             positions = positions[:, 0]
         slots = _indices([slot for slot, _ in members])
-        rows.append([_compiled(loop, width, is_read), len(members), operand, slots, _indices(positions)])
+        rows.append(
+            [_compiled(loop, width, is_read), len(members), operand, slots, _indices(positions)]
+        )
     return rows
 
 
 class _Pass(Function):
     def __init__(self, width: int) -> None:
-        super().__init__(["ptr %row", "ptr %values", "ptr %operands", "i64 %item", "i64 %left"], width)
+        super().__init__(
+            ["ptr %row", "ptr %values", "ptr %operands", "i64 %item", "i64 %left"], width
+        )
         self.math = Arithmetic(self, width)
         self.count, self.number = (self.load("i64", "%row", i) for i in (1, 2))
         self.tables = [self.load("ptr", "%row", i) for i in (3, 4, 5)]
@@ -136,7 +142,9 @@ def _sums(code: _Pass) -> None:
         with code.loop(code.entry(ends, i), code.entry(ends, code.add(i, 1))) as k:
             weight = code.splat(code.load("double", weights, k), code.lanes)
             term = code.load(code.type, code.slot(k))
-            code.store(code.type, code.math("fmuladd", weight, term, code.load(code.type, so_far)), so_far)
+            code.store(
+                code.type, code.math("fmuladd", weight, term, code.load(code.type, so_far)), so_far
+            )
         code.put(code.load(code.type, so_far), i)
 
 
@@ -178,7 +186,9 @@ def _scattered(code: _Pass, is_read: bool) -> None:
         own, slot = code.at("i32", positions, code.times(i, code.lanes)), code.slot(i)
         if is_read:
             for lane in range(code.lanes):
-                code.store("double", code.load("double", operand, code.entry(own, lane)), slot, lane)
+                code.store(
+                    "double", code.load("double", operand, code.entry(own, lane)), slot, lane
+                )
         else:
             with code.loop(0, inside) as k:
                 place = code.at("double", operand, code.entry(own, k))
@@ -189,7 +199,14 @@ def _scattered(code: _Pass, is_read: bool) -> None:
 @cache
 def _runner(width: int) -> Compiled:
     code = Function(
-        ["ptr %addresses", "ptr %passes", "i64 %count", "ptr %values", "ptr %operands", "i64 %items"]
+        [
+            "ptr %addresses",
+            "ptr %passes",
+            "i64 %count",
+            "ptr %values",
+            "ptr %operands",
+            "i64 %items",
+        ]
     )
     with code.loop(0, "%items", width) as item, code.loop(0, "%count") as i:
         row = code.at("i64", "%passes", code.times(i, _FIELDS))

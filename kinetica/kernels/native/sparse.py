@@ -9,7 +9,14 @@ from kinetica.kernels.native.arithmetic import ONE, ZERO, Arithmetic
 from kinetica.kernels.native.assembler import Compiled, Function
 from kinetica.symbolic.ordering import Elimination
 
-_PATTERN = ["ptr %addresses", "ptr %order", "ptr %starts", "ptr %pivots", "ptr %columns", "i64 %size"]
+_PATTERN = [
+    "ptr %addresses",
+    "ptr %order",
+    "ptr %starts",
+    "ptr %pivots",
+    "ptr %columns",
+    "i64 %size",
+]
 
 
 def _describe(pattern: Elimination, code: Function) -> list[str | int]:
@@ -23,7 +30,9 @@ def emit_factor(
     work = code.workspace.buffer(pattern.size * code.lanes)
     slots = code.table(pattern.slots.astype(np.int32)), len(pattern.slots)
     code.clear(factors, len(pattern.columns))
-    code.invoke(_factor(code.lanes), *_describe(pattern, code), *slots, diagonal, entries, factors, work)
+    code.invoke(
+        _factor(code.lanes), *_describe(pattern, code), *slots, diagonal, entries, factors, work
+    )
 
 
 def emit_solve(
@@ -74,7 +83,9 @@ class _Rows(Function):
         so_far = self.variable(self.type, ZERO)
         with self.loop(*entries) as k:
             terms = self.factor(k), self.load(self.type, self.under(k))
-            self.store(self.type, self.math("fmuladd", *terms, self.load(self.type, so_far)), so_far)
+            self.store(
+                self.type, self.math("fmuladd", *terms, self.load(self.type, so_far)), so_far
+            )
         return self.load(self.type, so_far)
 
 
@@ -83,7 +94,12 @@ def _factor(lanes: int) -> Compiled:
     code = _Rows(["ptr %slots", "i64 %count", "ptr %diagonal", "ptr %entries"], lanes)
     math, kind = code.math, code.type
     with code.loop(0, "%count") as i:
-        code.store(kind, math("negate", code.load(kind, "%entries", i)), "%factors", code.entry("%slots", i))
+        code.store(
+            kind,
+            math("negate", code.load(kind, "%entries", i)),
+            "%factors",
+            code.entry("%slots", i),
+        )
     # An update outside an incomplete pattern lands in the dense vector, and is never read.
     with code.loop(0, "%size") as row:
         whole = code.lower(row)[0], code.upper(row)[1]
@@ -91,7 +107,9 @@ def _factor(lanes: int) -> Compiled:
             code.store(kind, code.factor(k), code.under(k))
         with code.loop(*code.lower(row)) as k:
             column = code.entry("%columns", k)
-            multiple = math("multiply", code.load(kind, "%work", column), code.factor(code.pivot(column)))
+            multiple = math(
+                "multiply", code.load(kind, "%work", column), code.factor(code.pivot(column))
+            )
             code.store(kind, multiple, "%factors", k)
             code.subtract_multiple(code.upper(column), multiple)
         shift = code.load(kind, "%diagonal", code.entry("%order", row))
@@ -113,7 +131,9 @@ def _solve(lanes: int, transpose: bool) -> Compiled:
             code.store(kind, code.load(kind, "%rhs", unknown), "%work", row)
     for is_forward in (True, False):
         is_upper = is_forward == transpose
-        with code.loop(0, "%size") if is_forward else code.loop(code.add("%size", -1), -1, -1) as row:
+        with (
+            code.loop(0, "%size") if is_forward else code.loop(code.add("%size", -1), -1, -1) as row
+        ):
             entries = code.upper(row) if is_upper else code.lower(row)
             value = code.load(kind, "%work", row)
             value = value if transpose else math("subtract", value, code.dot(entries))

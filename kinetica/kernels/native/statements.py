@@ -65,7 +65,9 @@ class _Flattener:
             return [self._constant(a.val) if isinstance(a, Literal) else values[a] for a in atoms]
 
         for equation in jaxpr.eqns:
-            values.update(zip(equation.outvars, self._add(equation, read(equation.invars)), strict=True))
+            values.update(
+                zip(equation.outvars, self._add(equation, read(equation.invars)), strict=True)
+            )
         return read(jaxpr.outvars)
 
     def _constant(self, value: Any) -> Variable:

@@ -74,7 +74,9 @@ class _Translator:
                 for variable, arg in zip(statement.inputs, args, strict=True)
                 if not uses[variable] and statement.inputs.count(variable) == 1
             }
-            for variable, result in zip(statement.outputs, self._translate(statement, args), strict=True):
+            for variable, result in zip(
+                statement.outputs, self._translate(statement, args), strict=True
+            ):
                 if isinstance(result, Deferred) and uses[variable] > 1 and not result.is_uniform:
                     result = self.values.copied(result)
                 known[variable] = result
@@ -132,7 +134,9 @@ class _Translator:
     def _pad(self, statement: Statement, args: list[Value]) -> list[Value]:
         ((before, after, _),) = statement.params["padding_config"]
         filler = self.values.chunks(args[1])
-        return self._concatenate(statement, [Deferred(filler, before), args[0], Deferred(filler, after)])
+        return self._concatenate(
+            statement, [Deferred(filler, before), args[0], Deferred(filler, after)]
+        )
 
     def _move_row(self, array: Stored, row: Stored, index: Value, is_read: bool) -> None:
         """Copy between a row and its place in an array; each lane has its own place."""
@@ -179,7 +183,9 @@ class _Translator:
     def _while(self, statement: Statement, args: list[Value]) -> Sequence[Value]:
         code, values, params = self.code, self.values, statement.params
         tested, fixed = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
-        constants = [values.stored(arg) if isinstance(arg, Deferred) else arg for arg in args[:fixed]]
+        constants = [
+            values.stored(arg) if isinstance(arg, Deferred) else arg for arg in args[:fixed]
+        ]
         carried = [
             Stored(code.variable(code.type, values.register(arg)), 1)
             if arg.size == 1

@@ -116,7 +116,9 @@ class Writer:
                 values[node] = partial[0]
             elif isinstance(node.detail, Table):
                 table = node.detail.values
-                values[node] = math.with_table(node.op, value(*node.args), code.table(table), len(table))
+                values[node] = math.with_table(
+                    node.op, value(*node.args), code.table(table), len(table)
+                )
             elif node.args:
                 values[node] = math(node.op, *map(value, node.args))
             places = self._results.get(node, [])
