@@ -25,3 +25,17 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture(scope="session")
+def load_text(tmp_path_factory):
+    """A model from the text of a mechanism and the keys of a case."""
+
+    def load(mechanism, **case):
+        import kinetica
+
+        path = tmp_path_factory.mktemp("model") / "test.kin"
+        path.write_text(mechanism, encoding="utf-8")
+        return kinetica.load({"mechanism": str(path), **case})
+
+    return load

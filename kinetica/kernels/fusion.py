@@ -61,14 +61,14 @@ def fuse(function: Callable, native: bool) -> Callable:
         leaves, tree = jax.tree.flatten(jax.tree.map(jnp.asarray, args))
         key = tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         if key not in traced:
-            shapes = tree.unflatten([jax.ShapeDtypeStruct(*kind) for kind in key[1]])
+            shapes = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(*kind) for kind in key[1]])
             with jax.disable_jit(False):
                 jaxpr, results = jax.make_jaxpr(function, return_shape=True)(*shapes)
             traced[key] = _Fused(jaxpr), results
         routine, results = traced[key]
         kinds, tree = jax.tree.flatten(results)
         vectors = routine(*(leaf.ravel() for leaf in leaves), native=True)
-        return tree.unflatten(list(map(_shaped, vectors, kinds)))
+        return jax.tree.unflatten(tree, list(map(_shaped, vectors, kinds)))
 
     return fused
 

@@ -33,13 +33,13 @@ def linear_map(forward: Callable, backward: Callable, fixed: Any, x: Any, like: 
 
     def flat(function: Callable, tree: Any) -> Flat:
         return lambda known, leaves: jax.tree.leaves(
-            function(fixed_tree.unflatten(known), tree.unflatten(leaves))
+            function(jax.tree.unflatten(fixed_tree, known), jax.tree.unflatten(tree, leaves))
         )
 
     pair = _Pair(
         flat(forward, x_tree), flat(backward, like_tree), len(fixed_leaves), _of(like_leaves)
     )
-    return like_tree.unflatten(linear_p.bind(*fixed_leaves, *x_leaves, pair=pair))
+    return jax.tree.unflatten(like_tree, linear_p.bind(*fixed_leaves, *x_leaves, pair=pair))
 
 
 def _of(arrays: Sequence[Any], *leading: int) -> tuple[Any, ...]:

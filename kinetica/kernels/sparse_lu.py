@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -35,7 +35,7 @@ class Factor(Routine):
         values = jnp.zeros(spare + 1).at[pattern.slots].set(-entries).at[spare].set(1.0)
         values = values.at[pattern.diagonal].add(diagonal[pattern.order])
 
-        def update(values: Array, places: Array) -> tuple[Array, None]:
+        def update(values: Array, places: Any) -> tuple[Array, None]:
             target, left, right, pivot = places
             change = values[left] / values[pivot] * values[right]
             return values.at[target].add(-change, mode="drop"), None
@@ -125,7 +125,7 @@ class Solve(Routine):
         is_upper = pattern.columns > pattern.rows
         unit = jnp.where(is_upper, factors * inverse[pattern.rows], factors)
 
-        def update(x: Array, places: Array) -> tuple[Array, None]:
+        def update(x: Array, places: Any) -> tuple[Array, None]:
             row, entry, column = places
             return x.at[row].add(-unit[entry] * x[column], mode="drop"), None
 

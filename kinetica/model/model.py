@@ -112,7 +112,7 @@ def run_checked(
     raw = _watched(engine, numbers, inputs, progress)
     if raw.report.status != Status.OK:
         raise SolverError(explain(assembly, inputs, raw.report))
-    if negative := below_zero(assembly, raw.states, raw.report, engine.settings.rtol):
+    if negative := below_zero(assembly, np.asarray(raw.states), raw.report, engine.settings.rtol):
         when, row = negative
         low, high = raw.times[max(when - 1, 0)], raw.times[when]
         report = raw.report._replace(time=high, state=raw.states[when])

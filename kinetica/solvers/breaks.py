@@ -54,7 +54,7 @@ class BreakFinder:
         if can_move:
             self._find = self._finder(2 * count + 16)
         else:
-            self._known = Breaks(*(part[:count] for part in found[:-1]), found.are_complete)
+            self._known = jax.tree.map(lambda part: part[:count] if part.ndim else part, found)
 
     def __call__(self, inputs: Array) -> Breaks:
         if self._known:

@@ -139,9 +139,9 @@ def _handler() -> Function:
                 code.store("i64", code.add(count, 1), started)
     code.call("ptr", worker, ("ptr", task))
     if os.name == "posix":
-        with code.loop(0, code.load("i64", started)) as i:
+        with code.loop(0, code.load("i64", started)) as thread:
             code.external(
-                "i32", "pthread_join", ("ptr", code.load("ptr", threads, i)), ("ptr", "null")
+                "i32", "pthread_join", ("ptr", code.load("ptr", threads, thread)), ("ptr", "null")
             )
     with code.when(code.op(f"icmp eq i64 {code.load('i64', task, 1)}, 0")):
         _return_out_of_memory(code)
@@ -151,8 +151,9 @@ def _handler() -> Function:
 def _return_out_of_memory(code: Function) -> None:
     message = code.constant_text("Kinetica: not enough memory for this model")
     request = code.variable("[4 x i64]")
-    for i, field in enumerate([("i64", 32), ("i64", 0), ("ptr", message), ("i64", _OUT_OF_MEMORY)]):
-        code.store(*field, request, i)
+    for i, number in ((0, 32), (1, 0), (3, _OUT_OF_MEMORY)):
+        code.store("i64", number, request, i)
+    code.store("ptr", message, request, 2)
     create = code.load("ptr", code.load("ptr", "%frame", _API), _CREATE_ERROR)
     code.do(f"ret ptr {code.call('ptr', create, ('ptr', request))}")
 

@@ -62,8 +62,8 @@ class _Translator:
         uses = Counter([*block.outputs, *(v for s in block.statements for v in s.inputs)])
 
         def read(variable: Variable) -> Value:
-            is_known = variable.constant is None
-            return known[variable] if is_known else self.values.constant(variable.constant)
+            constant = variable.constant
+            return known[variable] if constant is None else self.values.constant(constant)
 
         for statement in block.statements:
             self.code.workspace.next_statement()
