@@ -1,0 +1,113 @@
+"""Finds the command, runs it, and turns what goes wrong into a message and an exit status."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from kinetica.cli.terminal import note
+from kinetica.diagnostics import InputError, InputWarning
+from kinetica.version import __version__
+
+COMMANDS = (
+    "examples",
+    "check",
+    "show",
+    "run",
+    "budget",
+    "sensitivity",
+    "fit",
+    "ensemble",
+    "report",
+    "convert",
+)
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = _show_warning
+            status = _run(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except BrokenPipeError:
+        # The reader has seen enough, and Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = FAILED
+    if status == INTERRUPTED:
+        note("interrupted")
+    return status
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        _application(arguments[0])(arguments, prog_name="kinetica")
+    except SystemExit as exit:
+        return int(exit.code or 0)
+    except InputError as error:
+        note(str(error))
+        return BAD_INPUT
+    except MemoryError:
+        note("error: out of memory\n  help: ask for fewer output times, species or cells")
+        return FAILED
+    except RuntimeError as error:
+        from kinetica.model.failures import SolverError
+
+        if not isinstance(error, SolverError):
+            raise
+        note(f"error: {error}")
+        return FAILED
+    return 0
+
+
+def _application(first: str) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_overview)
+    for name in [first] if first in COMMANDS else COMMANDS:
+        if find_spec(f"kinetica.cli.{name}"):
+            app.command(name)(import_module(f"kinetica.cli.{name}").command)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"kinetica {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Chemical kinetics for the atmosphere, clouds and snow.
+
+    To begin, copy an example with 'kinetica examples troposphere_box', and run it.
+    """
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    text = str(message)
+    note(text if "warning: " in text else f"warning: {text}")

@@ -1,0 +1,117 @@
+"""What all figures share: the style, safe labels, and saving. Nothing here uses pyplot."""
+
+import functools
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+import matplotlib.style
+import numpy as np
+from matplotlib import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from kinetica.diagnostics import Span, refuse
+from kinetica.files.output import check_writable, replacing
+from kinetica.report.text import cell, with_unit
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, less its pale yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+POSITIVE, NEGATIVE = COLOURS[:2]
+_DASHES = ("-", "--", "-.", ":", "-", "--", "-.")
+_STYLE = {
+    "axes.prop_cycle": cycler(color=COLOURS, linestyle=_DASHES),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "axes.titlesize": "medium",
+    "font.size": 10,
+    "grid.color": "0.9",
+    "image.cmap": "viridis",
+    "legend.frameon": False,
+    "legend.fontsize": "small",
+    "savefig.dpi": 130,
+    "svg.hashsalt": "kinetica",
+}
+_FORMATS = (".png", ".svg", ".pdf")
+_LONGEST_LABEL = 70
+_TIME_UNITS = (("year", 365.25 * 86400), ("day", 86400.0), ("h", 3600.0), ("min", 60.0))
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Runs a function that makes a figure in our style, leaving the user's own settings alone."""
+
+    @functools.wraps(draw)
+    def within_style(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with _style():
+            return draw(*arguments, **keywords)
+
+    return within_style
+
+
+def new_figure(
+    panels: int = 1, columns: int = 3, size: tuple[float, float] = (4.2, 3.1), title: str = ""
+) -> tuple[Figure, list[Axes]]:
+    """A grid of `panels` axes, each of `size` inches."""
+    columns = min(columns, panels)
+    rows = -(-panels // columns)
+    height = size[1] * rows + (0.3 if title else 0)
+    figure = Figure(figsize=(size[0] * columns, height), layout="constrained")
+    if title:
+        figure.suptitle(label(title), wrap=True)
+    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
+
+
+def label(name: object, unit: str | None = None) -> str:
+    """A user's words as `name [unit]`, which matplotlib shows as they are, also in a legend."""
+    text = cell(str(name))
+    text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+    text = with_unit(text, unit).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def time_axis(seconds: ArrayLike) -> tuple[np.ndarray, str]:
+    """Times in a unit that suits their span, and the axis label."""
+    times = np.asarray(seconds, dtype=float)
+    span = np.ptp(times) or np.max(np.abs(times))
+    unit, factor = next(((u, f) for u, f in _TIME_UNITS if span >= 3 * f), ("s", 1.0))
+    return times / factor, f"time [{unit}]"
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        remedy = "end the name in .png, .svg or .pdf"
+        raise refuse("a figure cannot be written in this format", Span(str(path)), remedy)
+    if path.is_dir():
+        raise refuse("this is a folder, not a file", Span(str(path)), "choose another name")
+    check_writable(path)
+
+
+@styled
+def rendered(figure: Figure, format: str) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format=format)
+    return stream.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    check_figure_path(path)
+    with replacing(path) as temporary:
+        temporary.write_bytes(rendered(figure, path.suffix[1:].lower()))

@@ -1,0 +1,28 @@
+"""Numbers and users' words, as they appear in tables and labels."""
+
+import re
+from numbers import Integral, Real
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """The text without the characters that would drive a terminal or break a file."""
+    return _CONTROLS.sub("?", text)
+
+
+def cell(value: object) -> str:
+    """A table's entry, on one line."""
+    if isinstance(value, Integral):
+        return str(value)
+    if isinstance(value, Real):
+        return f"{float(value) + 0.0:.4g}"  # adding zero takes the sign from -0
+    return "" if value is None else " ".join(printable(str(value)).split())
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} [{unit}]" if unit and unit != "1" else name
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
