@@ -6,12 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from kinetica.cli.terminal import print_warnings
 from kinetica.diagnostics import Span, refuse
 
 if TYPE_CHECKING:
+    from kinetica.geometry.assembly import Assembly
+    from kinetica.mechanism.parts import Mechanism
     from kinetica.model.model import Model
 
 CasePath = Annotated[Path, typer.Argument(metavar="CASE", help="A case file (YAML).")]
+FileName = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="A case, a mechanism, or the name of a bundled mechanism."),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -45,6 +52,27 @@ def load_model(case: Path, settings: Iterable[str] | None) -> "Model":
     from kinetica.loading import load
 
     return load(case, overrides(settings))
+
+
+def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, Assembly | None]":
+    """A mechanism, with its assembled case if the file is a case. Neither needs JAX."""
+    from kinetica.formats import is_mechanism_file, load_mechanism
+
+    if is_mechanism_file(file):
+        mechanism = load_mechanism(file)
+        if settings:
+            raise refuse(
+                "--set changes a case, and this is a mechanism", Span(file), "leave it out"
+            )
+        print_warnings(mechanism.warnings)
+        return mechanism, None
+
+    from kinetica.cases.loading import load_case
+    from kinetica.geometry.assembly import Assembly
+
+    assembly = Assembly(load_case(file, overrides(settings)))
+    print_warnings(assembly.case.warnings)
+    return assembly.case.mechanism, assembly
 
 
 def check_plot_path(path: Path | None) -> None:

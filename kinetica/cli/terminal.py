@@ -1,8 +1,10 @@
 """Results go to standard output; messages and progress go to standard error."""
 
+import shutil
 import sys
+import textwrap
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
@@ -44,6 +46,19 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     for line in lines:
         cells = zip(line, widths, is_numeric, strict=True)
         say("  ".join(t.rjust(w) if right else t.ljust(w) for t, w, right in cells).rstrip())
+
+
+def print_facts(facts: Mapping[str, str]) -> None:
+    """Headings, each with its text wrapped beside it."""
+    margin = 4 + max(map(len, facts), default=0)
+    width = max(margin + 30, min(shutil.get_terminal_size((100, 0)).columns, 120))
+    for heading, text in facts.items():
+        # Only the space after a comma may break, so that a value stays with its name and unit.
+        joined = ", ".join(part.replace(" ", "\0") for part in cell(text).split(", "))
+        lines = textwrap.wrap(
+            joined, width - margin, break_long_words=False, break_on_hyphens=False
+        )
+        say(f"  {heading}".ljust(margin) + ("\n" + " " * margin).join(lines).replace("\0", " "))
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from kinetica.diagnostics import Span, refuse
 from kinetica.files.output import check_writable, replacing
-from kinetica.report.text import cell, with_unit
+from kinetica.report.text import cell, time_unit, with_unit
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -42,7 +42,6 @@ _STYLE = {
 }
 _FORMATS = (".png", ".svg", ".pdf")
 _LONGEST_LABEL = 70
-_TIME_UNITS = (("year", 365.25 * 86400), ("day", 86400.0), ("h", 3600.0), ("min", 60.0))
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -90,8 +89,7 @@ def label(name: object, unit: str | None = None) -> str:
 def time_axis(seconds: ArrayLike) -> tuple[np.ndarray, str]:
     """Times in a unit that suits their span, and the axis label."""
     times = np.asarray(seconds, dtype=float)
-    span = np.ptp(times) or np.max(np.abs(times))
-    unit, factor = next(((u, f) for u, f in _TIME_UNITS if span >= 3 * f), ("s", 1.0))
+    unit, factor = time_unit(np.ptp(times) or np.max(np.abs(times)))
     return times / factor, f"time [{unit}]"
 
 

@@ -1,0 +1,81 @@
+"""The few outputs, among perhaps thousands, that tell most about a run."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kinetica.report.text import counted, duration
+
+if TYPE_CHECKING:
+    import xarray
+
+_NOTICEABLE = 1e-3  # of its size, for a species to count as changing
+Row = list[object]
+
+
+def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
+    """Derived outputs and pH; then species, by how much they vary, with the case's own first.
+
+    Species in different units take turns, and so do those that the case names and their products.
+    """
+    variables = {str(name): data.variables[name] for name in data.data_vars}
+    kinds = {name: variable.attrs.get("kind", "derived") for name, variable in variables.items()}
+    if len(kinds) <= most:
+        shown = [n for n in kinds if kinds[n] != "fixed" or np.ptp(variables[n].values) > 0]
+        return sorted(shown or kinds, key=lambda name: kinds[name] not in ("derived", "pH"))
+    own = [name for name in kinds if kinds[name] in ("derived", "pH")]
+    named = _named_in(json.loads(data.attrs.get("case", "{}")))
+    spread = {n: float(np.nan_to_num(np.ptp(v.values))) for n, v in variables.items()}
+    turns: dict[tuple[object, ...], int] = {}
+    order = {}
+    for name in sorted((n for n in kinds if n not in own), key=lambda n: -spread[n]):
+        size = np.max(np.abs(variables[name].values))
+        is_dull = kinds[name] == "fixed" or not spread[name] > _NOTICEABLE * size
+        is_named = name.partition("@")[0] in named
+        group = (is_dull, is_named, variables[name].attrs.get("units"))
+        turns[group] = turns.get(group, 0) + (1 if is_named else 3)
+        order[name] = (is_dull, turns[group])
+    species = sorted(order, key=order.__getitem__)
+    first = own[: max(most - len(species), most * 2 // 3)]
+    return [*first, *species][:most]
+
+
+def _named_in(case: dict[str, Any]) -> set[str]:
+    sections = [case.get("initial"), case.get("emissions"), *case.get("boundaries", {}).values()]
+    return {name for section in sections for name in section or ()}
+
+
+def outcome(data: "xarray.Dataset") -> str:
+    steps = counted(int(data.attrs["steps"]), "step")
+    if "time" not in data.sizes:
+        return f"steady state, in {steps}"
+    times = data["time"].values
+    return f"solved from {duration(times[0])} to {duration(times[-1])}, in {steps}"
+
+
+def output_tables(data: "xarray.Dataset", names: list[str]) -> list[tuple[list[str], list[Row]]]:
+    """Headers and rows: one table for the outputs that vary in space, and one for the rest."""
+    tables: dict[tuple[str, ...], list[Row]] = {}
+    for name in names:
+        variable = data.variables[name]
+        columns = _columns(data, variable)
+        unit = variable.attrs.get("units", "")
+        row = [name, "" if unit == "1" else unit, *map(float, columns.values())]
+        tables.setdefault(("output", "unit", *columns), []).append(row)
+    return [(list(headers), rows) for headers, rows in tables.items()]
+
+
+def _columns(data: "xarray.Dataset", variable: "xarray.Variable") -> dict[str, Any]:
+    values, space = variable.values, [str(axis) for axis in variable.dims if axis != "time"]
+    if not variable.dims:
+        return {"value": values}
+    if not space:
+        return {"start": values[0], "end": values[-1], "min": values.min(), "max": values.max()}
+    prefix, values = ("final ", values[-1]) if "time" in variable.dims else ("", values)
+    columns = {}
+    if len(space) == 1:
+        places = data[space[0]].values
+        columns = {f"at {space[0]} = {places[end]:.6g} m": values[end] for end in (0, -1)}
+    columns |= {"min": values.min(), "max": values.max()}
+    return {prefix + header: value for header, value in columns.items()}

@@ -1,0 +1,182 @@
+"""The results of a run, one output a panel, each drawn as its coordinates suit."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from kinetica.report.figures import label, new_figure, styled, time_axis
+from kinetica.report.highlights import telling_outputs
+from kinetica.report.text import duration
+
+if TYPE_CHECKING:
+    import xarray
+
+MOST_PANELS = 12
+MOST_PROFILES = 5
+_MOST_MARKED = 25  # points on a line
+_MOST_PIXELS = 800  # along one side of a map
+_FLAT = 1e-9  # a relative range that is only rounding
+_LENGTH_UNITS = {"km": (3e3, 1e3), "m": (0.5, 1.0), "cm": (0.01, 0.01), "mm": (5e-4, 1e-3)}
+_LONG_NAMES = {"z": "height", "x": "distance"}
+
+
+class Coordinate(NamedTuple):
+    points: np.ndarray
+    title: str
+    is_log: bool
+    kept: slice  # a logarithmic axis has no place for zero
+
+
+@styled
+def results_figure(
+    data: "xarray.Dataset", names: Sequence[str] = (), as_profiles: bool = False
+) -> Figure:
+    """`as_profiles` draws lines at a few times where there would be a map against time."""
+    names = names or telling_outputs(data, MOST_PANELS)
+    size = (6.4, 4.2) if len(names) == 1 else (4.2, 3.0)
+    columns = 2 if len(names) == 4 else 3
+    figure, panels = new_figure(len(names), columns, size, data.attrs.get("title", ""))
+    for name, axes in zip(names, panels, strict=True):
+        output = data[name]
+        space = [axis for axis in output.dims if axis != "time"]
+        if not output.dims:
+            _number(axes, output)
+        elif not space:
+            _series(axes, output)
+        elif len(space) == 2:
+            _section(axes, output)
+        elif as_profiles or output.sizes.get("time", 0) <= MOST_PROFILES:
+            _profiles(axes, output)
+        else:
+            _map(axes, output, "time", str(space[0]))
+    return figure
+
+
+def coordinate(output: "xarray.DataArray", name: str) -> Coordinate:
+    """In a unit that suits it, and logarithmic where the points crowd towards zero."""
+    points = output[name].values
+    is_log = bool(
+        len(points) > 3
+        and points[0] >= 0
+        and 0 < points[1] < 2e-3 * points[-1]
+        and np.median(points) < 0.1 * points[-1]
+    )
+    if name == "time":
+        points, title = (points, "time [s]") if is_log else time_axis(points)
+    else:
+        extent = np.max(np.abs(points))
+        fitting = ((u, size) for u, (least, size) in _LENGTH_UNITS.items() if extent >= least)
+        unit, size = next(fitting, ("µm", 1e-6))
+        points, title = points / size, f"{_LONG_NAMES.get(name, name)} [{unit}]"
+    kept = slice(int(is_log and points[0] == 0), None)
+    return Coordinate(points[kept], title, is_log, kept)
+
+
+def _title(output: "xarray.DataArray") -> str:
+    return label(output.name, output.attrs.get("units"))
+
+
+def _is_wide(values: np.ndarray) -> bool:
+    """Whether a linear scale would flatten most of the values, and a logarithmic one hold all."""
+    low, high = np.min(values), np.max(values)
+    return bool(1e-12 * high < low < 1e-3 * high and np.median(values) < 0.05 * high)
+
+
+def _flat_limits(values: np.ndarray) -> tuple[float, float] | None:
+    middle = float(np.mean(values))
+    if not np.ptp(values) <= _FLAT * abs(middle):
+        return None
+    return (middle - 0.05 * abs(middle), middle + 0.05 * abs(middle)) if middle else (-1.0, 1.0)
+
+
+def _set_coordinate(axes: Axes, side: str, name: str, along: Coordinate) -> None:
+    axes.set(**{f"{side}label": along.title, f"{side}scale": "log" if along.is_log else "linear"})
+    if name == "depth":
+        axes.invert_yaxis()
+
+
+def _set_values(axes: Axes, side: str, output: "xarray.DataArray", values: np.ndarray) -> None:
+    axes.set(**{f"{side}label": _title(output)})
+    axes.grid()
+    if _is_wide(values):
+        axes.set(**{f"{side}scale": "log"})
+    elif limits := _flat_limits(values):
+        axes.set(**{f"{side}lim": limits})
+
+
+def _number(axes: Axes, output: "xarray.DataArray") -> None:
+    axes.set_axis_off()
+    axes.text(0.5, 0.55, f"{float(output):.4g}", size=20, ha="center", va="bottom")
+    axes.text(0.5, 0.5, _title(output), ha="center", va="top")
+
+
+def _series(axes: Axes, output: "xarray.DataArray") -> None:
+    time = coordinate(output, "time")
+    values = output.values[time.kept]
+    axes.plot(time.points, values, marker="o" if len(values) <= _MOST_MARKED else "", ms=3)
+    _set_coordinate(axes, "x", "time", time)
+    _set_values(axes, "y", output, values)
+
+
+def _profiles(axes: Axes, output: "xarray.DataArray") -> None:
+    name = str(output.dims[-1])
+    along = coordinate(output, name)
+    rows = np.atleast_2d(output.values)[:, along.kept]
+    chosen = np.unique(np.linspace(0, len(rows) - 1, MOST_PROFILES).round().astype(int))
+    is_upright = name != "x"
+    shades = colormaps["viridis"](np.linspace(0.85, 0, len(chosen)))
+    for row, shade in zip(chosen, shades, strict=True):
+        line = (rows[row], along.points) if is_upright else (along.points, rows[row])
+        if "time" in output.dims:
+            axes.plot(*line, color=shade, label=duration(float(output["time"][row])))
+        else:
+            axes.plot(*line)
+    if "time" in output.dims:
+        axes.legend()
+    _set_coordinate(axes, "y" if is_upright else "x", name, along)
+    _set_values(axes, "x" if is_upright else "y", output, rows[chosen])
+
+
+def _section(axes: Axes, output: "xarray.DataArray") -> None:
+    if "time" not in output.dims:
+        _map(axes, output, "x", "z")
+        return
+    _map(axes, output.isel(time=-1), "x", "z")
+    axes.set_title(f"{label(output.name)} at {duration(float(output['time'][-1]))}")
+
+
+def _map(axes: Axes, output: "xarray.DataArray", across: str, up: str) -> None:
+    strides = {axis: -(-size // _MOST_PIXELS) for axis, size in output.sizes.items()}
+    output = output.isel({axis: slice(None, None, stride) for axis, stride in strides.items()})
+    x, y = coordinate(output, across), coordinate(output, up)
+    values = output.transpose(up, across).values[y.kept, x.kept]
+    norm, colours = _colour_scale(values)
+    mesh = axes.pcolormesh(_edges(x), _edges(y), values, norm=norm, cmap=colours, rasterized=True)
+    axes.figure.colorbar(mesh, label=_title(output)).ax.yaxis.set_offset_position("left")
+    axes.set_title(label(output.name))
+    _set_coordinate(axes, "x", across, x)
+    _set_coordinate(axes, "y", up, y)
+
+
+def _edges(along: Coordinate) -> np.ndarray:
+    points = along.points
+    if len(points) == 1:
+        return points[0] + np.array([-0.5, 0.5]) * (abs(points[0]) or 1)
+    return np.concatenate([points[:1], (points[1:] + points[:-1]) / 2, points[-1:]])
+
+
+def _colour_scale(values: np.ndarray) -> tuple[Normalize, str]:
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return Normalize(0, 1), "viridis"
+    if limits := _flat_limits(finite):
+        return Normalize(*limits), "viridis"
+    low, high = finite.min(), finite.max()
+    if min(-low, high) > 0.02 * (high - low):
+        return CenteredNorm(), "RdBu_r"
+    return LogNorm() if _is_wide(finite) else Normalize(), "viridis"
