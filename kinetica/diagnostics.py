@@ -119,8 +119,14 @@ class Findings:
         )
 
 
-def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
-    """A remedy that offers the known name most like `name`, or `otherwise`."""
+def closest(name: str, known: Iterable[str]) -> str | None:
+    """The known name most like `name`, if any is close."""
     by_folded = {candidate.casefold(): candidate for candidate in known if candidate != name}
     close = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.65)
-    return f"did you mean '{by_folded[close[0]]}'?" if close else otherwise
+    return by_folded[close[0]] if close else None
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A remedy that offers the known name most like `name`, or `otherwise`."""
+    close = closest(name, known)
+    return otherwise if close is None else f"did you mean '{close}'?"

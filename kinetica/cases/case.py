@@ -15,10 +15,20 @@ from kinetica.files.columns import Table
 from kinetica.files.series import Samples
 from kinetica.files.tree import Map
 from kinetica.language import library
+from kinetica.mechanism.builtins import VARIABLES
 from kinetica.mechanism.checks import inputs
 from kinetica.mechanism.dimensions import Checker
-from kinetica.mechanism.expressions import Call, Concentration, Expression, Name, Number, Series
+from kinetica.mechanism.expressions import (
+    Call,
+    Concentration,
+    Expression,
+    Name,
+    Number,
+    Series,
+    walk,
+)
 from kinetica.mechanism.parts import Mechanism
+from kinetica.mechanism.quantities import Freedom
 from kinetica.units import DIMENSIONLESS, LENGTH, MOLARITY, NUMBER_DENSITY, TIME, Dimension
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -36,6 +46,7 @@ CASE_FUNCTIONS = {
     "at": ("value", "side"),
     "integral": ("value",),
 }
+_ARGUMENTS: dict[str, tuple[type, ...]] = {"[species]": (Concentration,), "value": (Expression,)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +60,7 @@ class Case:
     must_cover: Mapping[Series, Samples]
     spectrum: Table | None
     findings: Findings
+    overridden: frozenset[str] = frozenset()  # the names of the overrides
 
     @cached_property
     def supplied(self) -> dict[str, Expression]:
@@ -77,6 +89,22 @@ class Case:
         names = self.file.geometry.names
         return Checker(self.mechanism, library(), self.findings, supplied, names, functions)
 
+    def output_dimension(self, expression: Expression) -> Dimension | None:
+        """The dimension of a derived output. In `0.5 * [NO]` the number is a plain factor."""
+        found = self.checker.measure(expression)
+        if found.known_dimension is not None or found.freedom == Freedom.ANY:
+            return found.known_dimension
+        nodes = [expression]
+        for part in nodes:  # which grows as names are looked up
+            named = {node.name for node in walk(part) if isinstance(node, Name)}
+            values = (self.parameters.get(name) or self.derived.get(name) for name in named)
+            nodes += [value for value in values if value and value not in nodes]
+        bare = (n for part in nodes for n in walk(part) if isinstance(n, Number) and not n.unit)
+        are_factors = all(not n.value or 1e-3 <= abs(n.value) <= 1e3 for n in bare)
+        own = {*self.mechanism.definitions, *self.mechanism.defaults} - VARIABLES.keys()
+        is_plain = not any(isinstance(n, Name) and n.name in own for p in nodes for n in walk(p))
+        return found.dimension if are_factors and is_plain else None
+
     def _dimension_of(self, call: Call) -> Dimension | None:
         kinds, name = CASE_FUNCTIONS[call.function], call.function
         usage = f"call it as {name}({', '.join(kinds)})"
@@ -87,8 +115,7 @@ class Case:
             raise refuse(f"{name}() has the wrong arguments", call.span, usage)
         inner = None
         for argument, kind in zip(given, kinds, strict=True):
-            wanted = {"[species]": Concentration, "value": Expression}.get(kind, Name | Number)
-            if not isinstance(argument, wanted):  # type: ignore[arg-type]
+            if not isinstance(argument, _ARGUMENTS.get(kind, (Name, Number))):
                 raise refuse(f"{name}() needs a {kind} here", argument.span, usage)
             if kind in ("[species]", "value"):
                 inner = self.checker.check(argument, None)

@@ -1,19 +1,18 @@
 """Whether a case and its mechanism fit together: names, dimensions and contradictions."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
-from kinetica.cases.case import CASE_FUNCTIONS, Case
+from kinetica.cases.case import Case
+from kinetica.cases.names import check_names
 from kinetica.diagnostics import Findings, suggest
 from kinetica.files.tree import Text
 from kinetica.language import library
 from kinetica.mechanism import quantities
-from kinetica.mechanism.builtins import RESERVED_SPECIES, VARIABLES
-from kinetica.mechanism.checks import check_mechanism, inputs, photolyses
-from kinetica.mechanism.expressions import Call, Expression, Name, Photolysis, walk
+from kinetica.mechanism.builtins import RESERVED_SPECIES
+from kinetica.mechanism.checks import check_mechanism
+from kinetica.mechanism.expressions import Expression, Number, Series
 from kinetica.mechanism.parts import GAS, PROTON
 from kinetica.mechanism.phases import concentration_dimension
-from kinetica.mechanism.references import reached
 from kinetica.units import MOLARITY, NUMBER_DENSITY, Dimension, parse_unit
 
 Expected = Sequence[tuple[Expression, tuple[Dimension, ...], str]]
@@ -33,12 +32,16 @@ def check_case(case: Case, expected: Expected) -> None:
     for expression, dimensions, what in expected:
         _check_dimension(case, expression, dimensions, what)
     expressions = [expression for expression, _, _ in expected]
-    _check_environment(case, expressions)
-    _check_names(case, expressions)
+    check_names(case, expressions)
+    _check_signs(case)
     _check_species(case)
     _check_output(case)
-    labels = [reaction.label for reaction in case.mechanism.reactions if reaction.label]
-    require_known(case, case.file.scale, labels, "the label of a reaction")
+    labels = (r.label or f"#{n + 1}" for n, r in enumerate(case.mechanism.reactions))
+    remedy = "'kinetica show' lists them"
+    require_known(case, case.file.scale, labels, "the label of a reaction", remedy)
+    rates = [*case.file.photolysis, *case.mechanism.photolysis]
+    remedy = "give its calculated value under 'photolysis'"
+    require_known(case, case.file.light.scale_to, rates, "a calculated photolysis rate", remedy)
     sides = case.file.geometry.sides
     remedy = f"its sides are {', '.join(sides)}" if sides else "use 'emissions' and 'deposition'"
     require_known(
@@ -71,119 +74,21 @@ def _check_dimension(
     case.checker.check(expression, dimension, what)
 
 
-def _check_environment(case: Case, expressions: Sequence[Expression]) -> None:
-    file, mechanism, error = case.file, case.mechanism, case.findings.error
-    used = {node.name for e in expressions for node in walk(e) if isinstance(node, Name)}
-    used |= {node.name for node in reached(mechanism) if isinstance(node, Name)}
-    for name in file.parameters:
-        if name in VARIABLES:
-            error(
-                f"'{name}' is built in", name.span, f"set it under 'environment', as '{name}: ...'"
-            )
-        elif not name.isidentifier() and name not in mechanism.parameters:
-            error(f"'{name}' cannot name a parameter", name.span, "use letters, digits and _")
-    for name in (*file.parameters, *file.environment):
-        if name in mechanism.definitions:
-            remedy = "make it a 'param' or a 'default' there, if a case may change it"
-            error(f"'{name}' is defined by 'let' in the mechanism", name.span, remedy)
-    known = {*used, *mechanism.defaults, *mechanism.parameters, *VARIABLES}
-    for name, value in file.environment.items():
-        if name in ("t", "pi", *file.geometry.coordinates) or (name == "sza" and file.sun):
-            error(
-                f"'{name}' follows from the rest of the case, and cannot be set",
-                name.span,
-                "remove it",
-            )
-        elif name in VARIABLES:
-            case.checker.check(value, VARIABLES[name], f"'{name}'")
-        elif name in file.parameters:
-            remedy = "keep one: a parameter supplies an input of the same name"
-            error(f"'{name}' is both a parameter and part of the environment", name.span, remedy)
-        elif name not in known and name in mechanism.species:
-            remedy = f"to hold the species {name} at this value, move it to 'fixed'"
-            error(f"nothing reads environment.{name}", name.span, remedy)
-        elif name not in known:
-            remedy = suggest(name, known - {name}, "remove it")
-            case.findings.warn(f"nothing reads environment.{name}", name.span, remedy)
-    if all(name in file.environment for name in ("T", "p", "M")):
-        message = "T, p and M are all given, but any two decide the third"
-        error(message, file.environment["M"].span, "remove p or M")  # type: ignore[index]
-
-
-def _check_names(case: Case, expressions: Sequence[Expression]) -> None:
-    file, mechanism, error = case.file, case.mechanism, case.findings.error
-    known = {*VARIABLES, *case.supplied, *case.derived, *file.geometry.names}
-    known |= {
-        *mechanism.definitions,
-        *mechanism.defaults,
-        *(case.spectrum.names if case.spectrum else ()),
-    }
-    for name, span in inputs(mechanism, library()).items():
-        if name not in known and not _is_replaced(case, name):
-            remedy = suggest(name, known, f"add '{name}: ...' under 'environment' or 'parameters'")
-            remedy = (
-                f"write [{name}] for its concentration" if name in mechanism.species else remedy
-            )
-            error(f"the mechanism needs '{name}', and the case does not supply it", span, remedy)
-    rates = dict(photolyses(mechanism))
-    for expression in expressions:
-        labels = {
-            id(argument)
-            for node in walk(expression)
-            if isinstance(node, Call) and node.function not in mechanism.functions
-            for argument, kind in zip(
-                node.arguments, (*CASE_FUNCTIONS.get(node.function, ()), ""), strict=False
-            )
-            if kind in ("phase", "reaction", "side") or node.function == "rate"
-        }
-        for node in walk(expression):
-            if isinstance(node, Photolysis):
-                rates.setdefault(node.name, node.span)
-            elif isinstance(node, Name) and node.name not in known and id(node) not in labels:
-                remedy = suggest(node.name, known, "declare it under 'parameters'")
-                if concentration_dimension(mechanism, node.name):
-                    remedy = f"write [{node.name}] for its concentration"
-                error(f"unknown name '{node.name}'", node.span, remedy)
-    for name, span in rates.items():
-        if name not in file.photolysis and name not in mechanism.photolysis:
-            remedy = suggest(name, file.photolysis, f"add '{name}: ...' under 'photolysis'")
-            error(f"the case does not supply the photolysis rate j({name})", span, remedy)
-    for name in (*file.photolysis, *file.light.scale_to):
-        if (
-            name not in rates
-            and name not in mechanism.photolysis
-            and name not in file.light.scale_to
-        ):
-            remedy = suggest(name, rates, "remove it")
-            case.findings.warn(f"nothing reads the photolysis rate j({name})", name.span, remedy)
-    require_known(
-        case, file.light.scale_to, [*file.photolysis, *mechanism.photolysis], "a photolysis rate"
-    )
-    for name, rate in file.photolysis.items():
-        if sum(form is not None for form in (rate.value, rate.l, rate.cross_section)) != 1:
-            remedy = "give a value, or l, m and n, or a cross_section"
-            error(f"j({name}) must be given in exactly one way", name.span, remedy)
-        elif rate.cross_section is not None and not case.spectrum:
-            error(
-                "a cross section needs a spectrum", name.span, "add 'spectrum: FILE' under 'light'"
-            )
-
-
-def _is_replaced(case: Case, name: str) -> bool:
-    """Whether the case replaces every default of the mechanism that needs this input."""
-
-    def kept(defaults: Mapping, replaced: Iterable[str]) -> dict:
-        return {key: value for key, value in defaults.items() if key not in replaced}
-
-    m, file = case.mechanism, case.file
-    rest = replace(
-        m,
-        defaults=kept(m.defaults, case.supplied),
-        photolysis=kept(m.photolysis, file.photolysis),
-        fixed=kept(m.fixed, file.fixed),
-        initial=kept(m.initial, file.initial),
-    )
-    return name not in inputs(rest, library())
+def _check_signs(case: Case) -> None:
+    file = case.file
+    values = [
+        *((f"j({name})", rate.value) for name, rate in file.photolysis.items()),
+        *((f"the deposition of {name}", value) for name, value in file.deposition.items()),
+        *((f"the amount of {name}", amount.value) for name, amount in file.fixed.items()),
+        ("the rate of dilution", file.dilution.rate if file.dilution else None),
+    ]
+    for what, value in values:
+        if isinstance(value, Number) and value.value < 0:
+            case.findings.error(f"{what} must not be negative", value.span, "remove the sign")
+        elif isinstance(value, Series) and (count := sum(x < 0 for x in value.values)):
+            message = f"{what} is negative in {count} of its rows, down to {min(value.values):g}"
+            remedy = "name the series under 'environment', and write 'max(0, NAME)' here"
+            case.findings.warn(message, value.span, remedy)
 
 
 def _check_species(case: Case) -> None:

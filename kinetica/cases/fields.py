@@ -1,6 +1,7 @@
 """The kinds of value that a case file holds, as pydantic types that keep their place in it."""
 
 import datetime as dt
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,10 +11,13 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
 )
+from pydantic_core.core_schema import CoreSchema, no_info_before_validator_function
 
 from kinetica.diagnostics import Findings, Span, refuse
 from kinetica.files.columns import Table
@@ -33,8 +37,10 @@ from kinetica.units import (
 )
 
 MASS_DENSITY = MASS / LENGTH**3
+_CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?")
+_PLAIN = "write digits only: no unit, parameter or expression"
 _SCALAR = {"type": ["string", "number"]}
-_SERIES = {"$ref": "#/$defs/SeriesSource"}
+SERIES_MARK = {"title": "a series"}  # the JSON Schema has a reference in its place
 
 
 @dataclass
@@ -61,12 +67,11 @@ def text_of(node: Any) -> Text:
         return node
     if node is None:
         raise ValueError("has no value")
-    is_bracketed = isinstance(node, Items) and len(node) == 1 and isinstance(node[0], Text)
-    remedy = (
-        f'put quotes round an expression that starts with a bracket: "[{node[0]}]"'
-        if is_bracketed
-        else ""
-    )
+    remedy = "write a number, a number with a unit, or an expression"
+    if isinstance(node, Items) and len(node) == 1 and isinstance(node[0], Text):
+        remedy = f'put quotes round an expression that starts with a bracket: "[{node[0]}]"'
+    elif isinstance(node, Map) and "file" in node:
+        remedy = "a measured series can have a name under 'environment'"
     kind = "a list" if isinstance(node, Items) else "a mapping"
     raise refuse(f"a single value belongs here, not {kind}", node.span, remedy)
 
@@ -75,6 +80,13 @@ def read_value(node: Any, reading: Reading) -> Expression:
     if isinstance(node, Map):
         return reading.read_series(node, reading)
     text = text_of(node)
+    if clock := _CLOCK.fullmatch(text):
+        seconds = sum(
+            float(part or 0) * size
+            for part, size in zip(clock.groups(), (3600, 60, 1), strict=True)
+        )
+        remedy = f"for that time of day write '{seconds / 3600:.10g} h', or give a whole date"
+        raise refuse(f"'{text}' is not a number", text.span, remedy)
     return parse_value(str(text), text.span)
 
 
@@ -95,7 +107,7 @@ def _count(node: Any) -> int:
     text = text_of(node)
     number = parse_value(str(text), text.span)
     if not isinstance(number, Number) or number.unit or number.value < 1 or number.value % 1:
-        raise refuse(f"'{text}' is not a whole number above zero", text.span)
+        raise refuse(f"'{text}' is not a whole number above zero", text.span, _PLAIN)
     return int(number.value)
 
 
@@ -103,30 +115,43 @@ def _positive(node: Any) -> float:
     text = text_of(node)
     number = parse_value(str(text), text.span)
     if not isinstance(number, Number) or number.unit or not number.value > 0:
-        raise refuse(f"'{text}' is not a plain number above zero", text.span)
+        raise refuse(f"'{text}' is not a plain number above zero", text.span, _PLAIN)
     return number.value
 
 
-def shorthand(key: str, unless: str = "file") -> BeforeValidator:
-    """A plain value, or a series, stands for the mapping {key: value}."""
+@dataclass(frozen=True)
+class _Shorthand:
+    key: str
+    unless: str
 
-    def expand(node: Any) -> Any:
-        is_short = not isinstance(node, Map) or unless in node
+    def expand(self, node: Any) -> Any:
+        is_short = not isinstance(node, Map) or self.unless in node
         span = getattr(node, "span", Span(""))
-        return Map({Text(key, span): node}, span) if is_short else node
+        return Map({Text(self.key, span): node}, span) if is_short else node
 
-    return BeforeValidator(expand)
+    def __get_pydantic_core_schema__(self, kind: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return no_info_before_validator_function(self.expand, handler(kind))
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return {"anyOf": [_SCALAR, SERIES_MARK, handler(schema)]}
 
 
-def _as_list(node: Any) -> Any:
+def shorthand(key: str, unless: str = "file") -> _Shorthand:
+    """A plain value, or a series, stands for the mapping {key: value}."""
+    return _Shorthand(key, unless)
+
+
+def as_list(node: Any) -> Any:
     return node if isinstance(node, list) else [node]
 
 
-FIELD = WithJsonSchema({"anyOf": [_SCALAR, _SERIES]})
+FIELD = WithJsonSchema({"anyOf": [_SCALAR, SERIES_MARK]})
 Word = Annotated[Text, PlainValidator(text_of), WithJsonSchema(_SCALAR)]
 Words = Annotated[
     list[Word],
-    BeforeValidator(_as_list),
+    BeforeValidator(as_list),
     WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}),
 ]
 Count = Annotated[int, PlainValidator(_count), WithJsonSchema({"type": "integer", "minimum": 1})]

@@ -10,87 +10,111 @@ from kinetica.cases.case import Case, Source
 from kinetica.cases.checks import check_case
 from kinetica.cases.fields import Reading, text_of
 from kinetica.cases.geometries import GEOMETRIES, geometry_type
-from kinetica.cases.overrides import apply_overrides, in_declared_unit
+from kinetica.cases.overrides import apply_overrides, as_number, in_declared_unit, read_setting
 from kinetica.cases.schema import LOOKS_LIKE_DATE, CaseFile
 from kinetica.cases.series import read_field
-from kinetica.cases.validation import validate
-from kinetica.diagnostics import Findings, InputError, Span, refuse, suggest
+from kinetica.cases.validation import STAND_IN, validate_past_mistakes
+from kinetica.diagnostics import Findings, InputError, Span, refuse
+from kinetica.files.columns import Table
 from kinetica.files.dates import parse_instant
 from kinetica.files.tables import read_table
-from kinetica.files.tree import Map, Text, to_tree
+from kinetica.files.tree import Map, Node, RepeatedKeys, Text, to_tree
 from kinetica.files.yaml_tree import read_yaml
 from kinetica.formats import is_mechanism_file, load_mechanism
+from kinetica.mechanism.expressions import Expression
 from kinetica.mechanism.parts import Mechanism
 
 
 def load_case(source: Source, overrides: Mapping[str, Any] | None = None) -> Case:
+    findings = Findings()
+    if not isinstance(overrides, Mapping | None):
+        raise refuse("the overrides must be a dict", remedy="such as {'time.end': '1 day'}")
     if isinstance(source, Mapping):
-        tree, folder = to_tree(source, "the case"), Path()
+        tree, folder, span = to_tree(source, "the case"), Path(), None
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        tree, folder, span = _read(path, findings), path.parent, Span(str(path))
     else:
-        tree, folder = _read(Path(source)), Path(source).parent
+        raise refuse(f"a case is a path or a dict, not a {type(source).__name__}")
     if not isinstance(tree, Map):
         remedy = "start with 'mechanism: FILE' and 'time: {end: 1 h}'; see 'kinetica examples'"
-        raise refuse("this is not a case: it has no keys", Span(os.fspath(source)), remedy)  # type: ignore[arg-type]
-    return case_from_tree(tree, folder, overrides or {})
+        raise refuse("this is not a case: it has no keys", span, remedy)
+    return _case_from(tree, folder, overrides or {}, None, findings)
 
 
-def _read(path: Path) -> Any:
-    if path.is_file() and is_mechanism_file(path):
+def _read(path: Path, findings: Findings) -> Node:
+    if os.path.isfile(path) and is_mechanism_file(path):
         remedy = f"write a case with the line 'mechanism: {path.name}'; see 'kinetica examples'"
         raise refuse("this is a mechanism, not a case", Span(str(path)), remedy)
-    return read_yaml(path)
+    try:
+        return read_yaml(path)
+    except RepeatedKeys as error:
+        findings.add(error.diagnostics)
+        return error.tree
 
 
-def case_from_tree(
-    tree: Map, folder: Path, overrides: Mapping[str, Any], mechanism: Mechanism | None = None
+def _case_from(
+    tree: Map,
+    folder: Path,
+    overrides: Mapping[str, Any],
+    mechanism: Mechanism | None,
+    findings: Findings,
 ) -> Case:
-    tree, foreign = apply_overrides(tree, overrides)
-    for key in [
-        key for key, section in tree.items() if section is None and key in CaseFile.model_fields
-    ]:
+    if "mechanism" in overrides:
+        named = read_setting("mechanism", overrides["mechanism"])
+        mechanism = _load_mechanism(named, folder, findings)
+    elif mechanism is None:
+        mechanism = _load_mechanism(tree.get("mechanism"), folder, findings)
+    # Without the mechanism, its parameters would look like mistaken settings.
+    tree = apply_overrides(
+        tree, overrides, mechanism or Mechanism(), findings if mechanism else Findings()
+    )
+    for key in [key for key in CaseFile.model_fields if tree.get(key, "") is None]:
         del tree[key]
-    findings = Findings()
     reading = _start_reading(tree, folder, findings)
-    file = None
-    with findings.catching():
-        file = validate(CaseFile, tree, reading)
-    if mechanism is None or "mechanism" in overrides:
-        mechanism = _load_mechanism(tree, folder, findings)
-    findings.raise_errors()
-    assert file is not None and mechanism is not None
-    if mechanism.untranslated:
-        raise InputError(*mechanism.untranslated)
+    file = validate_past_mistakes(CaseFile, tree, reading)
+    if mechanism and mechanism.untranslated:
+        findings.add(mechanism.untranslated)
+    elif file and mechanism:
+        case = Case(
+            file,
+            mechanism,
+            _parameters(file, mechanism, findings),
+            tree,
+            folder,
+            reading.date,
+            reading.must_cover,
+            _spectrum(file, folder, findings),
+            findings,
+            frozenset(map(str, overrides)),
+        )
+        check_case(case, reading.expected)
+        if not findings.errors:
+            return case
+    raise InputError(*(error for error in findings.errors if error.span != STAND_IN))
+
+
+def _parameters(file: CaseFile, mechanism: Mechanism, findings: Findings) -> dict[str, Expression]:
     parameters = dict(mechanism.parameters)
     for name, given in file.parameters.items():
         with findings.catching():
-            parameters[str(name)] = in_declared_unit(given, parameters.get(name, given))
-    for name in foreign:
-        if name not in mechanism.parameters:
-            known = [*parameters, *CaseFile.model_fields]
-            remedy = suggest(name, known, "'kinetica check' lists the parameters")
-            if name in mechanism.species:
-                remedy = f"did you mean 'initial.{name}'?"
-            findings.error(f"'{name}' is not a parameter or a key of the case", name.span, remedy)
-    spectrum = read_table(folder / file.light.spectrum) if file.light.spectrum else None
-    case = Case(
-        file,
-        mechanism,
-        parameters,
-        tree,
-        folder,
-        reading.date,
-        reading.must_cover,
-        spectrum,
-        findings,
-    )
-    check_case(case, reading.expected)
-    findings.raise_errors()
-    return case
+            value = as_number(given)
+            parameters[str(name)] = in_declared_unit(value, parameters.get(name, value))
+    return parameters
+
+
+def _spectrum(file: CaseFile, folder: Path, findings: Findings) -> Table | None:
+    if not file.light.spectrum:
+        return None
+    try:
+        return read_table(folder / file.light.spectrum)
+    except InputError as error:
+        raise InputError(*findings.errors, *error.diagnostics) from None
 
 
 def reloaded(case: Case, overrides: Mapping[str, Any]) -> Case:
     """The case with further overrides, without reading it or its mechanism again."""
-    return case_from_tree(case.tree, case.folder, overrides, case.mechanism)
+    return _case_from(case.tree, case.folder, overrides, case.mechanism, Findings())
 
 
 def _start_reading(tree: Map, folder: Path, findings: Findings) -> Reading:
@@ -102,16 +126,20 @@ def _start_reading(tree: Map, folder: Path, findings: Findings) -> Reading:
     start = tree["time"].get("start") if isinstance(tree.get("time"), Map) else None
     is_dated = isinstance(start, Text) and LOOKS_LIKE_DATE.match(start)
     if origin := tree.get("date") or (start if is_dated else None):
-        origin = text_of(origin)
-        date = parse_instant(origin, origin.span, timezone)
+        date = dt.datetime(2000, 1, 1, tzinfo=dt.UTC)  # stands in for a mistaken one
+        with findings.catching():
+            origin = text_of(origin)
+            date = parse_instant(origin, origin.span, timezone)
     return Reading(folder, findings, read_field, geometry.coordinates, date, timezone)
 
 
-def _load_mechanism(tree: Map, folder: Path, findings: Findings) -> Mechanism | None:
-    named = tree.get("mechanism")
+def _load_mechanism(named: Node, folder: Path, findings: Findings) -> Mechanism | None:
     names = named if isinstance(named, list) else [named]
     if not all(isinstance(name, Text) for name in names):
         return None  # the schema says what is wrong
+    if not names:
+        findings.error("the list is empty", getattr(named, "span", None), "name a mechanism")
+        return None
     with findings.catching():
-        return load_mechanism(names, folder)
+        return load_mechanism([name for name in names if name is not None], folder)
     return None

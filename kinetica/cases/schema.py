@@ -20,6 +20,8 @@ from kinetica.cases.fields import (
     Value,
     Word,
     Words,
+    as_list,
+    read_value,
     shorthand,
     text_of,
     value,
@@ -40,7 +42,9 @@ def _moment(node: Any, info: ValidationInfo) -> Expression:
     text, reading = text_of(node), info.context
     assert reading is not None
     if not LOOKS_LIKE_DATE.match(text):
-        return value(TIME, series=False).func(text, info)  # type: ignore[call-arg]
+        moment = read_value(text, reading)
+        reading.expected.append((moment, (TIME,), f"'{info.field_name}'"))
+        return moment
     instant = parse_instant(text, text.span, reading.timezone)
     if reading.date is None:
         raise refuse("the date at t = 0 is not known", text.span, "add 'date: ...' to the case")
@@ -63,7 +67,7 @@ class Time(Section):
     start: Moment = _ZERO
     end: Moment | None = None
     every: Duration | None = None
-    at: list[Moment] | None = None
+    at: Annotated[list[Moment], BeforeValidator(as_list)] | None = None
     spin_up: Annotated[SpinUp, shorthand("repeats")] | None = None
 
 

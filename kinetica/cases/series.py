@@ -1,12 +1,14 @@
 """Measured series and gridded fields in a case: `{file: obs.csv, column: O3}`."""
 
+import os
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from kinetica.cases.fields import Duration, Reading, Section, Word, Words
 from kinetica.cases.validation import validate
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import InputError, Span, refuse
 from kinetica.files.columns import Column, Table
 from kinetica.files.series import Samples, find_coordinate, read_coordinate, read_series
 from kinetica.files.tables import read_table
@@ -14,6 +16,7 @@ from kinetica.files.tree import Map
 from kinetica.mechanism.expressions import Call, Expression, Name, Number, Product, Series, Sum
 from kinetica.units import parse_unit
 
+_ROUNDING = 1e-9
 _COORDINATES = ("t", "z", "depth", "x", "sza")
 
 
@@ -42,27 +45,36 @@ def open_table(source: TableSource, reading: Reading) -> Table:
     )
     key = repr((path, source.timezone, options))
     if key not in reading.tables:
-        reading.tables[key] = read_table(
-            path, timezone=source.timezone or reading.timezone, **options
-        )
+        try:
+            table = read_table(path, timezone=source.timezone or reading.timezone, **options)
+        except InputError as error:
+            if os.path.exists(path):
+                raise
+            (absent, *_) = error.diagnostics
+            raise refuse(f"{path}: {absent.message}", source.file.span, absent.remedy) from None
+        reading.tables[key] = table
     return reading.tables[key]
 
 
 def read_field(node: Map, reading: Reading) -> Expression:
-    source = validate(SeriesSource, node, reading)
+    source = validate(SeriesSource, node, reading, "a series")
     table = open_table(source, reading)
     column = table.column(source.column, source.column.span)
     unit = _unit(source, column)
     axes = _axes(source, table, reading)
 
+    if source.repeat and "t" not in axes:
+        raise refuse("only a series along time can repeat", source.repeat.span, "remove this")
+
     def series(samples: Samples, unit: str | None) -> Series:
         is_stepwise = source.interpolation == "step"
-        knots, values = tuple(samples.knots.tolist()), tuple(samples.values.tolist())
         position = None
         if source.repeat and samples.along == "t":
-            first = Number(knots[0], "s")
+            samples = _one_period(samples, source.repeat, bool(source.outside), reading)
+            first = Number(float(samples.knots[0]), "s")
             since = Call("mod", (Sum(((1, Name("t")), (-1, first))), source.repeat))
             position = Sum(((1, first), (1, since)))
+        knots, values = tuple(samples.knots.tolist()), tuple(samples.values.tolist())
         result = Series(samples.along, knots, values, unit, is_stepwise, position, span=node.span)
         if not source.outside and not position:
             reading.must_cover[result] = samples
@@ -71,12 +83,8 @@ def read_field(node: Map, reading: Reading) -> Expression:
     if len(axes) == 1:
         ((along, axis),) = axes.items()
         findings, date = reading.findings, reading.date
-        return series(
-            read_series(
-                table, column.name, along, along_column=axis.name, start=date, findings=findings
-            ),
-            unit,
-        )
+        samples = read_series(table, column.name, along, axis=axis, start=date, findings=findings)
+        return series(samples, unit or samples.unit)
     (inner, inner_knots), (outer, outer_knots), values = _grid(table, column, axes, reading)
     # Linear in the outer coordinate: each row counts by a hat that peaks at its own knot.
     hats = np.eye(len(outer_knots))
@@ -88,6 +96,26 @@ def read_field(node: Map, reading: Reading) -> Expression:
         for hat, row in zip(hats, values, strict=True)
     ]
     return Sum(tuple((1, Product(((1, hat), (1, row)))) for hat, row in terms), span=node.span)
+
+
+def _one_period(samples: Samples, repeat: Expression, holds: bool, reading: Reading) -> Samples:
+    """The samples, leading back to their first value at the end of the period."""
+    if not isinstance(repeat, Number) or not repeat.value > 0:
+        raise refuse("'repeat' must be a time above zero", repeat.span, "such as '1 day'")
+    period = repeat.value * parse_unit(repeat.unit or "s", repeat.span).factor
+    knots = samples.knots
+    length, longest_gap = knots[-1] - knots[0], np.diff(knots).max(initial=0)
+    covers = f"the data span {length:.12g} s, and the period is {period:.12g} s"
+    if length > period * (1 + _ROUNDING):
+        remedy = "only their first period is used; remove the rest, or lengthen 'repeat'"
+        reading.findings.warn(covers, repeat.span, remedy)
+    if length >= period * (1 - _ROUNDING) or holds:
+        return samples
+    if period - length > longest_gap * (1 + _ROUNDING):
+        remedy = "supply more data, or add 'outside: hold' to keep the last value"
+        raise refuse(covers, repeat.span, remedy)
+    values = np.append(samples.values, samples.values[0])
+    return replace(samples, knots=np.append(knots, knots[0] + period), values=values)
 
 
 def _unit(source: SeriesSource, column: Column) -> str | None:

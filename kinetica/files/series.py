@@ -40,7 +40,7 @@ def read_series(
     column: str,
     along: str,
     *,
-    along_column: str | None = None,
+    axis: Column | None = None,
     start: dt.datetime | None = None,
     findings: Findings,
 ) -> Samples:
@@ -49,7 +49,7 @@ def read_series(
     Gaps are bridged, with a warning in `findings`. Bad rows raise one InputError that names all.
     """
     measured = table.column(column)
-    axis = table.column(along_column) if along_column else find_coordinate(table, along, start)
+    axis = find_coordinate(table, along, start) if axis is None else axis
     if axis is None:
         example = {"t": "time [s]", "sza": "sza [deg]"}.get(along, f"{along} [m]")
         raise refuse(

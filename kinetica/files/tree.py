@@ -43,6 +43,12 @@ class Items(list[Any]):
 Node: TypeAlias = Map | Items | Text | None
 
 
+class RepeatedKeys(InputError):
+    """`tree` has the last value of each, so that a reader can go on to find other mistakes."""
+
+    tree: Node = None
+
+
 def too_deep(span: Span) -> InputError:
     return refuse(
         f"the nesting is too deep: the limit is {MOST_DEPTH} levels",
@@ -104,7 +110,10 @@ class TreeBuilder:
             top.key = self._new_key(node, span, top.keys)
 
     def finish(self) -> Node:
-        self._findings.raise_errors()
+        if repeats := self._findings.errors:
+            error = RepeatedKeys(*repeats)
+            error.tree = self._root
+            raise error
         return self._root
 
     def _new_key(self, node: Node, span: Span, keys: dict[str, Text]) -> Text:

@@ -27,7 +27,7 @@ from kinetica.physics.cells import MOLAR, WATER_DENSITY, Cells
 from kinetica.physics.contents import Contents
 from kinetica.physics.initial import declare_initial_values, initial_amounts
 from kinetica.physics.light import Light
-from kinetica.physics.network import Network
+from kinetica.physics.network import Network, reaction_name
 from kinetica.physics.scope import Context, Scope
 from kinetica.physics.sun import zenith_angle
 from kinetica.symbolic.graph import Collection, Node, Stage, Vector
@@ -69,6 +69,7 @@ class Assembly:
             actinic_flux=light.actinic_flux, water=_water, per_air=_per_air, per_melt=_per_melt
         )
         self._read_settings(scope)
+        self._require_air(scope)
         self.network = Network(case)
         contents = Contents(self.network, self.timeline.start)
         case.findings.raise_errors()
@@ -88,10 +89,8 @@ class Assembly:
         self.outputs = self.builder.requested()
 
     def _read_settings(self, scope: Scope) -> None:
-        case, file, context = self.case, self.case.file, self.context
-        numbers = {
-            reaction.label: number for number, reaction in enumerate(case.mechanism.reactions)
-        }
+        case, file = self.case, self.case.file
+        numbers = {reaction_name(r, n): n for n, r in enumerate(case.mechanism.reactions)}
         for label, factor in file.scale.items():
             self.inputs.values[numbers[label]] = constant(scope, factor, "a factor on a reaction")
         solver = file.solver
@@ -104,23 +103,24 @@ class Assembly:
         self.max_step = (
             constant(scope, solver.max_step, "max_step") if solver.max_step else math.inf
         )
-        if not 1e-14 <= solver.rtol < 1 or not self.max_step > 0:
-            remedy = "rtol lies between 1e-14 and 1, and max_step above zero"
-            raise refuse("the solver's settings are out of range", case.tree["solver"].span, remedy)
-        is_changing = (
-            context.defines("M") and not self.domain.axes and scope.name("M").stage > Stage.INPUT
-        )
-        if is_changing and file.air is None and file.time is not None:
-            remedy = "add 'air: parcel' to keep mixing ratios, or 'air: fixed_volume' to keep number densities"
-            span = next(
-                context.definitions[n].span
-                for n in "MpT"
-                if n in context.definitions and scope.name(n).stage > Stage.INPUT
-            )
-            raise refuse(
+        if not 1e-14 <= solver.rtol < 1:
+            span = case.tree["solver"]["rtol"].span
+            case.findings.error("rtol must lie between 1e-14 and 1", span, "1e-4 is usual")
+        if solver.max_step and not self.max_step > 0:
+            case.findings.error("max_step must be above zero", solver.max_step.span, "or remove it")
+
+    def _require_air(self, scope: Scope) -> None:
+        file, context = self.case.file, self.context
+        if self.domain.axes or file.air or file.time is None or not context.defines("M"):
+            return
+        if scope.name("M").stage > Stage.INPUT:
+            given = (n for n in "MpT" if n in context.definitions)
+            cause = next(n for n in given if scope.name(n).stage > Stage.INPUT)
+            self.case.findings.error(
                 "the density of the air changes, and the case must say what that means",
-                span,
-                remedy,
+                context.definitions[cause].span,
+                "add 'air: parcel' to keep mixing ratios, "
+                "or 'air: fixed_volume' to keep number densities",
             )
 
     @cached_property
@@ -177,7 +177,9 @@ class Assembly:
         bounded = [(s, node) for s, node in self.context.series_at if s in self.case.must_cover]
         if bounded and not broken:
             times = self.timeline.times
-            first, last = self.values([times[self.timeline.skipped], times[times.size - 1]], inputs)
+            ends = [self.timeline.start, times[times.size - 1], self.timeline.period]
+            first, last, period = self.values(ends, inputs)
+            last = np.maximum(last, first + period)
             nodes = [node for _, node in bounded]
             moments = np.linspace(
                 first, last, 2 if all(s.along == "t" for s, _ in bounded) else 200

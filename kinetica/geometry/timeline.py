@@ -20,6 +20,7 @@ class Timeline:
     forcing_time: Node  # the `t` of expressions, which a spin-up makes periodic
     skipped: int = 0  # times at the beginning that belong to the spin-up
     shaping: frozenset[int] = frozenset()  # inputs that decide how many times there are
+    period: Node = ZERO  # of the spin-up
 
 
 def make_timeline(context: Context) -> Timeline:
@@ -48,18 +49,20 @@ def make_timeline(context: Context) -> Timeline:
     if not later:
         raise refuse("'at' lists no time after the start", span, "add one")
     for before, after, time in zip([start, *later], later, listed, strict=False):
-        context.require(
-            after > before,
-            "each time must be later than the start and the one before",
-            time and time.span,
-        )
+        if not (before.op == after.op == "constant" and after.detail > before.detail):
+            context.require(
+                after > before,
+                "each time must be later than the start and the one before",
+                time and time.span,
+                "times count from t = 0, not from the start",
+            )
     between = np.zeros(0)
     if spec.every:
         every = moment(spec.every)
         between = _multiples(*nominal(later[0] - start, every), spec.every.span)
         read = vectors_read([later[0] - start, every]).get(context.inputs.vector, [])
         shaping = frozenset(index for index in read if isinstance(index, int))
-    first, forcing_time = [start], now
+    first, forcing_time, period = [start], now, ZERO
     if spec.spin_up:
         period = scope.positive(spec.spin_up.period, "the period")
         first.insert(0, start - period * spec.spin_up.repeats)
@@ -69,15 +72,29 @@ def make_timeline(context: Context) -> Timeline:
     terms: list[tuple[Node, int | np.ndarray]] = [(node, i) for i, node in enumerate(first)]
     if len(between):
         terms.append((start + every * data(between), len(first) + np.arange(len(between))))
-    terms += [(node, len(first) + len(between) + i) for i, node in enumerate(later)]
+    terms += _grouped(later, len(first) + len(between))
     times = Collection(len(first) + len(between) + len(later), terms)
-    return Timeline(start, times, forcing_time, len(first) - 1, shaping)
+    return Timeline(start, times, forcing_time, len(first) - 1, shaping, period)
+
+
+def _grouped(times: list[Node], offset: int) -> list[tuple[Node, int | np.ndarray]]:
+    """Terms for these times, the constant ones as one: a fit can have thousands."""
+    known = {offset + i: time.detail for i, time in enumerate(times) if time.op == "constant"}
+    known = known if len(known) > 1 else {}
+    terms: list[tuple[Node, int | np.ndarray]] = [
+        (time, i) for i, time in enumerate(times, offset) if i not in known
+    ]
+    if known:
+        terms.append((data(np.array(list(known.values()), float)), np.array(list(known))))
+    return terms
 
 
 def _multiples(length: float, every: float, span: Span | None) -> np.ndarray:
     """Of `every`, strictly between the start and the end."""
     if not every > 0:
-        raise refuse("'every' must be above zero", span)
+        raise refuse(
+            "'every' must be above zero", span, "or remove it, for the start and end alone"
+        )
     if not length / every <= MOST_TIMES:
         raise refuse(
             f"this makes too many times: the limit is {MOST_TIMES:,}", span, "check the units"

@@ -29,7 +29,7 @@ _NOTHING: Mapping[str, Any] = MappingProxyType({})
 _Warning = tuple[str, Span | None, str]  # message, place, remedy
 _MOST_OF_A_KIND = 20
 _MOST_INPUTS_DOUBTED = 50
-_NAMES_ELSEWHERE = {
+NAMES_ELSEWHERE = {
     "temp": "T",
     "temperature": "T",
     "press": "p",
@@ -239,7 +239,7 @@ def _warn_of_inputs(
             remedy = f"write [{name}] for its concentration"
         elif name in m.functions or name in library or name in FUNCTIONS:
             remedy = f"{name} is a function: call it, as in {name}(...)"
-        elif usual := _NAMES_ELSEWHERE.get(name.casefold()):
+        elif usual := NAMES_ELSEWHERE.get(name.casefold()):
             remedy = f"did you mean '{usual}'?"
         else:
             remedy = suggest(name, known)

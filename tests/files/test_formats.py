@@ -65,7 +65,7 @@ def test_icartt_scales_flags_and_date(write, data_separator):
     assert series(table) == ([86340, 86580], [30.5, 31.5], "ppbv")
     next_day = START + timedelta(days=1)
     assert series(table, start=next_day)[0] == [-60, 180]
-    assert series(table, start=next_day, along_column="Stop_UTC")[0] == [0, 240]
+    assert series(table, start=next_day, axis=table.column("Stop_UTC"))[0] == [0, 240]
 
 
 @pytest.mark.parametrize(

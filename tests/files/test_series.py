@@ -21,7 +21,12 @@ def series(write, findings):
     def read(text, along="t", column="O3", along_column=None, start=None, **options):
         table = read_table(write("obs.csv", text), **options)
         return read_series(
-            table, column, along, along_column=along_column, start=start, findings=findings
+            table,
+            column,
+            along,
+            axis=along_column and table.column(along_column),
+            start=start,
+            findings=findings,
         )
 
     return read
