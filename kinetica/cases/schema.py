@@ -26,7 +26,9 @@ from kinetica.cases.fields import (
     text_of,
     value,
 )
+from kinetica.cases.fitting import Fit
 from kinetica.cases.geometries import AnyGeometry, Boundary, Box
+from kinetica.cases.sampling import Ensemble
 from kinetica.diagnostics import refuse
 from kinetica.files.dates import parse_instant
 from kinetica.files.tree import Map, Text
@@ -197,3 +199,5 @@ class CaseFile(Section):
     time: Annotated[Time | None, BeforeValidator(_steady)]  # None: steady
     solver: Solver = Solver()
     output: Output = Output()
+    fit: Fit | None = None
+    ensemble: Ensemble | None = None

@@ -123,7 +123,7 @@ def write_dataset(dataset: "xarray.Dataset", path: Path) -> None:
         return
     with replacing(path) as temporary:
         try:
-            _for_netcdf(dataset).to_netcdf(temporary, engine="netcdf4")
+            for_netcdf(dataset).to_netcdf(temporary, engine="netcdf4")
         except RuntimeError as error:  # how the library reports a full disk
             raise _unwritable(path, OSError(str(error))) from None
 
@@ -147,7 +147,7 @@ def _as_rows(dataset: "xarray.Dataset") -> tuple[list[str], Iterator[tuple[Any, 
     return headers, rows()
 
 
-def _for_netcdf(dataset: "xarray.Dataset") -> "xarray.Dataset":
+def for_netcdf(dataset: "xarray.Dataset") -> "xarray.Dataset":
     names = _netcdf_names(map(str, [*dataset.variables, *dataset.sizes]))
     result = dataset.copy()
     result.attrs = _netcdf_attributes(dataset.attrs)
