@@ -12,7 +12,7 @@ from kinetica.geometry.domain import Domain, Outflow, Transport
 from kinetica.geometry.transport import Faces, Passage, exchange_inside, exchange_sideways
 from kinetica.physics.cells import Cells, Hold
 from kinetica.physics.equilibria import Pool
-from kinetica.symbolic.graph import ZERO, Node, apply, take, take_all, where
+from kinetica.symbolic.graph import ZERO, Node, apply, take, take_all, total, where
 
 _NO_CONDUCTANCE = 1e-100
 # For a side and a cargo that the case says nothing about: the ratio in the fluid that flows in,
@@ -87,10 +87,14 @@ class _End:
         for cargo, (_, condition) in values.items():
             self.ratios[cargo] = cargo.ratio(end) if end else self._held_ratio(cargo, condition)
             outside, within = self._weights(cargo)
-            inward[cargo] = outside * self.ratios[cargo] - within * self._inside[cargo]
-        for cargo, flux in inward.items():
-            if flux is not ZERO:
-                transport.gains.append(faces.gain(side, cargo, flux, position, 1))
+            inward[cargo] = {"flow": outside * self.ratios[cargo] - within * self._inside[cargo]}
+        for cargo, parts in inward.items():
+            for way, part in parts.items():
+                is_rain = cargo.fluid.fall_speed and (way, side) == ("flow", "bottom")
+                process = "wet deposition" if is_rain else f"{way} at {side}"
+                if part is not ZERO:
+                    transport.gains.append(faces.gain(process, cargo, part, position, 1))
+            if (flux := total(parts.values())) is not ZERO:
                 transport.outflows.append(
                     Outflow(side, cargo.pool, -flux, 0 if end else len(faces.lines))
                 )
@@ -137,13 +141,13 @@ class _End:
             against /= 1 + peclet / 2 + peclet**2 / 6
         return against + where(inflow > 0, inflow, 0.0), against - where(inflow > 0, 0.0, inflow)
 
-    def _open(self, cargo: Cargo, condition: Condition | Inflow | Uptake | None) -> Node:
-        """The inward flux where no value is held; also finds the ratio on the boundary."""
+    def _open(self, cargo: Cargo, condition: Condition | Inflow | Uptake | None) -> dict[str, Node]:
+        """The inward fluxes where no value is held; also finds the ratio on the boundary."""
         inside, inflow, scope = self._inside[cargo], self._inflow(cargo), self._faces.on_faces
         if condition is None or isinstance(condition, Inflow):
             arriving = take(condition.ratio, self._beside) if condition else inside
             self.ratios[cargo] = where(inflow > 0, arriving, inside)
-            return inflow * self.ratios[cargo]
+            return {"flow": inflow * self.ratios[cargo]}
         if isinstance(condition, Uptake):
             source, velocity = ZERO, condition.velocity
         else:
@@ -160,7 +164,7 @@ class _End:
         self.ratios[cargo] = where(
             through > _NO_CONDUCTANCE, (source + within * inside) / through, inside
         )
-        return source - uptake * self.ratios[cargo]
+        return {"flux": source, "deposition": -uptake * self.ratios[cargo]}
 
     def _held_ratio(self, cargo: Cargo, condition: Condition) -> Node:
         assert condition.value is not None
