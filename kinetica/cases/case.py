@@ -89,6 +89,12 @@ class Case:
         names = self.file.geometry.names
         return Checker(self.mechanism, library(), self.findings, supplied, names, functions)
 
+    def is_measured(self, expression: Expression) -> bool:
+        """Whether it is a series in time, in place or by name."""
+        if isinstance(expression, Name):
+            expression = self.supplied.get(expression.name, expression)
+        return isinstance(expression, Series) and expression.along == "t"
+
     def output_dimension(self, expression: Expression) -> Dimension | None:
         """The dimension of a derived output. In `0.5 * [NO]` the number is a plain factor."""
         found = self.checker.measure(expression)
