@@ -1,0 +1,124 @@
+"""`kinetica budget`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
+from kinetica.cli.terminal import print_table, progress, say, wrote
+from kinetica.diagnostics import Span, refuse
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def command(
+    case: CasePath,
+    species: Annotated[
+        str, typer.Argument(metavar="SPECIES", help="A species, a family, or a sum: 'NO + NO2'.")
+    ],
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--at",
+            metavar="NAME=VALUE",
+            help="A place or an output time: 'z=5 km', 'z=0 to 2 km', 'time=12 h'. May be "
+            "repeated. The default is the whole domain and the whole run.",
+        ),
+    ] = None,
+    top: Annotated[
+        int, typer.Option("--top", min=1, metavar="N", help="How many sources and sinks to print.")
+    ] = 10,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write every term, as .nc or .csv."),
+    ] = None,
+    settings: Settings = None,
+    plot: PlotPath = None,
+) -> None:
+    """Rank the sources and sinks of a species, and give its lifetime."""
+    from kinetica.analysis.budgets.statement import budgets
+    from kinetica.files.output import check_dataset_path, write_dataset
+
+    if output:
+        check_dataset_path(output)
+    check_plot_path(plot)
+    place = _place(at or [])
+    seconds = _seconds(place.pop("time")) if "time" in place else None
+    model = load_model(case, settings)
+    with progress("solving") as report:
+        budget = budgets(model, [species], None, place, report)[species]
+    if seconds is not None:
+        budget = _at_time(budget, seconds)
+    _print(budget, top)
+    if output:
+        write_dataset(budget, output)
+        wrote(output)
+    if plot:
+        from kinetica.report.budgets import budget_figure
+        from kinetica.report.figures import save_figure
+
+        save_figure(budget_figure(budget), plot)
+        wrote(plot)
+
+
+def _place(options: list[str]) -> dict[str, str]:
+    place: dict[str, str] = {}
+    for option in options:
+        name, _, value = (part.strip() for part in option.partition("="))
+        if not (name and value) or name in place:
+            remedy = "give each coordinate once, as in --at 'z=5 km'"
+            raise refuse("this is not a place or a time", Span(f"--at {option}"), remedy)
+        place[name] = value
+    return place
+
+
+def _seconds(text: str) -> float:
+    from kinetica.language import parse_value
+    from kinetica.mechanism.expressions import Number
+    from kinetica.units import TIME, parse_unit
+
+    span = Span("--at time")
+    number = parse_value(text, span)
+    unit = parse_unit(getattr(number, "unit", None) or "s", span)
+    if not isinstance(number, Number) or unit.dimension != TIME:
+        raise refuse(f"'{text}' is not a time", span, "give the time since t = 0, such as '12 h'")
+    return number.value * unit.factor
+
+
+def _at_time(budget: "xarray.Dataset", seconds: float) -> "xarray.Dataset":
+    span = Span("--at time")
+    if "time" not in budget.dims:
+        raise refuse("a steady state has no times", span, "leave the time out")
+    chosen = budget.sel(time=seconds, method="nearest")
+    nearest = float(chosen["time"])
+    if abs(nearest - seconds) > 1e-9 * abs(seconds):
+        remedy = f"the nearest is {nearest:.10g} s; 'time' in the case lists them"
+        raise refuse(f"{seconds:.10g} s is not an output time", span, remedy)
+    return chosen
+
+
+def _print(budget: "xarray.Dataset", top: int) -> None:
+    from kinetica.analysis.budgets.ranking import heading, lifetimes, measure, ranked
+
+    say(heading(budget))
+    if budget.attrs["members"] != budget.attrs["species"]:
+        members = budget.attrs["members"].split(" + ")
+        say(f"It counts {' + '.join(members[:12])}{' + ...' if members[12:] else ''}")
+    values = measure(budget)
+    for side, rows in ranked(budget, top).items():
+        say()
+        if not rows:
+            say(f"no {side}")
+            continue
+        table = [(row.term, row.value, round(100 * row.share, 2), row.equation) for row in rows]
+        table.append(("total", sum(row.value for row in rows), 100.0, ""))
+        print_table([side, f"{values.name} [{values.attrs['units']}]", "%", ""], table)
+    say()
+    amounts = budget["amount"].values.ravel()
+    ends = f"{amounts[0]:.4g} at the start, " * (len(amounts) > 1) + f"{amounts[-1]:.4g}"
+    ends += " at the end" * (len(amounts) > 1)
+    say(f"amount [{budget['amount'].attrs['units']}]: {ends}")
+    for what, text in lifetimes(budget):
+        say(f"{what}: {text}")

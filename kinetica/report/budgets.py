@@ -1,0 +1,55 @@
+"""The figure of a budget."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kinetica.analysis.budgets.ranking import heading, measure, ranked
+from kinetica.report.figures import NEGATIVE, POSITIVE, label, new_figure, styled, time_axis
+
+if TYPE_CHECKING:
+    import xarray
+
+_MOST_BARS, _MOST_LINES = 7, 6
+
+
+@styled
+def budget_figure(budget: "xarray.Dataset") -> Figure:
+    """The largest sources and sinks as bars, and their rates in time if there are several times."""
+    panels = 1 + ("time" in budget.dims)
+    figure, axes = new_figure(panels, columns=1, size=(8.0, 3.8), title=heading(budget))
+    _bars(axes[0], budget)
+    if "time" in budget.dims:
+        _lines(axes[1], budget)
+    return figure
+
+
+def _bars(axes: Axes, budget: "xarray.Dataset") -> None:
+    sides, names = ranked(budget, _MOST_BARS), []
+    for rows, sign, colour in ((sides["sources"], 1, POSITIVE), (sides["sinks"], -1, NEGATIVE)):
+        places = len(names) + np.arange(len(rows))
+        bars = axes.barh(places, [sign * row.value for row in rows], color=colour)
+        axes.bar_label(bars, [f"{row.share:.1%}" for row in rows], padding=3, fontsize="small")
+        names += [label(f"{row.term}: {row.equation}".removesuffix(": ")) for row in rows]
+    axes.set_yticks(range(len(names)), names, fontsize="small")
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.15)
+    axes.invert_yaxis()
+    values = measure(budget)
+    axes.set_xlabel(label(values.name, values.attrs["units"]))
+
+
+def _lines(axes: Axes, budget: "xarray.Dataset") -> None:
+    times, time_label = time_axis(budget["time"].values)
+    rates = budget["rate"].values
+    for name, rate in zip(budget["term"].values[:_MOST_LINES], rates.T, strict=False):
+        axes.plot(times, rate, label=label(name))
+    if rates.shape[1] > _MOST_LINES:
+        axes.plot(times, rates[:, _MOST_LINES:].sum(1), color="0.6", label="others")
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(xlabel=time_label, ylabel=label("rate", budget["rate"].attrs["units"]))
+    if rates.shape[1]:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
