@@ -26,7 +26,10 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
         return sorted(shown or kinds, key=lambda name: kinds[name] not in ("derived", "pH"))
     own = [name for name in kinds if kinds[name] in ("derived", "pH")]
     named = _named_in(json.loads(data.attrs.get("case", "{}")))
-    spread = {n: float(np.nan_to_num(np.ptp(v.values))) for n, v in variables.items()}
+    spread = {
+        name: float(np.nan_to_num(np.ptp(variable.values) if variable.dims else variable.values))
+        for name, variable in variables.items()
+    }
     turns: dict[tuple[object, ...], int] = {}
     order = {}
     for name in sorted((n for n in kinds if n not in own), key=lambda n: -spread[n]):

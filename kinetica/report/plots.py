@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 12
 MOST_PROFILES = 5
+_MOST_RANKED = 30
 _MOST_MARKED = 25  # points on a line
 _MOST_PIXELS = 800  # along one side of a map
 _FLAT = 1e-9  # a relative range that is only rounding
@@ -37,16 +38,17 @@ def results_figure(
     data: "xarray.Dataset", names: Sequence[str] = (), as_profiles: bool = False
 ) -> Figure:
     """`as_profiles` draws lines at a few times where there would be a map against time."""
-    names = names or telling_outputs(data, MOST_PANELS)
+    drawable = data.drop_vars([name for name in data.data_vars if not data.variables[name].dims])
+    if not drawable.data_vars:
+        return _values_figure(data)
+    names = names or telling_outputs(drawable, MOST_PANELS)
     size = (6.4, 4.2) if len(names) == 1 else (4.2, 3.0)
     columns = 2 if len(names) == 4 else 3
     figure, panels = new_figure(len(names), columns, size, data.attrs.get("title", ""))
     for name, axes in zip(names, panels, strict=True):
         output = data[name]
         space = [axis for axis in output.dims if axis != "time"]
-        if not output.dims:
-            _number(axes, output)
-        elif not space:
+        if not space:
             _series(axes, output)
         elif len(space) == 2:
             _section(axes, output)
@@ -84,7 +86,7 @@ def _title(output: "xarray.DataArray") -> str:
 def _is_wide(values: np.ndarray) -> bool:
     """Whether a linear scale would flatten most of the values, and a logarithmic one hold all."""
     low, high = np.min(values), np.max(values)
-    return bool(1e-12 * high < low < 1e-3 * high and np.median(values) < 0.05 * high)
+    return bool(1e-12 * high < low < 0.01 * high and np.median(values) < 0.05 * high)
 
 
 def _flat_limits(values: np.ndarray) -> tuple[float, float] | None:
@@ -109,10 +111,27 @@ def _set_values(axes: Axes, side: str, output: "xarray.DataArray", values: np.nd
         axes.set(**{f"{side}lim": limits})
 
 
-def _number(axes: Axes, output: "xarray.DataArray") -> None:
-    axes.set_axis_off()
-    axes.text(0.5, 0.55, f"{float(output):.4g}", size=20, ha="center", va="bottom")
-    axes.text(0.5, 0.5, _title(output), ha="center", va="top")
+def _values_figure(data: "xarray.Dataset") -> Figure:
+    """A steady box has one number an output: they are ranked, with a panel for each unit."""
+    by_unit: dict[str, dict[str, float]] = {}
+    for name in telling_outputs(data, _MOST_RANKED):
+        by_unit.setdefault(data[name].attrs["units"], {})[name] = float(data[name])
+    height = 1.2 + 0.22 * max(map(len, by_unit.values()))
+    figure, panels = new_figure(len(by_unit), 2, (6.0, height), data.attrs.get("title", ""))
+    for (unit, values), axes in zip(by_unit.items(), panels, strict=True):
+        names = sorted(values, key=values.__getitem__)
+        numbers = np.array([values[name] for name in names])
+        axes.plot(numbers, range(len(names)), "o")
+        axes.set_yticks(range(len(names)), [label(name) for name in names])
+        axes.set(xlabel=label("steady value", unit), ylim=(-0.7, len(names) - 0.3))
+        axes.grid()
+        sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
+        if sizes.size and sizes.min() < 0.01 * sizes.max():
+            if numbers.min() > 0:
+                axes.set_xscale("log")
+            else:
+                axes.set_xscale("symlog", linthresh=max(sizes.min(), 1e-12 * sizes.max()))
+    return figure
 
 
 def _series(axes: Axes, output: "xarray.DataArray") -> None:

@@ -23,6 +23,11 @@ def cell(value: object) -> str:
     return "" if value is None else " ".join(printable(str(value)).split())
 
 
+def tidy(value: float) -> float:
+    """Without the last digit or two, in which arithmetic leaves 6.999999999999999 for 7."""
+    return float(f"{value:.15g}")
+
+
 def with_unit(name: str, unit: str | None) -> str:
     return f"{name} [{unit}]" if unit and unit != "1" else name
 

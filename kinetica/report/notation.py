@@ -1,0 +1,113 @@
+"""Equations as plain text, in the mechanism language. LaTeX follows the same outline."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+
+from kinetica.language import format_equation, format_expression
+from kinetica.mechanism.expressions import Expression, Number, Operation, Sum
+from kinetica.mechanism.parts import Reaction
+from kinetica.report.equations import Mark, Term, concentration_of
+from kinetica.report.text import tidy
+
+_WIDEST_ALIGNED = 56
+_MOST_IN_GRID = 100
+
+
+class Text:
+    times, width = " * ", 100
+
+    def __init__(self) -> None:
+        self._factor = cache(self._written_factor)
+
+    def comment(self, text: str) -> str:
+        return f"# {text}"
+
+    def expression(self, expression: Expression) -> str:
+        return format_expression(expression)
+
+    def mark(self, mark: Mark) -> str:
+        return f"{mark.letter}({mark.subject})"
+
+    def bracketed(self, text: str) -> str:
+        return f"({text})"
+
+    def words(self, text: str) -> str:
+        return text
+
+    def tendency(self, species: Expression) -> str:
+        return f"d{self.expression(species)}/dt"
+
+    def entry(self, row: Expression, column: Expression) -> str:
+        return f"J({self.expression(row)}, {self.expression(column)})"
+
+    def derivative(self, of: Expression, by: Expression) -> str:
+        return f"d{self.expression(of)}/d{self.expression(by)}"
+
+    def reactions(self, rows: Sequence[tuple[str, Reaction]]) -> Iterator[str]:
+        margin = max((len(name) + 1 for name, _ in rows if len(name) <= 16), default=0)
+        heads = [f"{name + ':':<{margin}} {format_equation(reaction)}" for name, reaction in rows]
+        width = max((len(head) for head in heads if len(head) <= _WIDEST_ALIGNED), default=0)
+        for head, (_, reaction) in zip(heads, rows, strict=True):
+            yield f"{head:<{width}} : {self.coefficients(reaction)}"
+
+    def coefficients(self, reaction: Reaction) -> str:
+        written = ", ".join(map(self.expression, reaction.coefficients))
+        return self.words("rate") + " = " + written if reaction.is_whole_rate else written
+
+    def equations(self, rows: Iterable[tuple[str, Sequence[str]]]) -> Iterator[str]:
+        """Each row is a left side, and the pieces of the right, between which a line may break."""
+        for left, pieces in rows:
+            first, *others = self.lines(pieces, self.width - len(left))
+            yield f"{left} = {first}"
+            yield from (" " * min(len(left) + 3, 24) + line for line in others)
+
+    def lines(self, pieces: Sequence[str], width: int) -> list[str]:
+        lines = [pieces[0]]
+        for piece in pieces[1:]:
+            if len(lines[-1]) + len(piece) + 4 > width:
+                lines.append(piece)
+            else:
+                lines[-1] += " " + piece
+        return lines
+
+    def pattern(
+        self, rows: dict[Expression, Sequence[Expression]], columns: Sequence[Expression]
+    ) -> Iterator[str]:
+        """Where a matrix is not zero: as a grid, or as lists if that would be too wide."""
+        names = {node: self.expression(node) for node in (*rows, *columns)}
+        if len(columns) > _MOST_IN_GRID:
+            for row, filled in rows.items():
+                yield f"{names[row]}: {' '.join(names[column] for column in filled)}"
+            return
+        numbers = {column: str(number) for number, column in enumerate(columns, 1)}
+        margin = max((len(names[row]) for row in rows), default=0)
+        digits = len(str(len(columns)))
+        for place in range(digits):
+            heading = "".join(number.rjust(digits)[place] for number in numbers.values())
+            yield f"{'':{digits + margin + 3}}{heading}"
+        for row, filled in rows.items():
+            marks = "".join("x" if column in filled else "." for column in columns)
+            yield f"{numbers[row]:>{digits}} {names[row]:<{margin}}  {marks}"
+        for column in (column for column in columns if column not in rows):
+            yield f"{numbers[column]:>{digits}} {names[column]}"
+
+    def sum(self, terms: Sequence[Term]) -> list[str]:
+        pieces = [("- " if term.weight < 0 else "+ ") + self._product(term) for term in terms]
+        return [pieces[0][0].strip("+") + pieces[0][2:], *pieces[1:]] if pieces else ["0"]
+
+    def _product(self, term: Term) -> str:
+        weight = Number(tidy(abs(term.weight)))
+        factors = [factor for factor in (weight, *term.factors) if factor != Number(1.0)]
+        for name, power in term.powers:
+            base = concentration_of(name)
+            factors.append(base if power == 1 else Operation("**", (base, Number(power))))
+        text = self.times.join(map(self._factor, factors)) or "1"
+        return f"{text} / {self.mark(term.divisor)}" if term.divisor else text
+
+    def _written_factor(self, factor: Mark | Expression) -> str:
+        if isinstance(factor, Mark):
+            return self.mark(factor)
+        text = self.expression(factor)
+        is_logic = isinstance(factor, Operation) and factor.operator != "**"
+        needs_brackets = isinstance(factor, Sum) or is_logic or text.startswith("-")
+        return self.bracketed(text) if needs_brackets else text
