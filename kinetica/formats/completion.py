@@ -46,10 +46,11 @@ def complete(
 
     Also returns stand-ins for those functions, with which the rest can be checked.
     """
-    offered: dict[str, Mapping[str, Any]] = {
+    offered: dict[str, ChainMap[str, Any]] = {
         table: ChainMap(*(dict(getattr(reading.fallback, table)) for reading in readings))
         for table in _SUPPLIED
     }
+    any_case = {name.lower(): function for name, function in offered["functions"].items()}
     notes = ChainMap(*(dict(reading.notes) for reading in readings))
     tables = {table: dict(getattr(mechanism, table)) for table in _SUPPLIED}
     named = {*mechanism.parameters, *mechanism.definitions, *mechanism.defaults}
@@ -60,10 +61,11 @@ def complete(
             name, candidates = node.function, ["functions"]
             if is_our_function(name) or name in tables["functions"]:
                 continue
-            function = offered["functions"].get(name)
+            function = offered["functions"].get(name) or any_case.get(name.lower())
             if function is None or not _takes(function, len(node.arguments)):
                 missing.setdefault(name, []).append(node)
                 continue
+            offered["functions"][name] = replace(function, name=name)
         elif isinstance(node, Photolysis) and node.name not in tables["photolysis"]:
             name, candidates = node.name, ["photolysis"]
         elif isinstance(node, Name) and node.name not in named:

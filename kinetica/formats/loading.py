@@ -11,7 +11,9 @@ from kinetica.diagnostics import Findings, InputError, Span, refuse, suggest
 from kinetica.files.text import read_text
 from kinetica.formats.bare_numbers import as_bare_numbers
 from kinetica.formats.completion import Reading, complete
+from kinetica.formats.export import CONVERTED
 from kinetica.formats.facsimile import read_facsimile
+from kinetica.formats.fortran import read_fortran
 from kinetica.formats.kpp import read_kpp
 from kinetica.formats.musica import holds_mechanism, read_musica
 from kinetica.language import library, parse_kin
@@ -23,6 +25,7 @@ _BY_SUFFIX = {
     ".kin": "kin",
     **dict.fromkeys((".kpp", ".def", ".eqn", ".spc"), "KPP"),
     **dict.fromkeys((".fac", ".facsimile"), "FACSIMILE"),
+    ".f90": "Fortran",
     **dict.fromkeys((".json", ".yaml", ".yml"), "MUSICA"),
 }
 _SIGNS = {
@@ -35,6 +38,7 @@ _CASE = re.compile(r"^mechanism[ \t]*:", re.MULTILINE)
 _READ_TOGETHER: dict[str, Callable[[Sequence[Path], Findings], Reading]] = {
     "KPP": read_kpp,
     "FACSIMILE": read_facsimile,
+    "Fortran": read_fortran,
 }
 
 
@@ -61,7 +65,8 @@ def load_mechanism(
         mechanism, stand_ins = complete(mechanism, loader.readings, findings)
         functions = {**functions, **stand_ins}
         mechanism = as_bare_numbers(mechanism, functions, findings)
-    check_mechanism(mechanism, functions, findings, imported=bool(loader.readings))
+    imported = bool(loader.readings) or loader.is_converted
+    check_mechanism(mechanism, functions, findings, imported=imported)
     if loader.readings and not (mechanism.reactions or mechanism.species or findings.errors):
         findings.error("the mechanism has no species and no reactions", Span(str(names[0])))
     findings.raise_errors()
@@ -104,7 +109,7 @@ def _locate(name: str | Path, base: Path | None) -> Path:
 
 def _format_of(path: Path, text: str) -> str:
     by_suffix = _BY_SUFFIX.get(path.suffix.lower())
-    if by_suffix in ("kin", "MUSICA"):
+    if by_suffix in ("kin", "MUSICA", "Fortran"):
         return by_suffix
     signs = [kind for kind, sign in _SIGNS.items() if re.search(sign, text, re.MULTILINE)]
     if by_suffix and (by_suffix in signs or not signs):
@@ -117,7 +122,7 @@ class _Loader:
 
     def __init__(self, findings: Findings) -> None:
         self.readings: list[Reading] = []
-        self.has_every_file = True
+        self.has_every_file, self.is_converted = True, False
         self._findings = findings
         self._parts: list[Mechanism | str] = []
         self._waiting: dict[str, list[Path]] = {}
@@ -154,6 +159,7 @@ class _Loader:
         self._seen.add(os.path.realpath(path))
         kind = _format_of(path, text)
         if kind == "kin":
+            self.is_converted |= text.startswith(f"# {CONVERTED} ")
             return parse_kin(text, str(path), findings, self._read)
         if kind == "MUSICA":
             self.readings.append(read_musica(path, findings))

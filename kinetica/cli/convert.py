@@ -1,0 +1,78 @@
+"""`kinetica convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kinetica.cli.terminal import print_warnings, wrote
+from kinetica.diagnostics import Findings, InputError, Span, refuse
+
+
+def command(
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="SOURCE...",
+            help="The files of one mechanism; or an AtChem2 model folder, and then its "
+            "mechanism if it holds none or several.",
+        ),
+    ],
+    target: Annotated[
+        Path,
+        typer.Option("-o", "--output", metavar="TARGET", help="A .kin file, or a new folder."),
+    ],
+) -> None:
+    """Convert another tool's mechanism or model.
+
+    A KPP, FACSIMILE or MUSICA mechanism becomes a .kin file, and an AtChem2 model folder
+    becomes a folder that holds case.yaml.
+    """
+    findings = Findings()
+    if sources[0].is_dir():
+        _convert_model(sources[0], sources[1:], target, findings)
+    else:
+        _convert_mechanism(sources, target, findings)
+    # Those with no place sum up the rest, and so come last.
+    print_warnings([warning for warning in findings.warnings if warning.span])
+    print_warnings([warning for warning in findings.warnings if not warning.span])
+    wrote(target / "case.yaml" if target.is_dir() else target)
+
+
+def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) -> None:
+    from kinetica.files.output import replacing
+    from kinetica.formats import is_mechanism_file, load_mechanism
+    from kinetica.formats.export import export
+
+    for source in sources:
+        if source.is_file() and not is_mechanism_file(source):
+            remedy = "name a KPP, FACSIMILE or MUSICA file; 'kinetica check' says what a file is"
+            raise refuse("this is not a mechanism", Span(str(source)), remedy)
+    mechanism = load_mechanism(sources)
+    if target.suffix.lower() != ".kin" or target.is_dir():
+        remedy = f"name a file that ends in .kin, such as {sources[0].stem}.kin"
+        raise refuse("a mechanism converts to a .kin file", Span(str(target)), remedy)
+    if target.resolve() in [source.resolve() for source in sources]:
+        raise refuse("this would replace its own source", Span(str(target)), "choose another name")
+    findings.add(mechanism.warnings)
+    with replacing(target) as temporary:
+        temporary.write_text(export(mechanism, sources, findings), encoding="utf-8")
+
+
+def _convert_model(folder: Path, sources: list[Path], target: Path, findings: Findings) -> None:
+    from kinetica.cases.loading import load_case
+    from kinetica.files.output import replacing
+    from kinetica.formats.atchem2.conversion import convert_model
+    from kinetica.geometry.assembly import Assembly
+
+    if target.is_file() or target.suffix.lower() in (".kin", ".yaml", ".yml"):
+        remedy = "name a new folder; to convert the mechanism alone, name that file as the source"
+        raise refuse("a model converts to a folder", Span(str(target)), remedy)
+    with replacing(target) as temporary:
+        convert_model(folder, sources, temporary, findings)
+    try:
+        Assembly(load_case(target / "case.yaml"))
+    except InputError as error:
+        for problem in error.diagnostics:
+            findings.warn(problem.message, problem.span, problem.remedy)
+        findings.warn("the case is written, but cannot run until the above is mended")
