@@ -1,5 +1,6 @@
 """Finds the command, runs it, and turns what goes wrong into a message and an exit status."""
 
+import gc
 import io
 import os
 import sys
@@ -33,6 +34,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    gc.set_threshold(100_000)  # imports and large mechanisms make many objects, and little garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale

@@ -16,8 +16,9 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from kinetica.diagnostics import Span, refuse
+from kinetica.durations import time_unit
 from kinetica.files.output import check_writable, replacing
-from kinetica.report.text import cell, time_unit, with_unit
+from kinetica.report.text import cell, with_unit
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kinetica.report.text import counted, duration
+from kinetica.durations import duration
+from kinetica.report.text import counted
 
 if TYPE_CHECKING:
     import xarray

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from kinetica.durations import duration
 from kinetica.report.figures import label, new_figure, styled, time_axis
 from kinetica.report.highlights import telling_outputs
-from kinetica.report.text import duration
 
 if TYPE_CHECKING:
     import xarray

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from kinetica.durations import duration
 from kinetica.language import format_expression, library
 from kinetica.mechanism.expressions import Expression, Number
 from kinetica.mechanism.parts import GAS, Mechanism
 from kinetica.mechanism.references import inputs, photolyses
-from kinetica.report.text import counted, duration, listed
+from kinetica.report.text import counted, listed
 
 if TYPE_CHECKING:
     from kinetica.geometry.assembly import Assembly

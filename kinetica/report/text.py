@@ -6,7 +6,6 @@ from numbers import Integral, Real
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _MOST_LISTED = 60
-_TIME_UNITS = {"yr": 365.25 * 86400, "day": 86400.0, "h": 3600.0, "min": 60.0}
 
 
 def printable(text: str) -> str:
@@ -40,16 +39,3 @@ def listed(names: Iterable[str]) -> str:
     every = list(names)
     rest = f", and {len(every) - _MOST_LISTED:,} more" if len(every) > _MOST_LISTED else ""
     return ", ".join(every[:_MOST_LISTED]) + rest
-
-
-def time_unit(seconds: float) -> tuple[str, float]:
-    """A unit that suits this length of time, and the seconds in it."""
-    return next(
-        ((u, size) for u, size in _TIME_UNITS.items() if abs(seconds) >= 3 * size), ("s", 1)
-    )
-
-
-def duration(seconds: float) -> str:
-    whole = (u for u, size in _TIME_UNITS.items() if abs(seconds) in (size, 2 * size))
-    unit = next(whole, time_unit(seconds)[0])
-    return f"{seconds / _TIME_UNITS.get(unit, 1):.6g} {unit}"
