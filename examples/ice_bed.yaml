@@ -1,0 +1,41 @@
+# Air with sulfur dioxide flows through packed ice, and the gas diffuses into the grains: the bed
+# of Clapsaddle and Lamb, as analysed by Huthwelker et al. (2001). For the bed of Conklin et al.,
+# set flow to 600 and area to 1.04. Values are as printed unless marked.
+title: Breakthrough of sulfur dioxide in packed ice
+mechanism: ice_dissolution
+
+parameters:
+  flow: 830 cm3/min
+  area: 3.17 m2
+  length: 25 cm
+  transit: 3 s                        # chosen; it only delays the curve
+  so2_pressure: 9e-3 Pa
+  kappa: 2.7e-4 m/s^0.5               # the paper's fit; nothing else about the ice matters
+  active_fraction: 1                  # chosen
+  diffusivity: 1e-16 m2/s             # chosen
+  solubility: kappa / (active_fraction * sqrt(diffusivity))
+
+geometry:
+  type: bed
+  length: length
+  flow: flow
+  void_volume: flow * transit
+  area: area
+  active_fraction: active_fraction
+  grains: {diffusivity: diffusivity}  # a half-space; add a radius for spheres
+
+environment:
+  T: 268.15 K
+  p: 1000 hPa                         # makes the inlet 90 ppb
+
+boundaries:
+  inlet: {SO2: so2_pressure / p * M}
+
+time: {end: 48 h, every: 3 min}
+solver: {atol: 0.1 ppt}
+output:
+  units: mol/mol
+  derived:
+    breakthrough: at([SO2], outlet) / at([SO2], inlet)
+    # In monolayers. The inventory is per cross section of the voids.
+    coverage: inventory([SO2(ice)]) * flow * transit / length / (area * 1e19 {molecule/m2})
