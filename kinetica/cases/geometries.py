@@ -119,7 +119,7 @@ class Snowpack(Connected, Grid):
 
 
 class Grains(Section):
-    """The inside of the ice: a half-space, followed to `depth`, or spheres of a `radius`."""
+    """The inside of the ice: a half-space, a flat layer of some `depth`, or spheres."""
 
     diffusivity: Diffusivities
     depth: Length | None = None
@@ -150,7 +150,8 @@ class Film(Connected, Grid):
     thickness: Length | None = None
     growth: Velocity
     diffusivity: Diffusivities
-    distribution: dict[Word, Ratio] = {}  # in the new ice, over in the film beside it
+    # In the new ice, over in the film beside it.
+    distribution: Annotated[dict[Word, Ratio], shorthand("default")] = {}
 
 
 class Axis(Grid):

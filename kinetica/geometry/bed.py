@@ -1,22 +1,30 @@
 """Air flowing through packed ice. The inside of the grains is more cells, which hold no air."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from kinetica.cases import geometries
 from kinetica.diagnostics import refuse
-from kinetica.geometry.boundaries import connect
+from kinetica.geometry.boundaries import Inflow, connect
 from kinetica.geometry.carriers import Cargo, Fluid, cargoes, entry_for, required_entry
 from kinetica.geometry.domain import Domain, Transport
-from kinetica.geometry.grid import make_axis, per_item, stretched
+from kinetica.geometry.grid import check_cell_count, make_axis, per_item, stretched
+from kinetica.geometry.timeline import make_timeline
 from kinetica.geometry.transport import Passage
 from kinetica.mechanism.parts import GAS
-from kinetica.physics.cells import Cells, Medium
+from kinetica.physics.cells import Cells, Hold, Medium
 from kinetica.physics.contents import Contents, Unknowns
+from kinetica.physics.equilibria import Pool
 from kinetica.physics.processes import Gain
-from kinetica.physics.scope import Scope
-from kinetica.symbolic.graph import ONE, ZERO, Node, take
+from kinetica.physics.scope import Scope, greatest
+from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, take
+
+# A wall this many diffusion lengths deep changes the uptake of a half-space by 1e-10.
+_HALF_SPACE = 5.0
+_LEAST_SPREAD = 1e-20  # cm2, for ice in which nothing diffuses
 
 
 class Bed(Domain):
@@ -26,51 +34,56 @@ class Bed(Domain):
 
     def __init__(self, scope: Scope, spec: geometries.Bed) -> None:
         super().__init__(scope)
-        self.spec = spec
-        self.axes = (
-            make_axis(
-                "x",
-                scope,
-                spec,
-                ZERO,
-                scope(spec.length) if spec.length else None,
-                "length",
-                (50, 1.0),
-            ),
-        )
-        grains, self._shells = spec.grains, 1
-        if grains is None:
-            return
-        given = grains.depth or grains.radius
-        if given is None or (grains.depth and grains.radius):
-            remedy = "give 'depth' for a half-space, or 'radius' for spheres"
-            raise refuse("the grains need one size", self.case.tree["geometry"].span, remedy)
-        self._reach, self._shells = (
-            scope.positive(given, "the size of the grains"),
-            grains.shells + 1,
-        )
-        # Nodes run from the centre to the surface, where they are closest together.
-        self._nodes = 1 - stretched(grains.shells, grains.stretch)[::-1]
-        walls = np.r_[0.0, (self._nodes[1:] + self._nodes[:-1]) / 2, 1.0]
-        power = 3 if grains.radius else 1
-        self._volumes, self._walls = np.diff(walls**power) / power, walls[1:-1] ** (power - 1)
+        self.spec, self._shells = spec, 1
+        length = scope(spec.length) if spec.length else None
+        self.axes = (make_axis("x", scope, spec, ZERO, length, "length", (50, 1.0)),)
+        self._void_volume = self._lasting(spec.void_volume, "the void volume")
+        if grains := spec.grains:
+            self._reach, self._shells = self._reach_of(grains), grains.shells + 1
+            check_cell_count(self._shells * self.axes[0].count, scope)
+            # Nodes run from the centre to the surface, where they are closest together.
+            self._nodes = 1 - stretched(grains.shells, grains.stretch)[::-1]
+            walls = np.r_[0.0, (self._nodes[1:] + self._nodes[:-1]) / 2, 1.0]
+            power = 3 if grains.radius else 1
+            self._volumes, self._walls = np.diff(walls**power) / power, walls[1:-1] ** (power - 1)
+
+    def _lasting(self, size: geometries.Length, what: str) -> Node:
+        node = self.place(self.axes[0].centres).positive(size, what)
+        if node.stage > Stage.INPUT or node.length:
+            raise refuse(f"{what} cannot change in time or along the bed", size.span)
+        return node
+
+    def _reach_of(self, grains: geometries.Grains) -> Node:
+        """How far it is from the surface of the ice to its innermost point."""
+        if grains.depth and grains.radius:
+            remedy = "keep 'depth' for flat ice, or 'radius' for spheres"
+            raise refuse("the size of the grains is given twice", grains.radius.span, remedy)
+        if given := grains.depth or grains.radius:
+            return self._lasting(given, "the size of the grains")
+        places = [self.place(np.array(along)) for along in np.linspace(0, 1, 5)]
+        fastest = greatest(0.0, *(at(d) for at in places for d in grains.diffusivity.values()))
+        times = make_timeline(self.scope.context).times
+        if self.case.file.time is None or fastest.stage > Stage.INPUT:
+            raise refuse(
+                "a half-space needs a run that ends, and diffusivities that are constant in time",
+                self.case.tree["geometry"].span,
+                "give the grains a 'depth' or a 'radius'",
+            )
+        duration = times[times.size - 1] - times[0]
+        return _HALF_SPACE * (fastest * duration + _LEAST_SPREAD) ** 0.5
 
     def _area(self, scope: Scope) -> Node:
         """Of active ice, in a unit volume of the voids."""
-        spec = self.spec
-        area = scope.positive(spec.area, "the area", or_zero=True) * scope(spec.active_fraction)
-        return area / scope.positive(spec.void_volume, "the void volume")
+        area = scope.positive(self.spec.area, "the area", or_zero=True)
+        active = scope.positive(self.spec.active_fraction, "the active fraction", or_zero=True)
+        return area * active / self._void_volume
 
     def medium(self, scope: Scope) -> Medium:
         area, grains = self._area(scope), self.spec.grains
         if grains is None:
             return Medium(area=area)
-        return Medium(
-            ONE,
-            area * self._reach * float(self._volumes[-1]),
-            area,
-            self._reach if grains.radius else ZERO,
-        )
+        skin = area * self._reach * float(self._volumes[-1])
+        return Medium(ONE, skin, area, self._reach if grains.radius else ZERO)
 
     def _in_shells(self, values: np.ndarray) -> Node:
         return per_item(np.tile(values, self.axes[0].count))
@@ -84,15 +97,41 @@ class Bed(Domain):
     def make_cells(self, contents: Contents, unknowns: Unknowns) -> Cells:
         if self.spec.grains is None:
             return super().make_cells(contents, unknowns)
+        self._check_ice(contents)
         centres = np.repeat(self.axes[0].centres, self._shells)
         place = self.place(centres)
-        has_air, area = (
-            self._in_shells(np.arange(self._shells) == self._shells - 1),
-            self._area(place),
-        )
+        area = self._area(place)
+        has_air = self._in_shells(np.arange(self._shells) == self._shells - 1)
         inside = area * self._reach * self._in_shells(self._volumes)
         medium = replace(self.medium(place), gas=has_air, liquid=inside, area=area * has_air)
         return Cells(contents, unknowns, place, medium, 1 + np.arange(len(centres)))
+
+    def _check_ice(self, contents: Contents) -> None:
+        liquids = [p for p in contents.network.phases.values() if p.kind == "liquid"]
+        if len(liquids) != 1:
+            raise refuse(
+                f"the inside of the grains is one liquid phase, and there are {len(liquids)}",
+                self.case.tree["geometry"].span,
+                "declare one, as in 'phase ice: liquid', or remove 'grains'",
+            )
+        (ice,) = liquids
+        if size := ice.spec.water or ice.spec.volume or ice.spec.radius:
+            raise refuse(f"the grains decide the size of '{ice.name}'", size.span, "remove this")
+
+    def end_cell(self, cells: Cells, is_last: bool, holds: Mapping[Pool, Hold]) -> Cells:
+        """An end has no grains of its own, so its solutes are those of the nearest skin."""
+        nearest = int(self.shown_cells()[-1 if is_last else 0])
+
+        def as_nearest(key: str, end: Cells) -> Node:
+            ice = cells.network.members[key].phase
+            return take(cells.concentration(key), nearest) * end.capacity(ice)
+
+        solutes = {
+            pool: Hold((pool.name,), partial(as_nearest, pool.name))
+            for pool in cells.rows
+            if self.spec.grains and cells.network.is_liquid(cells.network.members[pool.name].phase)
+        }
+        return super().end_cell(cells, is_last, {**solutes, **holds})
 
     def connect(self, cells: Cells) -> Transport:
         spec = self.spec
@@ -103,33 +142,31 @@ class Bed(Domain):
 
         def speed(scope: Scope) -> Node:
             flow = scope.positive(spec.flow, "the flow", or_zero=True)
-            return flow * self.axes[0].extent / scope(spec.void_volume)
+            return flow * self.axes[0].extent / self._void_volume
 
         moving = cargoes(cells, [Fluid(frozenset([GAS]))], spec)
         passage = Passage(dispersion, speed, direction=1)
-        transport = connect(self, cells, moving, [passage], conserves_fluid=True)
+        transport = connect(self, cells, moving, [passage], _clean_inlet, conserves_fluid=True)
         if spec.grains:
             transport.gains += self._into_grains(cells, spec.grains)
         return transport
 
     def _into_grains(self, cells: Cells, grains: geometries.Grains) -> list[Gain]:
-        liquids = [name for name in cells.network.phases if cells.network.is_liquid(name)]
+        (ice,) = filter(cells.network.is_liquid, cells.network.phases)
+        fluid = Fluid(frozenset([ice]), lambda scope: ONE, lambda cells: cells.size(ice))
         inner = np.flatnonzero(np.arange(cells.length) % self._shells < self._shells - 1)
         openings = self._in_shells(self._walls / np.diff(self._nodes)) / self._reach
-        fluids = [
-            Fluid(frozenset([name]), lambda scope: ONE, lambda c, name=name: c.size(name))
-            for name in liquids
-        ]  # type: ignore[misc]
         gains = []
-        for cargo in cargoes(cells, fluids, self.spec):
-            given = cells.place.positive(
-                required_entry(grains.diffusivity, cargo, cells), "a diffusivity", or_zero=True
-            )
-            conductance, ratio = (
-                take(given * self._area(cells.place), inner) * openings,
-                cargo.ratio(cells),
-            )
+        for cargo in cargoes(cells, [fluid], self.spec):
+            given = required_entry(grains.diffusivity, cargo, cells)
+            diffusivity = cells.place.positive(given, "a diffusivity", or_zero=True)
+            conductance = take(diffusivity * self._area(cells.place), inner) * openings
+            ratio = cargo.ratio(cells)
             outward = conductance * (take(ratio, inner) - take(ratio, inner + 1))
             for sign, shells in ((-1, inner), (1, inner + 1)):
                 gains.append(Gain("diffusion in grains", {cargo.pool.name: sign}, outward, shells))
         return gains
+
+
+def _clean_inlet(side: str, cargo: Cargo) -> Inflow | None:
+    return Inflow(ZERO) if side == "inlet" else None

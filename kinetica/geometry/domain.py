@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kinetica.diagnostics import refuse
-from kinetica.geometry.grid import MOST_CELLS, Axis, per_item
+from kinetica.geometry.grid import Axis, check_cell_count, per_item
 from kinetica.physics.cells import Cells, Hold, Medium
 from kinetica.physics.contents import Contents, Unknowns
 from kinetica.physics.equilibria import Pool
@@ -90,11 +89,7 @@ class Domain:
 
     def make_cells(self, contents: Contents, unknowns: Unknowns) -> Cells:
         count = int(np.prod(self.shape))
-        if count > MOST_CELLS:
-            raise refuse(
-                f"there are too many cells: the limit is {MOST_CELLS:,}",
-                self.case.tree["geometry"].span,
-            )
+        check_cell_count(count, self.scope)
         place = self.place(*self.spread(lambda axis: axis.centres))
         ranks = 1 + np.arange(count) if self.axes else np.array(0)
         return Cells(contents, unknowns, place, self.medium(place), ranks)

@@ -1,11 +1,13 @@
 """A liquid film on growing ice. z is the height above the ice, so the liquid flows down."""
 
 from kinetica.cases import geometries
+from kinetica.diagnostics import refuse
 from kinetica.geometry.boundaries import Uptake, connect
 from kinetica.geometry.carriers import Cargo, Fluid, cargoes, entry_for, required_entry
 from kinetica.geometry.domain import Domain, Transport
 from kinetica.geometry.grid import make_axis
 from kinetica.geometry.transport import Passage
+from kinetica.mechanism.parts import GAS
 from kinetica.physics.cells import Cells, Medium
 from kinetica.physics.scope import Scope
 from kinetica.symbolic.graph import ONE, ZERO, Node
@@ -23,16 +25,28 @@ class Film(Domain):
     def medium(self, scope: Scope) -> Medium:
         return Medium(gas=ZERO, liquid=ONE)
 
+    def _refuse_air(self) -> None:
+        """An amount of a gas would be multiplied by a volume of zero, and so be lost."""
+        file, species = self.case.file, self.case.mechanism.species
+        for name in (*file.initial, *file.emissions):
+            if name in species and species[name].phase == GAS:
+                remedy = "give its solute a molarity, or hold the gas under 'boundaries.top'"
+                raise refuse(f"a film holds no air for {name} to be in", name.span, remedy)
+
     def connect(self, cells: Cells) -> Transport:
+        self._refuse_air()
         spec, growth = self.spec, self.scope.positive(self.spec.growth, "the growth", or_zero=True)
 
         def diffusivity(cargo: Cargo, scope: Scope) -> Node:
             given = required_entry(spec.diffusivity, cargo, cells)
             return scope.positive(given, "a diffusivity", or_zero=True)
 
-        def frozen_in(side: str, cargo: Cargo) -> Uptake | None:
+        def frozen_in(side: str, cargo: Cargo) -> Uptake:
+            """The water that arrives at the top is pure."""
             kept = entry_for(spec.distribution, cargo, cells)
-            return Uptake(growth * self.scope(kept) if kept else ZERO) if side == "bottom" else None
+            if kept is None or side == "top":
+                return Uptake(ZERO)
+            return Uptake(growth * self.scope.positive(kept, "the distribution", or_zero=True))
 
         liquids = frozenset(filter(cells.network.is_liquid, cells.network.phases))
         moving = cargoes(cells, [Fluid(liquids, lambda scope: ONE, lambda cells: ONE)], spec)

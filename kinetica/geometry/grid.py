@@ -50,6 +50,12 @@ class Axis:
         return self.origin + self.extent * per_item(fractions)
 
 
+def check_cell_count(count: int, scope: Scope) -> None:
+    if count > MOST_CELLS:
+        span = scope.context.case.tree["geometry"].span
+        raise refuse(f"there are too many cells: the limit is {MOST_CELLS:,}", span, "use fewer")
+
+
 def stretched(cells: int, stretch: float) -> np.ndarray:
     edges = np.r_[0.0, np.cumsum(np.geomspace(1, stretch, cells))]
     return edges / edges[-1]
@@ -71,8 +77,7 @@ def make_axis(
     if extent is not None:
         if max(origin.stage, extent.stage) > Stage.INPUT:
             raise refuse(f"'{extent_key}' cannot change in time", span)
-        if (grid.cells or 0) > MOST_CELLS:
-            raise refuse(f"there are too many cells: the limit is {MOST_CELLS:,}", span)
+        check_cell_count(grid.cells or 0, scope)
         scope.context.require(
             extent > 0, f"the grid along {name} must have a length above zero", span
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from kinetica.diagnostics import Span, refuse, suggest
 from kinetica.geometry.ledger import Ledger
 from kinetica.geometry.timeline import Timeline
 from kinetica.mechanism.expressions import Call, Concentration, Expression, Name
-from kinetica.mechanism.parts import GAS
+from kinetica.mechanism.parts import AIR, GAS
 from kinetica.mechanism.phases import concentration_dimension
 from kinetica.physics.cells import Cells
 from kinetica.physics.equilibria import Pool
@@ -32,7 +33,7 @@ from kinetica.symbolic.graph import (
     total,
     where,
 )
-from kinetica.units import NUMBER_DENSITY, Dimension, parse_unit
+from kinetica.units import NUMBER_DENSITY, PRESSURE, Dimension, parse_unit
 
 Local = Callable[[Cells], Node]
 
@@ -85,24 +86,24 @@ class Outputs:
             kind = "species" if name in mechanism.species else "family"
             for shown in [f"{name}@{home}" for home in homes] if is_split else [str(name)]:
                 unit = self._unit(concentration_dimension(mechanism, name))
-                values = self.profile(
-                    lambda c, n=shown, u=unit: self._in_unit(c, c.read(Concentration(n), {}), u)
-                )  # type: ignore[misc]
+                values = self.profile(partial(self._concentration, shown, unit))
                 outputs[shown] = Output(
                     values, unit, True, "fixed" if shown in contents.fixed else kind
                 )
         for phase, key in self._network.protons.items():
-            pH = self.profile(
-                lambda cells, key=key: apply("log", cells.concentration(key)) / -math.log(10)
-            )  # type: ignore[misc]
+            pH = self.profile(partial(_pH, key))
             outputs[self._network.key("pH", phase)] = Output(pH, "1", True, "pH")
         for name, derived in spec.derived.items():
             with self._case.findings.catching():
                 outputs[str(name)] = self._derived(derived.value, derived.unit)
         return outputs
 
+    def _concentration(self, name: str, unit: str, cells: Cells) -> Node:
+        return self._in_unit(cells, cells.read(Concentration(name), {}), unit)
+
     def _unit(self, dimension: Dimension | None) -> str:
-        return self.gas_unit if dimension == NUMBER_DENSITY else str(dimension or "1")
+        customary = {NUMBER_DENSITY: self.gas_unit, PRESSURE: "Pa"}
+        return customary.get(dimension, str(dimension)) if dimension else "1"
 
     def _in_unit(self, cells: Cells, value: Node, unit: str) -> Node:
         parsed = parse_unit(unit)
@@ -111,7 +112,9 @@ class Outputs:
         return (value * air - parsed.offset) / parsed.factor
 
     def _derived(self, expression: Expression, unit: str | None) -> Output:
-        shown = str(unit) if unit else self._unit(self._case.checker.check(expression, None))
+        if unit is None and expression == Name(AIR):
+            unit = str(NUMBER_DENSITY)  # as a mixing ratio it would say nothing
+        shown = str(unit) if unit else self._unit(self._case.output_dimension(expression))
 
         def value(cells: Cells) -> Node:
             return self._in_unit(cells, cells.scope(expression), shown)
@@ -205,6 +208,10 @@ class Outputs:
         if not self.ledger.transport.ends:
             raise refuse("only a profile has ends", call.span, "use inventory() or outflow()")
         return self.ledger.transport.ends[self._side(call)]
+
+
+def _pH(proton: str, cells: Cells) -> Node:
+    return apply("log", cells.concentration(proton)) / -math.log(10)
 
 
 def _without_sums(node: Node, span: Span | None) -> list[tuple[Node, int]]:

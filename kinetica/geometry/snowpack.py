@@ -7,7 +7,7 @@ from kinetica.diagnostics import refuse
 from kinetica.geometry.boundaries import connect
 from kinetica.geometry.carriers import Cargo, Fluid, cargoes, entry_for
 from kinetica.geometry.domain import Domain, Transport
-from kinetica.geometry.grid import make_axis
+from kinetica.geometry.grid import make_axis, per_item
 from kinetica.geometry.transport import Passage
 from kinetica.mechanism.parts import GAS
 from kinetica.physics.cells import WATER_DENSITY, Cells, Medium
@@ -24,16 +24,13 @@ _VAPOUR_DIFFUSIVITY = 0.2178  # cm2/s at 273.15 K and 1 atm (Massman 1998, unver
 
 
 class Snowpack(Domain):
-    # Air that the wind pumps out through the sides or the floor returns to the atmosphere.
-    surface = ("top", "sideways", "bottom")
+    surface = ("top", "sideways")  # air that the wind pumps in comes out again nearby
 
     def __init__(self, scope: Scope, spec: geometries.Snowpack) -> None:
         super().__init__(scope)
         self.spec, self._span = spec, self.case.tree["geometry"].span
         thickness = scope(spec.thickness) if spec.thickness else None
         self.axes = (make_axis("depth", scope, spec, ZERO, thickness, "thickness", (100, 100.0)),)
-        if "bottom" in self.case.file.boundaries:
-            self.surface = ("top", "sideways")
         if spec.grain_radius and spec.specific_surface_area:
             raise refuse(
                 "the grains' size is given twice", self._span, "keep the radius or the area"
@@ -46,10 +43,8 @@ class Snowpack(Domain):
 
     def medium(self, scope: Scope) -> Medium:
         spec = self.spec
-        density, ice = (
-            scope.positive(spec.density, "the density of the snow"),
-            scope(spec.ice_density),
-        )
+        density = scope.positive(spec.density, "the density of the snow")
+        ice = scope.positive(spec.ice_density, "the density of ice")
         wet = self._liquid_fraction(scope)
         liquid = wet * density / WATER_DENSITY
         pores = 1 - liquid - (1 - wet) * density / ice
@@ -87,26 +82,32 @@ class Snowpack(Domain):
             given.solutes.span,
             "give the liquid fraction",
         )
+        solutes = scope.positive(given.solutes, "the solutes", or_zero=True)
         brine = _WATER_MOLARITY * (apply("exp", _FUSION_TEMPERATURE * cooling) - 1)
-        return least(scope(given.solutes) / greatest(brine, 1e-30), 1.0)
+        return least(solutes / greatest(brine, 1e-30), 1.0)
 
     def _darcy_speed(self, scope: Scope) -> Node:
-        """Downward, under the pressure that wind puts on sastrugi (Cunningham and Waddington 1993)."""
+        """Downward, under the wind's pressure on sastrugi (Cunningham and Waddington 1993)."""
         pumping = self.spec.wind_pumping
         if pumping is None:
             return ZERO
         pressure = scope.name("M", pumping.wind.span) * _AIR_MASS * scope(pumping.wind) ** 2
-        strength = 6 / math.pi * pressure * scope(pumping.permeability) / scope(pumping.viscosity)
+        permeability = scope.positive(pumping.permeability, "the permeability", or_zero=True)
+        viscosity = scope.positive(pumping.viscosity, "the viscosity")
+        if not pumping.sastrugi:
+            remedy = "list one, such as {height: 10 cm, length: 2 m, width: 1 m}"
+            raise refuse("the wind needs sastrugi to pump air", pumping.wind.span, remedy)
         weights, speeds = [], []
         for feature in pumping.sastrugi:
-            length, width = (
-                scope.positive(size, "its size") for size in (feature.length, feature.width)
-            )
+            height = scope.positive(feature.height, "the height of sastrugi", or_zero=True)
+            length = scope.positive(feature.length, "the length of sastrugi")
+            width = scope.positive(feature.width, "the width of sastrugi")
             wavenumber = (length**-2 + width**-2) ** 0.5
             decay = apply("exp", -2 * math.pi * wavenumber * scope.name("depth"))
-            weights.append(scope(feature.weight))
-            speeds.append(weights[-1] * scope(feature.height) / length * wavenumber * decay)
-        return strength * total(speeds) / (total(weights) + 1e-300)
+            weights.append(scope.positive(feature.weight, "a weight", or_zero=True))
+            speeds.append(weights[-1] * height / length * wavenumber * decay)
+        mean = total(speeds) / (total(weights) + 1e-100)
+        return 6 / math.pi * pressure * permeability / viscosity * mean
 
     def connect(self, cells: Cells) -> Transport:
         spec = self.spec
@@ -118,14 +119,16 @@ class Snowpack(Domain):
                 if given
                 else self._in_air(cargo, scope)
             )
-            molecular = self.medium(scope).gas * free
-            return molecular / scope.positive(spec.tortuosity, "the tortuosity") + scope(
-                spec.dispersivity
-            ) * self._darcy_speed(scope)
+            tortuosity = scope.positive(spec.tortuosity, "the tortuosity")
+            dispersivity = scope.positive(spec.dispersivity, "the dispersivity", or_zero=True)
+            molecular = self.medium(scope).gas * free / tortuosity
+            return molecular + dispersivity * self._darcy_speed(scope)
 
-        passage = Passage(
-            diffusivity, self._darcy_speed if spec.wind_pumping else None, direction=1
-        )
+        def speed(faces: Scope) -> Node:
+            """What reaches the floor leaves sideways too, whatever else crosses the floor."""
+            return self._darcy_speed(faces) * per_item(self.axes[0].edges < 1)
+
+        passage = Passage(diffusivity, speed if spec.wind_pumping else None, direction=1)
         return connect(self, cells, cargoes(cells, [Fluid(frozenset([GAS]))], spec), [passage])
 
     def _in_air(self, cargo: Cargo, scope: Scope) -> Node:
