@@ -100,7 +100,7 @@ def _at_time(budget: "xarray.Dataset", seconds: float) -> "xarray.Dataset":
 
 
 def _print(budget: "xarray.Dataset", top: int) -> None:
-    from kinetica.analysis.budgets.ranking import heading, lifetimes, measure, ranked
+    from kinetica.report.rankings import heading, lifetimes, measure, ranked
 
     say(heading(budget))
     if budget.attrs["members"] != budget.attrs["species"]:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kinetica.analysis.budgets.ranking import heading, measure, ranked
 from kinetica.report.figures import NEGATIVE, POSITIVE, label, new_figure, styled, time_axis
+from kinetica.report.rankings import heading, measure, ranked
 
 if TYPE_CHECKING:
     import xarray

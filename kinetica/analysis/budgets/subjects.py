@@ -1,4 +1,4 @@
-"""What a budget is of: a species, a family or a weighted sum, with all it is in equilibrium with."""
+"""What a budget is of: a species, a family or a sum, with all it is in equilibrium with."""
 
 import re
 from collections.abc import Iterator

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from kinetica.report.text import duration, time_unit
+
 if TYPE_CHECKING:
     import xarray
 
@@ -60,10 +62,5 @@ def lifetimes(budget: "xarray.Dataset") -> list[tuple[str, str]]:
 def _lifetime(seconds: float) -> str:
     if not np.isfinite(seconds):
         return "none, as nothing removes it"
-    return f"{seconds:.4g} s ({duration(seconds)})" if seconds >= 120 else duration(seconds)
-
-
-def duration(seconds: float) -> str:
-    units = (("year", 365.25 * 86400), ("day", 86400.0), ("h", 3600.0), ("min", 60.0))
-    unit, size = next(((u, size) for u, size in units if abs(seconds) >= 2 * size), ("s", 1.0))
-    return f"{seconds / size:.4g} {unit}"
+    unit, size = time_unit(seconds)
+    return f"{seconds:.4g} s" + (f" ({seconds / size:.4g} {unit})" if size > 1 else "")
