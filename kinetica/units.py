@@ -1,7 +1,7 @@
 """Units as chemists spell them, converted to molecule, cm, g, s, K and mol/L.
 
-Pint's own registry is slow to load, reads `ppt` as a picopint and `cms` as several
-centimetres, so it gets a small one of ours and sees only one known symbol at a time.
+Pint reads `ppt` as a picopint and `cms` as several centimetres, and importing it would delay
+every command. So the sizes are listed here, and the tests compare them with Pint's.
 """
 
 import math
@@ -9,7 +9,6 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, lru_cache
-from typing import Any
 
 from kinetica.diagnostics import Span, refuse, suggest
 
@@ -113,49 +112,56 @@ _PREFIXES = {
     "tera": ("T", 1e12),
 }
 
-# name: (definition, symbols that take a prefix, other spellings)
-_UNITS = {
-    "meter": ("[length]", "m", "metre metres meters"),
-    "gram": ("[mass]", "g", "grams"),
-    "second": ("[time]", "s", "sec secs seconds"),
-    "kelvin": ("[temperature]", "K", "Kelvin degK °K"),
-    "molar": ("[molarity]", "M", ""),
-    "molecule": ("1", "", "molecules molec molecs mlc # atom atoms photon photons quanta"),
-    "mole": (f"{AVOGADRO} * molecule", "mol", "moles"),
-    "celsius": ("kelvin", "", "degC °C ℃ Celsius deg_C degree_Celsius"),
-    "minute": ("60 * second", "", "min mins minutes"),
-    "hour": ("3600 * second", "", "h hr hrs hours"),
-    "day": ("86400 * second", "", "d days"),
-    "week": ("7 * day", "", "weeks"),
-    "year": ("365.25 * day", "", "yr years"),
-    "hertz": ("1 / second", "Hz", ""),
-    "micron": ("1e-6 * meter", "", "microns"),
-    "angstrom": ("1e-10 * meter", "", "Å"),
-    "liter": ("1e-3 * meter ** 3", "L l", "litre litres liters"),
-    "cc": ("1e-6 * meter ** 3", "", ""),
-    "newton": ("1000 * gram * meter / second ** 2", "N", ""),
-    "joule": ("newton * meter", "J", ""),
-    "erg": ("1e-7 * joule", "", ""),
-    "calorie": ("4.184 * joule", "cal", ""),
-    "electronvolt": ("1.602176634e-19 * joule", "eV", ""),
-    "watt": ("joule / second", "W", ""),
-    "pascal": ("newton / meter ** 2", "Pa", ""),
-    "bar": ("1e5 * pascal", "bar", ""),
-    "mb": ("100 * pascal", "", ""),
-    "barye": ("0.1 * pascal", "", ""),
-    "atmosphere": ("101325 * pascal", "atm", ""),
-    "torr": ("atmosphere / 760", "Torr torr", ""),
-    "mmHg": ("133.322387415 * pascal", "", ""),
-    "dalton": (f"gram / {AVOGADRO}", "", "Da amu"),
-    "dobson": ("2.6867e20 / meter ** 2", "", "DU"),
-    "radian": ("1", "rad", "radians"),
-    "degree": (f"{math.pi / 180!r} * radian", "", "deg degrees °"),
-    "percent": ("0.01", "", "%"),
-    "permille": ("0.001", "", "‰"),
-    "ppm": ("1e-6", "", "ppmv ppmV"),
-    "ppb": ("1e-9", "", "ppbv ppbV"),
-    "ppt": ("1e-12", "", "pptv pptV"),
-    "ppq": ("1e-15", "", "ppqv ppqV"),
+_ENERGY = MASS * VELOCITY**2
+
+# name: (size in internal units, dimension, symbols that take a prefix, other spellings)
+_UNITS: dict[str, tuple[float, Dimension, str, str]] = {
+    "meter": (100, LENGTH, "m", "metre metres meters"),
+    "gram": (1, MASS, "g", "grams"),
+    "second": (1, TIME, "s", "sec secs seconds"),
+    "kelvin": (1, TEMPERATURE, "K", "Kelvin degK °K"),
+    "molar": (1, MOLARITY, "M", ""),
+    "molecule": (
+        1,
+        DIMENSIONLESS,
+        "",
+        "molecules molec molecs mlc # atom atoms photon photons quanta",
+    ),
+    "mole": (AVOGADRO, DIMENSIONLESS, "mol", "moles"),
+    "celsius": (1, TEMPERATURE, "", "degC °C ℃ Celsius deg_C degree_Celsius"),
+    "minute": (60, TIME, "", "min mins minutes"),
+    "hour": (3600, TIME, "", "h hr hrs hours"),
+    "day": (86400, TIME, "", "d days"),
+    "week": (7 * 86400, TIME, "", "weeks"),
+    "year": (365.25 * 86400, TIME, "", "yr years"),
+    "hertz": (1, FREQUENCY, "Hz", ""),
+    "micron": (1e-4, LENGTH, "", "microns"),
+    "angstrom": (1e-8, LENGTH, "", "Å"),
+    "liter": (1e3, LENGTH**3, "L l", "litre litres liters"),
+    "cc": (1, LENGTH**3, "", ""),
+    "newton": (1e5, _ENERGY / LENGTH, "N", ""),
+    "joule": (1e7, _ENERGY, "J", ""),
+    "erg": (1, _ENERGY, "", ""),
+    "calorie": (4.184e7, _ENERGY, "cal", ""),
+    "electronvolt": (1.602176634e-12, _ENERGY, "eV", ""),
+    "watt": (1e7, _ENERGY / TIME, "W", ""),
+    "pascal": (10, PRESSURE, "Pa", ""),
+    "bar": (1e6, PRESSURE, "bar", ""),
+    "mb": (1e3, PRESSURE, "", ""),
+    "barye": (1, PRESSURE, "", ""),
+    "atmosphere": (1013250, PRESSURE, "atm", ""),
+    "torr": (1013250 / 760, PRESSURE, "Torr torr", ""),
+    "mmHg": (1333.22387415, PRESSURE, "", ""),
+    "dalton": (1 / AVOGADRO, MASS, "", "Da amu"),
+    "dobson": (2.6867e16, LENGTH**-2, "", "DU"),
+    "radian": (1, DIMENSIONLESS, "rad", "radians"),
+    "degree": (math.pi / 180, DIMENSIONLESS, "", "deg degrees °"),
+    "percent": (0.01, DIMENSIONLESS, "", "%"),
+    "permille": (0.001, DIMENSIONLESS, "", "‰"),
+    "ppm": (1e-6, DIMENSIONLESS, "", "ppmv ppmV"),
+    "ppb": (1e-9, DIMENSIONLESS, "", "ppbv ppbV"),
+    "ppt": (1e-12, DIMENSIONLESS, "", "pptv pptV"),
+    "ppq": (1e-15, DIMENSIONLESS, "", "ppqv ppqV"),
 }
 _MIXING_RATIOS = ("ppm", "ppb", "ppt", "ppq")
 
@@ -164,7 +170,7 @@ _MIXING_RATIOS = ("ppm", "ppb", "ppt", "ppq")
 def _spellings() -> dict[str, tuple[str, str]]:
     """Every accepted symbol, with the prefix and the unit that it names."""
     prefixed, plain = {}, {}
-    for name, (_, symbols, others) in _UNITS.items():
+    for name, (_, _, symbols, others) in _UNITS.items():
         plain.update(dict.fromkeys([name, *symbols.split(), *others.split()], ("", name)))
         for prefix, (letter, _) in _PREFIXES.items():
             for symbol in symbols.split():
@@ -172,26 +178,9 @@ def _spellings() -> dict[str, tuple[str, str]]:
     return prefixed | plain
 
 
-@cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry(None)
-    for prefix, (_, factor) in _PREFIXES.items():
-        registry.define(f"{prefix}- = {factor}")
-    for name, (definition, _, _) in _UNITS.items():
-        registry.define(f"{name} = {definition}")
-    return registry
-
-
-@cache
 def _size(prefix: str, name: str) -> tuple[float, Dimension]:
-    registry = _registry()
-    factor, root = registry.get_root_units(prefix + name)
-    powers = root.dimensionality
-    bases = ("[length]", "[mass]", "[time]", "[temperature]", "[molarity]")
-    dimension = Dimension(*(_tidy(powers.get(base, 0)) for base in bases))
-    return float(factor) * 100.0**dimension.length, dimension
+    size, dimension, _, _ = _UNITS[name]
+    return size * (_PREFIXES[prefix][1] if prefix else 1.0), dimension
 
 
 @dataclass(frozen=True, slots=True)

@@ -120,3 +120,18 @@ def test_any_text_is_a_unit_or_a_diagnostic(pieces):
         assert error.diagnostics[0].remedy
     else:
         assert 0 < unit.factor < math.inf
+
+
+def test_sizes_agree_with_pint():
+    registry = pytest.importorskip("pint").UnitRegistry(system="cgs")
+    names = (
+        "km mm um nm micron angstrom kg mg ms min hour day week year kHz mL cc N kJ erg kcal eV "
+        "mW hPa mbar barye atm torr mmHg dalton mrad degree percent mK"
+    )
+    for name in names.split():
+        theirs = registry.Quantity(1, name).to_base_units()
+        powers = [
+            theirs.dimensionality[f"[{b}]"] for b in ("length", "mass", "time", "temperature")
+        ]
+        assert parse_unit(name).factor == pytest.approx(theirs.magnitude, rel=1e-8, abs=0), name
+        assert parse_unit(name).dimension == Dimension(*powers), name

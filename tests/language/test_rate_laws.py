@@ -1,7 +1,9 @@
 from math import exp, log10, pi, sqrt
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
 
 from kinetica.language import library, parse_expression
 from kinetica.mechanism.evaluation import Evaluator
@@ -35,6 +37,8 @@ CLOSED_FORMS = {
     "reverse_rate(1e-12, 3e-27, 11000)": 1e-12 / 3e-27 * exp(-44),
     "mean_speed(64 {g/mol})": SPEED,
     "uptake(0.1, 100 {um2/cm3}, 64 {g/mol})": 0.1 * 1e-6 * SPEED / 4,
+    "standard_temperature(5 {km})": 288.15 - 5 * 6.5,
+    "standard_pressure(0 {km})": 1013250,
 }
 
 
@@ -50,6 +54,17 @@ def test_closed_forms(call, expected):
 
 def test_the_sign_in_troes_exponent():
     assert value("troe(2e-11 / M, 1e-11, 0.5, 1)") == pytest.approx(3.5309e-12, rel=2e-5, abs=0)
+
+
+def test_the_standard_atmosphere_is_in_hydrostatic_balance():
+    heights = np.linspace(0, 60, 601)
+    temperatures = np.array([value(f"standard_temperature({z} {{km}})") for z in heights])
+    corners = np.interp(heights, [0, 11, 20, 32, 47], [288.15, 216.65, 216.65, 228.65, 270.65])
+    assert temperatures == pytest.approx(corners)
+    per_km = 9.80665 * 28.9644 / 8.31432 / temperatures  # g M / R T, with the standard's constants
+    expected = 1013250 * np.exp(-cumulative_trapezoid(per_km, heights, initial=0))
+    pressures = [value(f"standard_pressure({z} {{km}})") for z in heights]
+    assert pressures == pytest.approx(expected, rel=1e-5)
 
 
 def test_every_law_is_tested_and_documented():
