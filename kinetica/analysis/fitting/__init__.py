@@ -1,0 +1,1 @@
+"""Fitting inputs to measurements by least squares."""

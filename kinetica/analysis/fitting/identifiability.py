@@ -1,0 +1,183 @@
+"""What the data determine: the covariance, and the combinations left when some unknowns trade off."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from kinetica.analysis.fitting.problem import Problem, Trial
+from kinetica.analysis.fitting.results import Combination, or_none
+
+_ON_BOUND = 1e-5  # in u
+_GRID_ERROR = 2e-3  # how far a grid alone may separate unknowns that truly trade off
+_COLLINEAR = 0.05
+_INVOLVED = 0.03
+_STRIDE = 0.3
+
+
+class Curvature:
+    """The problem, linearised at its best point. Arrays refer to u.
+
+    The Jacobian's columns are scaled to length one. A singular value of that matrix which is
+    below the model's own accuracy marks a direction that no data of this kind could determine.
+    """
+
+    def __init__(self, problem: Problem, best: Trial) -> None:
+        self._problem, self.best = problem, best
+        low, high = problem.bounds
+        self.side = np.where(
+            best.u - low < _ON_BOUND, -1, np.where(high - best.u < _ON_BOUND, 1, 0)
+        )
+        # A telling change in u: by a factor e, or by as much as the value or its start.
+        self._telling = np.where(problem.is_log, 1.0, np.maximum(np.abs(best.u), 1))
+        self.resolution = problem.rtol * problem.signal(best)
+        lengths = np.linalg.norm(best.jacobian, axis=0)
+        self.is_idle = lengths * self._telling <= self.resolution / 100
+        self._lengths = np.where(self.is_idle, 1.0, lengths)
+        self._matrix = np.where(self.is_idle, 0.0, best.jacobian / self._lengths)
+
+        # A row of its own keeps each idle unknown out of the other directions.
+        square = np.vstack([self._matrix, np.diag(self.is_idle.astype(float))])
+        _, self._strengths, self._directions = np.linalg.svd(square, full_matrices=False)
+        has_grid = bool(problem.predictor.engine.assembly.domain.axes)
+        self._accuracy = max(min(10 * problem.rtol, 1e-3), _GRID_ERROR if has_grid else 1e-8)
+        self._is_null = self._strengths < self._accuracy
+
+        rank = int((~self._is_null).sum() - self.is_idle.sum())
+        self.degrees_of_freedom = len(best.residuals) - rank
+        self.noise = 1.0
+        if not problem.has_errors:
+            self.noise = (
+                math.sqrt(best.cost / self.degrees_of_freedom)
+                if self.degrees_of_freedom
+                else math.nan
+            )
+        kept = self._directions[~self._is_null] / self._strengths[~self._is_null, None]
+        self.unit_covariance = (kept.T @ kept) / np.outer(self._lengths, self._lengths)
+        in_null = np.linalg.norm(self._directions[self._is_null], axis=0)
+        self.is_determined = ~self.is_idle & (in_null < min(_INVOLVED, 10 * self._accuracy))
+
+    @property
+    def stderr(self) -> np.ndarray:
+        """NaN for what is not determined."""
+        errors = self.noise * np.sqrt(np.diag(self.unit_covariance))
+        return np.where(self.is_determined, errors, np.nan)
+
+    @property
+    def correlation(self) -> np.ndarray:
+        # Unknowns that trade off exactly are correlated by plus or minus one.
+        spread = self._directions / np.maximum(self._strengths, 1e-12)[:, None]
+        covariance = spread.T @ spread
+        sizes = np.where(self.is_idle, np.nan, np.sqrt(np.diag(covariance)))
+        return np.clip(covariance / np.outer(sizes, sizes), -1, 1)
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether a Gauss-Newton step would gain nothing against the noise or the solver's error."""
+        residuals = self.best.residuals
+        is_blocked = self.side * (self._matrix.T @ residuals) < 0
+        left, strengths, _ = np.linalg.svd(self._matrix[:, ~is_blocked], full_matrices=False)
+        gain = np.linalg.norm(left[:, strengths > 3 * self._accuracy].T @ residuals)
+        return bool(gain <= 0.1 * np.nan_to_num(self.noise) + 10 * self.resolution)
+
+    def trade_offs(self) -> Iterator[tuple[list[int], list[Combination], bool]]:
+        """Groups of unknowns that are not separately identifiable, with what is.
+
+        The flag says that the trade-off is exact, so that more precise data would not help.
+        """
+        reach = np.max(np.abs(self._directions) / (self._lengths * self._telling), axis=1)
+        is_vague = (self._strengths < _COLLINEAR) & (self.noise * reach > self._strengths)
+        weak = self._directions[self._is_null | is_vague]
+        projector = weak.T @ weak
+        _, groups = connected_components(np.abs(projector) > _INVOLVED / 2, directed=False)
+        for group in np.unique(groups):
+            members = np.flatnonzero(groups == group)
+            if len(members) > 1:
+                shares, vectors = np.linalg.eigh(projector[np.ix_(members, members)])
+                determined, loose = vectors[:, shares < 0.5].T, vectors[:, -1]
+                rows = _echelon(determined) * self._lengths[members]
+                found = self._combinations(members, rows, loose / self._lengths[members])
+                yield members.tolist(), found, not self.is_determined[members].all()
+
+    def _combinations(
+        self, members: np.ndarray, gradients: np.ndarray, valley: np.ndarray
+    ) -> list[Combination]:
+        problem, u = self._problem, self.best.u
+        x, stretch = problem.to_x(u)[members], problem.stretch(u)[members]
+        is_product = self._is_straight_in_logarithms(members, valley * stretch)
+        names = [problem.unknowns[member].name for member in members]
+        covariance = self.unit_covariance[np.ix_(members, members)] * np.outer(stretch, stretch)
+        found = []
+        for gradient in gradients / stretch:
+            powers = _tidy(gradient * x if is_product else gradient)
+            with np.errstate(over="ignore"):
+                value = np.prod(x**powers) if is_product else powers @ x
+            slopes = powers * (value / x if is_product else 1)
+            # The error is that of the exact combination, of which this is the rounding.
+            exact = gradient * np.linalg.norm(slopes * x) / (np.linalg.norm(gradient * x) or 1)
+            stderr = self.noise * math.sqrt(max(exact @ covariance @ exact, 0))
+            text = _as_product(names, powers) if is_product else _as_sum(names, powers)
+            found.append(Combination(text, float(value), or_none(stderr)))
+        return found
+
+    def _is_straight_in_logarithms(self, members: np.ndarray, valley: np.ndarray) -> bool:
+        """At one point k1 * k2 looks like k1 + k2; a stride along the valley tells them apart."""
+        problem, x = self._problem, self._problem.to_x(self.best.u)
+        if not (x[members] > 0).all():
+            return False
+        relative = valley / x[members]
+        relative *= _STRIDE / np.max(np.abs(relative))
+
+        def change(factors: np.ndarray) -> float:
+            moved = x.copy()
+            moved[members] *= factors
+            trial = problem.at(problem.to_u(moved))
+            return (
+                float(np.linalg.norm(trial.residuals - self.best.residuals)) if trial else math.inf
+            )
+
+        return change(np.exp(relative)) <= change(1 + relative)
+
+
+def _echelon(rows: np.ndarray) -> np.ndarray:
+    """The same space, spanned by rows with as many zeros as elimination gives."""
+    rows, pivot = rows.copy(), 0
+    for column in range(rows.shape[1]):
+        if pivot == len(rows) or np.max(np.abs(rows[pivot:, column])) < _INVOLVED:
+            continue
+        largest = pivot + np.argmax(np.abs(rows[pivot:, column]))
+        rows[[pivot, largest]] = rows[[largest, pivot]]
+        leading = rows[pivot] / rows[pivot, column]
+        rows -= np.outer(rows[:, column], leading)
+        rows[pivot], pivot = leading, pivot + 1
+    return np.where(np.abs(rows) < _INVOLVED / 10, 0.0, rows)
+
+
+def _tidy(numbers: np.ndarray) -> np.ndarray:
+    """Scaled so that the largest is one and the first positive; simple fractions where near."""
+    numbers = numbers / np.max(np.abs(numbers)) * np.sign(numbers[np.flatnonzero(numbers)[0]])
+    simple = np.array([float(Fraction(x).limit_denominator(4)) for x in numbers])
+    rounded = np.array([float(f"{x:.3g}") for x in numbers])
+    return np.where(np.abs(simple - numbers) <= 0.02 * np.abs(simple), simple, rounded)
+
+
+def _as_product(names: Sequence[str], powers: np.ndarray) -> str:
+    factors = (
+        ("*" if power > 0 else "/") + name + ("" if abs(power) == 1 else f"^{abs(power):.3g}")
+        for name, power in zip(names, powers, strict=True)
+        if power
+    )
+    return "".join(factors).removeprefix("*")
+
+
+def _as_sum(names: Sequence[str], weights: np.ndarray) -> str:
+    terms = (
+        (" + " if weight > 0 else " - ")
+        + ("" if abs(weight) == 1 else f"{abs(weight):.3g}*")
+        + name
+        for name, weight in zip(names, weights, strict=True)
+        if weight
+    )
+    return "".join(terms).removeprefix(" + ")

@@ -1,0 +1,225 @@
+"""The model's value for each measurement, with exact derivatives. Experiments are one batch."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from kinetica.analysis import probes
+from kinetica.analysis.fitting.observations import Measured, distinct_rows
+from kinetica.cases.case import Case
+from kinetica.diagnostics import Findings, InputError, refuse
+from kinetica.geometry.assembly import Assembly
+from kinetica.geometry.outputs import Output
+from kinetica.model.engine import Engine
+from kinetica.solvers.outcome import Status
+from kinetica.units import parse_unit
+
+_AIR = "[M]"  # no output can have this name
+_CURVE_POINTS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Where one output is read, and in which unit."""
+
+    output: str
+    unit: str | None
+    experiments: np.ndarray
+    coordinates: dict[str, np.ndarray]
+
+
+class Runs(NamedTuple):
+    """All the results; the first axis of each array counts the experiments."""
+
+    outputs: dict[str, Any]
+    coordinates: dict[str, Any]
+    status: Any
+
+
+class Predictor:
+    def __init__(self, base: Engine, measured: Sequence[Measured], names: Sequence[str]) -> None:
+        """`names` are the inputs that are fitted."""
+        self.names = list(names)
+        self.settings, experiments = _experiments(base, measured, names)
+        self.count = 1 + max(int(each.max()) for each in experiments)
+        self.points = [
+            Points(m.output, m.unit, each, m.coordinates)
+            for m, each in zip(measured, experiments, strict=True)
+        ]
+        start, _ = probes.start_and_end(base.assembly, base.inputs.nominal)
+        self.times = _times(measured, self.points, start) if base.assembly.case.file.time else None
+        self.engine = Engine(_assemble(base.assembly.case, measured, self.times))
+        self._until = np.full(self.count, np.inf if self.times is None else self.times[1])
+        for points in self.points if self.times is not None else ():
+            np.maximum.at(self._until, points.experiments, points.coordinates["time"])
+        self.linearised = jax.jit(jax.jacfwd(self._with_results, has_aux=True))
+
+    def values_of(self, experiment: int, x: Iterable[float]) -> dict[str, Any]:
+        settings = {name: each[experiment] for name, each in self.settings.items()}
+        return settings | dict(zip(self.names, x, strict=True))
+
+    def inputs_of(self, experiment: int, x: Iterable[float]) -> np.ndarray:
+        return self.engine.inputs.pack(self.values_of(experiment, x), np)
+
+    def __call__(self, x: Array) -> Array:
+        return self._with_results(x)[0]
+
+    def _with_results(self, x: Array) -> tuple[Array, tuple[Array, Runs]]:
+        engine, fitted = self.engine, dict(zip(self.names, x, strict=True))
+
+        def run(settings: Mapping[str, Array], until: Array) -> Runs:
+            raw = engine.compute({**settings, **fitted}, until)
+            outputs = {name: engine.output(raw, name) for name in engine.assembly.outputs}
+            return Runs(outputs, raw.coordinates, raw.report.status)
+
+        batch = self.settings, self._until
+        if self.count > 1:
+            runs = jax.vmap(run)(*batch)
+        else:
+            runs = jax.tree.map(lambda a: a[None], run(*jax.tree.map(lambda a: a[0], batch)))
+        model = jnp.concatenate([self.read(runs, points, jnp) for points in self.points])
+        return model, (model, runs)
+
+    def read(self, runs: Runs, points: Points, xp: Any = np) -> Any:
+        own = self.engine.assembly.outputs[points.output]
+        value = self._at(runs, points.output, points, xp)
+        given, wanted = parse_unit(own.unit), parse_unit(points.unit or own.unit)
+        if given == wanted:
+            return value
+        value = value * given.factor + given.offset
+        if given.air != wanted.air:
+            value = value * self._at(runs, _AIR, points, xp) ** (given.air - wanted.air)
+        return (value - wanted.offset) / wanted.factor
+
+    def _at(self, runs: Runs, name: str, points: Points, xp: Any) -> Any:
+        axes, each = self.engine.dimensions(name), points.experiments
+        index: tuple[Any, ...] = (each,)
+        if "time" in axes:
+            times = points.coordinates.get("time")
+            index += (-1 if self.times is None else np.searchsorted(self.times, times),)
+        grids = {axis: runs.coordinates[axis][each] for axis in axes if axis != "time"}
+        # A mixing ratio for the whole domain refers to the air where the domain starts.
+        places = {axis: points.coordinates.get(axis, grid[:, 0]) for axis, grid in grids.items()}
+        return probes.interpolate(runs.outputs[name][index], grids, places, xp)
+
+    def is_allowed(self, x: np.ndarray) -> bool:
+        """Whether these values make physical sense in every experiment."""
+        assembly = self.engine.assembly
+        conditions = list(assembly.context.requirements)
+        return all(
+            holds.all()
+            for experiment in range(self.count)
+            for holds in assembly.values(conditions, self.inputs_of(experiment, x))
+        )
+
+    def check(self, measured: Sequence[Measured], x: Sequence[float]) -> None:
+        """Refuse experiments that make no sense, and measurements outside their domain."""
+        assembly = self.engine.assembly
+        for experiment in range(self.count):
+            inputs = self.inputs_of(experiment, x)
+            extents = {axis: probes.extent(assembly, axis, inputs) for axis in assembly.coordinates}
+            for series, points in zip(measured, self.points, strict=True):
+                is_own = points.experiments == experiment
+                for axis in extents.keys() & points.coordinates.keys():
+                    low, high = extents[axis]
+                    stray = is_own & probes.lies_outside(points.coordinates[axis], low, high)
+                    if stray.any():
+                        remedy = f"the domain runs from {low:g} to {high:g} m"
+                        raise series.refusal(stray, f"this {axis} is outside the domain", remedy)
+            try:
+                assembly.check(inputs)
+            except InputError as error:
+                if not self.settings:
+                    raise
+                rows = self.in_experiment(measured, experiment, "this experiment cannot be run")
+                raise InputError(*rows.diagnostics, *error.diagnostics) from None
+
+    def in_experiment(
+        self, measured: Sequence[Measured], experiment: int, message: str
+    ) -> InputError:
+        """An error that points to the rows of an experiment."""
+        owned = (points.experiments == experiment for points in self.points)
+        series, is_own = next(p for p in zip(measured, owned, strict=True) if p[1].any())
+        return series.refusal(is_own, message, "")
+
+
+def has_succeeded(runs: Runs) -> np.ndarray:
+    return np.asarray(runs.status) == Status.OK
+
+
+def _experiments(
+    base: Engine, measured: Sequence[Measured], fitted: Sequence[str]
+) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
+    """Each setting's value in each experiment, and the experiment of each measurement."""
+    names = list(dict.fromkeys(name for series in measured for name in series.settings))
+
+    def column(series: Measured, name: str) -> np.ndarray:
+        slot = base.inputs.slots[name]
+        if name in fitted and name in series.settings:
+            remedy = "list its column under 'ignore', or do not fit it"
+            raise refuse(f"'{name}' is both fitted and set by a column", series.span, remedy)
+        if slot.flag is not None and name not in series.settings:
+            remedy = f"give this table a column '{name}' too"
+            raise refuse(f"another table replaces the expression for {name}", series.span, remedy)
+        nominal = np.full(len(series.rows), base.inputs.nominal[slot.position])
+        return series.settings.get(name, nominal)
+
+    sizes = [len(series.rows) for series in measured]
+    columns = [np.concatenate([column(series, name) for series in measured]) for name in names]
+    distinct, which = distinct_rows(columns, sum(sizes))
+    return dict(zip(names, distinct.T, strict=True)), np.split(which, np.cumsum(sizes)[:-1])
+
+
+def _times(
+    measured: Sequence[Measured], points: Sequence[Points], start: float
+) -> np.ndarray | None:
+    """The start and the times to step onto; None if the data are all for the end of the run."""
+    timeless = [series for series in measured if "time" not in series.coordinates]
+    if len(timeless) == len(measured):
+        return None
+    if timeless:
+        message = "this table has no column for the time, though another has"
+        raise refuse(message, timeless[0].span, "add one, headed 'time [s]'")
+    for series in measured:
+        if (is_early := series.coordinates["time"] < start).any():
+            remedy = "start the case earlier, or delete these rows"
+            raise series.refusal(is_early, f"this is before the start, {start:g} s", remedy)
+    times = np.unique(np.concatenate([[start], *(m.coordinates["time"] for m in measured)]))
+    if len(times) == 1:
+        return np.array([start, start + 1e-9 * (1 + abs(start))])
+    if all(len(np.unique(each.experiments)) == len(each.experiments) for each in points):
+        return times
+    # Further times between those measured let the model be drawn as a curve.
+    parts = math.ceil(_CURVE_POINTS / (len(times) - 1))
+    between = times[:-1, None] + np.diff(times)[:, None] * np.arange(1, parts) / parts
+    return np.union1d(times, between)
+
+
+def _assemble(case: Case, measured: Sequence[Measured], times: np.ndarray | None) -> Assembly:
+    names = [series.output for series in measured]
+    case = probes.stopping_at(case, None if times is None else times[1:].tolist())
+    assembly = Assembly(probes.with_species(case, names))
+    outputs, findings = {}, Findings()
+    for series in measured:
+        name = series.output
+        if name not in assembly.outputs:
+            known = [output for output in assembly.outputs if output.startswith(f"{name}@")]
+            remedy = f"name it {' or '.join(known)}"
+            raise refuse(f"'{name}' is in more than one phase", series.span, remedy)
+        outputs[name] = output = assembly.outputs[name]
+        for axis in assembly.coordinates if output.is_profile else ():
+            if axis not in series.coordinates:
+                remedy = f"add a column '{axis} [m]', or fit a derived output such as at(..., side)"
+                findings.error(f"'{name}' is a profile along {axis}", series.span, remedy)
+        if series.unit and parse_unit(series.unit, series.span).air != parse_unit(output.unit).air:
+            air = assembly.builder.profile(lambda cells, at=series.span: cells.scope.name("M", at))
+            outputs[_AIR] = Output(air, "molecule/cm3", True)
+    findings.raise_errors()
+    assembly.outputs = outputs
+    return assembly

@@ -1,0 +1,110 @@
+"""Finding the least sum of squares: from one start, from many, and with one unknown held."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from kinetica.analysis.fitting.problem import Problem, Trial
+
+_MOST_EVALUATIONS = 100  # and as many again for each unknown
+_PROFILE_STEPS = 24
+_PROFILE_TOLERANCE = 1e-3
+_FARTHEST = 30.0  # in u: thirteen powers of ten, or thirty times the size
+
+
+def descend(problem: Problem, start: np.ndarray, held: int | None = None) -> Trial | None:
+    """The nearest minimum, or the best point reached; None if the start cannot be evaluated."""
+    low, high = problem.bounds
+    start = np.clip(start, low, high)
+    free = np.arange(len(start)) != held
+    best = latest = problem.at(start)
+    if best is None or not free.any() or not best.jacobian[:, free].any() or best.cost == 0:
+        return best
+    # SciPy's first step is as long as its starting vector, and its gradient test is absolute.
+    offset, size, last = start[free] - 1, math.sqrt(best.cost), np.ones(free.sum())
+
+    def residuals(shifted: np.ndarray) -> np.ndarray:
+        nonlocal best, latest, last
+        if not np.array_equal(shifted, last):
+            u = start.copy()
+            u[free] = np.clip(shifted + offset, low[free], high[free])
+            latest, last = problem.at(u), shifted.copy()
+        if latest is None:  # SciPy rejects the step, and tries a shorter one
+            return np.full(len(problem.observed), np.nan)
+        best = latest if best is None or latest.cost < best.cost else best
+        return latest.residuals / size
+
+    def jacobian(shifted: np.ndarray) -> np.ndarray:
+        residuals(shifted)
+        assert latest is not None
+        return latest.jacobian[:, free] / size
+
+    with np.errstate(all="ignore"):
+        least_squares(
+            residuals,
+            last,
+            jacobian,
+            (np.minimum(low[free] - offset, 1), np.maximum(high[free] - offset, 1)),
+            ftol=1e-10,
+            xtol=max(problem.rtol / 100, 1e-13),
+            gtol=1e-15,
+            max_nfev=_MOST_EVALUATIONS * (1 + int(free.sum())),
+        )
+    return best
+
+
+def scattered_starts(problem: Problem, count: int) -> np.ndarray:
+    """A Latin hypercube within the bounds. An open end lies a hundredfold from the start."""
+    low, high = problem.bounds
+    start = problem.start
+    reach = np.where(problem.is_log, math.log(100), np.maximum(np.abs(start), 1))
+    low = np.where(np.isfinite(low), low, start - reach)
+    high = np.where(np.isfinite(high), high, start + reach)
+    random = np.random.default_rng(0)
+    strata = random.permuted(np.tile(np.arange(count), (len(start), 1)), axis=1).T
+    return low + (high - low) * (strata + random.random(strata.shape)) / count
+
+
+def profile_limit(
+    problem: Problem,
+    best: Trial,
+    index: int,
+    step: float,
+    rise: float,
+    seen: Callable[[Trial], None],
+) -> float | None:
+    """The u at which the cost, least over the other unknowns, is `rise` above the best.
+
+    The search sets out by `step`. None if the cost stays lower up to the bound, or far away.
+    """
+    direction = math.copysign(1, step)
+    bound = problem.bounds[step > 0][index]
+    room = min(abs(bound - best.u[index]), max(_FARTHEST, 100 * abs(step)))
+    # The root of the rise is about linear in the distance, and 1 at the limit.
+    inner, inner_root, inner_u = 0.0, 0.0, best.u
+    outer, outer_root = math.inf, math.inf
+    distance = min(abs(step), room)
+    for attempt in range(_PROFILE_STEPS):
+        u = inner_u + (inner_u - best.u) * (min(distance / inner - 1, 1) if inner else 0)
+        u[index] = best.u[index] + direction * distance
+        trial = descend(problem, u, index)
+        if trial is not None:
+            seen(trial)
+        root = math.inf if trial is None else math.sqrt(max(trial.cost - best.cost, 0) / rise)
+        if abs(root - 1) < _PROFILE_TOLERANCE:
+            return float(u[index])
+        if trial is not None and root < 1:
+            if distance >= room:
+                return None
+            inner, inner_root, inner_u = distance, root, trial.u
+        else:
+            outer, outer_root = distance, root
+        if outer == math.inf:
+            distance = min(distance * min(1.02 / max(root, 1e-9), 3), room)
+        else:
+            share = (1 - inner_root) / (outer_root - inner_root)
+            is_stuck = not share or (attempt > 3 and attempt % 2)
+            distance = inner + (outer - inner) * (0.5 if is_stuck else share)
+    return float(best.u[index] + direction * distance) if outer_root < math.inf else None

@@ -1,0 +1,97 @@
+"""`kinetica fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
+from kinetica.cli.terminal import print_table, progress, say, wrote
+from kinetica.diagnostics import Span, refuse
+
+if TYPE_CHECKING:
+    from kinetica.analysis.fitting.results import Fit
+
+_CHAINS = 2
+
+
+def command(
+    case: CasePath,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write the fit, as .json."),
+    ] = None,
+    settings: Settings = None,
+    plot: PlotPath = None,
+    profile: Annotated[
+        bool, typer.Option("--profile", help="Add intervals from the profile likelihood.")
+    ] = False,
+    posterior: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Sample the posterior, and write it for ArviZ, as .nc."),
+    ] = None,
+    draws: Annotated[
+        int, typer.Option(metavar="N", min=4, help="Draws in each of the posterior's two chains.")
+    ] = 500,
+) -> None:
+    """Fit parameters to measurements, as the case's 'fit' section says."""
+    from kinetica.analysis.fitting import posterior as sampling
+    from kinetica.analysis.fitting.fit import pose_with_warnings, solve
+
+    _check_path(output, ".json", "a fit")
+    _check_path(posterior, ".nc", "a posterior")
+    check_plot_path(plot)
+    if posterior:
+        sampling.require_extra()
+    problem, starts = pose_with_warnings(load_model(case, settings), None, {})
+    with progress("fitting") as report:
+        result, curvature = solve(problem, starts, profile, report)
+    _print(result)
+    if output:
+        result.save(output)
+        wrote(output)
+    if plot:
+        from kinetica.report.figures import save_figure
+        from kinetica.report.fit import fit_figure
+
+        save_figure(fit_figure(result), plot)
+        wrote(plot)
+    if posterior:
+        with progress("sampling") as report:
+            drawn = sampling.sample(problem, curvature, draws, _CHAINS, 0, report)
+        _print_posterior(drawn)
+        sampling.save_posterior(drawn, posterior)
+        wrote(posterior)
+
+
+def _check_path(path: Path | None, suffix: str, what: str) -> None:
+    from kinetica.files.output import check_writable
+
+    if path is None:
+        return
+    if path.suffix.lower() != suffix or path.is_dir():
+        raise refuse(f"{what} cannot be written to this", Span(str(path)), f"name a {suffix} file")
+    check_writable(path)
+
+
+def _print(result: "Fit") -> None:
+    print_table(*result.table())
+    if len(result.parameters) > 1:
+        say()
+        rows = [
+            [name, *(None if r is None else round(r, 3) for r in row.values())]
+            for name, row in result.correlation.items()
+        ]
+        print_table(["correlation", *result.parameters], rows)
+    say()
+    for line in (result.summary(), *result.notes):
+        say(line)
+
+
+def _print_posterior(drawn: Any) -> None:
+    rows = [
+        [name, float(x.mean()), float(x.std()), *x.quantile([0.025, 0.975]).values.tolist()]
+        for name, x in drawn.posterior.items()
+    ]
+    say()
+    print_table(["posterior", "mean", "sd", "2.5%", "97.5%"], rows)

@@ -1,0 +1,66 @@
+"""`kinetica sensitivity`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
+from kinetica.cli.terminal import print_table, say, wrote
+from kinetica.diagnostics import Span, refuse
+
+
+def command(
+    case: CasePath,
+    name: Annotated[str, typer.Argument(metavar="OUTPUT", help="A species or a derived output.")],
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="The time (else the end), or z, depth or x (else the mean). May be repeated.",
+        ),
+    ] = None,
+    initial: Annotated[bool, typer.Option("--initial", help="Rank initial values too.")] = False,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="How many rows to show.")] = 20,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write every row, as .csv."),
+    ] = None,
+    settings: Settings = None,
+    plot: PlotPath = None,
+) -> None:
+    """Rank d ln(output) / d ln(input), over all reactions and parameters."""
+    from kinetica.analysis.sensitivity import sensitivity
+    from kinetica.files.output import check_writable
+
+    if output:
+        if output.suffix.lower() != ".csv" or output.is_dir():
+            raise refuse("a table cannot be written to this", Span(str(output)), "name a .csv file")
+        check_writable(output)
+    check_plot_path(plot)
+    result = sensitivity(load_model(case, settings), name, at=_where(at or []), initial=initial)
+    say(result.heading)
+    rows = [(row.input, row.sensitivity, row.description) for row in result.rows[:top]]
+    print_table(["input", "sensitivity", ""], rows)
+    if len(result.rows) > top:
+        say(f"... and {len(result.rows) - top:,} smaller; see --top and --output")
+    if output:
+        result.save(output)
+        wrote(output)
+    if plot:
+        from kinetica.report.figures import save_figure
+        from kinetica.report.sensitivity import sensitivity_figure
+
+        save_figure(sensitivity_figure(result, top), plot)
+        wrote(plot)
+
+
+def _where(options: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for option in options:
+        name, _, value = (part.strip() for part in option.partition("="))
+        if not value or name in found:
+            remedy = "give each coordinate once, as in --at time=2h --at z=1km"
+            raise refuse("this does not say where", Span(f"--at {option}"), remedy)
+        found[name] = value
+    return found

@@ -1,0 +1,80 @@
+"""A fit's model, data and residuals."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kinetica.report.figures import COLOURS, label, styled, time_axis
+
+if TYPE_CHECKING:
+    from kinetica.analysis.fitting.results import Comparison, Fit, Statistics
+
+_COLUMNS, _MOST_PANELS = 3, 24
+_POINT = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
+
+
+@styled
+def fit_figure(result: "Fit") -> Figure:
+    """A panel for each column of measurements, with its residuals below it."""
+    shown = result.data[:_MOST_PANELS]
+    columns = min(_COLUMNS, len(shown))
+    rows = -(-len(shown) // columns)
+    figure = Figure(figsize=(4.6 * columns, 4.4 * rows), layout="constrained")
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[3, 1] * rows)
+    if len(shown) < len(result.data):
+        figure.suptitle(f"The first {len(shown)} of {len(result.data)} columns")
+    for number, comparison in enumerate(shown):
+        row, column = divmod(number, columns)
+        above = figure.add_subplot(grid[2 * row, column])
+        below = figure.add_subplot(grid[2 * row + 1, column], sharex=above)
+        (_along_curves if comparison.along else _against_model)(comparison, above, below)
+        if result.statistics.residuals == "log":
+            above.set_yscale("log")
+            above.set_xscale("linear" if comparison.along else "log")
+        above.tick_params(labelbottom=False, which="both")
+        below.axhline(0, color="black", linewidth=0.8)
+        below.set_ylabel(_residual_label(result.statistics))
+    return figure
+
+
+def _residual_label(statistics: "Statistics") -> str:
+    if statistics.has_errors:
+        return "residual / error"
+    return {"log": "ln(model / data)", "relative": "model / data − 1"}.get(
+        statistics.residuals, "residual"
+    )
+
+
+def _draw(
+    data: "Comparison", rows: list[int], x: np.ndarray, colour: str, above: Axes, below: Axes
+) -> None:
+    errors = None if data.error is None else np.take(data.error, rows)
+    above.errorbar(x, np.take(data.observed, rows), errors, color=colour, elinewidth=0.7, **_POINT)
+    below.plot(x, np.take(data.residual, rows), color=colour, **_POINT)
+
+
+def _along_curves(data: "Comparison", above: Axes, below: Axes) -> None:
+    assert data.along is not None
+    positions, unit = np.array(data.conditions[data.along]), 1.0
+    name = label(data.along, data.condition_units[data.along])
+    if data.along == "time":
+        scaled, name = time_axis(positions)
+        unit = np.ptp(positions) / np.ptp(scaled)
+    for curve, colour in zip(data.curves, COLOURS, strict=False):
+        _draw(data, curve.points, positions[curve.points] / unit, colour, above, below)
+        text = label(curve.label or "model")
+        above.plot(np.array(curve.x) / unit, curve.y, color=colour, linestyle="-", label=text)
+    above.legend(fontsize="x-small")
+    above.set_ylabel(label(data.output, data.unit))
+    below.set_xlabel(name)
+
+
+def _against_model(data: "Comparison", above: Axes, below: Axes) -> None:
+    _draw(data, list(range(len(data.model))), np.array(data.model), COLOURS[0], above, below)
+    ends = [min(*data.model, *data.observed), max(*data.model, *data.observed)]
+    above.plot(ends, ends, color="black", linewidth=0.8, linestyle="-", label="1:1")
+    above.legend()
+    above.set_ylabel(label(f"measured {data.output}", data.unit))
+    below.set_xlabel(label(f"modelled {data.output}", data.unit))
