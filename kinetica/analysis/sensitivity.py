@@ -43,7 +43,7 @@ class Response(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Sensitivity:
-    """Made by `kinetica.sensitivity`. Indexing by an input's name gives d ln output / d ln input."""
+    """Made by `kinetica.sensitivity`. Index it by an input's name for that sensitivity."""
 
     output: str
     value: float

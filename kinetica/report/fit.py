@@ -66,7 +66,7 @@ def _along_curves(data: "Comparison", above: Axes, below: Axes) -> None:
         _draw(data, curve.points, positions[curve.points] / unit, colour, above, below)
         text = label(curve.label or "model")
         above.plot(np.array(curve.x) / unit, curve.y, color=colour, linestyle="-", label=text)
-    above.legend(fontsize="x-small")
+    above.legend(fontsize="x-small", loc="lower left", bbox_to_anchor=(0, 1))
     above.set_ylabel(label(data.output, data.unit))
     below.set_xlabel(name)
 

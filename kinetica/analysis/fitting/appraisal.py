@@ -174,7 +174,7 @@ def _on_limits(name: str, estimate: Estimate, side: int) -> Iterator[str]:
         )
     ends = zip(("lower", "upper"), estimate.profile_interval or (), strict=False)
     if open_ends := [word for word, end in ends if end is None]:
-        yield f"The profile likelihood sets no {' or '.join(open_ends)} limit on {name} in its range."
+        yield f"By the profile likelihood there is no {' or '.join(open_ends)} limit on {name}."
 
 
 def _on_starts(
@@ -207,7 +207,7 @@ def _on_residuals(problem: Problem, curvature: Curvature) -> Iterator[str]:
             "mean square. Give errors to weigh them properly."
         )
     if not freedom and not problem.has_errors:
-        yield "There are too few observations to estimate the noise, so there are no standard errors."
+        yield "There are no standard errors: too few observations are left to show the noise."
     elif freedom and problem.has_errors:
         chance = special.chdtrc(freedom, cost)
         if not _UNLIKELY < chance < 1 - _UNLIKELY:

@@ -1,4 +1,4 @@
-"""What the data determine: the covariance, and the combinations left when some unknowns trade off."""
+"""What the data determine: the covariance, and the combinations left when unknowns trade off."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -75,7 +75,7 @@ class Curvature:
 
     @property
     def has_converged(self) -> bool:
-        """Whether a Gauss-Newton step would gain nothing against the noise or the solver's error."""
+        """Whether a Gauss-Newton step would gain nothing beside the noise or the solver's error."""
         residuals = self.best.residuals
         is_blocked = self.side * (self._matrix.T @ residuals) < 0
         left, strengths, _ = np.linalg.svd(self._matrix[:, ~is_blocked], full_matrices=False)

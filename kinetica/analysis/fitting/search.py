@@ -80,7 +80,7 @@ def profile_limit(
     The search sets out by `step`. None if the cost stays lower up to the bound, or far away.
     """
     direction = math.copysign(1, step)
-    bound = problem.bounds[step > 0][index]
+    bound = problem.bounds[1 if step > 0 else 0][index]
     room = min(abs(bound - best.u[index]), max(_FARTHEST, 100 * abs(step)))
     # The root of the rise is about linear in the distance, and 1 at the limit.
     inner, inner_root, inner_u = 0.0, 0.0, best.u
