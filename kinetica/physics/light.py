@@ -45,6 +45,9 @@ class Light:
         if wanted.name in spec.scale_to:
             return greatest(scope(spec.scale_to[wanted.name]), 0.0)  # type: ignore[index]
         rate = self._unscaled(scope, wanted.name, wanted.span)
+        given = self._case.file.photolysis.get(wanted.name)
+        if given and given.value is not None and self._case.is_measured(given.value):
+            return rate
         for name in spec.scale_to:
             measured = scope(Photolysis(name))
             calculated = self._unscaled(scope, name, name.span)
