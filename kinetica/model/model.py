@@ -18,7 +18,7 @@ from kinetica.mechanism.parts import Mechanism
 from kinetica.model.datasets import to_dataset
 from kinetica.model.engine import Engine, Raw
 from kinetica.model.failures import SolverError, below_zero, explain, negative_warning
-from kinetica.model.solution import Solution
+from kinetica.model.solution import Solution, Solutions
 from kinetica.solvers.outcome import Status
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Model:
 
     def __init__(self, case: Case) -> None:
         self._case, self._engine = case, Engine(Assembly(case))
-        self._solve = jax.jit(self._solution)
+        self._solve = Solutions(self._engine)
 
     @property
     def mechanism(self) -> Mechanism:
@@ -70,21 +70,6 @@ class Model:
             remedy = "give it to load() or run(), or list the times under 'time.at'"
             raise refuse(f"'{name}' decides how many output times there are", remedy=remedy)
         return self._solve(numbers)
-
-    def _solution(self, values: Mapping[str, Array]) -> Solution:
-        engine = self._engine
-        raw = engine.compute(values, jnp.inf)
-        arrays = {name: engine.output(raw, name) for name in engine.assembly.outputs}
-        arrays |= raw.coordinates | (
-            {} if engine.assembly.system.is_steady else {"time": raw.times}
-        )
-        report = raw.report
-        stats = {
-            "steps": report.steps.astype(int),
-            "rejected": report.rejected.astype(int),
-            "time": report.time,
-        }
-        return Solution(arrays, report.status == Status.OK.value, stats)
 
     def _with(self, overrides: Mapping[str, Any]) -> "Model":
         return Model(reloaded(self._case, overrides))

@@ -1,12 +1,18 @@
 """What `Model.solve` returns."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from kinetica.diagnostics import suggest
+from kinetica.model.engine import Engine, Raw
+from kinetica.solvers.outcome import Status
+
+_MOST_SPLIT_BY_XLA = 200  # it compiles a kernel for each output
 
 
 @jax.tree_util.register_pytree_node_class
@@ -44,3 +50,62 @@ class Solution(Mapping[str, Array]):
     @classmethod
     def tree_unflatten(cls, names: tuple[str, ...], parts: tuple[Any, ...]) -> "Solution":
         return cls(dict(zip(names, parts[0], strict=True)), *parts[1:])
+
+
+class Solutions:
+    """Makes one engine's solutions. An output is cut from the raw results when it is asked for."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._compute = engine, jax.jit(self._summarised)
+        self.split = jax.jit(self.cut_all)
+        time = () if engine.assembly.system.is_steady else ("time",)
+        self.names = dict.fromkeys([*engine.assembly.outputs, *engine.assembly.coordinates, *time])
+
+    def __call__(self, values: Mapping[str, Any]) -> Solution:
+        raw, ok, stats = self._compute(values)
+        return Solution(_Outputs(self, raw), ok, stats)
+
+    def _summarised(self, values: Mapping[str, Array]) -> tuple[Raw, Array, dict[str, Array]]:
+        raw = self._engine.compute(values, jnp.inf)
+        report = raw.report
+        counts = {"steps": report.steps.astype(int), "rejected": report.rejected.astype(int)}
+        ok = report.status == Status.OK.value
+        return raw, ok, {**counts, "time": report.time}
+
+    def cut(self, raw: Raw, name: str) -> Array:
+        if name in self._engine.assembly.outputs:
+            return self._engine.output(raw, name)
+        return raw.times if name == "time" else raw.coordinates[name]
+
+    def cut_all(self, raw: Raw) -> list[Array]:
+        return [self.cut(raw, name) for name in self.names]
+
+
+class _Outputs(Mapping[str, Array]):
+    def __init__(self, maker: Solutions, raw: Raw) -> None:
+        self._maker, self._raw = maker, raw
+        self._is_traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(raw))
+
+    @cached_property
+    def _all(self) -> dict[str, Array]:
+        maker = self._maker
+        if len(self) <= _MOST_SPLIT_BY_XLA:
+            arrays = maker.split(self._raw)
+        else:
+            arrays = jax.device_put(maker.cut_all(jax.device_get(self._raw)))
+        return dict(zip(maker.names, arrays, strict=True))
+
+    def __getitem__(self, name: str) -> Array:
+        if self._is_traced:
+            return self._maker.cut(self._raw, name)
+        with jax.core.eval_context():  # what is cached must not belong to a later trace
+            return self._all[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._maker.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._maker.names)
+
+    def __len__(self) -> int:
+        return len(self._maker.names)
