@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from kinetica.report.text import duration, time_unit
+from kinetica.durations import duration, time_unit
 
 if TYPE_CHECKING:
     import xarray

@@ -1,0 +1,62 @@
+"""The folder in which finished batches wait, so that an interrupted run can resume."""
+
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from kinetica.analysis.ensembles.batches import Solved
+from kinetica.diagnostics import Span, refuse
+from kinetica.files.output import replacing
+
+_MANIFEST = "run.json"
+
+
+class Checkpoints:
+    """`size` is that of a batch, unless an earlier attempt has chosen one."""
+
+    def __init__(self, output: Path, identity: str, size: int) -> None:
+        self.folder, self.size = output.with_name(output.name + ".partial"), size
+        manifest = self.folder / _MANIFEST
+        if manifest.is_file() and len(list(self.folder.iterdir())) == 1:
+            self.discard()  # it stopped before there was anything to keep
+        if not self.folder.exists():
+            with replacing(self.folder) as folder:
+                folder.mkdir()
+                (folder / _MANIFEST).write_text(json.dumps({"run": identity, "batch": size}))
+        try:
+            stated = json.loads(manifest.read_text())
+            self.size = stated["batch"]
+            is_ours = stated["run"] == identity and isinstance(self.size, int) and self.size > 0
+        except (OSError, ValueError, KeyError, TypeError):
+            is_ours = False
+        if not is_ours:
+            raise refuse(
+                "this holds the work of another run: the case, the members or the version differ",
+                Span(str(self.folder)),
+                "finish that run, delete this folder, or choose another output file",
+            )
+
+    def _path(self, number: int) -> Path:
+        return self.folder / f"{number}.npz"
+
+    def __setitem__(self, number: int, solved: Solved) -> None:
+        with replacing(self._path(number)) as path:
+            np.savez(path, rows=solved.rows, first_failure=solved.first_failure)
+
+    def __getitem__(self, number: int) -> Solved:
+        with self._path(number).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return Solved(arrays["rows"], str(arrays["first_failure"]))
+
+    def __contains__(self, number: int) -> bool:
+        """A damaged file fails its checksum, and counts as absent."""
+        try:
+            self[number]
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            return False
+        return True
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)

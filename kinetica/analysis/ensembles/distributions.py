@@ -1,0 +1,108 @@
+"""Members drawn from the distributions that a case states."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from kinetica.analysis.ensembles.designs import MOST_SOBOL_DIMENSIONS, Design
+from kinetica.analysis.ensembles.members import Members, declared_like, require_input
+from kinetica.cases.sampling import Distribution
+from kinetica.diagnostics import Findings, refuse
+from kinetica.files.tree import Text
+from kinetica.language import parse_value
+from kinetica.model.model import Model
+from kinetica.physics.inputs import SCALE
+
+Inverse = Callable[[np.ndarray], np.ndarray]  # from a cumulative probability to a value
+_MOST_MEMBERS = 10**8
+
+
+def from_case(model: Model) -> Members:
+    case, findings = model._engine.assembly.case, Findings()
+    spec = case.file.ensemble
+    if spec is None or not spec.vary:
+        remedy = (
+            "give a table of members, or add 'ensemble: {members: 100, vary: {scale: {factor: 2}}}'"
+        )
+        raise refuse("nothing says how the members differ", case.tree.span, remedy)
+    span = case.tree["ensemble"].span
+    if spec.members > _MOST_MEMBERS:
+        raise refuse(f"there are too many members: the limit is {_MOST_MEMBERS:,}", span)
+    for name in spec.vary.keys() - {SCALE}:
+        with findings.catching():
+            require_input(model, name, name.span)
+    findings.raise_errors()
+    model = declared_like(model, {name: _unit_of_range(d) for name, d in spec.vary.items()})
+    inputs, inverses = model._engine.inputs, {}
+    for name, distribution in spec.vary.items():
+        with findings.catching():
+            inverses[str(name)] = _inverse(model, name, distribution)
+    findings.raise_errors()
+    # A reaction with a distribution of its own is left out of the one for all.
+    named = [inputs.slots[name].position for name in inverses if name.startswith(f"{SCALE}.")]
+    shared = np.setdiff1d(np.arange(inputs.reaction_count if SCALE in inverses else 0), named)
+    singles = [name for name in inverses if name != SCALE]
+    if spec.method == "sobol" and len(singles) + len(shared) > MOST_SOBOL_DIMENSIONS:
+        message = f"a Sobol sequence has at most {MOST_SOBOL_DIMENSIONS:,} dimensions"
+        raise refuse(message, span, "use 'method: latin_hypercube'")
+    design = Design(spec.method, spec.members, len(singles) + len(shared), spec.seed)
+
+    def rows(start: int, stop: int) -> dict[str, np.ndarray]:
+        points = design.points(start, stop)
+        values = {name: inverses[name](points[:, i]) for i, name in enumerate(singles)}
+        if SCALE in inverses:
+            values[SCALE] = np.ones((stop - start, inputs.reaction_count))
+            values[SCALE][:, shared] = inverses[SCALE](points[:, len(singles) :])
+        return values
+
+    return Members(model, spec.members, tuple(inverses), rows, repr(spec))
+
+
+def _unit_of_range(distribution: Distribution) -> str | None:
+    ends = distribution.uniform or distribution.log_uniform or []
+    units = [getattr(parse_value(end, end.span), "unit", None) for end in ends]
+    if any(units) and not all(units):
+        raise refuse("only one end of this range has a unit", ends[0].span, "give it for both")
+    return units[0] if units else None
+
+
+def _inverse(model: Model, name: Text, distribution: Distribution) -> Inverse:
+    inputs = model._engine.inputs
+    slot = None if name == SCALE else inputs.slots[name]
+
+    def number(text: Text) -> float:
+        # Factors on all reactions are read like the factor on any one of them.
+        like = name if slot else next(n for n in inputs.slots if n.startswith(f"{SCALE}."))
+        return inputs.convert(like, text, text.span)
+
+    if slot is None and not inputs.reaction_count:
+        raise refuse("the mechanism has no reactions", name.span, "remove this")
+    if ends := distribution.uniform or distribution.log_uniform:
+        low, high = map(number, ends)
+        if not low < high:
+            raise refuse("this range is empty", ends[0].span, "write it as [low, high]")
+        if distribution.uniform:
+            return lambda u: low + (high - low) * u
+        if low <= 0:
+            raise refuse("a log-uniform range must lie above zero", ends[0].span, "use 'uniform'")
+        return lambda u: low * (high / low) ** u
+    if slot and slot.flag is not None:
+        remedy = "put a parameter into the expression, and vary that"
+        raise refuse(f"'{name}' is an expression, with no one value", name.span, remedy)
+    centre = inputs.nominal[slot.position] if slot else 1.0
+    if text := distribution.sd:
+        # A difference of 1 degC is 1 K.
+        unit = getattr(parse_value(text, text.span), "unit", None) or ""
+        deviation = number(text) - number(Text(f"0 {unit}", text.span))
+        if not deviation > 0:
+            raise refuse("a standard deviation must be above zero", text.span, "or remove it")
+        return lambda u: centre + deviation * ndtri(u)
+    factor = distribution.factor
+    assert factor is not None
+    if factor <= 1:
+        raise refuse("a factor of uncertainty must be above 1", name.span, "1.3 is about 30%")
+    if not centre:
+        remedy = "give it a value in the case, or a range here"
+        raise refuse(f"'{name}' is zero, and so is any multiple of it", name.span, remedy)
+    return lambda u: centre * factor ** ndtri(u)

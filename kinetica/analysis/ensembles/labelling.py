@@ -1,0 +1,60 @@
+"""Rows of solved members as a dataset."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kinetica.analysis.ensembles.batches import IMPOSSIBLE_INPUT, Batch
+from kinetica.analysis.ensembles.members import MEMBER, Members
+from kinetica.model.datasets import coordinates, provenance
+from kinetica.model.engine import Raw
+from kinetica.physics.inputs import INITIAL, SCALE
+from kinetica.physics.network import reaction_name
+from kinetica.solvers.outcome import Status
+
+if TYPE_CHECKING:
+    import xarray
+
+_STATUSES = {IMPOSSIBLE_INPUT: "impossible_input", **{s.value: s.name.lower() for s in Status}}
+
+
+def to_dataset(batch: Batch, members: Members, start: int, rows: np.ndarray) -> "xarray.Dataset":
+    import xarray
+
+    engine, assembly, stop = batch.engine, batch.engine.assembly, start + len(rows)
+    nominal = assembly.values(list(batch.points.values()), engine.inputs.nominal)
+    points: Any = dict(zip(batch.points, nominal, strict=True))
+    unused: Any = None
+    axes = coordinates(engine, Raw(points.get("time"), points, unused, unused, unused))
+    axes[MEMBER] = members.labelled(start, stop)
+    variables: dict[str, Any] = {}
+
+    def add(name: str, dimensions: tuple[str, ...], values: np.ndarray, **attributes: Any) -> None:
+        while name in variables or name in axes:  # an output keeps its name
+            name += "_"
+        variables[name] = (MEMBER, *dimensions), values, attributes
+
+    for name, values in batch.unpacked(rows).items():
+        if name in batch.moving:
+            add(f"member_{name}", (name,), values, units=axes[name][2]["units"], kind="coordinate")
+        else:
+            output = assembly.outputs[name]
+            add(name, batch.fields[name], values, units=output.unit, kind=output.kind)
+    status = rows[:, 0].astype(np.int8)
+    meanings = {"flag_values": list(_STATUSES), "flag_meanings": " ".join(_STATUSES.values())}
+    add("ok", (), status == Status.OK, units="1", kind="ok")
+    add("status", (), status, units="1", kind="solver", **meanings)
+    add("steps", (), rows[:, 1].astype(np.int64), units="1", kind="solver")
+    for name, values in members.rows(start, stop).items():
+        if name == SCALE:
+            axis, reactions = "reaction", assembly.case.mechanism.reactions
+            while axis in variables or axis in members.names:
+                axis += "_"
+            axes[axis] = np.array([reaction_name(r, n) for n, r in enumerate(reactions)], object)
+            add(name, (axis,), values, units="1", kind="input")
+            continue
+        unit = engine.inputs.slots[name].unit
+        if unit is None and name.startswith(INITIAL):
+            unit = assembly.initial_unit(name.removeprefix(INITIAL))
+        add(name, (), values, kind="input", **({"units": unit} if unit else {}))
+    return xarray.Dataset(variables, axes, provenance(engine, {}))

@@ -1,0 +1,157 @@
+"""Where batches are solved: on this machine's cores, or on the workers of a Dask cluster."""
+
+import dataclasses
+import os
+import pickle
+import threading
+import uuid
+import warnings
+import zlib
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from kinetica.analysis.ensembles.batches import Batch, Solved
+from kinetica.diagnostics import InputWarning, Span, refuse
+from kinetica.geometry.assembly import Assembly
+from kinetica.kernels.native.calling import thread_count
+from kinetica.model.engine import Engine
+from kinetica.model.failures import SolverError
+from kinetica.version import __version__
+
+Tasks = Iterable[tuple[int, Mapping[str, np.ndarray]]]  # a batch's number, and its inputs
+Results = Generator[tuple[int, Solved], None, None]
+
+_POLL_SECONDS = 0.2
+_CONNECTION_SECONDS = 10
+_MOST_KEPT = 4
+# On a worker: the batches that it has compiled.
+_prepared: dict[str, Batch] = {}
+_preparing = threading.Lock()
+
+
+class Local:
+    workers = 1
+
+    def __init__(self) -> None:
+        self.threads = thread_count()
+
+    def solve(self, batch: Batch, size: int, tasks: Tasks) -> Results:
+        """Native code cannot be interrupted, so it runs beside this thread, which can stop it."""
+        beacon = batch.engine.solver.beacon
+        beacon.reset()
+        with ThreadPoolExecutor(1) as pool:
+            for number, values in tasks:
+                batch.prepare(values, size)
+                work = pool.submit(batch.solve, values)
+                try:
+                    while not wait([work], _POLL_SECONDS).done:
+                        pass
+                except BaseException:
+                    beacon.stop()
+                    wait([work])
+                    beacon.reset()
+                    raise
+                yield number, work.result()
+
+
+class Cluster:
+    threads = 1  # to a batch: a worker solves as many batches at once as it has threads
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        if not self._slots():
+            message = "the scheduler has no workers yet; waiting for some"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        self.workers = max(self._slots(), 1)
+
+    def _slots(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    def solve(self, batch: Batch, size: int, tasks: Tasks) -> Results:
+        import cloudpickle
+        import distributed
+
+        client, tasks, run = self._client, iter(tasks), uuid.uuid4().hex
+        # The case holds all that its files did, so workers need none of them. As a task's
+        # result it goes to each worker once, and can be made again when a worker is lost.
+        packed = zlib.compress(cloudpickle.dumps(dataclasses.replace(batch.engine.assembly.case)))
+        case = client.submit(bytes, packed, key=f"kinetica-case-{run}")
+        running: dict[Any, int] = {}
+        try:
+            while True:
+                # Only a few batches are out at a time, so that no machine's memory fills up.
+                for number, values in islice(tasks, max(2 * self._slots() + 1 - len(running), 0)):
+                    job, key = (__version__, run, size), f"kinetica-batch-{run}-{number}"
+                    running[client.submit(_solve_on_worker, *job, case, values, key=key)] = number
+                if not running:
+                    return
+                for future in distributed.wait(list(running), return_when="FIRST_COMPLETED").done:
+                    yield running.pop(future), future.result()
+        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+            raise SolverError(
+                f"the cluster could not finish the ensemble: {error}\n"
+                "  help: see the workers' logs; a run with an output file resumes where it stopped"
+            ) from error
+        finally:
+            for future in (*running, case):
+                future.release()
+
+
+def _solve_on_worker(
+    version: str, run: str, size: int, case: bytes, values: Mapping[str, np.ndarray]
+) -> Solved:
+    if version != __version__:
+        message = f"a worker has Kinetica {__version__}, but this machine has {version}"
+        raise refuse(message, remedy="install the same version everywhere")
+    with _preparing:
+        if run not in _prepared:
+            # Made by the client from a case that it has checked; never read from a file.
+            batch = Batch(Engine(Assembly(pickle.loads(zlib.decompress(case)))), values)
+            with _one_thread():
+                batch.prepare(values, size)
+            _prepared[run] = batch
+            for old in list(_prepared)[:-_MOST_KEPT]:
+                del _prepared[old]
+        batch = _prepared[run]
+    return batch.solve(values)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    is_ours = "KINETICA_THREADS" not in os.environ
+    os.environ.setdefault("KINETICA_THREADS", "1")
+    try:
+        yield
+    finally:
+        if is_ours:
+            del os.environ["KINETICA_THREADS"]
+
+
+@contextmanager
+def machines(scheduler: Any) -> Iterator[Local | Cluster]:
+    """`scheduler` is None, an address, or a `distributed.Client`."""
+    if scheduler is None:
+        yield Local()
+        return
+    span = Span(f"the scheduler {scheduler}")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise refuse("Dask is not installed", span, "pip install 'kinetica[dask]'") from None
+    if isinstance(scheduler, Client):
+        yield Cluster(scheduler)
+        return
+    remedy = "give the address that 'dask scheduler' prints, as in tcp://HOST:8786"
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise refuse("this is neither an address nor a Dask client", span, remedy)
+    try:
+        client = Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError, OverflowError) as error:
+        raise refuse(f"cannot connect: {error}", span, remedy) from None
+    with client:
+        yield Cluster(client)
