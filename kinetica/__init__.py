@@ -10,6 +10,13 @@ from kinetica.diagnostics import InputError, InputWarning
 from kinetica.version import __version__
 
 if TYPE_CHECKING:
+    from kinetica.analysis.budgets.statement import Budget, budget
+    from kinetica.analysis.ensembles.running import ensemble
+    from kinetica.analysis.ensembles.spread import quantiles
+    from kinetica.analysis.fitting.fit import fit
+    from kinetica.analysis.fitting.posterior import sample_posterior
+    from kinetica.analysis.fitting.results import Fit, load_fit
+    from kinetica.analysis.sensitivity import Sensitivity, sensitivity
     from kinetica.loading import load, load_mechanism
     from kinetica.mechanism.parts import Mechanism
     from kinetica.model.failures import SolverError
@@ -18,23 +25,43 @@ if TYPE_CHECKING:
 
 # Imported on first use, as JAX is slow to load and checking a file does not need it.
 _HOMES = {
-    "load": "loading",
-    "load_mechanism": "loading",
+    "Budget": "analysis.budgets.statement",
+    "Fit": "analysis.fitting.results",
     "Mechanism": "mechanism.parts",
     "Model": "model.model",
+    "Sensitivity": "analysis.sensitivity",
     "Solution": "model.solution",
     "SolverError": "model.failures",
+    "budget": "analysis.budgets.statement",
+    "ensemble": "analysis.ensembles.running",
+    "fit": "analysis.fitting.fit",
+    "load": "loading",
+    "load_fit": "analysis.fitting.results",
+    "load_mechanism": "loading",
+    "quantiles": "analysis.ensembles.spread",
+    "sample_posterior": "analysis.fitting.posterior",
+    "sensitivity": "analysis.sensitivity",
 }
 __all__ = [
+    "Budget",
+    "Fit",
     "InputError",
     "InputWarning",
     "Mechanism",
     "Model",
+    "Sensitivity",
     "Solution",
     "SolverError",
     "__version__",
+    "budget",
+    "ensemble",
+    "fit",
     "load",
+    "load_fit",
     "load_mechanism",
+    "quantiles",
+    "sample_posterior",
+    "sensitivity",
 ]
 
 
