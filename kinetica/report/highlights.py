@@ -36,13 +36,15 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
     for name in sorted((n for n in kinds if n not in own), key=lambda n: -spread[n]):
         size = np.max(np.abs(variables[name].values))
         is_dull = kinds[name] == "fixed" or not spread[name] > _NOTICEABLE * size
+        if not size:
+            continue
         is_named = name.partition("@")[0] in named
         group = (is_dull, is_named, variables[name].attrs.get("units"))
         turns[group] = turns.get(group, 0) + (1 if is_named else 3)
         order[name] = (is_dull, turns[group])
     species = sorted(order, key=order.__getitem__)
     first = own[: max(most - len(species), most * 2 // 3)]
-    return [*first, *species][:most]
+    return [*first, *species][:most] or list(kinds)[:most]
 
 
 def _named_in(case: dict[str, Any]) -> set[str]:

@@ -143,6 +143,7 @@ class Listings:
             elif _is_transfer(step):
                 pieces.insert(0, say.words(f"{'uptake' if mark.letter == 'kf' else 'release'} by"))
             yield say.mark(mark), pieces
+        written += [Concentration(name) for step in steps for name in step.orders]  # if fixed
         for name, value in self._equations.used_by(written).items():
             yield say.expression(name), [say.expression(value)]
 

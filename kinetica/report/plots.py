@@ -175,18 +175,21 @@ def _map(axes: Axes, output: "xarray.DataArray", across: str, up: str) -> None:
     x, y = coordinate(output, across), coordinate(output, up)
     values = output.transpose(up, across).values[y.kept, x.kept]
     norm, colours = _colour_scale(values)
-    mesh = axes.pcolormesh(_edges(x), _edges(y), values, norm=norm, cmap=colours, rasterized=True)
+    edges = (_edges(each.points, are_centres=across == "x" and not each.is_log) for each in (x, y))
+    mesh = axes.pcolormesh(*edges, values, norm=norm, cmap=colours, rasterized=True)
     axes.figure.colorbar(mesh, label=_title(output)).ax.yaxis.set_offset_position("left")
     axes.set_title(label(output.name))
     _set_coordinate(axes, "x", across, x)
     _set_coordinate(axes, "y", up, y)
 
 
-def _edges(along: Coordinate) -> np.ndarray:
-    points = along.points
+def _edges(points: np.ndarray, are_centres: bool) -> np.ndarray:
+    """A slab's points are the centres of cells; times and profiles include their ends."""
     if len(points) == 1:
         return points[0] + np.array([-0.5, 0.5]) * (abs(points[0]) or 1)
-    return np.concatenate([points[:1], (points[1:] + points[:-1]) / 2, points[-1:]])
+    between = (points[1:] + points[:-1]) / 2
+    first, last = 2 * points[[0, -1]] - between[[0, -1]] if are_centres else points[[0, -1]]
+    return np.array([first, *between, last])
 
 
 def _colour_scale(values: np.ndarray) -> tuple[Normalize, str]:

@@ -1,0 +1,98 @@
+"""What all commands share: exit statuses, streams and options."""
+
+import subprocess
+import sys
+import warnings
+
+import pytest
+
+from kinetica import InputWarning, __version__
+from kinetica.cli import terminal
+from kinetica.cli.app import COMMANDS
+from kinetica.cli.options import overrides
+
+
+def test_help_lists_every_command(kinetica):
+    result = kinetica()
+    assert result.status == 0
+    assert [line.split()[0] for line in result.out.split("Commands:\n")[1].splitlines()] == list(
+        COMMANDS
+    )
+
+
+def test_version(kinetica):
+    assert kinetica("--version").out == f"kinetica {__version__}\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["rn"], "No such command"),
+        (["run"], "Missing argument"),
+        (["run", "absent.yaml"], "no such file"),
+        (["run", "a.yaml", "--frobnicate"], "No such option"),
+        (["run", "a.yaml", "--set", "k"], "needs a name and a value"),
+        (["run", "a.yaml", "--set", "k=1", "--set", "k=2"], "set twice"),
+        (["check", "troposphere", "--set", "k=1"], "this is a mechanism"),
+        (["check", "tropospere"], "did you mean 'troposphere'"),
+        (["check", "."], "folder"),
+    ],
+)
+def test_bad_input_has_status_2_and_only_a_message(kinetica, arguments, message):
+    result = kinetica(*arguments)
+    assert (result.status, result.out) == (2, "")
+    assert message in result.err
+
+
+def test_a_value_may_hold_an_equals_sign():
+    assert overrides(["a.b = where(t >= 1, 2, 3)"]) == {"a.b": "where(t >= 1, 2, 3)"}
+
+
+def test_an_interrupt_is_no_traceback(kinetica, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("kinetica.cli.check.load_file", interrupted)
+    result = kinetica("check", "troposphere")
+    assert (result.status, result.err.strip()) == (130, "interrupted")
+
+
+def test_a_warning_is_printed_without_its_place_in_our_code(kinetica, monkeypatch):
+    def doubtful(*_):
+        warnings.warn("this is odd", InputWarning, stacklevel=1)
+        raise SystemExit(0)
+
+    monkeypatch.setattr("kinetica.cli.check.load_file", doubtful)
+    assert kinetica("check", "troposphere").err == "warning: this is odd\n"
+
+
+def test_a_reader_may_stop_early():
+    command = [sys.executable, "-m", "kinetica", "show", "troposphere"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
+def test_a_table_shows_text_as_it_is_and_aligns_numbers(capsys):
+    terminal.print_table(["name", "x"], [("[bold]A\x1b[2J", 1.23456), ("B\nC", -0.0)])
+    assert capsys.readouterr().out.splitlines() == [
+        "name             x",
+        "[bold]A?[2J  1.235",
+        "B C              0",
+    ]
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_progress_waits_and_then_suits_its_stream(capsys, monkeypatch, is_terminal):
+    now = [0.0]
+    monkeypatch.setattr(terminal.time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    with terminal.progress("solving") as report:
+        for now[0], fraction in [(0.1, 0.01), (11, 0.5), (12, 0.6)]:
+            report(fraction)
+    out, err = capsys.readouterr()
+    assert out == "" and " 1%" not in err
+    if is_terminal:
+        assert "60%" in err and "\n" not in err and err.endswith(" \r")
+    else:
+        assert err == "solving: 50%\n"

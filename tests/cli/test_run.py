@@ -1,0 +1,62 @@
+import csv
+import math
+
+import numpy as np
+import pytest
+import xarray
+
+CASE = """
+title: Decay
+mechanism: m.kin
+initial: {A: 1e6}
+time: {end: 100 s, every: 50 s}
+solver: {rtol: 1e-8}
+output:
+  derived: {both: "[A] + [B]"}
+"""
+
+
+@pytest.fixture(autouse=True)
+def case(write):
+    write("m.kin", "species A, B\nparam k = 0.01\nparam boom = 0\nA -> B : k\n2 A -> 3 A : boom\n")
+    write("case.yaml", CASE)
+
+
+def test_csv_summary_and_plot(kinetica, tmp_path):
+    result = kinetica("run", "case.yaml", "-o", "out.csv", "--set", "k=0.02", "--plot", "p.png")
+    header, *rows = csv.reader((tmp_path / "out.csv").read_text().splitlines())
+    assert header == ["time [s]", *(f"{name} [molecule/cm3]" for name in ("A", "B", "both"))]
+    table = np.array(rows, float)
+    assert table[:, 0].tolist() == [0, 50, 100]
+    assert table[:, 1] == pytest.approx(1e6 * np.exp(-0.02 * table[:, 0]), rel=1e-7)
+    assert result.out.startswith("Decay: solved from 0 s to 100 s")
+    line = next(line.split() for line in result.out.splitlines() if line.startswith("A "))
+    assert float(line[3]) == pytest.approx(1e6 * math.exp(-2), rel=1e-3)
+    assert result.err == "wrote out.csv\nwrote p.png\n"
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_netcdf_with_a_whole_section_replaced(kinetica, tmp_path):
+    assert (
+        kinetica("run", "case.yaml", "-o", "o.nc", "--set", "time={at: [1 s, 1 min]}").status == 0
+    )
+    data = xarray.load_dataset(tmp_path / "o.nc")
+    assert data["time"].values.tolist() == [0, 1, 60]
+    assert data["A"][-1] == pytest.approx(1e6 * math.exp(-0.6), rel=1e-7)
+
+
+def test_a_failed_solve_has_status_1_and_leaves_old_results_alone(kinetica, write):
+    old = write("out.csv", "old")
+    result = kinetica("run", "case.yaml", "-o", "out.csv", "--set", "boom=1e-6")
+    assert (result.status, result.out) == (1, "")
+    assert "the solver failed at t = 1.0" in result.err
+    assert old.read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    "option", [("-o", "out.txt"), ("-o", "no/out.nc"), ("--plot", "p.bmp"), ("--plot", "no/p.png")]
+)
+def test_an_impossible_output_is_refused_before_solving(kinetica, monkeypatch, option):
+    monkeypatch.setattr("kinetica.cli.run.load_model", lambda *_: pytest.fail("it was loaded"))
+    result = kinetica("run", "case.yaml", *option)
+    assert result.status == 2 and option[1] in result.err
