@@ -10,7 +10,7 @@ from typing import Any
 
 from kinetica.cases.fields import MASS_DENSITY
 from kinetica.cases.schema import CaseFile
-from kinetica.diagnostics import Diagnostic, Findings, refuse
+from kinetica.diagnostics import Diagnostic, Findings, Span, refuse
 from kinetica.files.columns import Table
 from kinetica.files.series import Samples
 from kinetica.files.tree import Map
@@ -78,7 +78,17 @@ class Case:
         # The mechanism doubts inputs that look like slips, but the case has supplied them.
         supplied = set(inputs(self.mechanism, library()).values())
         own = [warning for warning in self.mechanism.warnings if warning.span not in supplied]
+        tracers = self._tracers()
+        own = [w for w in own if not (w.span in tracers and "is unused" in w.message)]
         return (*own, *self.findings.warnings)
+
+    def _tracers(self) -> set[Span | None]:
+        """Where the species that the case puts in are declared: they need no reaction."""
+        file, species = self.file, self.mechanism.species
+        names = [*file.initial, *file.fixed, *file.emissions]
+        names += file.dilution.background if file.dilution else ()
+        names += (name for side in file.boundaries.values() for name in side)
+        return {species[name].span for name in names if name in species}
 
     @cached_property
     def checker(self) -> Checker:
@@ -100,16 +110,16 @@ class Case:
         found = self.checker.measure(expression)
         if found.known_dimension is not None or found.freedom == Freedom.ANY:
             return found.known_dimension
-        nodes = [expression]
+        named = {**self.mechanism.defaults, **self.derived, **self.supplied}
+        named |= self.mechanism.definitions
+        nodes, seen = [expression], set(VARIABLES)
         for part in nodes:  # which grows as names are looked up
-            named = {node.name for node in walk(part) if isinstance(node, Name)}
-            values = (self.parameters.get(name) or self.derived.get(name) for name in named)
-            nodes += [value for value in values if value and value not in nodes]
+            names = {node.name for node in walk(part) if isinstance(node, Name)} - seen
+            nodes += [named[name] for name in names & named.keys()]
+            seen |= names
         bare = (n for part in nodes for n in walk(part) if isinstance(n, Number) and not n.unit)
         are_factors = all(not n.value or 1e-3 <= abs(n.value) <= 1e3 for n in bare)
-        own = {*self.mechanism.definitions, *self.mechanism.defaults} - VARIABLES.keys()
-        is_plain = not any(isinstance(n, Name) and n.name in own for p in nodes for n in walk(p))
-        return found.dimension if are_factors and is_plain else None
+        return found.dimension if are_factors else None
 
     def _dimension_of(self, call: Call) -> Dimension | None:
         kinds, name = CASE_FUNCTIONS[call.function], call.function

@@ -149,11 +149,8 @@ def as_list(node: Any) -> Any:
 
 FIELD = WithJsonSchema({"anyOf": [_SCALAR, SERIES_MARK]})
 Word = Annotated[Text, PlainValidator(text_of), WithJsonSchema(_SCALAR)]
-Words = Annotated[
-    list[Word],
-    BeforeValidator(as_list),
-    WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}),
-]
+ONE_OR_MORE = WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]})
+Words = Annotated[list[Word], BeforeValidator(as_list), ONE_OR_MORE]
 Count = Annotated[int, PlainValidator(_count), WithJsonSchema({"type": "integer", "minimum": 1})]
 Positive = Annotated[float, PlainValidator(_positive), WithJsonSchema(_SCALAR)]
 Value = Annotated[Expression, value(), FIELD]

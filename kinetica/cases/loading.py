@@ -91,7 +91,11 @@ def _case_from(
         check_case(case, reading.expected)
         if not findings.errors:
             return case
-    raise InputError(*(error for error in findings.errors if error.span != STAND_IN))
+    errors = [error for error in findings.errors if error.span != STAND_IN]
+    # Whoever mends a table wants to know all of its bad rows.
+    mended = {str(table.path) for table in reading.tables.values()}
+    mended &= {error.span.file for error in errors if error.span}
+    raise InputError(*errors, *(w for w in findings.warnings if w.span and w.span.file in mended))
 
 
 def _parameters(file: CaseFile, mechanism: Mechanism, findings: Findings) -> dict[str, Expression]:

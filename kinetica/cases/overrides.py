@@ -154,4 +154,5 @@ def in_declared_unit(new: Expression, declared: Expression) -> Expression:
     if given.air != wanted.air:
         return new
     value = (new.value * given.factor + given.offset - wanted.offset) / wanted.factor
+    value = float(f"{value:.15g}")  # so that 1 ppm is 1000 ppb, to the last digit
     return Number(new.value if given == wanted else value, declared.unit, span=new.span)

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSc
 
 from kinetica.cases.fields import (
     FIELD,
+    ONE_OR_MORE,
     Count,
     Duration,
     Formula,
@@ -69,7 +70,7 @@ class Time(Section):
     start: Moment = _ZERO
     end: Moment | None = None
     every: Duration | None = None
-    at: Annotated[list[Moment], BeforeValidator(as_list)] | None = None
+    at: Annotated[list[Moment], BeforeValidator(as_list), ONE_OR_MORE] | None = None
     spin_up: Annotated[SpinUp, shorthand("repeats")] | None = None
 
 

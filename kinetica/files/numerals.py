@@ -86,6 +86,7 @@ _ALWAYS_FILL = -np.array(
 _FILL_IF_ALONE = np.array(
     [-888.0, -777.0, 1e20, *(-value for value in _repeated("9", [2])), *_repeated("9", range(3, 8))]
 )
+_POWERS_OF_TEN = 10.0 ** np.arange(11)
 _HUGE = 0.99e30
 _FAR = 8.0
 
@@ -95,7 +96,9 @@ def is_among(values: np.ndarray, flags: Iterable[float]) -> np.ndarray:
     wanted = np.fromiter(flags, float)
     with np.errstate(over="ignore"):
         single = wanted.astype(np.float32)
-    found = np.isin(values, wanted) | np.isin(values, single[single != 0])
+    # 999999.9999 rounds to a million, which is an ordinary value.
+    is_telling = (single != 0) & ~np.isin(np.abs(single), _POWERS_OF_TEN)
+    found = np.isin(values, wanted) | np.isin(values, single[is_telling])
     # NetCDF's 9.969209968386869e36 is quoted to any number of digits.
     for flag in wanted[np.abs(wanted) >= _HUGE]:
         found |= np.abs(values / flag - 1) < 1e-3

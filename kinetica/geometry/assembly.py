@@ -8,8 +8,7 @@ import numpy as np
 
 from kinetica.cases.case import Case
 from kinetica.cases.checks import matching_dimension
-from kinetica.diagnostics import Diagnostic, Findings, refuse, suggest
-from kinetica.files.series import check_coverage
+from kinetica.diagnostics import refuse, suggest
 from kinetica.geometry.bed import Bed
 from kinetica.geometry.column import Column
 from kinetica.geometry.domain import Domain
@@ -17,6 +16,7 @@ from kinetica.geometry.film import Film
 from kinetica.geometry.grid import constant
 from kinetica.geometry.ledger import Ledger
 from kinetica.geometry.outputs import Outputs, label_of
+from kinetica.geometry.requirements import check_inputs
 from kinetica.geometry.slab import Slab
 from kinetica.geometry.snowpack import Snowpack
 from kinetica.geometry.timeline import make_timeline
@@ -168,30 +168,7 @@ class Assembly:
 
     def check(self, inputs: np.ndarray) -> None:
         """Refuse inputs that make no physical sense, or that the measured series do not cover."""
-        findings, requirements = Findings(), self.context.requirements
-        results = self.values(list(requirements), inputs)
-        broken: list[Diagnostic] = [
-            d for d, holds in zip(requirements.values(), results, strict=True) if not holds.all()
-        ]
-        findings.add(broken)
-        bounded = [(s, node) for s, node in self.context.series_at if s in self.case.must_cover]
-        if bounded and not broken:
-            times = self.timeline.times
-            ends = [self.timeline.start, times[times.size - 1], self.timeline.period]
-            first, last, period = self.values(ends, inputs)
-            last = np.maximum(last, first + period)
-            nodes = [node for _, node in bounded]
-            moments = np.linspace(
-                first, last, 2 if all(s.along == "t" for s, _ in bounded) else 200
-            )
-            samples = [
-                self.values(nodes, inputs, {self.context.time: np.array([t])}) for t in moments
-            ]
-            for (series, _), *positions in zip(bounded, *samples, strict=True):
-                low, high = np.min(positions), np.max(positions)
-                high = min(high, math.pi / 2) if series.along == "sza" else high
-                check_coverage(self.case.must_cover[series], float(low), float(high), findings)
-        findings.raise_errors()
+        check_inputs(self.context, self.timeline, inputs)
 
 
 def _cells(scope: Scope, call: Call) -> Cells:

@@ -103,7 +103,7 @@ class Context:
         }
 
     def require(self, holds: Node, message: str, span: Span | None, remedy: str = "") -> None:
-        """A condition on the inputs, checked at the start time before each run."""
+        """A condition on the inputs, checked before each run at a sample of its times."""
         if holds.stage < Stage.STATE:
             self.requirements.setdefault(holds, Diagnostic(message, span, remedy))
 
@@ -174,7 +174,8 @@ class Scope:
         if name in context.definitions:
             value = context.definitions[name]
             if name == "sza":
-                is_angle = apply("abs", self(value)) < 2 * math.pi + 1e-9
+                at_zero = self.with_values(t=ZERO)(value)  # an hour angle may grow without end
+                is_angle = apply("abs", at_zero) < 2 * math.pi + 1e-9
                 context.require(is_angle, "a bare angle is in radians", value.span, "add 'deg'")
             return self.positive(value, f"'{name}'") if name in ("T", "p", "M") else self(value)
         if name in context.names:

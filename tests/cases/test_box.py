@@ -15,11 +15,11 @@ def close(expected, rel=1e-6):
 @pytest.fixture(scope="module")
 def open_box(load_text):
     return load_text(
-        "species A, B, C, D, E, F, G, H, X\nR1: X + H -> : 1e-4",
+        "species A, B, C, D, E, F, G, H, X\nR1: X + H -> : 1e-10",
         parameters={"mixing": "1 /h", "lamp_off": "0.5 h"},
         geometry={"type": "box", "height": "100 m"},
         environment={"T": "300 K", "M": 1e19},
-        fixed={"H": "2 * t / 1 {h}"},
+        fixed={"H": "2e6 * t / 3600"},
         initial={"C": 100, "D": 100, "E": "1 ppt", "X": 1},
         emissions={"A": 2, "B": "3e4 molecule/cm2/s", "G": "where(t < lamp_off, 1, 0)"},
         deposition={"C": "1e-4", "D": "2 cm/s"},
@@ -42,7 +42,7 @@ def test_emission_deposition_and_dilution(open_box):
     assert data.E.values == close(1e7 * kept)
     assert data.F.values == close(2e7 * (1 - kept))
     assert data.G.values == close((np.exp(k * np.minimum(t, 1800)) - 1) * kept / k)
-    assert data.H.values == close(2 * k * t)  # what is held is not diluted
+    assert data.H.values == close(2e6 * k * t)  # what is held is not diluted
     assert data.X.values == close(kept * np.exp(-1e-4 * k * t**2))
 
 

@@ -31,7 +31,7 @@ def test_species_environment_and_photolysis_follow_their_series(load_text, serie
     data = load_text(
         "species L, S, H, J, A, linear, stepwise, warmth, jumped\n"
         "L -> linear : 1\nS -> stepwise : 1\nJ -> jumped : 1\n"
-        "-> warmth : T - 273.15\nA + hv -> : j(A)\nH -> : 1",
+        "-> warmth : (T - 273.15) * 1 {molecule/cm3/s/K}\nA + hv -> : j(A)\nH -> : 1",
         environment={"T": series(table, "T")},
         photolysis={"A": series(table, "j", interpolation="step")},
         fixed={
@@ -86,7 +86,7 @@ def test_a_repeated_day_and_a_spin_up(load_text, series):
         emissions={
             "linear": series(table, "E", repeat="1 day"),
             "stepwise": series(table, "E", repeat="1 day", interpolation="step"),
-            "clock": "t / 1 {day}",
+            "clock": "t / 86400",
         },
         initial={"decaying": 1},
         time={"end": "2 day", "every": "1 day", "spin_up": 3},
@@ -109,13 +109,21 @@ def test_scaled_light_is_finite_through_sunrise_and_the_polar_day_and_night(load
         parameters={"latitude": "50 deg", "declination": "0 deg"},
         sun={"latitude": "latitude", "declination": "declination"},
         photolysis={"NO2": J4, "O1D": J1},
-        light={"scale_to": {"NO2": series("time [h],J\n0,1e-5\n6,1e-5\n12,5e-3\n18,1e-5\n", "J", repeat="1 day")}},
+        light={
+            "scale_to": {
+                "NO2": series("time [h],J\n0,1e-5\n6,1e-5\n12,5e-3\n18,1e-5\n", "J", repeat="1 day")
+            }
+        },
         initial={"NO2": 1e10, "O3": 1e12},
         time={"end": "3 day", "every": "1 h"},
         output={"derived": {"j": "j(O1D)", "sza": "sza"}},
     )
     slopes = jax.jit(jax.grad(lambda values: model.solve(values)["O1D"][-1]))
-    for latitude, declination, is_lit in ((50.0, 0.0, True), (80.0, 23.0, True), (80.0, -23.0, False)):
+    for latitude, declination, is_lit in (
+        (50.0, 0.0, True),
+        (80.0, 23.0, True),
+        (80.0, -23.0, False),
+    ):
         values = {"latitude": latitude, "declination": declination}
         data = model.run(values)
         assert np.isfinite(data.to_array()).all()
@@ -175,16 +183,23 @@ def test_a_constraint_must_name_one_species_once(loaded, series, refusal):
 def test_bad_rows_are_named_on_loading(loaded, series, refusal):
     table = "time,O3\n0,1\n10,NaN\n20,-9999\n30,2\n30,3\n3600,2\n"
     said = "\n".join(map(str, refusal(loaded, CLOCK, fixed={"O3": series(table)})))
-    assert all(part in said for part in ("fill value", "obs.csv:4", "line 5 and line 6", "line 3"))
+    for part in ("fill value (line 4)", "line 5 and line 6", "no value on line 3"):
+        assert part in said
     mended = series(table.replace("30,3\n", ""), missing=-9999)
     case = loaded(CLOCK, fixed={"O3": mended})
     assert "lines 3" in case.warnings
     assert case.output("O3", at=15)[0] == 1.5
 
 
+def test_what_becomes_impossible_during_the_run_is_refused(loaded, refusal):
+    environment = {"T": "300 - t / 6", "M": 1e19}
+    (error,) = refusal(loaded, "species A\nA -> : exp(-1 / T)", environment=environment)
+    assert "'T' must be above zero, but by t = 1809 s" in error.message
+
+
 def test_negative_measurements_are_pointed_out(load_text, series):
     with pytest.warns(InputWarning, match="negative in 1 of its rows"):
-        load_text(CLOCK, fixed={"O3": series("time,O3\n0,1\n10,-0.5\n")}, time={"end": 10})
+        load_text(CLOCK, fixed={"O3": series("time,O3\n0,-1\n10,5\n")}, time={"end": 10})
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,9 @@ NO2 + hv = NO : J(4) ;
 """
 
 
-@pytest.mark.parametrize(("name", "text"), [("m.fac", FACSIMILE), ("m.eqn", KPP)], ids=["fac", "kpp"])
+@pytest.mark.parametrize(
+    ("name", "text"), [("m.fac", FACSIMILE), ("m.eqn", KPP)], ids=["fac", "kpp"]
+)
 def test_imported_files_give_their_closed_forms(write, name, text):
     ones = dict.fromkeys(("A1", "A2", "A3", "A4", "A5", "NO2"), 1)
     with warnings.catch_warnings():
@@ -57,13 +59,13 @@ def test_imported_files_give_their_closed_forms(write, name, text):
     data = model.run()
     early, late = data.isel(time=1), data.isel(time=2)
     assert not {"hv", "PROD"} & set(data)
-    assert [early.A3, early.A4] == pytest.approx([0.5, 0.5], rel=1e-6)
+    assert pytest.approx([0.5, 0.5], rel=1e-6) == [early.A3, early.A4]
     assert float(early.Z) == pytest.approx(4e4, rel=1e-3)
     expected = [math.exp(-3), math.exp(-1.79924), math.exp(-1)]
-    assert [late.A1, late.A5, late.NO2] == pytest.approx(expected, rel=1e-5)
-    assert [late.C, late.D, late.O3, late.E2] == pytest.approx([0.25, 0.5, 2, 2], rel=1e-6)
+    assert pytest.approx(expected, rel=1e-5) == [late.A1, late.A5, late.NO2]
+    assert pytest.approx([0.25, 0.5, 2, 2], rel=1e-6) == [late.C, late.D, late.O3, late.E2]
     diluted = model.run({"flow": 1e-3}).isel(time=2)
-    assert [diluted.C, diluted.E2] == pytest.approx([0.25 / math.e, 2 / math.e], rel=1e-6)
+    assert pytest.approx([0.25 / math.e, 2 / math.e], rel=1e-6) == [diluted.C, diluted.E2]
 
 
 def test_a_negative_yield_is_reported_and_not_clipped(load_text):

@@ -58,7 +58,9 @@ def test_listed_times_may_mix_numbers_and_parameters(loaded):
     assert case.times == [0, 1, 2, 60, 100]
 
 
-@pytest.mark.parametrize("air", [{"T": 298, "M": AIR}, {"p": "1 atm", "M": AIR}, {"T": "24.85 degC", "p": "760 torr"}])
+@pytest.mark.parametrize(
+    "air", [{"T": 298, "M": AIR}, {"p": "1 atm", "M": AIR}, {"T": "24.85 degC", "p": "760 torr"}]
+)
 def test_any_two_of_temperature_pressure_and_density_give_the_third(loaded, air):
     derived = {"T": "T", "p": {"value": "p", "unit": "hPa"}}
     case = loaded(DECAY, environment=air, initial={"A": "2 ppb"}, output={"derived": derived})
