@@ -59,9 +59,10 @@ class Slab(Domain):
                 given = entry_for(table, cargo, cells)
                 return scope.positive(given, "a diffusivity", or_zero=True) if given else None
 
+            speed = (lambda scope: scope(wind)) if wind else None
             if spec.stream_function:
-                return Passage(diffusivity, self._from_stream_function(spec.stream_function, axis))
-            return Passage(diffusivity, (lambda scope: scope(wind)) if wind else None)
+                speed = self._from_stream_function(spec.stream_function, axis)
+            return Passage(diffusivity, speed, extrapolates=spec.advection == "limited")
 
         start = cells.place.with_values(t=cells.contents.start)
         initial = initial_amounts(cells, start)

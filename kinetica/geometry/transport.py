@@ -16,6 +16,7 @@ from kinetica.physics.scope import Scope
 from kinetica.symbolic.graph import ONE, ZERO, Node, product, take, take_all, where
 
 Items = np.ndarray | int
+_TINY = 1e-90
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Passage:
     diffusivity: Callable[[Cargo, Scope], Node | None]
     speed: Callable[[Scope], Node] | None = None  # volume of fluid per area and second
     direction: int = 0  # the sign of the speed, where it is known beforehand
+    extrapolates: bool = False  # whether profiles keep their slope up to a boundary left open
 
 
 class Faces:
@@ -78,6 +80,17 @@ class Faces:
         """Entries of `lines` or `numbers` at these positions in every line."""
         chosen = table[:, positions].ravel()
         return int(chosen[0]) if len(self.lines) == 1 and np.ndim(positions) == 0 else chosen
+
+    def at_end(self, ratio: Node, is_last: bool) -> Node:
+        """The ratio on a boundary that imposes nothing, from the cells before it."""
+        cells = np.arange(self.axis.count)[:: -1 if is_last else 1][:3]
+        first, *others = (take(ratio, self.items(self.lines, cell)) for cell in cells)
+        if not self.passage.extrapolates or len(others) < 2:
+            return first
+        near, far = self.axis.widths[cells[0]] / np.abs(np.diff(self.axis.centres[cells]))
+        slope = limited_slope((others[0] - others[1]) * far, (first - others[0]) * near, first)
+        # Half the slope where that is small, and never more than half the ratio.
+        return first + 2 * slope * first**2 / (4 * first**2 + slope**2 + _TINY)
 
     @cached_property
     def cell_sizes(self) -> Node:
@@ -153,11 +166,16 @@ def _upwind(
 
 
 def limited_slope(behind: Node, ahead: Node, level: Node) -> Node:
-    """Koren's (1990) differentiable limiter: third order where the field is smooth, and flat at
-    an extreme, so that nothing overshoots. Differences lost in the level count as none."""
+    """Third order where the field is smooth, and flat at an extreme, so that nothing overshoots.
+
+    `share` alone is Koren's differentiable limiter, which smears; squaring its shortfall cures
+    that. A limiter made of minima and maxima would cost an implicit solver many times the steps.
+    Differences that are lost in the level count as none.
+    """
     both = behind * ahead
-    spread = 2 * behind**2 + 2 * ahead**2 - both + (1e-7 * level) ** 2 + 1e-90
-    return where(both > 0, both * (behind + 2 * ahead) / spread, 0.0)
+    spread = 2 * behind**2 + 2 * ahead**2 - both + (1e-7 * level) ** 2 + _TINY
+    share = where(both > 0, 3 * both / spread, 0.0)
+    return share * (2 - share) * (behind + 2 * ahead) / 3
 
 
 def exchange_sideways(
