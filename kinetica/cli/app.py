@@ -7,7 +7,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -85,8 +84,7 @@ def _application(first: str) -> typer.Typer:
     )
     app.callback()(_overview)
     for name in [first] if first in COMMANDS else COMMANDS:
-        if find_spec(f"kinetica.cli.{name}"):
-            app.command(name)(import_module(f"kinetica.cli.{name}").command)
+        app.command(name)(import_module(f"kinetica.cli.{name}").command)
     return app
 
 

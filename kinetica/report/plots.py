@@ -38,10 +38,11 @@ def results_figure(
     data: "xarray.Dataset", names: Sequence[str] = (), as_profiles: bool = False
 ) -> Figure:
     """`as_profiles` draws lines at a few times where there would be a map against time."""
+    data = data[list(names)] if names else data
     drawable = data.drop_vars([name for name in data.data_vars if not data.variables[name].dims])
     if not drawable.data_vars:
         return _values_figure(data)
-    names = names or telling_outputs(drawable, MOST_PANELS)
+    names = list(map(str, drawable)) if names else telling_outputs(drawable, MOST_PANELS)
     size = (6.4, 4.2) if len(names) == 1 else (4.2, 3.0)
     columns = 2 if len(names) == 4 else 3
     figure, panels = new_figure(len(names), columns, size, data.attrs.get("title", ""))

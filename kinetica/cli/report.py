@@ -1,0 +1,46 @@
+"""`kinetica report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kinetica.cli.options import CasePath, Settings, overrides
+from kinetica.cli.terminal import progress, wrote
+from kinetica.diagnostics import Span, refuse
+
+
+def command(
+    case: CasePath,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="The page to write, as .html.")
+    ],
+    focus: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--focus",
+            metavar="OUTPUT",
+            help="Show the plot, budget and sensitivities of this output. May be repeated.",
+        ),
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Write one self-contained page of results.
+
+    It has the inputs, plots, budgets, sensitivities or the fit, and the solver's statistics.
+    """
+    from kinetica.files.output import check_writable, replacing
+
+    if output.suffix.lower() not in (".html", ".htm") or output.is_dir():
+        raise refuse("a report cannot be written to this", Span(str(output)), "name a .html file")
+    check_writable(output)
+
+    from kinetica.report.dossier import gather
+    from kinetica.report.page import report_html
+
+    page = report_html(
+        gather(case, overrides(settings), list(dict.fromkeys(focus or ())), progress)
+    )
+    with replacing(output) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+    wrote(output)

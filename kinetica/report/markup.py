@@ -1,0 +1,64 @@
+"""HTML as a tree of elements, so that a user's text can only ever be text."""
+
+import base64
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING
+from xml.etree.ElementTree import Element, tostring
+
+from kinetica.report.text import cell, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def tag(name: str, /, *children: Element | str, **attributes: str) -> Element:
+    """An attribute's underscores stand for hyphens, or keep it from being a Python keyword."""
+    named = {key.strip("_").replace("_", "-"): printable(x) for key, x in attributes.items()}
+    element = Element(name, named)
+    for child in children:
+        if isinstance(child, Element):
+            element.append(child)
+        elif len(element):
+            element[-1].tail = (element[-1].tail or "") + printable(child)
+        else:
+            element.text = (element.text or "") + printable(child)
+    return element
+
+
+def to_html(element: Element) -> str:
+    return tostring(element, encoding="unicode", method="html")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Element:
+    rows = list(rows)
+    is_numeric = [any(isinstance(row[i], Real) for row in rows) for i in range(len(headers))]
+
+    def line(kind: str, values: Sequence[object]) -> Element:
+        cells = zip(values, is_numeric, strict=True)
+        return tag("tr", *(_cell(kind, value, is_right) for value, is_right in cells))
+
+    body = tag("tbody", *(line("td", row) for row in rows))
+    return tag("table", tag("thead", line("th", headers)), body)
+
+
+def fact_table(facts: Mapping[str, object]) -> Element:
+    rows = (tag("tr", _cell("th", heading), _cell("td", text)) for heading, text in facts.items())
+    return tag("table", *rows)
+
+
+def _cell(kind: str, value: object, is_right: bool = False) -> Element:
+    # Set on each cell, because a notebook has its own style sheet and may strip ours.
+    return tag(kind, cell(value), style=f"text-align:{'right' if is_right else 'left'}")
+
+
+def folded(summary: str, *children: Element) -> Element:
+    return tag("details", tag("summary", summary), *children)
+
+
+def image(figure: "Figure", description: str) -> Element:
+    from kinetica.report.figures import rendered
+
+    source = "data:image/png;base64," + base64.b64encode(rendered(figure, "png")).decode()
+    width = round(90 * figure.get_figwidth())
+    return tag("img", src=source, alt=description, width=str(width), style="max-width:100%")
