@@ -16,7 +16,6 @@ parameters:
 geometry:
   type: snowpack
   thickness: 30 cm
-  cells: 200
   density: ice_fraction * 917 {kg/m3}
   diffusivity: 1.4e-5 m2/s
   dispersivity: 2 mm

@@ -37,5 +37,6 @@ output:
   units: mol/mol
   derived:
     breakthrough: at([SO2], outlet) / at([SO2], inlet)
-    # In monolayers. The inventory is per cross section of the voids.
-    coverage: inventory([SO2(ice)]) * flow * transit / length / (area * 1e19 {molecule/m2})
+    # In monolayers, as the experiments infer it from what does not come out.
+    coverage: max(0, integral(1 - breakthrough) - transit) * flow * at([SO2], inlet) /
+              (area * 1e19 {molecule/m2})

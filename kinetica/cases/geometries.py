@@ -124,7 +124,7 @@ class Grains(Section):
     diffusivity: Diffusivities
     depth: Length | None = None
     radius: Length | None = None
-    shells: Count = 60
+    shells: Count = 30
     stretch: Positive = 1e4
 
 

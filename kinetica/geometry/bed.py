@@ -41,9 +41,7 @@ class Bed(Domain):
         if grains := spec.grains:
             self._reach, self._shells = self._reach_of(grains), grains.shells + 1
             check_cell_count(self._shells * self.axes[0].count, scope)
-            # Nodes run from the centre to the surface, where they are closest together.
-            self._nodes = 1 - stretched(grains.shells, grains.stretch)[::-1]
-            walls = np.r_[0.0, (self._nodes[1:] + self._nodes[:-1]) / 2, 1.0]
+            self._nodes, walls = _nodes_and_walls(grains)
             power = 3 if grains.radius else 1
             self._volumes, self._walls = np.diff(walls**power) / power, walls[1:-1] ** (power - 1)
 
@@ -166,6 +164,17 @@ class Bed(Domain):
             for sign, shells in ((-1, inner), (1, inner + 1)):
                 gains.append(Gain("diffusion in grains", {cargo.pool.name: sign}, outward, shells))
         return gains
+
+
+def _nodes_and_walls(grains: geometries.Grains) -> tuple[np.ndarray, np.ndarray]:
+    """From the centre to the surface, where the nodes are closest together.
+
+    A wall divides the gap between two nodes in the same progression as the gaps grow. The errors
+    of neighbouring shells in the uptake of a half-space then cancel, so that few shells suffice.
+    """
+    nodes = 1 - stretched(grains.shells, grains.stretch)[::-1]
+    growth = grains.stretch ** (1 / max(grains.shells - 1, 1))
+    return nodes, np.r_[0.0, nodes[1:] - np.diff(nodes) / (1 + growth**0.5), 1.0]
 
 
 def _clean_inlet(side: str, cargo: Cargo) -> Inflow | None:

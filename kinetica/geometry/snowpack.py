@@ -30,7 +30,7 @@ class Snowpack(Domain):
         super().__init__(scope)
         self.spec, self._span = spec, self.case.tree["geometry"].span
         thickness = scope(spec.thickness) if spec.thickness else None
-        self.axes = (make_axis("depth", scope, spec, ZERO, thickness, "thickness", (100, 100.0)),)
+        self.axes = (make_axis("depth", scope, spec, ZERO, thickness, "thickness", (150, 1000.0)),)
         if spec.grain_radius and spec.specific_surface_area:
             raise refuse(
                 "the grains' size is given twice", self._span, "keep the radius or the area"
