@@ -146,7 +146,8 @@ class _End:
         inside, inflow, scope = self._inside[cargo], self._inflow(cargo), self._faces.on_faces
         if condition is None or isinstance(condition, Inflow):
             arriving = take(condition.ratio, self._beside) if condition else inside
-            self.ratios[cargo] = where(inflow > 0, arriving, inside)
+            leaving = self._faces.at_end(cargo.ratio(self._cells), self._is_last)
+            self.ratios[cargo] = where(inflow > 0, arriving, leaving)
             return {"flow": inflow * self.ratios[cargo]}
         if isinstance(condition, Uptake):
             source, velocity = ZERO, condition.velocity
