@@ -43,7 +43,8 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
         turns[group] = turns.get(group, 0) + (1 if is_named else 3)
         order[name] = (is_dull, turns[group])
     species = sorted(order, key=order.__getitem__)
-    first = own[: max(most - len(species), most * 2 // 3)]
+    own.sort(key=lambda name: not spread[name])
+    first = own[: max(most - len(species), most // 2)]
     return [*first, *species][:most] or list(kinds)[:most]
 
 

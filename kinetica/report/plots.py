@@ -22,7 +22,14 @@ _MOST_RANKED = 30
 _MOST_MARKED = 25  # points on a line
 _MOST_PIXELS = 800  # along one side of a map
 _FLAT = 1e-9  # a relative range that is only rounding
-_LENGTH_UNITS = {"km": (3e3, 1e3), "m": (0.5, 1.0), "cm": (0.01, 0.01), "mm": (5e-4, 1e-3)}
+# The least extent that each unit suits, and its size.
+_LENGTH_UNITS = {
+    "km": (3e3, 1e3),
+    "m": (0.5, 1.0),
+    "cm": (0.01, 0.01),
+    "mm": (5e-4, 1e-3),
+    "µm": (5e-7, 1e-6),
+}
 _LONG_NAMES = {"z": "height", "x": "distance"}
 
 
@@ -74,7 +81,7 @@ def coordinate(output: "xarray.DataArray", name: str) -> Coordinate:
     else:
         extent = np.max(np.abs(points))
         fitting = ((u, size) for u, (least, size) in _LENGTH_UNITS.items() if extent >= least)
-        unit, size = next(fitting, ("µm", 1e-6))
+        unit, size = next(fitting, ("nm", 1e-9))
         points, title = points / size, f"{_LONG_NAMES.get(name, name)} [{unit}]"
     kept = slice(int(is_log and points[0] == 0), None)
     return Coordinate(points[kept], title, is_log, kept)
@@ -92,7 +99,7 @@ def _is_wide(values: np.ndarray) -> bool:
 
 def _flat_limits(values: np.ndarray) -> tuple[float, float] | None:
     middle = float(np.mean(values))
-    if not np.ptp(values) <= _FLAT * abs(middle):
+    if not np.isfinite(middle) or np.ptp(values) > _FLAT * abs(middle):
         return None
     return (middle - 0.05 * abs(middle), middle + 0.05 * abs(middle)) if middle else (-1.0, 1.0)
 
@@ -178,7 +185,9 @@ def _map(axes: Axes, output: "xarray.DataArray", across: str, up: str) -> None:
     norm, colours = _colour_scale(values)
     edges = (_edges(each.points, are_centres=across == "x" and not each.is_log) for each in (x, y))
     mesh = axes.pcolormesh(*edges, values, norm=norm, cmap=colours, rasterized=True)
-    axes.figure.colorbar(mesh, label=_title(output)).ax.yaxis.set_offset_position("left")
+    scale = axes.figure.colorbar(mesh, label=_title(output)).ax.yaxis
+    scale.set_offset_position("left")
+    scale.OFFSETTEXTPAD = 6  # clear of the top tick's label
     axes.set_title(label(output.name))
     _set_coordinate(axes, "x", across, x)
     _set_coordinate(axes, "y", up, y)
