@@ -82,15 +82,18 @@ class Cluster:
         packed = zlib.compress(cloudpickle.dumps(dataclasses.replace(batch.engine.assembly.case)))
         case = client.submit(bytes, packed, key=f"kinetica-case-{run}")
         running: dict[Any, int] = {}
+        finished = distributed.as_completed(loop=client.loop)
         try:
             while True:
                 # Only a few batches are out at a time, so that no machine's memory fills up.
                 for number, values in islice(tasks, max(2 * self._slots() + 1 - len(running), 0)):
                     job, key = (__version__, run, size), f"kinetica-batch-{run}-{number}"
-                    running[client.submit(_solve_on_worker, *job, case, values, key=key)] = number
+                    future = client.submit(_solve_on_worker, *job, case, values, key=key)
+                    running[future] = number
+                    finished.add(future)
                 if not running:
                     return
-                for future in distributed.wait(list(running), return_when="FIRST_COMPLETED").done:
+                for future in finished.next_batch():
                     yield running.pop(future), future.result()
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise SolverError(
