@@ -166,8 +166,9 @@ def _check_photolysis(case: Case, mechanism: Mechanism, nodes: list[Expression])
             remedy = suggest(name, rates, "remove it")
             findings.warn(f"nothing reads the photolysis rate j({name})", name.span, remedy)
     for name, rate in file.photolysis.items():
-        if sum(form is not None for form in (rate.value, rate.l, rate.cross_section)) != 1:
-            remedy = "give a value, or l, m and n, or a cross_section"
+        forms = rate.value, rate.l, rate.cross_section, rate.tuvx
+        if sum(form is not None for form in forms) != 1:
+            remedy = "give a value, or l, m and n, or a cross_section, or a name in tuvx"
             findings.error(f"j({name}) must be given in exactly one way", name.span, remedy)
         elif rate.cross_section is not None and not case.spectrum:
             remedy = "add 'spectrum: FILE' under 'light'"

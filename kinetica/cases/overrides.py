@@ -1,6 +1,7 @@
 """Changes to a case from the command line or from Python: `time.end=1 day`."""
 
 import copy
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -138,7 +139,7 @@ def as_number(value: Expression) -> Expression:
         for node in walk(value)
     )
     number = Evaluator(Mechanism(), {}, {}).value(value) if is_arithmetic else None
-    return value if number is None else Number(number, span=value.span)
+    return value if number is None or math.isinf(number) else Number(number, span=value.span)
 
 
 def in_declared_unit(new: Expression, declared: Expression) -> Expression:

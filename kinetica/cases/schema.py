@@ -121,7 +121,7 @@ class Sun(Section):
 
 
 class Photolysis(Section):
-    """A `value`; the MCM's l cos(sza)^m exp(-n/cos(sza)); or a sum over `light.spectrum`."""
+    """A `value`; the MCM's l cos(sza)^m exp(-n/cos(sza)); a sum over `light.spectrum`; or `tuvx`."""
 
     value: Frequency | None = None
     l: Frequency | None = None  # noqa: E741
@@ -129,6 +129,7 @@ class Photolysis(Section):
     n: Ratio = _ZERO
     cross_section: Value | None = None
     quantum_yield: Ratio = Number(1.0)
+    tuvx: Word | None = None
 
 
 class Constituent(Section):
@@ -145,6 +146,13 @@ class Layer(Section):
     asymmetry: Ratio = _ZERO
 
 
+class Tuvx(Section):
+    """The clear sky that TUV-x works in."""
+
+    ozone: Annotated[Expression, value(LENGTH**-2, series=False), FIELD] = Number(300.0, "DU")
+    albedo: Ratio = Number(0.1)
+
+
 class Light(Section):
     factor: Ratio | None = None
     scale_to: dict[Word, Frequency] = {}
@@ -154,6 +162,7 @@ class Light(Section):
     above: list[Layer] = []
     layers: Count | None = None
     albedo: Ratio | None = None
+    tuvx: Tuvx = Tuvx()
 
 
 class Phase(Section):

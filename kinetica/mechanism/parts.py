@@ -98,3 +98,11 @@ class Mechanism:
     # What an imported file holds that has no translation. It can be summarised, but not run.
     untranslated: tuple[Diagnostic, ...] = field(default=(), compare=False)
     warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<kinetica.Mechanism: {len(self.species)} species, {len(self.reactions)} reactions>"
+
+    def _repr_html_(self) -> str:
+        from kinetica.report.views import mechanism_html
+
+        return mechanism_html(self)
