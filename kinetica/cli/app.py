@@ -58,6 +58,8 @@ def _run(arguments: list[str]) -> int:
     try:
         _application(arguments[0])(arguments, prog_name="kinetica")
     except SystemExit as exit:
+        if exit.code == BAD_INPUT:
+            _suggest_quotes(arguments)
         return int(exit.code or 0)
     except InputError as error:
         note(str(error))
@@ -73,6 +75,13 @@ def _run(arguments: list[str]) -> int:
         note(f"error: {error}")
         return FAILED
     return 0
+
+
+def _suggest_quotes(arguments: list[str]) -> None:
+    """In `--set time.end=2 h` the shell makes an argument of the unit."""
+    for option, setting, after in zip(arguments, arguments[1:], arguments[2:], strict=False):
+        if option in ("--set", "--at") and not after.startswith("-"):
+            note(f"  help: a value with a space needs quotes: {option} '{setting} {after}'")
 
 
 def _application(first: str) -> typer.Typer:

@@ -1,11 +1,13 @@
 """The arguments that several commands share."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from kinetica.bundled import EXAMPLES, MECHANISMS
 from kinetica.cli.terminal import print_warnings
 from kinetica.diagnostics import Span, refuse
 
@@ -14,10 +16,39 @@ if TYPE_CHECKING:
     from kinetica.mechanism.parts import Mechanism
     from kinetica.model.model import Model
 
-CasePath = Annotated[Path, typer.Argument(metavar="CASE", help="A case file (YAML).")]
+Named = TypeVar("Named", str, Path)
+
+
+def _not_mistaken(name: Named) -> Named:
+    """Catches what people name in place of a file: an example not yet copied, or a folder."""
+    text, span = str(name), Span(str(name))
+    if os.path.isdir(text):
+        remedy = "name a file inside it; 'kinetica convert' reads an AtChem2 model folder"
+        if os.path.isfile(inside := os.path.join(text, "case.yaml")):
+            remedy = f"did you mean '{inside}'?"
+        raise refuse("this is a folder, not a file", span, remedy)
+    example = text.removeprefix("examples/").removesuffix(".yaml")
+    is_absent = not (os.path.lexists(text) or os.path.lexists(MECHANISMS / f"{text}.kin"))
+    if is_absent and example in (path.stem for path in EXAMPLES.glob("*.yaml")):
+        remedy = (
+            f"copy the example here with 'kinetica examples {example}', and name {example}.yaml"
+        )
+        if os.path.isfile(f"{example}.yaml"):
+            remedy = f"did you mean '{example}.yaml'?"
+        raise refuse("no such file", span, remedy)
+    return name
+
+
+CasePath = Annotated[
+    Path, typer.Argument(metavar="CASE", help="A case file (YAML).", callback=_not_mistaken)
+]
 FileName = Annotated[
     str,
-    typer.Argument(metavar="FILE", help="A case, a mechanism, or the name of a bundled mechanism."),
+    typer.Argument(
+        metavar="FILE",
+        help="A case, a mechanism, or the name of a bundled mechanism.",
+        callback=_not_mistaken,
+    ),
 ]
 Settings = Annotated[
     list[str] | None,

@@ -35,7 +35,11 @@ def test_version(kinetica):
         (["run", "a.yaml", "--set", "k=1", "--set", "k=2"], "set twice"),
         (["check", "troposphere", "--set", "k=1"], "this is a mechanism"),
         (["check", "tropospere"], "did you mean 'troposphere'"),
-        (["check", "."], "folder"),
+        (["check", "."], "kinetica convert"),
+        (["run", "troposphere_box"], "kinetica examples troposphere_box"),
+        (["check", "examples/troposphere_box.yaml"], "kinetica examples troposphere_box"),
+        (["run", "a.yaml", "--set", "time.end=2", "h"], "--set 'time.end=2 h'"),
+        (["report", "a.yaml", "-o", "a.pdf"], "name a .html file"),
     ],
 )
 def test_bad_input_has_status_2_and_only_a_message(kinetica, arguments, message):
