@@ -10,7 +10,7 @@ from kinetica.diagnostics import InputError, InputWarning
 from kinetica.version import __version__
 
 if TYPE_CHECKING:
-    from kinetica.analysis.budgets.statement import Budget, budget
+    from kinetica.analysis.budgets.statement import budget
     from kinetica.analysis.ensembles.running import ensemble
     from kinetica.analysis.ensembles.spread import quantiles
     from kinetica.analysis.fitting.fit import fit
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 # Imported on first use, as JAX is slow to load and checking a file does not need it.
 _HOMES = {
-    "Budget": "analysis.budgets.statement",
     "Fit": "analysis.fitting.results",
     "Mechanism": "mechanism.parts",
     "Model": "model.model",
@@ -43,7 +42,6 @@ _HOMES = {
     "sensitivity": "analysis.sensitivity",
 }
 __all__ = [
-    "Budget",
     "Fit",
     "InputError",
     "InputWarning",

@@ -12,9 +12,11 @@ from kinetica.kernels.beacon import Beacon
 from kinetica.solvers.breaks import Breaks
 from kinetica.solvers.equations import Constants, Equations, Segment
 from kinetica.solvers.outcome import Report, Status
+from kinetica.solvers.pace import Pace, first_pace, next_pace
 from kinetica.solvers.rosenbrock import Point, Step
 
-_SAFETY, _LEAST_FACTOR, _GREATEST_FACTOR = 0.9, 0.1, 6.0
+# An error counts against the new value, or a species that falls steeply would lose its digits.
+_SHARE_OF_OLD = 1e-3
 _STRETCH = 0.05  # a step may be this much longer than proposed, to reach a stop
 
 
@@ -44,8 +46,7 @@ class _Tangent(NamedTuple):
 
 class _March(NamedTuple):
     report: Report
-    proposed: Array
-    may_grow: Array
+    pace: Pace
     output: Array
     segment: Array
     outputs: Array
@@ -121,8 +122,7 @@ class Stepper:
             report=Report(
                 status, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y)
             ),
-            proposed=jnp.minimum(1e-6 * span, 1e-3) + 1e-30,
-            may_grow=jnp.array(True),
+            pace=first_pace(span),
             output=jnp.array(1),
             segment=jnp.array(0),
             outputs=outputs_from(y),
@@ -134,7 +134,7 @@ class Stepper:
         end = self.output_count + march.segment
         is_output = row(problem.stops, march.output) <= row(problem.stops, end)
         stop, t = jnp.where(is_output, march.output, end), march.report.time
-        longest = jnp.minimum(march.proposed, self.equations.settings.max_step)
+        longest = jnp.minimum(march.pace.proposed, self.equations.settings.max_step)
         # Equal steps to the stop are no more numerous than long ones and a short remainder.
         count = jnp.floor((row(problem.stops, stop) - t) / longest + (1 - _STRETCH))
         return Position(t, 1 / jnp.maximum(count, 1.0), stop, march.segment)
@@ -144,7 +144,7 @@ class Stepper:
     ) -> _March:
         settings, report, old = self.equations.settings, march.report, march.tangent
         step = self.step(problem, breaks, at, report.state, march.report.roots, report.atol)
-        size = jnp.maximum(jnp.abs(report.state), jnp.abs(step.y))
+        size = jnp.maximum(_SHARE_OF_OLD * jnp.abs(report.state), jnp.abs(step.y))
         blame = (step.error / (report.atol + settings.rtol * size)) ** 2 * self._weights
         error = jnp.sum(blame)
         if change and old:
@@ -171,22 +171,18 @@ class Stepper:
             y, t = kept(moved, old.y), kept(old.t + at.fraction * (stop - old.t), old.t)
             tangent = _Tangent(t, y, jnp.maximum(old.peak, jnp.abs(y)), stored(old.outputs, y))
         t = jnp.where(has_arrived, row(problem.stops, at.stop), kept(at.t + step.length, at.t))
-        y, proposed = (
-            kept(step.y, report.state),
-            _next_length(march, step.length, error, is_accepted),
-        )
+        y, pace = kept(step.y, report.state), next_pace(march.pace, step.length, error, is_accepted)
         steps, rejected = report.steps + is_accepted, report.rejected + ~is_accepted
         (is_stopped,) = self.beacon(jnp.reshape(t, 1), native=settings.native)
         is_spent = (steps + rejected > self.most_steps(problem)) | (is_stopped[0] > 0)
         status = jnp.where(is_spent, Status.TOO_MANY_STEPS.value, report.status)
-        has_collapsed = proposed < 1e-20 * jnp.abs(t) + 1e-45
+        has_collapsed = pace.proposed < 1e-20 * jnp.abs(t) + 1e-45
         status = jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
         return _March(
             report=Report(
                 status, steps, rejected, report.atol, t, y, kept(step.roots, report.roots), blame
             ),
-            proposed=proposed,
-            may_grow=is_accepted,
+            pace=pace,
             output=march.output + is_output,
             segment=march.segment + (has_arrived & ~is_output),
             outputs=stored(march.outputs, y),
@@ -197,16 +193,3 @@ class Stepper:
     def most_steps(self, problem: Problem) -> int:
         """The limit is on the steps that the stops do not force."""
         return self.equations.settings.max_steps + 10 * len(problem.stops)
-
-
-def _next_length(march: _March, length: Array, squared_error: Array, is_accepted: Array) -> Array:
-    ideal = _SAFETY / jnp.sqrt(jnp.sqrt(jnp.sqrt(squared_error)))  # the estimate is of order 4
-    longest = jnp.where(
-        march.may_grow, jnp.maximum(_GREATEST_FACTOR * length, march.proposed), length
-    )
-    # A step that a stop cut very short says nothing about the next.
-    longer = jnp.where(
-        length < 0.01 * march.proposed, march.proposed, jnp.minimum(ideal * length, longest)
-    )
-    shorter = length * jnp.where((ideal > _LEAST_FACTOR) & (ideal < 1), ideal, _LEAST_FACTOR)
-    return jnp.where(is_accepted, longer, shorter)
