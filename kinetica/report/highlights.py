@@ -23,7 +23,7 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
     variables = {str(name): data.variables[name] for name in data.data_vars}
     kinds = {name: variable.attrs.get("kind", "derived") for name, variable in variables.items()}
     if len(kinds) <= most:
-        shown = [n for n in kinds if kinds[n] != "fixed" or np.ptp(variables[n].values) > 0]
+        shown = [n for n in kinds if kinds[n] != "fixed" or _changes(variables[n].values)]
         return sorted(shown or kinds, key=lambda name: kinds[name] not in ("derived", "pH"))
     own = [name for name in kinds if kinds[name] in ("derived", "pH")]
     named = _named_in(json.loads(data.attrs.get("case", "{}")))
@@ -34,10 +34,10 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
     turns: dict[tuple[object, ...], int] = {}
     order = {}
     for name in sorted((n for n in kinds if n not in own), key=lambda n: -spread[n]):
-        size = np.max(np.abs(variables[name].values))
-        is_dull = kinds[name] == "fixed" or not spread[name] > _NOTICEABLE * size
-        if not size:
+        values = variables[name].values
+        if not values.any():
             continue
+        is_dull = kinds[name] == "fixed" or (values.ndim > 0 and not _changes(values))
         is_named = name.partition("@")[0] in named
         group = (is_dull, is_named, variables[name].attrs.get("units"))
         turns[group] = turns.get(group, 0) + (1 if is_named else 3)
@@ -46,6 +46,10 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
     own.sort(key=lambda name: not spread[name])
     first = own[: max(most - len(species), most // 2)]
     return [*first, *species][:most] or list(kinds)[:most]
+
+
+def _changes(values: np.ndarray) -> bool:
+    return bool(np.ptp(values) > _NOTICEABLE * np.max(np.abs(values)))
 
 
 def _named_in(case: dict[str, Any]) -> set[str]:
