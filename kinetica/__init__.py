@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from kinetica.model.failures import SolverError
     from kinetica.model.model import Model
     from kinetica.model.solution import Solution
+    from kinetica.report.drawing import plot
 
 # Imported on first use, as JAX is slow to load and checking a file does not need it.
 _HOMES = {
@@ -37,6 +38,7 @@ _HOMES = {
     "load": "loading",
     "load_fit": "analysis.fitting.results",
     "load_mechanism": "loading",
+    "plot": "report.drawing",
     "quantiles": "analysis.ensembles.spread",
     "sample_posterior": "analysis.fitting.posterior",
     "sensitivity": "analysis.sensitivity",
@@ -57,6 +59,7 @@ __all__ = [
     "load",
     "load_fit",
     "load_mechanism",
+    "plot",
     "quantiles",
     "sample_posterior",
     "sensitivity",

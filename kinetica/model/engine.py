@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from kinetica.geometry.assembly import Assembly
 from kinetica.kernels.evaluator import Evaluator
 from kinetica.kernels.fusion import native_is_wanted
-from kinetica.model.values import NamedInputs
+from kinetica.model.values import WHOLE, NamedInputs, is_traced
 from kinetica.solvers.observer import Observer
 from kinetica.solvers.outcome import Report, Settings
 from kinetica.solvers.solver import Inputs, Solver
@@ -37,7 +38,7 @@ class Engine:
             spec.rtol, assembly.atol, assembly.max_step, spec.max_steps, native
         )
         self._evaluate = Evaluator(native)
-        self.compute = jax.jit(self._compute)
+        self._compiled = jax.jit(self._compute)
 
     @cached_property
     def solver(self) -> Solver:
@@ -48,6 +49,12 @@ class Engine:
     def observer(self) -> Observer:
         outputs = {name: output.values for name, output in self.assembly.outputs.items()}
         return Observer(self.assembly.system, outputs, self.settings.native)
+
+    def compute(self, values: Mapping[str, Any], until: Any) -> Raw:
+        """Known values go in as one vector, so that any choice of them uses the same code."""
+        if not is_traced(values):
+            values = {WHOLE: self.inputs.pack(jax.device_get(values), np)}
+        return self._compiled(values, np.float64(until) if isinstance(until, float) else until)
 
     def _compute(self, values: Mapping[str, Array], until: Array) -> Raw:
         system, skipped = self.assembly.system, self.assembly.timeline.skipped

@@ -56,6 +56,11 @@ class Model:
         size = f"{len(self.mechanism.species)} species, {len(self.mechanism.reactions)} reactions"
         return f"<kinetica.Model: a {self._case.file.geometry.type} with {size}>"
 
+    def _repr_html_(self) -> str:
+        from kinetica.report.views import model_html
+
+        return model_html(self)
+
     def run(self, values: Mapping[str, Any] | None = None) -> "xarray.Dataset":
         """Solve, and label the results. Raises SolverError if the solver fails."""
         return run_model(self, values)

@@ -1,16 +1,17 @@
 """What `Model.solve` returns."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from kinetica.diagnostics import suggest
 from kinetica.model.engine import Engine, Raw
-from kinetica.solvers.outcome import Status
+from kinetica.model.values import is_traced
+from kinetica.solvers.outcome import Report, Status
 
 _MOST_SPLIT_BY_XLA = 200  # it compiles a kernel for each output
 
@@ -52,25 +53,23 @@ class Solution(Mapping[str, Array]):
         return cls(dict(zip(names, parts[0], strict=True)), *parts[1:])
 
 
+@jax.jit
+def _summary(report: Report) -> tuple[Array, dict[str, Array]]:
+    counts = {"steps": report.steps.astype(int), "rejected": report.rejected.astype(int)}
+    return report.status == Status.OK.value, {**counts, "time": report.time}
+
+
 class Solutions:
     """Makes one engine's solutions. An output is cut from the raw results when it is asked for."""
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._compute = engine, jax.jit(self._summarised)
-        self.split = jax.jit(self.cut_all)
+        self._engine, self.split = engine, jax.jit(self.cut_all)
         time = () if engine.assembly.system.is_steady else ("time",)
         self.names = dict.fromkeys([*engine.assembly.outputs, *engine.assembly.coordinates, *time])
 
     def __call__(self, values: Mapping[str, Any]) -> Solution:
-        raw, ok, stats = self._compute(values)
-        return Solution(_Outputs(self, raw), ok, stats)
-
-    def _summarised(self, values: Mapping[str, Array]) -> tuple[Raw, Array, dict[str, Array]]:
-        raw = self._engine.compute(values, jnp.inf)
-        report = raw.report
-        counts = {"steps": report.steps.astype(int), "rejected": report.rejected.astype(int)}
-        ok = report.status == Status.OK.value
-        return raw, ok, {**counts, "time": report.time}
+        raw = self._engine.compute(values, math.inf)
+        return Solution(_Outputs(self, raw), *_summary(raw.report))
 
     def cut(self, raw: Raw, name: str) -> Array:
         if name in self._engine.assembly.outputs:
@@ -84,7 +83,7 @@ class Solutions:
 class _Outputs(Mapping[str, Array]):
     def __init__(self, maker: Solutions, raw: Raw) -> None:
         self._maker, self._raw = maker, raw
-        self._is_traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(raw))
+        self._is_traced = is_traced(raw)
 
     @cached_property
     def _all(self) -> dict[str, Array]:

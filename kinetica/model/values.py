@@ -18,6 +18,8 @@ from kinetica.physics.network import reaction_name
 from kinetica.symbolic.graph import ONE, node_of
 from kinetica.units import parse_unit
 
+WHOLE = "all inputs"  # stands for the input vector itself
+
 
 class NamedInputs:
     def __init__(self, assembly: Assembly) -> None:
@@ -74,7 +76,7 @@ class NamedInputs:
                 value
                 if isinstance(value, Array)
                 else jnp.asarray(value)
-                if _is_traced(value)
+                if is_traced(value)
                 else np.asarray(value)
             )
             number = number.astype(np.float64)
@@ -123,6 +125,8 @@ class NamedInputs:
 
     def pack(self, values: Mapping[str, Any], xp: Any = jnp) -> Any:
         """The input vector. A factor on one reaction multiplies the one in `scale`."""
+        if WHOLE in values:
+            return values[WHOLE]
         count = self.reaction_count
         given = {
             self.slots[name].position: value for name, value in values.items() if name != SCALE
@@ -150,5 +154,5 @@ class NamedInputs:
         return {name: jnp.where(x == 0, if_zero(name), jnp.abs(x)) for name, x in values.items()}
 
 
-def _is_traced(value: Any) -> bool:
-    return any(isinstance(leaf, Array) for leaf in jax.tree.leaves(value))
+def is_traced(value: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))

@@ -25,7 +25,13 @@ LAWS = [
     "{k} * [everything] / unit",
     "{k} * [everything] / unit",
 ]
-COLUMN = {"type": "column", "height": "1 cm", "cells": 11, "diffusivity": "0.1 cm2/s", "wind": "1 cm/s"}
+COLUMN = {
+    "type": "column",
+    "height": "1 cm",
+    "cells": 11,
+    "diffusivity": "0.1 cm2/s",
+    "wind": "1 cm/s",
+}
 KINDS = {"array": (False, False), "looped": (True, False), "unrolled": (True, True)}
 
 
@@ -38,7 +44,9 @@ def random_system(write, seed, geometry):
         left = " + ".join(random.choice(names, random.integers(0, 4)))
         right = " + ".join(f"{random.uniform(0.1, 2):.2f} {x}" for x in random.choice(names, 2))
         x, y = random.choice(names, 2)
-        lines.append(f"{left} -> {right} : " + LAWS[i % len(LAWS)].format(k=random.uniform(), x=x, y=y))
+        lines.append(
+            f"{left} -> {right} : " + LAWS[i % len(LAWS)].format(k=random.uniform(), x=x, y=y)
+        )
     case = {
         "mechanism": str(write("random.kin", "\n".join(lines))),
         "environment": {"T": 280},
@@ -80,7 +88,7 @@ def test_values_and_derivatives_match_numpy(write, seed, geometry, kind):
     pushed = jax.jit(lambda v: jax.jvp(tendency, (y,), (v,))[1])(v)
     np.testing.assert_allclose(pushed, difference, rtol=1e-5, atol=1e-5)
     (pulled,) = jax.jit(lambda w: jax.vjp(tendency, y)[1](w))(w)
-    assert pulled @ v == pytest.approx(w @ pushed, rel=1e-12)
+    np.testing.assert_allclose(pulled @ v, w @ pushed, rtol=1e-12)
 
 
 @pytest.mark.parametrize(

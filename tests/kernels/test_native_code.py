@@ -11,7 +11,7 @@ import pytest
 
 import kinetica
 from kinetica.kernels import fusion
-from kinetica.kernels.native import assembler, calling, compiler
+from kinetica.kernels.native import calling, compiler
 
 SOURCE = "define i64 @entry() { ret i64 42 }"
 
@@ -51,9 +51,9 @@ def test_an_unwritable_cache_only_costs_time(compile_anew, tmp_path):
 def test_new_values_compile_nothing(load_text, monkeypatch):
     model = load_text("species A\nparam k = 1\nR1: A -> : k", initial={"A": 1}, time={"end": 1})
     model.run({"k": 2.0, "initial.A": 2.0, "scale.R1": 1.0})
-    monkeypatch.setattr(assembler.Function, "compile", None)
+    monkeypatch.setattr(model._engine.solver, "states", None)  # which any new trace would call
     assert float(model.run({"k": "0 /s", "initial.A": 5}).A[-1]) == 5
-    assert float(model.run({"scale.R1": 0}).A[-1]) == 1
+    assert float(model.solve({"scale.R1": 0})["A"][-1]) == 1
 
 
 def test_without_native_code_the_array_kernels_take_over(load_text, monkeypatch):
@@ -71,7 +71,9 @@ def test_without_native_code_the_array_kernels_take_over(load_text, monkeypatch)
 def test_everything_builds_for_arm(load_text, monkeypatch):
     sources, original = set(), compiler.address_of
     monkeypatch.setattr(compiler, "address_of", lambda *a: sources.add(a) or original(*a))
-    model = load_text("species A\nparam k = 1\n2 A -> : k * exp(-t / 9 {s}) * 1e-9", time={"end": 1})
+    model = load_text(
+        "species A\nparam k = 1\n2 A -> : k * exp(-t / 9 {s}) * 1e-9", time={"end": 1}
+    )
     jax.vmap(lambda k: model.solve({"k": k})["A"])(jax.numpy.ones(8))
     sources.add((calling._handler().source(), True))
     arm = compiler.Target("aarch64-unknown-linux-gnu", "neoverse-n1")
