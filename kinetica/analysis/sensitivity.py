@@ -68,6 +68,11 @@ class Sensitivity:
 
     __repr__ = __str__
 
+    def _repr_html_(self) -> str:
+        from kinetica.report.views import sensitivity_html
+
+        return sensitivity_html(self)
+
     @property
     def heading(self) -> str:
         unit = "" if self.unit == "1" else f" {self.unit}"
@@ -114,9 +119,12 @@ def sensitivity(
     assembly.check(inputs)
 
     engine = Engine(assembly)
-    varied = _varied(engine, inputs, numbers, initial)
+    varied = _varied(engine, inputs, initial)
+    # The vector `scale` takes over every factor, so that one of zero has a derivative too.
+    factors = [*(f"{SCALE}.{label}" for label in case.file.scale), *numbers]
+    held = numbers | {name: 1.0 for name in factors if name.startswith(f"{SCALE}.")}
     observe = jax.value_and_grad(
-        lambda moving: _observe(engine, output, places, numbers | moving), has_aux=True
+        lambda moving: _observe(engine, output, places, held | moving), has_aux=True
     )
     (value, status), slopes = jax.device_get(jax.jit(observe)(varied))
     if status != Status.OK:
@@ -174,15 +182,12 @@ def _measure(name: str, given: Any, dimension: Dimension, bare: str) -> float:
     raise refuse(f"'{given}' is not a value for {name}", span, f"write it as '10 {bare}'")
 
 
-def _varied(
-    engine: Engine, inputs: np.ndarray, given: Mapping[str, Any], initial: bool
-) -> dict[str, np.ndarray]:
+def _varied(engine: Engine, inputs: np.ndarray, initial: bool) -> dict[str, np.ndarray]:
     slots, count = engine.inputs.slots, engine.inputs.reaction_count
     names = [name for name in engine.assembly.case.parameters if name in slots]
     if initial:
         names += [n for n in slots if n.startswith(INITIAL) and inputs[slots[n].position] > 0]
-    factors = given.get(SCALE, np.ones(count))
-    return {name: inputs[slots[name].position] for name in names} | {SCALE: factors}
+    return {name: inputs[slots[name].position] for name in names} | {SCALE: inputs[:count]}
 
 
 def _observe(

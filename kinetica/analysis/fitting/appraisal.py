@@ -185,7 +185,7 @@ def _on_starts(
     best = curvature.best
     noise = max(np.nan_to_num(curvature.noise), 10 * curvature.resolution)
     reached = [trial for trial in minima if trial is not None]
-    alike = sum(trial.cost - best.cost <= (0.1 * noise) ** 2 for trial in reached)
+    alike = sum(map(curvature.is_rivalled_by, reached))
     text = f"{alike} of {len(minima)} starts reached this misfit"
     failed = len(minima) - len(reached)
     yield text + (f"; the model could not be evaluated at {failed}." if failed else ".")

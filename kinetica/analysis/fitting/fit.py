@@ -86,6 +86,15 @@ def search(problem: Problem, starts: int, report: Progress) -> tuple[list[Trial 
         # Far from the answer a model often does not respond at all.
         minima += [descend(problem, start) for start in scattered_starts(problem, _RESCUE_STARTS)]
         curvature = Curvature(problem, _best(minima))
+    if len(curvature.valleys):
+        # Two like processes that start alike stay so, though the data may tell them apart.
+        nudged = descend(problem, curvature.best.u + curvature.valleys[0])
+        curvature = Curvature(problem, _best([curvature.best, nudged]))
+    if len(curvature.valleys):
+        # Rounding errors carry a free search along a level valley, to absurd values.
+        near = descend(problem, problem.start, anchored=True)
+        if near is not None and curvature.is_rivalled_by(near):
+            curvature = Curvature(problem, near)
     return minima, curvature
 
 

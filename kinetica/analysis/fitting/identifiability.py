@@ -11,7 +11,6 @@ from kinetica.analysis.fitting.problem import Problem, Trial
 from kinetica.analysis.fitting.results import Combination, or_none
 
 _ON_BOUND = 1e-5  # in u
-_GRID_ERROR = 2e-3  # how far a grid alone may separate unknowns that truly trade off
 _COLLINEAR = 0.05
 _INVOLVED = 0.03
 _STRIDE = 0.3
@@ -41,9 +40,7 @@ class Curvature:
         # A row of its own keeps each idle unknown out of the other directions.
         square = np.vstack([self._matrix, np.diag(self.is_idle.astype(float))])
         _, self._strengths, self._directions = np.linalg.svd(square, full_matrices=False)
-        has_grid = bool(problem.predictor.engine.assembly.domain.axes)
-        self._accuracy = max(min(10 * problem.rtol, 1e-3), _GRID_ERROR if has_grid else 1e-8)
-        self._is_null = self._strengths < self._accuracy
+        self._is_null = self._strengths < self._problem.accuracy
 
         rank = int((~self._is_null).sum() - self.is_idle.sum())
         self.degrees_of_freedom = len(best.residuals) - rank
@@ -57,7 +54,18 @@ class Curvature:
         kept = self._directions[~self._is_null] / self._strengths[~self._is_null, None]
         self.unit_covariance = (kept.T @ kept) / np.outer(self._lengths, self._lengths)
         in_null = np.linalg.norm(self._directions[self._is_null], axis=0)
-        self.is_determined = ~self.is_idle & (in_null < min(_INVOLVED, 10 * self._accuracy))
+        self.is_determined = ~self.is_idle & (in_null < min(_INVOLVED, 10 * self._problem.accuracy))
+
+    @property
+    def valleys(self) -> np.ndarray:
+        """A telling step along each direction in which the unknowns trade off exactly."""
+        steps = self._directions[self._is_null] / self._lengths
+        return _STRIDE * steps / np.max(np.abs(steps) / self._telling, axis=1, keepdims=True)
+
+    def is_rivalled_by(self, trial: Trial) -> bool:
+        """Whether that point is as good, to within a little of the noise or the solver's error."""
+        slack = 0.1 * np.nan_to_num(self.noise) + 10 * self.resolution
+        return bool(trial.cost - self.best.cost <= slack**2)
 
     @property
     def stderr(self) -> np.ndarray:
@@ -79,7 +87,7 @@ class Curvature:
         residuals = self.best.residuals
         is_blocked = self.side * (self._matrix.T @ residuals) < 0
         left, strengths, _ = np.linalg.svd(self._matrix[:, ~is_blocked], full_matrices=False)
-        gain = np.linalg.norm(left[:, strengths > 3 * self._accuracy].T @ residuals)
+        gain = np.linalg.norm(left[:, strengths > 3 * self._problem.accuracy].T @ residuals)
         return bool(gain <= 0.1 * np.nan_to_num(self.noise) + 10 * self.resolution)
 
     def trade_offs(self) -> Iterator[tuple[list[int], list[Combination], bool]]:

@@ -16,6 +16,8 @@ from kinetica.model.failures import SolverError
 from kinetica.model.model import run_checked
 from kinetica.units import parse_unit
 
+_GRID_ERROR = 2e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -58,6 +60,9 @@ class Problem:
         self.sizes = np.array([_size(unknown) for unknown in unknowns])
         self.evaluations = 0
         self.rtol = predictor.engine.settings.rtol
+        # How far numerical error alone may tell apart two columns of the Jacobian that are alike.
+        has_grid = bool(predictor.engine.assembly.domain.axes)
+        self.accuracy = max(min(10 * self.rtol, 1e-3), _GRID_ERROR if has_grid else 1e-8)
         self._size_those_at_zero()
 
     def _size_those_at_zero(self) -> None:

@@ -148,6 +148,11 @@ class Fit:
 
     __repr__ = __str__
 
+    def _repr_html_(self) -> str:
+        from kinetica.report.views import fit_html
+
+        return fit_html(self)
+
     def to_dataframe(self) -> "pandas.DataFrame":
         """A row for each measurement, with the model's value and the residual."""
         import pandas

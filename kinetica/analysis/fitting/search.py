@@ -14,8 +14,13 @@ _PROFILE_TOLERANCE = 1e-3
 _FARTHEST = 30.0  # in u: thirteen powers of ten, or thirty times the size
 
 
-def descend(problem: Problem, start: np.ndarray, held: int | None = None) -> Trial | None:
-    """The nearest minimum, or the best point reached; None if the start cannot be evaluated."""
+def descend(
+    problem: Problem, start: np.ndarray, held: int | None = None, anchored: bool = False
+) -> Trial | None:
+    """The nearest minimum, or the best point reached; None if the start cannot be evaluated.
+
+    An `anchored` search takes no step in a direction that the data leave open.
+    """
     low, high = problem.bounds
     start = np.clip(start, low, high)
     free = np.arange(len(start)) != held
@@ -24,6 +29,7 @@ def descend(problem: Problem, start: np.ndarray, held: int | None = None) -> Tri
         return best
     # SciPy's first step is as long as its starting vector, and its gradient test is absolute.
     offset, size, last = start[free] - 1, math.sqrt(best.cost), np.ones(free.sum())
+    padding = np.zeros(free.sum() if anchored else 0)
 
     def residuals(shifted: np.ndarray) -> np.ndarray:
         nonlocal best, latest, last
@@ -32,14 +38,15 @@ def descend(problem: Problem, start: np.ndarray, held: int | None = None) -> Tri
             u[free] = np.clip(shifted + offset, low[free], high[free])
             latest, last = problem.at(u), shifted.copy()
         if latest is None:  # SciPy rejects the step, and tries a shorter one
-            return np.full(len(problem.observed), np.nan)
+            return np.full(len(problem.observed) + len(padding), np.nan)
         best = latest if best is None or latest.cost < best.cost else best
-        return latest.residuals / size
+        return np.concatenate([latest.residuals / size, padding])
 
     def jacobian(shifted: np.ndarray) -> np.ndarray:
         residuals(shifted)
         assert latest is not None
-        return latest.jacobian[:, free] / size
+        slopes = latest.jacobian[:, free] / size
+        return _anchored(slopes, problem.accuracy) if anchored else slopes
 
     with np.errstate(all="ignore"):
         least_squares(
@@ -53,6 +60,15 @@ def descend(problem: Problem, start: np.ndarray, held: int | None = None) -> Tri
             max_nfev=_MOST_EVALUATIONS * (1 + int(free.sum())),
         )
     return best
+
+
+def _anchored(jacobian: np.ndarray, accuracy: float) -> np.ndarray:
+    """With further rows, whose residuals are zero, that resist a step in each open direction."""
+    lengths = np.linalg.norm(jacobian, axis=0)
+    lengths[lengths == 0] = lengths.max() or 1.0
+    square = np.vstack([jacobian / lengths, np.zeros((len(lengths), len(lengths)))])
+    _, strengths, directions = np.linalg.svd(square, full_matrices=False)
+    return np.vstack([jacobian, (strengths < accuracy)[:, None] * directions * lengths])
 
 
 def scattered_starts(problem: Problem, count: int) -> np.ndarray:
