@@ -35,5 +35,5 @@ output:
     sulfate_via_H2O2: integral(rate(via_H2O2))
     sulfate_via_O3: integral(rate(via_O3))
     H2O2_made: integral(rate(HO2_HO2) + rate(HO2_O2))
-    HO2_taken_up: integral(rate(HO2_uptake))
+    HO2_taken_up: 2 * H2O2_made + integral(rate(O2_O3)) + per_air([HO2(total)])
     total_sulfur: "[SO2] + per_air([S(IV)]) + per_air([SO4--])"

@@ -25,7 +25,7 @@ WATER_DENSITY = 1.0  # g/cm3
 WATER_MOLECULES = WATER_DENSITY / 18.015 * AVOGADRO  # in a cm3
 # A phase never quite vanishes, so that what it held when it dried up has somewhere to stay.
 LEAST_VOLUME, _LEAST_SIZE = 1e-14, 1e-40
-_NO_IONS = 1e-24  # M2: stands in for water's own ions, so that even clean ice has a pH
+_NO_IONS = 1e-24  # M2: stands in for a missing Kw, so that even clean ice has a pH
 
 
 @dataclass(frozen=True)
@@ -277,7 +277,11 @@ class Cells:
     def charge_imbalance(self, proton: str) -> Node:
         """ln(cations / anions), which is nearly linear in ln [H+] and grows with it."""
         phase = self.network.members[proton].phase
-        cations, anions = [ZERO], [_NO_IONS / self.concentration(proton)]
+        has_own_ions = any(
+            process.kind == "equilibrium" and not process.reactants and proton in process.products
+            for process in self.network.processes
+        )
+        cations, anions = [ZERO], [ZERO if has_own_ions else _NO_IONS / self.concentration(proton)]
         for member in self.network.members.values():
             if member.phase == phase and member.charge:
                 # A stage of the solver can make a total slightly negative.

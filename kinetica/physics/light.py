@@ -10,6 +10,7 @@ from kinetica.cases import schema
 from kinetica.diagnostics import Span, refuse
 from kinetica.mechanism.expressions import Call, Photolysis
 from kinetica.physics.scope import Scope, cosine, greatest
+from kinetica.physics.tuvx import tuvx_rate
 from kinetica.physics.two_stream import Optics, actinic_fluxes
 from kinetica.symbolic.graph import ZERO, Collection, Node, apply, data, total, where
 
@@ -67,6 +68,8 @@ class Light:
             mu = cosine(scope.name("sza", given.l.span))
             by_day = scope(given.l) * mu ** scope(given.m) * apply("exp", -scope(given.n) / mu)
             rate = where(mu > 0, by_day, 0.0)
+        elif given.tuvx is not None:
+            rate = tuvx_rate(scope, given.tuvx, self._spec.tuvx)
         else:
             rate = self._at(scope, name, span)
         return rate * scope(self._spec.factor) if self._spec.factor else rate
