@@ -1,11 +1,13 @@
 """Results go to standard output; messages and progress go to standard error."""
 
+import os
 import shutil
 import sys
 import textwrap
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from numbers import Real
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from kinetica.report.text import cell, printable
 
 _QUIET_SECONDS = 1.0  # quick work shows no progress
 _SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_FRAMES = 0.2
 _MOST_WARNINGS = 20
 
 
@@ -23,7 +26,8 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     sys.stdout.flush()
-    print(printable(text), file=sys.stderr, flush=True)
+    erase = "\x1b[K" if sys.stderr.isatty() and os.name != "nt" else ""  # a line of progress
+    print(erase + printable(text), file=sys.stderr, flush=True)
 
 
 def wrote(path: Path) -> None:
@@ -61,31 +65,46 @@ def print_facts(facts: Mapping[str, str]) -> None:
         say(f"  {heading}".ljust(margin) + ("\n" + " " * margin).join(lines).replace("\0", " "))
 
 
-@contextmanager
-def progress(activity: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function to call with the fraction done.
+def progress(activity: str) -> AbstractContextManager[Callable[[float], None]]:
+    """A context that gives a function to call with the fraction done, if that is known."""
+    return _on_a_terminal(activity) if sys.stderr.isatty() else _in_a_log(activity)
 
-    A terminal gets one line that is rewritten and then erased; a log gets a line now and then.
-    """
-    is_terminal = sys.stderr.isatty()
-    due = time.monotonic() + (_QUIET_SECONDS if is_terminal else _SECONDS_BETWEEN_LINES)
-    width = 0
+
+@contextmanager
+def _in_a_log(activity: str) -> Iterator[Callable[[float], None]]:
+    last = time.monotonic()
 
     def report(fraction: float) -> None:
-        nonlocal due, width
-        if time.monotonic() < due:
-            return
-        fraction = min(max(fraction, 0.0), 1.0)
-        if is_terminal:
-            line = f"{activity} [{'#' * round(30 * fraction):<30}] {fraction:4.0%}"
-            print(f"\r{line}", end="", file=sys.stderr, flush=True)
-            width = len(line)
-        else:
-            note(f"{activity}: {fraction:.0%}")
-            due = time.monotonic() + _SECONDS_BETWEEN_LINES
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            note(f"{activity}: {min(fraction, 1):.0%}")
+            last = time.monotonic()
 
+    yield report
+
+
+@contextmanager
+def _on_a_terminal(activity: str) -> Iterator[Callable[[float], None]]:
+    """One line, rewritten and then erased. Its clock runs even while nothing is reported."""
+    start, finished, bar = time.monotonic(), threading.Event(), ""
+
+    def report(fraction: float) -> None:
+        nonlocal bar
+        bar = f" [{'#' * round(30 * min(fraction, 1)):<30}] {min(fraction, 1):4.0%}"
+
+    def draw() -> None:
+        line = ""
+        finished.wait(_QUIET_SECONDS)
+        while not finished.is_set():
+            line = f"{cell(activity)}{bar} {time.monotonic() - start:.0f} s"
+            print(line, end="\r", file=sys.stderr, flush=True)
+            finished.wait(_SECONDS_BETWEEN_FRAMES)
+        print(" " * len(line), end="\r" if line else "", file=sys.stderr, flush=True)
+
+    painter = threading.Thread(target=draw, daemon=True)
+    painter.start()
     try:
         yield report
     finally:
-        if width:
-            print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
+        finished.set()
+        painter.join()

@@ -60,7 +60,7 @@ def gather(case: Path, overrides: Mapping[str, str], focus: Sequence[str], stage
                 subjects = species if focus else species[:_BUDGETS]
                 dossier.budgets = budgets(model, subjects, values, None, progress)
         for name in focus or ([] if fit else _main_output(data, candidates)):
-            with _optional(f"sensitivities of {name}"):
+            with _optional(f"sensitivities of {name}"), stage("sensitivities"):
                 dossier.sensitivities.append(sensitivity(model, name, values))
     return dossier
 

@@ -97,6 +97,8 @@ def _sensitivities(dossier: "Dossier") -> list[Element]:
 
 def _inputs(dossier: "Dossier") -> list[Element]:
     facts = case_facts(dossier.model._engine.assembly)
+    if dossier.fit:
+        facts["fitted, in place of the above"] = ", ".join(dossier.fit.parameters)
     if dossier.overrides:
         facts["changed by --set"] = "; ".join(map(" = ".join, dossier.overrides.items()))
     source = folded(f"The case file, {dossier.file}", tag("pre", dossier.text))

@@ -1,8 +1,11 @@
 """What all commands share: exit statuses, streams and options."""
 
+import io
 import subprocess
 import sys
+import threading
 import warnings
+from types import SimpleNamespace
 
 import pytest
 
@@ -86,17 +89,30 @@ def test_a_table_shows_text_as_it_is_and_aligns_numbers(capsys):
     ]
 
 
-@pytest.mark.parametrize("is_terminal", [False, True])
-def test_progress_waits_and_then_suits_its_stream(capsys, monkeypatch, is_terminal):
+def test_a_log_gets_a_line_of_progress_now_and_then(capsys, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(terminal.time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: now[0]))
     with terminal.progress("solving") as report:
         for now[0], fraction in [(0.1, 0.01), (11, 0.5), (12, 0.6)]:
             report(fraction)
-    out, err = capsys.readouterr()
-    assert out == "" and " 1%" not in err
-    if is_terminal:
-        assert "60%" in err and "\n" not in err and err.endswith(" \r")
-    else:
-        assert err == "solving: 50%\n"
+    assert capsys.readouterr() == ("", "solving: 50%\n")
+
+
+def test_a_terminal_gets_one_line_that_is_erased(monkeypatch):
+    drawn = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def flush(self):
+            if "60%" in self.getvalue():
+                drawn.set()
+
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
+    with terminal.progress("solving") as report:
+        report(0.6)
+        assert drawn.wait(60)
+    *_, last, blank, after = sys.stderr.getvalue().split("\r")
+    assert last.startswith("solving [####") and (blank, after) == (" " * len(last), "")

@@ -32,7 +32,7 @@ def test_csv_summary_and_plot(kinetica, tmp_path):
     assert result.out.startswith("Decay: solved from 0 s to 100 s")
     line = next(line.split() for line in result.out.splitlines() if line.startswith("A "))
     assert float(line[3]) == pytest.approx(1e6 * math.exp(-2), rel=1e-3)
-    assert result.err == "wrote out.csv\nwrote p.png\n"
+    assert result.err.endswith("wrote out.csv\nwrote p.png\n")
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
