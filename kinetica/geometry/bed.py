@@ -20,7 +20,7 @@ from kinetica.physics.contents import Contents, Unknowns
 from kinetica.physics.equilibria import Pool
 from kinetica.physics.processes import Gain
 from kinetica.physics.scope import Scope, greatest
-from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, take
+from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, apply, take
 
 # A wall this many diffusion lengths deep changes the uptake of a half-space by 1e-10.
 _HALF_SPACE = 5.0
@@ -73,7 +73,10 @@ class Bed(Domain):
     def _area(self, scope: Scope) -> Node:
         """Of active ice, in a unit volume of the voids."""
         area = scope.positive(self.spec.area, "the area", or_zero=True)
-        active = scope.positive(self.spec.active_fraction, "the active fraction", or_zero=True)
+        given = self.spec.active_fraction
+        active = scope.positive(given, "the active fraction", or_zero=True)
+        is_possible = apply("less_equal", active, ONE)
+        scope.context.require(is_possible, "the active fraction must not be above 1", given.span)
         return area * active / self._void_volume
 
     def medium(self, scope: Scope) -> Medium:
@@ -140,6 +143,8 @@ class Bed(Domain):
 
         def speed(scope: Scope) -> Node:
             flow = scope.positive(spec.flow, "the flow", or_zero=True)
+            if flow.length:
+                raise refuse("the flow must be the same all along the bed", spec.flow.span)
             return flow * self.axes[0].extent / self._void_volume
 
         moving = cargoes(cells, [Fluid(frozenset([GAS]))], spec)

@@ -25,16 +25,19 @@ class Film(Domain):
     def medium(self, scope: Scope) -> Medium:
         return Medium(gas=ZERO, liquid=ONE)
 
-    def _refuse_air(self) -> None:
-        """An amount of a gas would be multiplied by a volume of zero, and so be lost."""
+    def _check_contents(self) -> None:
         file, species = self.case.file, self.case.mechanism.species
+        for name, phase in file.phases.items():
+            if size := phase.water or phase.volume:
+                raise refuse(f"'{name}' fills the film", size.span, "remove this")
+        # An amount of a gas would be multiplied by a volume of zero, and so be lost.
         for name in (*file.initial, *file.emissions):
             if name in species and species[name].phase == GAS:
                 remedy = "give its solute a molarity, or hold the gas under 'boundaries.top'"
                 raise refuse(f"a film holds no air for {name} to be in", name.span, remedy)
 
     def connect(self, cells: Cells) -> Transport:
-        self._refuse_air()
+        self._check_contents()
         spec, growth = self.spec, self.scope.positive(self.spec.growth, "the growth", or_zero=True)
 
         def diffusivity(cargo: Cargo, scope: Scope) -> Node:

@@ -11,6 +11,7 @@ from kinetica.geometry.grid import make_axis, per_item
 from kinetica.geometry.transport import Passage
 from kinetica.mechanism.parts import GAS
 from kinetica.physics.cells import WATER_DENSITY, Cells, Medium
+from kinetica.physics.contents import Contents, Unknowns
 from kinetica.physics.processes import ATMOSPHERE, molecular_mass
 from kinetica.physics.scope import Scope, greatest, least
 from kinetica.symbolic.graph import ZERO, Node, apply, total
@@ -21,6 +22,7 @@ _MELTING_POINT = 273.15
 _FUSION_TEMPERATURE = 6009.5 / 8.314462618  # the enthalpy of fusion over the gas constant
 _WATER_MOLARITY = 1000 / 18.015
 _VAPOUR_DIFFUSIVITY = 0.2178  # cm2/s at 273.15 K and 1 atm (Massman 1998, unverified)
+_GRID = 150, 1000.0  # cells and stretch: in a metre of snow the first is 0.05 mm thick
 
 
 class Snowpack(Domain):
@@ -30,7 +32,9 @@ class Snowpack(Domain):
         super().__init__(scope)
         self.spec, self._span = spec, self.case.tree["geometry"].span
         thickness = scope(spec.thickness) if spec.thickness else None
-        self.axes = (make_axis("depth", scope, spec, ZERO, thickness, "thickness", (150, 1000.0)),)
+        self.axes = (make_axis("depth", scope, spec, ZERO, thickness, "thickness", _GRID),)
+        if spec.edges and self.axes[0].origin is not ZERO:
+            raise refuse("a snowpack starts at the surface", spec.edges[0].span, "start with 0")
         if spec.grain_radius and spec.specific_surface_area:
             raise refuse(
                 "the grains' size is given twice", self._span, "keep the radius or the area"
@@ -61,6 +65,21 @@ class Snowpack(Domain):
         return Medium(
             pores, liquid if spec.liquid_fraction else None, area, radius, density / WATER_DENSITY
         )
+
+    def make_cells(self, contents: Contents, unknowns: Unknowns) -> Cells:
+        spec = self.spec
+        for phase in contents.network.phases.values():
+            own = phase.spec
+            if own.water or own.volume or own.area or own.collects:
+                continue
+            if phase.kind == "liquid" and not spec.liquid_fraction:
+                remedy = "add 'liquid_fraction: 0.01', or 'liquid_fraction: {solutes: 5 uM}'"
+            elif phase.kind != "liquid" and not (spec.grain_radius or spec.specific_surface_area):
+                remedy = "add 'specific_surface_area: 30 m2/kg', or 'grain_radius: 0.1 mm'"
+            else:
+                continue
+            raise refuse(f"the snow must say how much '{phase.name}' there is", self._span, remedy)
+        return super().make_cells(contents, unknowns)
 
     def _liquid_fraction(self, scope: Scope) -> Node:
         given = self.spec.liquid_fraction
