@@ -13,7 +13,6 @@ def test_the_missing_extra_is_named(chain, monkeypatch):
         kinetica.sample_posterior(chain)
 
 
-@pytest.mark.slow
 def test_draws_match_the_posterior_by_quadrature(chain, exact, tmp_path):
     """The noise is unknown and a bound cuts the peak, so the posterior is far from normal."""
     pytest.importorskip("numpyro")

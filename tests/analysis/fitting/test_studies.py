@@ -71,7 +71,8 @@ def test_the_two_constants_of_liao_and_tan():
     assert fit.converged and not fit.notes
 
 
-@pytest.mark.parametrize("noise", [0.01, pytest.param(0, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", [0.01, 0])
 @pytest.mark.filterwarnings("ignore:.*nothing reads the parameter 'kappa'")
 def test_an_ice_bed_shows_one_combination_of_three_properties(noise):
     hours = np.geomspace(0.25, 48, 16)
@@ -85,7 +86,6 @@ def test_an_ice_bed_shows_one_combination_of_three_properties(noise):
         "diffusivity": {"scale": "log"},
     }
     fit = kinetica.fit(model, {"time [h]": hours, "breakthrough": y}, unknowns)
-    print(fit, fit.statistics)
     assert 1e-17 < fit.values["diffusivity"] < 1e-15  # it has not wandered along the valley
     (kappa,) = fit.combinations
     assert kappa.expression == "active_fraction*solubility*diffusivity^0.5"
