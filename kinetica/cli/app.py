@@ -1,5 +1,6 @@
 """Finds the command, runs it, and turns what goes wrong into a message and an exit status."""
 
+import atexit
 import gc
 import io
 import os
@@ -32,11 +33,10 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    gc.set_threshold(100_000)  # imports and large mechanisms make many objects, and little garbage
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _prepare_process(arguments)
+    arguments = list(arguments) or ["--help"]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
@@ -52,6 +52,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if status == INTERRUPTED:
         note("interrupted")
     return status
+
+
+def _prepare_process(arguments: Sequence[str]) -> None:
+    """Settings that suit a process which runs one command and ends."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale
+    # Imports and large mechanisms make many objects and little garbage: it is slow to look for.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    if {"run", "budget", "report"}.intersection(arguments[:1]):
+        # Where Dask is installed xarray imports it, only to learn that no array is Dask's.
+        absent: dict[str, Any] = dict.fromkeys(["dask", "distributed"])
+        sys.modules.update(absent)
 
 
 def _run(arguments: list[str]) -> int:

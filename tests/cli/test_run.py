@@ -1,5 +1,8 @@
 import csv
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -60,3 +63,16 @@ def test_an_impossible_output_is_refused_before_solving(kinetica, monkeypatch, o
     monkeypatch.setattr("kinetica.cli.run.load_model", lambda *_: pytest.fail("it was loaded"))
     result = kinetica("run", "case.yaml", *option)
     assert result.status == 2 and option[1] in result.err
+
+
+def test_as_a_process_of_its_own_with_a_title_that_the_locale_lacks(tmp_path):
+    command = [sys.executable, "-m", "kinetica", "run", "case.yaml", "-o", "o.nc"]
+    done = subprocess.run(
+        [*command, "--set", "title=NO₂"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONIOENCODING": "ascii", "PYTHONPATH": os.pathsep.join(sys.path)},
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith(b"NO\\u2082: solved")
+    assert xarray.load_dataset(tmp_path / "o.nc").attrs["title"] == "NO₂"
