@@ -77,9 +77,9 @@ def _scipy(method: str, workload: Workload, rtol: float) -> Run:
         )
 
     def run() -> tuple[Any, Any]:
-        results = [solve(start) for start in workload.tight[:_FEW_MEMBERS, 0]]
+        results = [solve(start) for start in workload.first_states[:_FEW_MEMBERS]]
         if not all(result.success for result in results):
-            return np.full_like(workload.tight[:1], np.nan), np.nan
+            return np.full_like(workload.reference[:1], np.nan), np.nan
         return np.array([result.y.T for result in results]), np.nan
 
     return run
@@ -109,7 +109,7 @@ def _diffrax(workload: Workload, rtol: float) -> Run:
         )
         return solution.ys, solution.stats["num_steps"]
 
-    return lambda: jax.block_until_ready(solve(workload.tight[0, 0]))
+    return lambda: jax.block_until_ready(solve(workload.first_states[0]))
 
 
 def _frozen_reactions(workload: Workload) -> Iterator[dict[str, Any]]:
@@ -152,7 +152,7 @@ def _musica(kind: str, workload: Workload, rtol: float) -> Run:
         path = Path(folder) / "mechanism.json"
         path.write_text(json.dumps(configuration))
         solver = musica.MICM(str(path), None, getattr(musica.SolverType, kind), settings)
-    starts = workload.tight[:, 0]
+    starts = workload.first_states
     state = solver.create_state(len(starts))
     state.set_conditions([300.0] * len(starts), [1e5] * len(starts))
     state.set_concentrations(dict(zip(workload.species, starts.T.tolist(), strict=True)))
@@ -161,7 +161,7 @@ def _musica(kind: str, workload: Workload, rtol: float) -> Run:
     first = inner.concentrations[:]
 
     def run() -> tuple[Any, Any]:
-        inner.concentrations = first
+        inner.concentrations[:] = first
         rows, steps = [first], 0
         for length in np.diff(workload.times):
             steps += solver.solve(state, float(length)).stats.number_of_steps
@@ -171,7 +171,7 @@ def _musica(kind: str, workload: Workload, rtol: float) -> Run:
     def unpacked(rows: list[Any]) -> np.ndarray:
         states = []
         for row in rows:
-            inner.concentrations = row
+            inner.concentrations[:] = row
             found = state.get_concentrations()
             states.append([found[name] for name in workload.species])
         return np.transpose(states, (2, 0, 1))

@@ -34,7 +34,7 @@ class Workload:
 
     @cached_property
     def model(self) -> kinetica.Model:
-        return self.load(1e-9, 1e-3)
+        return kinetica.load(self.case, self.overrides)
 
     @cached_property
     def species(self) -> list[str]:
@@ -67,13 +67,13 @@ class Workload:
         return np.asarray(self.model.solve()["time"])
 
     @cached_property
-    def tight(self) -> np.ndarray:
-        return self.shaped(self.solver(self.model)()[0])
+    def first_states(self) -> np.ndarray:
+        return self.shaped(self.solver(self.model)()[0])[:, 0]
 
     @cached_property
     def reference(self) -> np.ndarray:
         if self.table is None:
-            return self.tight
+            return self.shaped(self.solver(self.load(1e-8, 1e-3))()[0])
         table = pandas.read_csv(CASES / self.table)
         return self.shaped(table.reindex(columns=self.species, fill_value=0.0).to_numpy())
 

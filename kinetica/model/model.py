@@ -6,9 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from kinetica.cases.case import Case
 from kinetica.cases.loading import reloaded

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.lax import dynamic_update_index_in_dim as with_row
 
@@ -14,9 +15,11 @@ from kinetica.solvers.equations import Constants, Equations, Segment
 from kinetica.solvers.outcome import Report, Status
 from kinetica.solvers.pace import Pace, first_pace, next_pace
 from kinetica.solvers.rosenbrock import Point, Step
+from kinetica.symbolic.system import System
 
 # An error counts against the new value, or a species that falls steeply would lose its digits.
 _SHARE_OF_OLD = 1e-3
+_MOST_AVERAGED = 200  # species
 _STRETCH = 0.05  # a step may be this much longer than proposed, to reach a stop
 
 
@@ -58,12 +61,19 @@ def row(array: Array, index: Array) -> Array:
     return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
+def _error_weights(system: System) -> np.ndarray | float:
+    """Of a mean square, in which thousands of quiet species cannot hide the error of one."""
+    counts = ~system.is_counter
+    cell_count = len(np.unique(system.cells[: len(counts)][counts]))
+    weight = 1 / min(int(counts.sum()), _MOST_AVERAGED * cell_count)
+    return weight if counts.all() else counts * weight
+
+
 class Stepper:
     def __init__(self, equations: Equations) -> None:
         self.equations, self.beacon = equations, Beacon()
         self.output_count = equations.system.times.size
-        counts = ~equations.system.is_counter
-        self._weights = counts / counts.sum() if not counts.all() else 1 / len(counts)
+        self._weights = _error_weights(equations.system)
 
     def step(
         self, problem: Problem, breaks: Breaks, at: Position, y: Array, roots: Array, atol: Array
