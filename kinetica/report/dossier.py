@@ -53,7 +53,8 @@ def gather(case: Path, overrides: Mapping[str, str], focus: Sequence[str], stage
         with stage("solving") as progress:
             data = run_model(model, values, progress)
         dossier = Dossier(case.name, read_text(case), overrides, focus, model, fit, data, doubts)
-        candidates = list(focus) or telling_outputs(data, _CANDIDATES)
+        present = (name for name in telling_outputs(data, _CANDIDATES) if data[name].any())
+        candidates = list(focus or present)
         species = [name for name in candidates if data[name].attrs["kind"] in ("species", "family")]
         if species:
             with _optional("budgets"), stage("budgets") as progress:
