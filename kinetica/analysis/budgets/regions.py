@@ -12,9 +12,10 @@ from kinetica.language import parse_value
 from kinetica.mechanism.expressions import Number
 from kinetica.physics.cells import Cells
 from kinetica.symbolic.graph import ONE, Node, take, take_all
-from kinetica.units import LENGTH, NUMBER_DENSITY, Dimension, parse_unit
+from kinetica.units import LENGTH, parse_unit
 
 Summand = tuple[Node, int]  # to be added up over this many items; 0 for a plain number
+_UNITS = ("molecule/cm3", "molecule/cm2", "molecule/cm")  # by the axes integrated over
 _SLACK = 1e-9  # of an axis' length
 
 
@@ -23,7 +24,7 @@ class Region:
     cells: Cells
     is_chosen: np.ndarray  # of each cell
     sizes: Node  # of each cell, along the axes that are integrated over
-    dimension: Dimension  # of an amount
+    unit: str  # of an amount
     description: str
 
     def summands(self, nodes: Sequence[Node], items: Any = None) -> list[Summand]:
@@ -63,7 +64,7 @@ def find_region(assembly: Assembly, inputs: np.ndarray, at: Mapping[str, Any] | 
         ends = list(assembly.ledger.transport.ends.values())
         if ends and len(limits) == 1 and abs(limits[0] - (end := round(limits[0]))) <= _SLACK:
             words.append(f"{name} = {edges[-end] / 100:.6g} m")
-            return Region(ends[end], np.ones(1, bool), ONE, NUMBER_DENSITY, words[0])
+            return Region(ends[end], np.ones(1, bool), ONE, _UNITS[0], words[0])
         if len(limits) == 1:
             first = int(np.searchsorted(axis.edges[1:-1], limits[0] + _SLACK))
             last, extent = first + 1, extent - 1
@@ -76,7 +77,7 @@ def find_region(assembly: Assembly, inputs: np.ndarray, at: Mapping[str, Any] | 
             words.append(f"{name} from {edges[first] / 100:.6g} m to {edges[last] / 100:.6g} m")
         is_chosen &= (edges[first] < centres) & (centres < edges[last])
     description = ", ".join(words) or f"the whole {assembly.case.file.geometry.type}"
-    return Region(cells, is_chosen, sizes, NUMBER_DENSITY * LENGTH**extent, description)
+    return Region(cells, is_chosen, sizes, _UNITS[extent], description)
 
 
 def _positions(given: Any, span: Span) -> np.ndarray:

@@ -15,7 +15,6 @@ from kinetica.model.engine import Engine, Raw
 from kinetica.model.model import Model, Progress, run_checked
 from kinetica.solvers.observer import Observer
 from kinetica.symbolic.graph import Collection, Stage, add_up, total
-from kinetica.units import TIME
 
 if TYPE_CHECKING:
     import xarray
@@ -148,7 +147,7 @@ class _Sheet:
         loss, chemical_loss = sinks[is_real].sum(0), sinks[kinds == "reaction"].sum(0)
         with np.errstate(all="ignore"):
             lifetime, chemical = self._amount / loss, self._amount / chemical_loss
-        stock, flow = {"units": str(region.dimension)}, {"units": str(region.dimension / TIME)}
+        stock, flow = {"units": region.unit}, {"units": f"{region.unit}/s"}
         seconds = {"units": "s"}
         variables = {
             "rate": (("time", "term"), entries[:, 0].T, flow),

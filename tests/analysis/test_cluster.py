@@ -1,0 +1,92 @@
+"""Against real worker processes, on the loopback interface."""
+
+import os
+import shutil
+import signal
+import socket
+
+import numpy as np
+import pytest
+import xarray
+
+import kinetica
+from kinetica.analysis.ensembles import machines
+
+distributed = pytest.importorskip("distributed")
+
+MEMBERS = {"k": np.linspace(1e-4, 3e-3, 3001), "growth": 1.0 * (np.arange(3001) == 1234)}
+pytestmark = pytest.mark.filterwarnings("ignore:1 of 3,001 members failed")
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            local_directory=tmp_path_factory.mktemp("workers"),
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    """Its files are gone once it is loaded, as they are to a worker on another machine."""
+    folder = tmp_path_factory.mktemp("case")
+    (folder / "m.kin").write_text(
+        "species A, B, X\nparam k = 1e-3\nparam growth = 0\nA -> B : k\n2 X -> 3 X : growth"
+    )
+    (folder / "source.csv").write_text("time [s],A\n0,0\n400,0.2\n1000,0\n")
+    (folder / "case.yaml").write_text(
+        "mechanism: m.kin\ninitial: {A: 100, X: 1}\ntime: {end: 1000 s, every: 250 s}\n"
+        "emissions: {A: {file: source.csv, column: A}}"
+    )
+    loaded = kinetica.load(folder / "case.yaml")
+    shutil.rmtree(folder)
+    return loaded
+
+
+@pytest.fixture(scope="module")
+def local(model):
+    return kinetica.ensemble(model, MEMBERS)
+
+
+def test_results_equal_the_local_ones_and_a_worker_compiles_once(client, model, local):
+    with pytest.warns(kinetica.InputWarning, match="members failed: 1234"):
+        data = kinetica.ensemble(model, MEMBERS, scheduler=client.scheduler.address)
+    xarray.testing.assert_equal(data, local)
+    assert max(client.run(lambda: len(machines._prepared)).values()) == 1
+
+
+def test_results_are_the_same_when_a_worker_is_killed_midway(client, model, local, tmp_path):
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_one(fraction):
+        if fraction > 0.3 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    path = tmp_path / "out.nc"
+    with kinetica.ensemble(model, MEMBERS, path, scheduler=client, progress=kill_one) as data:
+        assert not victims
+        xarray.testing.assert_equal(data, local)
+
+
+def test_a_scheduler_that_does_not_answer_is_reported(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(machines, "_CONNECTION_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(kinetica.InputError, match="cannot connect"):
+            kinetica.ensemble(model, MEMBERS, tmp_path / "out.nc", scheduler=address)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_worker_with_another_version_refuses():
+    with pytest.raises(kinetica.InputError, match="same version"):
+        machines._solve_on_worker("0.0.0", "run", 8, b"", {})
