@@ -1,10 +1,11 @@
 """A fit's model, data and residuals."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from kinetica.report.figures import COLOURS, label, styled, time_axis
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from kinetica.analysis.fitting.results import Comparison, Fit, Statistics
 
 _COLUMNS, _MOST_PANELS = 3, 24
-_POINT = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
+_POINT: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
 
 
 @styled
@@ -31,12 +32,21 @@ def fit_figure(result: "Fit") -> Figure:
         below = figure.add_subplot(grid[2 * row + 1, column], sharex=above)
         (_along_curves if comparison.along else _against_model)(comparison, above, below)
         if result.statistics.residuals == "log":
-            above.set_yscale("log")
-            above.set_xscale("linear" if comparison.along else "log")
+            _on_log_axes(above, both=not comparison.along)
         above.tick_params(labelbottom=False, which="both")
         below.axhline(0, color="black", linewidth=0.8)
         below.set_ylabel(_residual_label(result.statistics))
     return figure
+
+
+def _on_log_axes(axes: Axes, both: bool) -> None:
+    axes.set(yscale="log", xscale="log" if both else "linear")
+    for axis in (axes.yaxis, axes.xaxis) if both else (axes.yaxis,):
+        low, high = axis.get_data_interval()
+        if high < 100 * low:  # matplotlib's labels between the powers of ten would overlap
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
 
 
 def _residual_label(statistics: "Statistics") -> str:
@@ -66,7 +76,7 @@ def _along_curves(data: "Comparison", above: Axes, below: Axes) -> None:
         _draw(data, curve.points, positions[curve.points] / unit, colour, above, below)
         text = label(curve.label or "model")
         above.plot(np.array(curve.x) / unit, curve.y, color=colour, linestyle="-", label=text)
-    above.legend(fontsize="x-small", loc="lower left", bbox_to_anchor=(0, 1))
+    above.legend(fontsize="x-small", loc="lower right", bbox_to_anchor=(1, 1))
     above.set_ylabel(label(data.output, data.unit))
     below.set_xlabel(name)
 

@@ -1,19 +1,18 @@
 """What the data determine: the covariance, and the combinations left when unknowns trade off."""
 
 import math
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from kinetica.analysis.fitting.combinations import STRIDE, name_combinations
 from kinetica.analysis.fitting.problem import Problem, Trial
-from kinetica.analysis.fitting.results import Combination, or_none
+from kinetica.analysis.fitting.results import Combination
 
 _ON_BOUND = 1e-5  # in u
 _COLLINEAR = 0.05
 _INVOLVED = 0.03
-_STRIDE = 0.3
 
 
 class Curvature:
@@ -60,7 +59,7 @@ class Curvature:
     def valleys(self) -> np.ndarray:
         """A telling step along each direction in which the unknowns trade off exactly."""
         steps = self._directions[self._is_null] / self._lengths
-        return _STRIDE * steps / np.max(np.abs(steps) / self._telling, axis=1, keepdims=True)
+        return STRIDE * steps / np.max(np.abs(steps) / self._telling, axis=1, keepdims=True)
 
     def is_rivalled_by(self, trial: Trial) -> bool:
         """Whether that point is as good, to within a little of the noise or the solver's error."""
@@ -105,48 +104,13 @@ class Curvature:
             if len(members) > 1:
                 shares, vectors = np.linalg.eigh(projector[np.ix_(members, members)])
                 determined, loose = vectors[:, shares < 0.5].T, vectors[:, -1]
-                rows = _echelon(determined) * self._lengths[members]
-                found = self._combinations(members, rows, loose / self._lengths[members])
+                lengths = self._lengths[members]
+                covariance = self.noise**2 * self.unit_covariance[np.ix_(members, members)]
+                rows, valley = _echelon(determined) * lengths, loose / lengths
+                found = name_combinations(
+                    self._problem, self.best, members, rows, valley, covariance
+                )
                 yield members.tolist(), found, not self.is_determined[members].all()
-
-    def _combinations(
-        self, members: np.ndarray, gradients: np.ndarray, valley: np.ndarray
-    ) -> list[Combination]:
-        problem, u = self._problem, self.best.u
-        x, stretch = problem.to_x(u)[members], problem.stretch(u)[members]
-        is_product = self._is_straight_in_logarithms(members, valley * stretch)
-        names = [problem.unknowns[member].name for member in members]
-        covariance = self.unit_covariance[np.ix_(members, members)] * np.outer(stretch, stretch)
-        found = []
-        for gradient in gradients / stretch:
-            powers = _tidy(gradient * x if is_product else gradient)
-            with np.errstate(over="ignore"):
-                value = np.prod(x**powers) if is_product else powers @ x
-            slopes = powers * (value / x if is_product else 1)
-            # The error is that of the exact combination, of which this is the rounding.
-            exact = gradient * np.linalg.norm(slopes * x) / (np.linalg.norm(gradient * x) or 1)
-            stderr = self.noise * math.sqrt(max(exact @ covariance @ exact, 0))
-            text = _as_product(names, powers) if is_product else _as_sum(names, powers)
-            found.append(Combination(text, float(value), or_none(stderr)))
-        return found
-
-    def _is_straight_in_logarithms(self, members: np.ndarray, valley: np.ndarray) -> bool:
-        """At one point k1 * k2 looks like k1 + k2; a stride along the valley tells them apart."""
-        problem, x = self._problem, self._problem.to_x(self.best.u)
-        if not (x[members] > 0).all():
-            return False
-        relative = valley / x[members]
-        relative *= _STRIDE / np.max(np.abs(relative))
-
-        def change(factors: np.ndarray) -> float:
-            moved = x.copy()
-            moved[members] *= factors
-            trial = problem.at(problem.to_u(moved))
-            return (
-                float(np.linalg.norm(trial.residuals - self.best.residuals)) if trial else math.inf
-            )
-
-        return change(np.exp(relative)) <= change(1 + relative)
 
 
 def _echelon(rows: np.ndarray) -> np.ndarray:
@@ -155,37 +119,9 @@ def _echelon(rows: np.ndarray) -> np.ndarray:
     for column in range(rows.shape[1]):
         if pivot == len(rows) or np.max(np.abs(rows[pivot:, column])) < _INVOLVED:
             continue
-        largest = pivot + np.argmax(np.abs(rows[pivot:, column]))
+        largest = pivot + int(np.argmax(np.abs(rows[pivot:, column])))
         rows[[pivot, largest]] = rows[[largest, pivot]]
         leading = rows[pivot] / rows[pivot, column]
         rows -= np.outer(rows[:, column], leading)
         rows[pivot], pivot = leading, pivot + 1
     return np.where(np.abs(rows) < _INVOLVED / 10, 0.0, rows)
-
-
-def _tidy(numbers: np.ndarray) -> np.ndarray:
-    """Scaled so that the largest is one and the first positive; simple fractions where near."""
-    numbers = numbers / np.max(np.abs(numbers)) * np.sign(numbers[np.flatnonzero(numbers)[0]])
-    simple = np.array([float(Fraction(x).limit_denominator(4)) for x in numbers])
-    rounded = np.array([float(f"{x:.3g}") for x in numbers])
-    return np.where(np.abs(simple - numbers) <= 0.02 * np.abs(simple), simple, rounded)
-
-
-def _as_product(names: Sequence[str], powers: np.ndarray) -> str:
-    factors = (
-        ("*" if power > 0 else "/") + name + ("" if abs(power) == 1 else f"^{abs(power):.3g}")
-        for name, power in zip(names, powers, strict=True)
-        if power
-    )
-    return "".join(factors).removeprefix("*")
-
-
-def _as_sum(names: Sequence[str], weights: np.ndarray) -> str:
-    terms = (
-        (" + " if weight > 0 else " - ")
-        + ("" if abs(weight) == 1 else f"{abs(weight):.3g}*")
-        + name
-        for name, weight in zip(names, weights, strict=True)
-        if weight
-    )
-    return "".join(terms).removeprefix(" + ")

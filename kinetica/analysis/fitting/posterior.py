@@ -106,7 +106,7 @@ class _Space:
 
         best, (low, high) = curvature.best, problem.bounds
         is_open = ~(np.isfinite(low) & np.isfinite(high))
-        for index in np.flatnonzero(is_open & ~curvature.is_determined):
+        for index in np.flatnonzero(is_open & ~curvature.is_determined).tolist():
             message = f"the data do not determine {problem.unknowns[index].name}"
             raise refuse(f"{message}, so it has no posterior", remedy="give it two bounds")
         if not curvature.noise > 0:

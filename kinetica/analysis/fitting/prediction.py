@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,11 +14,13 @@ from jax import Array
 from kinetica.analysis import probes
 from kinetica.analysis.fitting.observations import Measured, distinct_rows
 from kinetica.cases.case import Case
-from kinetica.diagnostics import Findings, InputError, refuse
+from kinetica.diagnostics import Findings, InputError, Span, refuse
 from kinetica.geometry.assembly import Assembly
 from kinetica.geometry.outputs import Output
 from kinetica.model.engine import Engine
+from kinetica.physics.cells import Cells
 from kinetica.solvers.outcome import Status
+from kinetica.symbolic.graph import Node
 from kinetica.units import parse_unit
 
 _AIR = "[M]"  # no output can have this name
@@ -73,7 +76,7 @@ class Predictor:
     def _with_results(self, x: Array) -> tuple[Array, tuple[Array, Runs]]:
         engine, fitted = self.engine, dict(zip(self.names, x, strict=True))
 
-        def run(settings: Mapping[str, Array], until: Array) -> Runs:
+        def run(settings: Mapping[str, Any], until: Any) -> Runs:
             raw = engine.compute({**settings, **fitted}, until)
             outputs = {name: engine.output(raw, name) for name in engine.assembly.outputs}
             return Runs(outputs, raw.coordinates, raw.report.status)
@@ -101,8 +104,8 @@ class Predictor:
         axes, each = self.engine.dimensions(name), points.experiments
         index: tuple[Any, ...] = (each,)
         if "time" in axes:
-            times = points.coordinates.get("time")
-            index += (-1 if self.times is None else np.searchsorted(self.times, times),)
+            times = self.times
+            index += (-1 if times is None else np.searchsorted(times, points.coordinates["time"]),)
         grids = {axis: runs.coordinates[axis][each] for axis in axes if axis != "time"}
         # A mixing ratio for the whole domain refers to the air where the domain starts.
         places = {axis: points.coordinates.get(axis, grid[:, 0]) for axis, grid in grids.items()}
@@ -201,6 +204,10 @@ def _times(
     return np.union1d(times, between)
 
 
+def _air_density(span: Span, cells: Cells) -> Node:
+    return cells.scope.name("M", span)
+
+
 def _assemble(case: Case, measured: Sequence[Measured], times: np.ndarray | None) -> Assembly:
     names = [series.output for series in measured]
     case = probes.stopping_at(case, None if times is None else times[1:].tolist())
@@ -218,7 +225,7 @@ def _assemble(case: Case, measured: Sequence[Measured], times: np.ndarray | None
                 remedy = f"add a column '{axis} [m]', or fit a derived output such as at(..., side)"
                 findings.error(f"'{name}' is a profile along {axis}", series.span, remedy)
         if series.unit and parse_unit(series.unit, series.span).air != parse_unit(output.unit).air:
-            air = assembly.builder.profile(lambda cells, at=series.span: cells.scope.name("M", at))
+            air = assembly.builder.profile(partial(_air_density, series.span))
             outputs[_AIR] = Output(air, "molecule/cm3", True)
     findings.raise_errors()
     assembly.outputs = outputs

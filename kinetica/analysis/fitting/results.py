@@ -114,10 +114,10 @@ class Fit:
         rows = [
             [
                 name,
-                _to_precision(each.value, each.stderr),
+                _shown(each.value, each),
                 "undetermined" if each.stderr is None else f"{each.stderr:.3g}",
-                _span(each.interval, each.stderr),
-                *([_span(each.profile_interval, each.stderr)] if each.profile_interval else []),
+                _span(each.interval, each),
+                *([_span(each.profile_interval, each)] if each.profile_interval else []),
                 each.unit or "",
             ]
             for name, each in self.parameters.items()
@@ -201,14 +201,15 @@ def _finite(node: Any) -> Any:
     return or_none(node) if isinstance(node, float) else node
 
 
-def _to_precision(value: float, stderr: float | None) -> str:
+def _shown(number: float, estimate: Estimate) -> str:
     """With enough digits to show a change of a tenth of the standard error."""
-    digits = math.ceil(math.log10(abs(value) / stderr)) + 2 if value and stderr else 4
-    return f"{value:.{min(max(digits, 4), 8)}g}"
+    value, stderr = abs(estimate.value), estimate.stderr
+    digits = math.ceil(math.log10(value) - math.log10(stderr)) + 2 if value and stderr else 4
+    return f"{number:.{min(max(digits, 4), 8)}g}"
 
 
-def _span(interval: Interval, stderr: float | None) -> str:
-    low, high = (None if end is None else _to_precision(end, stderr) for end in interval)
+def _span(interval: Interval, estimate: Estimate) -> str:
+    low, high = (None if end is None else _shown(end, estimate) for end in interval)
     if low and high:
         return f"{low} to {high}"
     return f"above {low}" if low else f"below {high}" if high else "open"

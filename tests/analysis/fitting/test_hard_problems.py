@@ -51,6 +51,18 @@ def test_only_a_product_and_a_sum_are_identifiable(tangled, scale, noise, tmp_pa
     assert stored["parameters"]["k1"]["stderr"] is None
 
 
+def test_at_one_temperature_only_the_whole_arrhenius_coefficient_is_identifiable(load_text):
+    model = load_text(
+        "species X\nparam A = 1\nparam E = 1500\nX -> : A * exp(-E / T)",
+        environment={"T": "280 K"},
+        initial={"X": 1e10},
+        time={"end": 300},
+    )
+    data = {"time": TIMES, "X": 1e10 * np.exp(-0.01 * TIMES)}
+    (found,) = kinetica.fit(model, data, {"E": None, "A": {"scale": "log"}}).combinations
+    assert (found.expression, found.value) == ("A*exp(-E/280)", pytest.approx(0.01, rel=1e-4))
+
+
 def test_many_starts_find_a_rival_minimum(chain, exact):
     """B alone cannot tell which of the two steps is the faster."""
     t = np.linspace(20, 600, 15)
