@@ -125,12 +125,11 @@ def _check_species(case: Case) -> None:
             error(f"'{name}' is fixed by the mechanism, so this has no effect", name.span, remedy)
         elif name == PROTON and name in mechanism.species and mechanism.species[name].phase != GAS:
             error("H+ follows from the charge balance", name.span, "or give the phase a 'pH'")
-    for name, held in mechanism.fixed.items():
-        if held is None and not any(
-            name in s for s in (file.fixed, file.initial, mechanism.initial)
-        ):
-            message = f"'{name}' is fixed, and the case gives it no value"
-            error(message, mechanism.species[name].span, f"add '{name}: ...' under 'fixed'")
+    given = {*file.fixed, *file.initial, *mechanism.initial}
+    for held, amount in mechanism.fixed.items():
+        if amount is None and held not in given:
+            message = f"'{held}' is fixed, and the case gives it no value"
+            error(message, mechanism.species[held].span, f"add '{held}: ...' under 'fixed'")
 
 
 def _check_output(case: Case) -> None:

@@ -145,5 +145,5 @@ def _load_mechanism(named: Node, folder: Path, findings: Findings) -> Mechanism 
         findings.error("the list is empty", getattr(named, "span", None), "name a mechanism")
         return None
     with findings.catching():
-        return load_mechanism([name for name in names if name is not None], folder)
+        return load_mechanism([name for name in names if isinstance(name, Text)], folder)
     return None

@@ -41,6 +41,15 @@ def check_names(case: Case, expressions: Sequence[Expression]) -> None:
         message = f"the mechanism needs '{name}', and the case does not supply it"
         case.findings.error(message if is_input else f"unknown name '{name}'", span, remedy)
     _check_photolysis(case, mechanism, nodes)
+    for name, value in case.supplied.items():
+        if (
+            name in mechanism.si_inputs
+            and isinstance(value, Number)
+            and value.value
+            and not value.unit
+        ):
+            message = f"a bare number for '{name}' is in molecule, cm and s, not in MUSICA's SI"
+            case.findings.warn(message, value.span, "state its unit, such as m3/mol/s, m or 1/m3")
 
 
 def _as_used(case: Case, expressions: Sequence[Expression]) -> Mechanism:
@@ -52,7 +61,7 @@ def _as_used(case: Case, expressions: Sequence[Expression]) -> Mechanism:
 
     m, file = case.mechanism, case.file
     own = {*m.definitions, *m.defaults}
-    borrowed = {
+    borrowed: dict[str, Expression] = {
         f"read as {number}": node
         for number, node in enumerate(node for value in expressions for node in walk(value))
         if (isinstance(node, Name) and node.name in own)

@@ -82,9 +82,20 @@ def read_series(
     rows = _in_order(table, rows, knots, values, along, faults)
     if faults.errors:
         raise InputError(*faults.errors, *faults.warnings)
+    if along == "t" and not (axis.unit or axis.is_dates) and _are_day_numbers(knots[rows]):
+        faults.warn(
+            f"'{axis.name}' is read as seconds, but looks like a spreadsheet's day numbers",
+            axis.span,
+            f"head it '{axis.name} [days since 1899-12-30 UTC]', or '{axis.name} [s]'",
+        )
     findings.add(faults.warnings)
     unit = measured.unit or mixing_ratio_in_name(measured.name)
     return Samples(knots[rows], values[rows], unit, measured.span, along)
+
+
+def _are_day_numbers(times: np.ndarray) -> bool:
+    """Whether they could be days from 1982 to 2064, with several rows a day."""
+    return len(times) > 1 and 3e4 < times[0] < times[-1] < 6e4 and np.diff(times).min() < 1
 
 
 def find_coordinate(table: Table, along: str, start: dt.datetime | None = None) -> Column | None:

@@ -70,7 +70,8 @@ def load_mechanism(
     if loader.readings and not (mechanism.reactions or mechanism.species or findings.errors):
         findings.error("the mechanism has no species and no reactions", Span(str(names[0])))
     findings.raise_errors()
-    return replace(mechanism, warnings=findings.warnings)
+    si_inputs = frozenset(name for part in parts for name in part.si_inputs)
+    return replace(mechanism, si_inputs=si_inputs, warnings=findings.warnings)
 
 
 def is_mechanism_file(path: str | Path) -> bool:

@@ -126,13 +126,14 @@ class _Model:
         if names := list(self._not_first_order):
             more = f" and {len(names) - 3} more" if len(names) > 3 else ""
             findings.warn(
-                f"a bare number for {', '.join(names[:3])}{more} is in molecule, cm and s, "
+                f"a bare number for {', '.join(map(repr, names[:3]))}{more} is in molecule, cm and s, "
                 "not in MUSICA's SI",
                 self._not_first_order[names[0]],
                 "give MUSICA's values with their units, such as '6e-3 m3/mol/s'",
             )
         name = root.get("name")
         return Mechanism(
+            si_inputs=frozenset(self._not_first_order),
             name=" ".join(name.split()) if isinstance(name, Text) else self._path.stem,
             species=MappingProxyType(self._species),
             reactions=tuple(self._reactions),
@@ -321,7 +322,7 @@ class _Model:
                 f"give '{given}' in the case's 'environment', or define it in a .kin file",
             )
         if order != 1:
-            self._not_first_order[f"'{given}'"] = entry.span
+            self._not_first_order[given] = entry.span
         return rates.times(scale, Name(given, span=entry.span))
 
     def _uptake(self, entry: Entry, name: str, target: Text) -> Expression:
@@ -339,8 +340,8 @@ class _Model:
             Name(self._inputs.name((part, name or stem), f"{stem}_{part}"), span=entry.span)
             for part in ("radius", "number")
         )
-        self._not_first_order[f"'{radius.name}'"] = entry.span
-        self._not_first_order[f"'{number.name}'"] = entry.span
+        self._not_first_order[radius.name] = entry.span
+        self._not_first_order[number.name] = entry.span
         diffusivity = float(f"{diffusing.number(keys.DIFFUSIVITY) * 1e4:.15g}")  # cm2/s
         arguments = (
             Product(((1, radius), (-1, Number(1.0, "cm")))),

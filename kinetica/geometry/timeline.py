@@ -42,8 +42,8 @@ def make_timeline(context: Context) -> Timeline:
             "give 'end' and perhaps 'every', or else 'at'",
         )
     start, shaping = moment(spec.start), frozenset[int]()
-    listed = spec.at if spec.at is not None else [spec.end]
-    later = [moment(time) for time in listed if time is not None]
+    listed = [spec.end] if spec.end else spec.at or []
+    later = [moment(time) for time in listed]
     if later and nominal(later[0]) == nominal(start) and spec.at:
         later, listed = later[1:], listed[1:]
     if not later:
@@ -53,13 +53,14 @@ def make_timeline(context: Context) -> Timeline:
             context.require(
                 after > before,
                 "each time must be later than the start and the one before",
-                time and time.span,
+                time.span,
                 "times count from t = 0, not from the start",
             )
     between = np.zeros(0)
     if spec.every:
         every = moment(spec.every)
-        between = _multiples(*nominal(later[0] - start, every), spec.every.span)
+        length, step = nominal(later[0] - start, every)
+        between = _multiples(length, step, spec.every.span)
         read = vectors_read([later[0] - start, every]).get(context.inputs.vector, [])
         shaping = frozenset(index for index in read if isinstance(index, int))
     first, forcing_time, period = [start], now, ZERO

@@ -97,6 +97,8 @@ class Mechanism:
     photolysis: Mapping[str, Expression] = _no_entries()  # ``default j(NO2) = ...``
     # What an imported file holds that has no translation. It can be summarised, but not run.
     untranslated: tuple[Diagnostic, ...] = field(default=(), compare=False)
+    # Inputs that another tool takes in SI, so that a bare number is probably a slip.
+    si_inputs: frozenset[str] = field(default=frozenset(), compare=False)
     warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:

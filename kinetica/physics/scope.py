@@ -224,13 +224,13 @@ class Scope:
             case Series():
                 position = lower(node.position or Name(node.along, span=node.span))
                 self.context.series_at[node, position] = None
-                value = graph.interpolate(position, node.knots, node.values, node.stepwise)
-                return self.in_unit(value, node.unit, node.span)
+                found = graph.interpolate(position, node.knots, node.values, node.stepwise)
+                return self.in_unit(found, node.unit, node.span)
         assert isinstance(node, Call)
         name, own = node.function, self.context.case.mechanism.functions
         if name in FUNCTIONS:
-            operands = [lower(argument) for argument in node.arguments]
-            return _FUNCTIONS[name](*operands) if name in _FUNCTIONS else apply(name, *operands)
+            args = [lower(argument) for argument in node.arguments]
+            return _FUNCTIONS[name](*args) if name in _FUNCTIONS else apply(name, *args)
         is_own = name in own and not in_library
         function = own[name] if is_own else library().get(name)
         if function is None:

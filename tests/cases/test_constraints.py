@@ -197,6 +197,16 @@ def test_what_becomes_impossible_during_the_run_is_refused(loaded, refusal):
     assert "'T' must be above zero, but by t = 1809 s" in error.message
 
 
+def test_a_spreadsheets_day_numbers_are_not_silently_seconds(loaded, series):
+    rows = ",O3\n45456,1\n45456.125,4\n"
+    assert (
+        "day numbers" in loaded(CLOCK, fixed={"O3": series("time" + rows, outside="hold")}).warnings
+    )
+    fixed = {"O3": series("time [days since 1899-12-30 UTC]" + rows)}
+    case = loaded(CLOCK, fixed=fixed, date="2024-06-13 00:00 UTC")
+    assert (case.warnings, case.output("O3", at=3600)[0]) == ("", 2)
+
+
 def test_negative_measurements_are_pointed_out(load_text, series):
     with pytest.warns(InputWarning, match="negative in 1 of its rows"):
         load_text(CLOCK, fixed={"O3": series("time,O3\n0,-1\n10,5\n")}, time={"end": 10})

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from kinetica.cases.loading import load_case
 from kinetica.formats import load_mechanism
 from kinetica.language import format_equation, library
 from kinetica.mechanism.checks import inputs, photolyses
@@ -198,6 +199,17 @@ def test_inputs_are_named_after_their_reactions(load):
     ]
     assert list(photolyses(mechanism)) == ["A->C"]
     assert "'EMIS_A' is in molecule, cm and s" in mechanism.warnings[0].message
+
+
+def test_a_case_is_warned_of_bare_numbers_for_inputs_in_si(write):
+    path = write("m.json", configuration(reaction("USER_DEFINED", "A B", name="k"))[0])
+
+    def warnings(k):
+        environment = {"T": 298, "p": "1 atm", "k": k}
+        return load_case({"mechanism": path, "environment": environment, "time": "steady"}).warnings
+
+    assert "not in MUSICA's SI" in warnings(6e6)[0].message
+    assert warnings("6e6 m3/mol/s") == ()
 
 
 def test_a_taylor_series_multiplies_the_coefficient(load, air, close, converted):
