@@ -67,7 +67,8 @@ class Faces:
         stream = self.stream(fluid)
         if fluid.fall_speed is None or self.axis.name != "z":
             return stream
-        falling = self.on_faces(fluid.fall_speed) * fluid.density(self.on_faces) * self.area
+        speed = self.on_faces.positive(fluid.fall_speed, "the fall speed", or_zero=True)
+        falling = speed * fluid.density(self.on_faces) * self.area
         return (stream or ZERO) - falling
 
     def conductance(self, cargo: Cargo) -> Node | None:

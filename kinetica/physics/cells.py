@@ -119,7 +119,8 @@ class Cells:
         residual = self.network.phases[phase].spec.residual_water if phase != GAS else None
         pool = self.equilibria.pool_of.get(key)
         if residual and pool and all(self.network.members[m].charge for m in pool.members):
-            return self.capacity(phase) + self.scope(residual) * (MOLAR / WATER_DENSITY)
+            water = self.scope.positive(residual, "the residual water", or_zero=True)
+            return self.capacity(phase) + water * (MOLAR / WATER_DENSITY)
         return self.capacity(phase)
 
     def amount_of(self, key: str, given: Amount, value: Node | None = None) -> Node:
@@ -127,12 +128,17 @@ class Cells:
         value = self.scope(given.value) if value is None else value
         if given.per:
             return value * self.melt(given.value.span) * MOLAR
-        member = self.network.members[key]
-        if member.phase != GAS:
-            own = phase_dimension(self.network.case.mechanism, self.network.phases[member.phase].of)
-            if matching_dimension(self.network.case, given.value, (own, NUMBER_DENSITY)) == own:
-                return value * self._capacity_for(key)
-        return value * self.size(GAS)
+        return value * (
+            self._capacity_for(key) if self.is_per_phase(key, given) else self.size(GAS)
+        )
+
+    def is_per_phase(self, key: str, given: Amount) -> bool:
+        """Whether a value is per liquid or surface, and not per air."""
+        case, phase = self.network.case, self.network.members[key].phase
+        if phase == GAS:
+            return False
+        own = phase_dimension(case.mechanism, self.network.phases[phase].of)
+        return matching_dimension(case, given.value, (own, NUMBER_DENSITY)) == own
 
     def melt(self, span: Span | None) -> Node:
         if self.medium.melt is None:
@@ -192,9 +198,11 @@ class Cells:
         amount, members = (
             (hold.amount(self), hold.members) if hold else (self.total(pool), pool.members)
         )
-        return amount / total(
-            self._capacity_for(member) * self._ratio(member) for member in members
-        )
+        return amount / self.joint_capacity(members)
+
+    def joint_capacity(self, members: Collection[str]) -> Node:
+        """The amount of these members of a pool at unit concentration of the pool's first."""
+        return total(self._capacity_for(member) * self._ratio(member) for member in members)
 
     def _ratio(self, key: str) -> Node:
         """A concentration over that of the first member of its pool."""
@@ -231,7 +239,8 @@ class Cells:
         if reaction.arrow == "<->":
             assert isinstance(written, Call)
             written = dict(written.keywords)["henry"]
-        constant = self.scope_for(process.phases)(written)
+        scope = self.scope_for(process.phases)
+        constant = scope.positive(written, "an equilibrium constant", or_zero=True)
         if not is_dissolution(case.mechanism, reaction.reactants, reaction.products):
             return constant
         dimension = case.checker.check(written, None)

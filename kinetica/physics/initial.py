@@ -3,12 +3,12 @@
 from kinetica.cases.schema import Amount
 from kinetica.diagnostics import refuse
 from kinetica.mechanism.expressions import Number
-from kinetica.physics.cells import Cells
+from kinetica.physics.cells import LEAST_VOLUME, Cells
 from kinetica.physics.contents import Contents
 from kinetica.physics.equilibria import Pool
 from kinetica.physics.inputs import INITIAL, InputTable
 from kinetica.physics.scope import Scope
-from kinetica.symbolic.graph import ZERO, Node, Stage, combine, where
+from kinetica.symbolic.graph import ZERO, Node, Stage, combine, rewrite, where
 
 _NOTHING = Amount.model_construct(value=Number(0.0), per=None)
 
@@ -62,6 +62,8 @@ def initial_amounts(cells: Cells, start: Scope) -> dict[Pool, Node]:
             raise refuse(
                 f"'{name}' cannot start in a phase that starts empty", span, "give a mixing ratio"
             )
+        if contents.network.case.file.geometry.type == "box":
+            _require_water(cells, key, given, value)
         amounts[pool] += amount
     for family, (weights, _) in contents.held_families.items():
         present, first = (
@@ -72,3 +74,14 @@ def initial_amounts(cells: Cells, start: Scope) -> dict[Pool, Node]:
             share = where(present > 0, amounts[pool] / present, (pool is first) / weight)
             amounts[pool] = share * cells.family_target(family)
     return amounts
+
+
+def _require_water(cells: Cells, key: str, given: Amount, value: Node) -> None:
+    """A molarity in no water would silently be nothing."""
+    phase = cells.network.members[key].phase
+    if cells.network.is_liquid(phase) and cells.is_per_phase(key, given):
+        now, start = cells.scope.context.time[0], cells.contents.start
+        (size,) = rewrite([cells.size(phase)], lambda node: start if node is now else None)
+        message = f"'{phase}' is dry at the start, so a molarity of {key} is nothing"
+        holds = where(value > 0, size > LEAST_VOLUME, 1.0)
+        cells.scope.context.require(holds, message, given.value.span, "give a mixing ratio")

@@ -1,5 +1,6 @@
 """Photolysis rates: given, parameterised by the sun, or computed from the light in the layers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -8,11 +9,22 @@ import numpy as np
 
 from kinetica.cases import schema
 from kinetica.diagnostics import Span, refuse
-from kinetica.mechanism.expressions import Call, Photolysis
+from kinetica.mechanism.expressions import Call, Expression, Photolysis
 from kinetica.physics.scope import Scope, cosine, greatest
 from kinetica.physics.tuvx import tuvx_rate
 from kinetica.physics.two_stream import Optics, actinic_fluxes
-from kinetica.symbolic.graph import ZERO, Collection, Node, apply, data, total, where
+from kinetica.symbolic.graph import (
+    ZERO,
+    Collection,
+    Node,
+    Stage,
+    Vector,
+    apply,
+    data,
+    total,
+    vectors_read,
+    where,
+)
 
 _GREATEST_SCALING = 10.0  # at dawn a measured rate can be any multiple of the calculated one
 _LOWEST_SUN = 1e-6
@@ -36,17 +48,23 @@ class Light:
         self._spec = self._case.file.light
         self._profiles: dict[str | None, Collection] = {}
         self._bands = len(self._case.spectrum) if self._case.spectrum else 1
-        if len(self._spec.scale_to) > 1:
-            raise refuse(
-                "light can be scaled to one measured rate", list(self._spec.scale_to)[1].span
-            )
+        self._given = {str(name): rate for name, rate in self._case.file.photolysis.items()}
+        self._measured = {str(name): rate for name, rate in self._spec.scale_to.items()}
+        self._across = Vector("x", Stage.INPUT, 1)  # shows whether the optics depend on x
+        if len(self._measured) > 1:
+            span = list(self._spec.scale_to)[1].span
+            raise refuse("light can be scaled to one measured rate", span, "keep one")
+        if vertical is None and (self._spec.constituents or self._spec.layers):
+            remedy = "list the optical depths overhead under 'above', or use a column"
+            message = f"a {self._case.file.geometry.type} has no layers for the light to cross"
+            raise refuse(message, self._case.tree["light"].span, remedy)
 
     def rate(self, scope: Scope, wanted: Photolysis) -> Node:
         spec = self._spec
-        if wanted.name in spec.scale_to:
-            return greatest(scope(spec.scale_to[wanted.name]), 0.0)  # type: ignore[index]
+        if wanted.name in self._measured:
+            return greatest(scope(self._measured[wanted.name]), 0.0)
         rate = self._unscaled(scope, wanted.name, wanted.span)
-        given = self._case.file.photolysis.get(wanted.name)
+        given = self._given.get(wanted.name)
         if given and given.value is not None and self._case.is_measured(given.value):
             return rate
         for name in spec.scale_to:
@@ -59,7 +77,7 @@ class Light:
         return self._at(scope, None, call.span)
 
     def _unscaled(self, scope: Scope, name: str, span: Span | None) -> Node:
-        given = self._case.file.photolysis.get(name)  # type: ignore[call-overload]
+        given = self._given.get(name)
         if given is None:
             rate = scope(self._case.mechanism.photolysis[name])
         elif given.value is not None:
@@ -82,6 +100,9 @@ class Light:
                 (flux * self._weight(level, name), np.full(self._bands, i))
                 for i, (level, flux) in enumerate(self._fluxes)
             ]
+            if self._across in vectors_read(node for node, _ in terms):
+                remedy = "make 'light' independent of x, or give the rate as a formula in x and z"
+                raise refuse("the light in the layers cannot vary along x", span, remedy)
             self._profiles[name] = Collection(len(terms), terms)
         profile = self._profiles[name]
         if self._vertical is None:
@@ -98,9 +119,12 @@ class Light:
         photons = level(self._spec.photons)
         if name is None:
             return photons
-        given = self._case.file.photolysis[name]  # type: ignore[index]
+        given = self._given[name]
         assert given.cross_section is not None
-        return photons * level(given.cross_section) * level(given.quantum_yield)
+        cross_section = level.positive(given.cross_section, "a cross section", or_zero=True)
+        return (
+            photons * cross_section * level.positive(given.quantum_yield, "a yield", or_zero=True)
+        )
 
     @cached_property
     def _levels(self) -> np.ndarray:
@@ -112,7 +136,7 @@ class Light:
     def _in_bands(self) -> Scope:
         """A scope in which each column of the spectrum is a name."""
         scope, table = self._scope, self._case.spectrum
-        columns = {}
+        columns = {"x": self._across[0]} if "x" in self._case.file.geometry.coordinates else {}
         for column in table.columns if table else ():
             numbers = column.numbers()
             if (gaps := np.flatnonzero(np.isnan(numbers))).size and table:
@@ -145,14 +169,27 @@ class Light:
                     Optics(absorption * thickness * _OPAQUE, scattering * thickness * _OPAQUE, g)
                 )
         mu = greatest(cosine(self._scope.name("sza")), _LOWEST_SUN)
-        fluxes = actinic_fluxes(layers, mu, top(spec.albedo) if spec.albedo else ZERO)
+        albedo = _fraction(top, spec.albedo, "the albedo") if spec.albedo else ZERO
+        fluxes = actinic_fluxes(layers, mu, albedo)
         return list(zip(scopes, fluxes[len(spec.above) :], strict=False))[::way]
 
 
-def _mixture(parts: list[schema.Constituent] | list[schema.Layer], scope: Scope) -> Optics:
+def _fraction(scope: Scope, given: Expression, what: str) -> Node:
+    node = scope(given)
+    is_inside = where(node < 0, 0.0, apply("less_equal", node, 1.0))
+    scope.context.require(is_inside, f"{what} must lie between 0 and 1", given.span, "correct it")
+    return node
+
+
+def _mixture(parts: Sequence[schema.Constituent | schema.Layer], scope: Scope) -> Optics:
+    absorption = [scope.positive(part.absorption, "absorption", or_zero=True) for part in parts]
     scattering = [scope.positive(part.scattering, "scattering", or_zero=True) for part in parts]
-    weighted = total(s * scope(part.asymmetry) for s, part in zip(scattering, parts, strict=True))
-    absorption = total(
-        scope.positive(part.absorption, "absorption", or_zero=True) for part in parts
-    )
-    return Optics(absorption, total(scattering), weighted / (total(scattering) + 1e-100))
+    # A scatterer keeps its asymmetry as it vanishes, or the derivative by its amount is wrong.
+    weights = [
+        (amount + 1e-100, _fraction(scope, part.asymmetry, "the asymmetry"))
+        for amount, part in zip(scattering, parts, strict=True)
+        if amount is not ZERO
+    ]
+    weight = total(amount for amount, _ in weights)
+    asymmetry = total(g if amount is weight else amount / weight * g for amount, g in weights)
+    return Optics(total(absorption), total(scattering), asymmetry)

@@ -87,7 +87,8 @@ class Network:
         self.waters = {name: f"water@{name}" for name, p in self.phases.items() if p.spec.collects}
         self.members.update({key: Member(key, key, name) for name, key in self.waters.items()})
         self.processes = list(self._processes())
-        self._check_phases()
+        for phase in self.phases.values():
+            self._check_phase(phase)
 
     def is_liquid(self, phase: str) -> bool:
         return phase != GAS and self.phases[phase].kind == "liquid"
@@ -142,9 +143,9 @@ class Network:
                 )
                 raise refuse(f"the mechanism has no liquid or surface '{of}'", of.span, remedy)
             phases[str(name)] = Phase(str(name), str(of), declared[of].kind, spec, name.span)
-        for of, phase in declared.items():
-            if all(other.of != of for other in phases.values()):
-                phases[of] = Phase(of, of, phase.kind, schema.Phase(), phase.span)
+        for own, phase in declared.items():
+            if all(other.of != own for other in phases.values()):
+                phases[own] = Phase(own, own, phase.kind, schema.Phase(), phase.span)
         return phases
 
     def _side(self, terms: Iterable[Term], phases: Mapping[str, str]) -> Weights:
@@ -188,25 +189,27 @@ class Network:
                 return "transfer"
         return "equilibrium"
 
-    def _check_phases(self) -> None:
+    def _check_phase(self, phase: Phase) -> None:
+        case, name, spec, error = self.case, phase.name, phase.spec, self.case.findings.error
         labels = [reaction.label for reaction in self._mechanism.reactions if reaction.label]
-        for name, phase in self.phases.items():
-            spec = phase.spec
-            soluble = [
-                process.reaction.reactants[0].species
-                for process in self.processes
-                if process.kind != "kinetic"
-                and name in process.phases.values()
-                and process.reactants
-            ]
-            require_known(self.case, spec.without, labels, "the label of a reaction")
-            require_known(
-                self.case, spec.equilibrium, [*soluble, "all"], f"a gas that dissolves in '{name}'"
-            )
-            require_known(self.case, spec.scavenges, soluble, f"a gas that dissolves in '{name}'")
-            others = set(self._copies[phase.of]) - {name}
-            require_known(self.case, spec.collects, others, f"another phase of '{phase.of}'")
-            if spec.pH is not None and name not in self.protons:
-                self.case.findings.error(
-                    f"'{name}' has no H+", spec.pH.span, "declare H+ in it, or remove the pH"
-                )
+        soluble = [
+            reaction.reactants[0].species
+            for process in self.processes
+            if process.kind != "kinetic" and name in process.phases.values()
+            for reaction in [process.reaction]
+            if is_dissolution(self._mechanism, reaction.reactants, reaction.products)
+        ]
+        require_known(case, spec.without, labels, "the label of a reaction")
+        what, remedy = f"a gas that dissolves in '{name}'", f"these do: {', '.join(soluble)}"
+        remedy = remedy if soluble else "the mechanism needs a '<=>' or a transfer() for it"
+        require_known(case, spec.equilibrium, [*soluble, "all"], what, remedy)
+        require_known(case, spec.scavenges, soluble, what, remedy)
+        others = set(self._copies[phase.of]) - {name}
+        require_known(case, spec.collects, others, f"another phase of '{phase.of}'")
+        for gas in spec.equilibrium:
+            if gas in spec.scavenges:
+                error(f"{gas} is both scavenged and at equilibrium", gas.span, "keep one")
+        if spec.pH is not None and name not in self.protons:
+            error(f"'{name}' has no H+", spec.pH.span, "declare H+ in it, or remove the pH")
+        if spec.fall_speed and (kind := case.file.geometry.type) not in ("column", "slab"):
+            error(f"'{name}' cannot fall in a {kind}", spec.fall_speed.span, "use a column or slab")

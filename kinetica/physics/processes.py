@@ -123,8 +123,9 @@ def _transfer(cells: Cells, process: Process) -> Node:
 
 def _scavenging(cells: Cells, process: Process) -> Node:
     (gas,), (name,) = process.reactants, process.phases.values()
-    frequency = cells.network.phases[name].spec.scavenges[gas]  # type: ignore[index]
-    return _scale(cells, process) * cells.scope_for(process.phases)(frequency) * cells.amount(gas)
+    (given,) = (v for k, v in cells.network.phases[name].spec.scavenges.items() if k == gas)
+    frequency = cells.scope_for(process.phases).positive(given, "scavenging", or_zero=True)
+    return _scale(cells, process) * frequency * cells.amount(gas)
 
 
 _RATES = {"kinetic": _kinetic, "transfer": _transfer, "scavenging": _scavenging}
@@ -174,7 +175,8 @@ def _collection(cells: Cells) -> Iterator[Gain]:
     network = cells.network
     for target, phase in network.phases.items():
         for source, value in phase.spec.collects.items():
-            rate, name = cells.scope(value), f"{source} to {target}"
+            name = f"{source} to {target}"
+            rate = cells.scope.positive(value, f"the rate from {name}", or_zero=True)
             changes = {network.waters[target]: 1.0} | (
                 {network.waters[source]: -1.0} if source in network.waters else {}
             )

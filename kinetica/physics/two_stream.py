@@ -6,8 +6,7 @@ from typing import NamedTuple
 from kinetica.symbolic.graph import ONE, ZERO, Node, apply
 
 _TINY = 1e-30
-_LEAST_ABSORBED = 1e-10  # the two streams' solutions coincide when nothing is absorbed
-_RESONANCE = 1e-9  # and the beam's coincides with one of them at a single angle
+_LEAST_DECAY = 1e-7  # the two streams' solutions coincide when nothing is absorbed
 
 
 class Optics(NamedTuple):
@@ -27,30 +26,44 @@ class _Response(NamedTuple):
 
 
 def _respond(layer: Optics, cosine: Node) -> _Response:
-    forward = layer.asymmetry**2
-    scattering = (1 - forward) * layer.scattering
-    depth = layer.absorption + scattering * (1 + _LEAST_ABSORBED) + _TINY
-    albedo, g = scattering / depth, layer.asymmetry / (1 + layer.asymmetry)
-    g1, g2 = (7 - albedo * (4 + 3 * g)) / 4, (albedo * (4 - 3 * g) - 1) / 4
-    g3 = (2 - 3 * g * cosine) / 4
-    k_squared = 3 * (1 - albedo) * (1 - albedo * g)
-    k = k_squared**0.5
-    decay = apply("exp", -k * depth)
-    denominator = k + g1 + (k - g1) * decay**2
-    reflected, transmitted = g2 * (1 - decay**2) / denominator, 2 * k * decay / denominator
-    slant = 1 / cosine
-    gap = k_squared - slant**2
-    strength = albedo * gap / (gap**2 + _RESONANCE**2)
-    up = strength * (g3 * (g1 - slant) + g2 * (1 - g3))
-    down = strength * ((1 - g3) * (g1 + slant) + g2 * g3)
-    beam = apply("exp", -depth * slant)
+    """The beam's scattering is integrated against the layer's response to diffuse light.
+
+    Unlike the textbook's particular solution, this divides neither by the optical depth nor by a
+    gap that closes at one angle of the sun, so values and derivatives hold for any layer.
+    """
+    g, absorption = layer.asymmetry, layer.absorption
+    scattering, onward = layer.scattering * (1 - g * g), layer.scattering * g * (1 - g)
+    depth = absorption + scattering
+    # The method's gamma 1 and 2 times the depth, and the beam's shares in each stream.
+    loss = (7 * depth - 4 * scattering - 3 * onward) / 4
+    gain = (4 * scattering - 3 * onward - depth) / 4
+    up = (2 * scattering - 3 * onward * cosine) / 4
+    down = scattering - up
+    least = _LEAST_DECAY * depth**2 / (1 + depth**2) + _TINY
+    k, slant = (3 * absorption * (depth - onward) + least) ** 0.5, depth / cosine
+    decay, beam = apply("exp", -k), apply("exp", -slant)
+    sinh = (1 + decay**2) * _averaging(2 * k)  # sinh(k) / k; like all below, times exp(-k)
+    denominator = (1 + decay**2) / 2 + loss * sinh
+    to_top = (1 + beam * decay) * _averaging(slant + k)
+    to_bottom = (beam + decay) * _averaging(slant - k)
+
+    def escaping(along: Node, against: Node, direct: Node, mirrored: Node) -> Node:
+        even, odd = (direct + decay * mirrored) / 2, (direct - decay * mirrored) / (2 * k)
+        return (along * even + (along * loss + against * gain) * odd) / denominator
+
     return _Response(
-        reflected,
-        transmitted,
+        gain * sinh / denominator,
+        decay / denominator,
         beam,
-        up - reflected * down - transmitted * up * beam,
-        down * beam - transmitted * down - reflected * up * beam,
+        escaping(up, down, to_top, to_bottom),
+        escaping(down, up, to_bottom, to_top),
     )
+
+
+def _averaging(gap: Node) -> Node:
+    """The mean of exp(-x) over an interval of this length, over the sum of its two end values."""
+    length = (gap * gap + 1e-12) ** 0.5
+    return apply("tanh", length / 2) / length
 
 
 def actinic_fluxes(layers: Sequence[Optics], cosine: Node, albedo: Node) -> list[Node]:
