@@ -103,7 +103,8 @@ class _End:
         self, side: str, cargoes: Mapping[Cargo, Node]
     ) -> dict[Cargo, tuple[str, Condition]]:
         found: dict[Cargo, tuple[str, Condition]] = {}
-        for name, condition in self._cells.network.case.file.boundaries.get(side, {}).items():  # type: ignore[call-overload]
+        stated = self._cells.network.case.file.boundaries.items()
+        for name, condition in next((c for s, c in stated if s == side), {}).items():
             key, pool = self._cells.contents.pool(name, name.span)
             moving = sorted(
                 (c for c in cargoes if c.pool is pool), key=lambda c: key not in c.members
@@ -176,10 +177,11 @@ class _End:
         def carried(cargo: Cargo, end: Cells) -> Node:
             return self.ratios[cargo] * cargo.fluid.held_in(end)
 
+        def stated(key: str, given: Amount, end: Cells) -> Node:
+            return end.amount_of(key, given)
+
         holds = {c.pool: Hold(c.members, partial(carried, c)) for c in reversed(self.ratios)}
         for cargo, (key, condition) in values.items():
             given = Amount.model_construct(value=condition.value, per=None)
-            holds[cargo.pool] = Hold(
-                (key,), lambda end, key=key, given=given: end.amount_of(key, given)
-            )  # type: ignore[misc]
+            holds[cargo.pool] = Hold((key,), partial(stated, key, given))
         return holds

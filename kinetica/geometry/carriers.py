@@ -76,7 +76,8 @@ def entry_for(table: Mapping[Text, Expression], cargo: Cargo, cells: Cells) -> E
     case = cells.network.case
     require_known(case, table, [*case.mechanism.species, "default"], "a species of the mechanism")
     names = [cells.network.members[key].name for key in (*cargo.members, *cargo.pool.members)]
-    return next((table[name] for name in (*names, "default") if name in table), None)  # type: ignore[index]
+    entries = {str(name): value for name, value in table.items()}
+    return next((entries[name] for name in (*names, "default") if name in entries), None)
 
 
 def required_entry(table: Mapping[Text, Expression], cargo: Cargo, cells: Cells) -> Expression:

@@ -25,6 +25,7 @@ from kinetica.symbolic.graph import (
     Stage,
     add_up,
     apply,
+    as_index,
     combine,
     ordered,
     rewrite,
@@ -160,9 +161,9 @@ class Outputs:
             for term, length in _without_sums(node, span):
                 if self._timeline.skipped:
                     term = where(self._domain.scope.context.time[0] < start, 0.0, term)
-                self.ledger.counters.append(
-                    (term, np.full(length, rows) if length and isinstance(rows, int) else rows)
-                )  # type: ignore[arg-type]
+                is_summed = length and isinstance(rows, int)
+                into = as_index(np.full(length, rows)) if is_summed else rows
+                self.ledger.counters.append((term, into))
             self._counters[node] = unknowns.state[rows]
         return self._counters[node]
 
