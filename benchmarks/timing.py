@@ -41,7 +41,7 @@ def trials(workload: Workload, peer: Peer) -> list[Trial]:
     for rtol in _TOLERANCES:
         run = peer(workload, rtol)
         states, steps = run()
-        states = workload.shaped(np.asarray(states))
+        states = workload.shaped(states)
         seconds = best_time(run) / len(states)
         found.append(Trial(rtol, workload.error(states), seconds, float(np.mean(steps))))
         if len(found) > 1 and all(trial.error <= ENOUGH for trial in found[-2:]):

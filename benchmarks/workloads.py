@@ -78,7 +78,7 @@ class Workload:
         return self.shaped(table.reindex(columns=self.species, fill_value=0.0).to_numpy())
 
     def shaped(self, states: Any) -> np.ndarray:
-        return np.reshape(states, (-1, len(self.times), len(self.species)))
+        return np.asarray(states).reshape((-1, len(self.times), len(self.species)))
 
     def error(self, states: Any) -> float:
         """The worst species' root-mean-square relative error, wherever it is significant.

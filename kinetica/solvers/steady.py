@@ -21,7 +21,7 @@ from kinetica.symbolic.graph import Collection, Stage, Vector, apply
 _FIRST_STEP, _SHORTEST_LAST_STEP, _LONGEST_STEP = 1e-6, 1e4, 1e24  # s
 _GROWTH, _SHRINKAGE = 5.0, 0.3
 _MOST_ITERATIONS = 3000
-_SETTLED = 1e-10
+_SETTLED, _MOST_NOISE = 1e-10, 1e-4
 _ROUNDING = 2e-14
 _DERIVATIVE_ITERATIONS = 4
 
@@ -65,9 +65,9 @@ class SteadySolver:
             (frequency,) = self._loss_frequency(factored.entries, native=equations.settings.native)
             is_positive = y + change >= -(atol + _SETTLED * now.peak)
             is_accepted = jnp.all(is_positive & jnp.isfinite(change))
-            is_still = (jnp.abs(change) <= _SETTLED * scale) | (
-                jnp.abs(slope) <= _ROUNDING * frequency * y
-            )
+            # Fast exchange can hide a slow source in its rounding, but not the growth that it causes.
+            is_noise = jnp.abs(slope) <= _ROUNDING * frequency * y
+            is_still = jnp.abs(change) <= jnp.where(is_noise, _MOST_NOISE, _SETTLED) * scale
             noise = _SETTLED + _ROUNDING * h * frequency * jnp.abs(probe)
             is_steady = jnp.all(
                 is_still & (jnp.abs(probe - now.probe) <= noise * jnp.maximum(jnp.abs(probe), 1))
