@@ -12,7 +12,7 @@ from kinetica.geometry.domain import Domain, Outflow, Transport
 from kinetica.geometry.transport import Faces, Passage, exchange_inside, exchange_sideways
 from kinetica.physics.cells import Cells, Hold
 from kinetica.physics.equilibria import Pool
-from kinetica.symbolic.graph import ZERO, Node, apply, take, take_all, total, where
+from kinetica.symbolic.graph import ONE, ZERO, Node, apply, take, take_all, total, where
 
 _NO_CONDUCTANCE = 1e-100
 # For a side and a cargo that the case says nothing about: the ratio in the fluid that flows in,
@@ -84,8 +84,8 @@ class _End:
             end = transport.ends[side] = faces.domain.end_cell(
                 self._cells, is_last, self._holds(values)
             )
-        for cargo, (_, condition) in values.items():
-            self.ratios[cargo] = cargo.ratio(end) if end else self._held_ratio(cargo, condition)
+        for cargo, held in values.items():
+            self.ratios[cargo] = cargo.ratio(end) if end else self._held_ratio(cargo, *held)
             outside, within = self._weights(cargo)
             inward[cargo] = {"flow": outside * self.ratios[cargo] - within * self._inside[cargo]}
         for cargo, parts in inward.items():
@@ -168,10 +168,15 @@ class _End:
         )
         return {"flux": source, "deposition": -uptake * self.ratios[cargo]}
 
-    def _held_ratio(self, cargo: Cargo, condition: Condition) -> Node:
+    def _held_ratio(self, cargo: Cargo, key: str, condition: Condition) -> Node:
+        """With no cell on the boundary, the water and the equilibria are those beside it."""
         assert condition.value is not None
-        scope = self._faces.on_faces
-        return self._here(scope(condition.value) / cargo.fluid.density(scope))
+        cells, scope = self._cells, self._faces.on_faces
+        own = cells.amount_of(key, Amount.model_construct(value=condition.value, per=None), ONE)
+        if cargo.members != (key,):
+            own *= cells.joint_capacity(cargo.members) / cells.joint_capacity([key])
+        value = scope(condition.value) / cargo.fluid.density(scope)
+        return self._here(value) * take(own, self._beside)
 
     def _holds(self, values: Mapping[Cargo, tuple[str, Condition]]) -> dict[Pool, Hold]:
         def carried(cargo: Cargo, end: Cells) -> Node:
