@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kinetica.analysis.budgets.statement import budgets
+from kinetica.analysis.budgets.subjects import subject_weights
 from kinetica.analysis.fitting.fit import pose_with_warnings, solve
 from kinetica.analysis.fitting.results import Fit
 from kinetica.analysis.sensitivity import Sensitivity, sensitivity
@@ -16,7 +17,7 @@ from kinetica.files.text import read_text
 from kinetica.loading import load
 from kinetica.model.failures import SolverError
 from kinetica.model.model import Model, Progress, run_model
-from kinetica.report.highlights import telling_outputs
+from kinetica.report.highlights import changes, telling_outputs
 
 if TYPE_CHECKING:
     import xarray
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 Stage = Callable[[str], AbstractContextManager[Progress]]
 _BUDGETS = 3
 _CANDIDATES = 40
+_WATER_IONS = ("H+", "OH-")  # which follow from the charge balance
 
 
 @dataclass
@@ -58,7 +60,7 @@ def gather(case: Path, overrides: Mapping[str, str], focus: Sequence[str], stage
         species = [name for name in candidates if data[name].attrs["kind"] in ("species", "family")]
         if species:
             with _optional("budgets"), stage("budgets") as progress:
-                subjects = species if focus else species[:_BUDGETS]
+                subjects = species if focus else _main_subjects(model, data, species)
                 dossier.budgets = budgets(model, subjects, values, None, progress)
         for name in focus or ([] if fit else _main_output(data, candidates)):
             with _optional(f"sensitivities of {name}"), stage("sensitivities"):
@@ -73,6 +75,17 @@ def _check_focus(model: Model, focus: Sequence[str]) -> None:
             remedy = suggest(name, outputs, "name a species, or one of 'output.derived'")
             findings.error(f"there is no output '{name}'", remedy=remedy)
     findings.raise_errors()
+
+
+def _main_subjects(model: Model, data: "xarray.Dataset", species: list[str]) -> list[str]:
+    """Species in equilibrium share one budget, and one that never changes has little to show."""
+    contents = model._engine.assembly.ledger.contents
+    changing = [name for name in species if changes(data[name].values)] or species
+    distinct: dict[frozenset[str], str] = {}
+    for name in changing:
+        if name.partition("@")[0] not in _WATER_IONS:
+            distinct.setdefault(frozenset(subject_weights(contents, name)), name)
+    return list(distinct.values())[:_BUDGETS] or species[:1]
 
 
 def _main_output(data: "xarray.Dataset", candidates: Sequence[str]) -> list[str]:

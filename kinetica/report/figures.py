@@ -10,9 +10,9 @@ from typing import ParamSpec, TypeVar
 
 import matplotlib.style
 import numpy as np
-from matplotlib import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from numpy.typing import ArrayLike
 
 from kinetica.diagnostics import Span, refuse

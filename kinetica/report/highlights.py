@@ -23,7 +23,7 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
     variables = {str(name): data.variables[name] for name in data.data_vars}
     kinds = {name: variable.attrs.get("kind", "derived") for name, variable in variables.items()}
     if len(kinds) <= most:
-        shown = [n for n in kinds if kinds[n] != "fixed" or _changes(variables[n].values)]
+        shown = [n for n in kinds if kinds[n] != "fixed" or changes(variables[n].values)]
         return sorted(shown or kinds, key=lambda name: kinds[name] not in ("derived", "pH"))
     own = [name for name in kinds if kinds[name] in ("derived", "pH")]
     named = _named_in(json.loads(data.attrs.get("case", "{}")))
@@ -37,7 +37,7 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
         values = variables[name].values
         if not values.any():
             continue
-        is_dull = kinds[name] == "fixed" or (values.ndim > 0 and not _changes(values))
+        is_dull = kinds[name] == "fixed" or (values.ndim > 0 and not changes(values))
         is_named = name.partition("@")[0] in named
         group = (is_dull, is_named, variables[name].attrs.get("units"))
         turns[group] = turns.get(group, 0) + (1 if is_named else 3)
@@ -48,7 +48,7 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
     return [*first, *species][:most] or list(kinds)[:most]
 
 
-def _changes(values: np.ndarray) -> bool:
+def changes(values: np.ndarray) -> bool:
     return bool(np.ptp(values) > _NOTICEABLE * np.max(np.abs(values)))
 
 

@@ -138,14 +138,15 @@ class Listings:
             pieces = [say.expression(written[-1])]
             if step in values:
                 value = Number(float(f"{values[step]:.5g}"), self._unit(step))
-                is_new = written[-1] not in (value, Number(value.value))
-                pieces = pieces * is_new + [("= " * is_new) + say.expression(value)]
+                is_literal = written[-1] in (value, Number(value.value))
+                shown = say.expression(value)
+                pieces = [shown] if is_literal else [*pieces, f"= {shown}"]
             elif _is_transfer(step):
                 pieces.insert(0, say.words(f"{'uptake' if mark.letter == 'kf' else 'release'} by"))
             yield say.mark(mark), pieces
         written += [Concentration(name) for step in steps for name in step.orders]  # if fixed
-        for name, value in self._equations.used_by(written).items():
-            yield say.expression(name), [say.expression(value)]
+        for name, meaning in self._equations.used_by(written).items():
+            yield say.expression(name), [say.expression(meaning)]
 
     def _unit(self, step: Step) -> str:
         dimension = phase_dimension(self._mechanism, step.phase) / TIME

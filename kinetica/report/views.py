@@ -74,7 +74,7 @@ def fit_view(result: "Fit") -> Element:
 def sensitivity_view(result: "Sensitivity") -> Element:
     rows = [(row.input, row.sensitivity, row.description) for row in result.rows[:_MOST_RANKED]]
     rest = len(result.rows) - len(rows)
-    more = [tag("p", f"{rest:,} more are smaller.")] if rest else []
+    more = [tag("p", f"The other {rest:,} are no larger.")] if rest else []
     return tag("div", tag("p", result.heading), table(["input", "sensitivity", ""], rows), *more)
 
 
