@@ -27,7 +27,7 @@ def budget_figure(budget: "xarray.Dataset") -> Figure:
 
 
 def _bars(axes: Axes, budget: "xarray.Dataset") -> None:
-    sides, names = ranked(budget, _MOST_BARS), []
+    sides, names = ranked(budget, _MOST_BARS), list[str]()
     for rows, sign, colour in ((sides["sources"], 1, POSITIVE), (sides["sinks"], -1, NEGATIVE)):
         places = len(names) + np.arange(len(rows))
         bars = axes.barh(places, [sign * row.value for row in rows], color=colour)

@@ -5,6 +5,7 @@ import kinetica
 from kinetica.analysis.budgets.statement import budgets
 from kinetica.bundled import EXAMPLES
 from kinetica.report.rankings import ranked
+from tests.solvers.test_published_problems import POLLU
 
 CHAIN = """
 species A, B, C, X
@@ -182,6 +183,7 @@ def test_a_place_outside_the_column_is_refused(column, at, message):
         kinetica.budget(column, "A", at=at)
 
 
+@pytest.mark.slow
 def test_counters_change_no_step_and_no_concentration():
     model = kinetica.load(EXAMPLES / "troposphere_box.yaml")
     plain, found = model.run(), budgets(model, ["OH", "SO2", "NO + NO2"])
@@ -191,6 +193,24 @@ def test_counters_change_no_step_and_no_concentration():
     for budget in found.values():
         assert budget.attrs["steps"] == plain.attrs["steps"]
         assert_closes(budget)
+
+
+@pytest.mark.filterwarnings("ignore::kinetica.InputWarning")  # it is in ppm and minutes
+def test_pollu_takes_the_same_steps_with_a_budget_of_everything(load_text):
+    initial = {"NO": 0.2, "O3": 0.04, "HCHO": 0.1, "CO": 0.3, "ALD": 0.01, "SO2": 0.007}
+    model = load_text(POLLU, initial=initial, time={"end": 60})
+    plain = model.run()
+    for name, budget in budgets(model, list(model.mechanism.species)).items():
+        assert budget.attrs["steps"] == plain.attrs["steps"]
+        np.testing.assert_allclose(budget["amount"], plain[name], rtol=1e-10)
+        assert_closes(budget)
+
+
+def test_turnover_starts_after_the_spin_up(load_text):
+    time = {"end": "1000 s", "spin_up": {"repeats": 2, "period": "500 s"}}
+    model = load_text("species A\nR1: A -> : 1e-3", initial={"A": 1}, time=time, solver=TIGHT)
+    expected = [0, np.exp(-2) - np.exp(-1)]
+    np.testing.assert_allclose(of(kinetica.budget(model, "A"), "R1"), expected, rtol=1e-7)
 
 
 SMALL_SLAB = {"geometry.x.cells": 10, "geometry.z.cells": 5, "time.end": "1 h"}

@@ -11,6 +11,9 @@ import xarray
 
 import kinetica
 from kinetica.analysis.ensembles import machines
+from kinetica.bundled import EXAMPLES
+from kinetica.cases.loading import load_case
+from kinetica.geometry.assembly import Assembly
 
 distributed = pytest.importorskip("distributed")
 
@@ -90,3 +93,13 @@ def test_a_scheduler_that_does_not_answer_is_reported(model, tmp_path, monkeypat
 def test_a_worker_with_another_version_refuses():
     with pytest.raises(kinetica.InputError, match="same version"):
         machines._solve_on_worker("0.0.0", "run", 8, b"", {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
+def test_every_example_survives_the_journey_to_a_worker(path):
+    here = Assembly(load_case(path))
+    there = Assembly(machines.unpacked(machines.packed(here.case)))
+    assert list(there.outputs) == list(here.outputs)
+    assert there.system.state.size == here.system.state.size
+    np.testing.assert_array_equal(there.inputs.nominal, here.inputs.nominal)

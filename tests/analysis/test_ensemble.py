@@ -45,9 +45,12 @@ def test_a_table_with_units_and_labels_gives_the_closed_form(model, write):
     assert data["temperature"].units == "K" and data["ok"].all() and (data["steps"] > 0).all()
 
 
-def test_a_mixing_ratio_is_of_each_members_own_air(model):
+def test_a_mixing_ratio_is_of_each_members_own_air(model, tmp_path):
     members = pd.DataFrame({"initial.A [ppb]": [10, 10], "temperature": [200, 300]})
+    members.set_axis([7, 8]).to_csv(tmp_path / "members.csv")
     start = kinetica.ensemble(model, members)["A"].isel(time=0)
+    from_file = kinetica.ensemble(model, tmp_path / "members.csv")["A"].isel(time=0)
+    xarray.testing.assert_equal(from_file, start.assign_coords(member=[7, 8]))
     np.testing.assert_allclose(start, 1e-8 * 1e6 / (1.380649e-16 * np.array([200, 300])))
 
 
@@ -116,6 +119,7 @@ def test_a_file_written_in_parts_equals_the_result_in_memory(model, tmp_path, mo
     ("table", "message"),
     [
         ("temperatur\n300\n", "did you mean 'temperature'"),
+        ("environment.T\n300\n", "set environment.T to a parameter"),
         ("A\n3\n", "did you mean 'initial.A'"),
         ("temperature [m]\n300\n", "cannot be converted"),
         ("k,temperature\n1,300\n2,\n", r"members.csv:3.*no 'temperature'"),

@@ -2,6 +2,13 @@ import pandas as pd
 import pytest
 import xarray
 
+MECHANISM = """
+species A, B
+slow: A -> B : 5e-4
+fast: A -> : 1e-3
+R: A + B -> 2 B : 1e-30
+Q: A -> 2 B : 5e-4
+"""
 CASE = """
 mechanism: m.kin
 initial: {A: 1000}
@@ -14,7 +21,7 @@ time: {end: 1000 s, every: 500 s}
 def files(write):
     write(
         "m.kin",
-        "species A, B\nslow: A -> B : 5e-4\nfast: A -> : 1e-3\nR: A + B -> 2 B : 1e-30\nQ: A -> 2 B : 5e-4",
+        MECHANISM,
     )
     write("case.yaml", CASE)
 

@@ -41,7 +41,8 @@ def test_diffusion_with_decay_is_of_second_order(load_text, grid):
 def test_every_kind_of_boundary(load_text):
     flux = "4e4 molecule/cm2/s"  # makes a gradient of 100 a metre
     model = load_text(
-        "species Held, Fed, Both, Top, Shut, Still\n-> Still : 1 + z * 1 {molecule/cm3/s/m}\nStill -> : 1",
+        "species Held, Fed, Both, Top, Shut, Still\n"
+        "-> Still : 1 + z * 1 {molecule/cm3/s/m}\nStill -> : 1",
         geometry=column(cells=6, stretch=3, bottom="50 m", untransported="Still"),
         initial={"Shut": "z * 1 {molecule/cm3/m}"},
         boundaries={

@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from kinetica.analysis.ensembles.batches import Batch, Solved
-from kinetica.diagnostics import InputWarning, Span, refuse
+from kinetica.cases.case import Case
+from kinetica.diagnostics import InputError, InputWarning, Span, refuse
 from kinetica.geometry.assembly import Assembly
 from kinetica.kernels.native.calling import thread_count
 from kinetica.model.engine import Engine
@@ -73,14 +74,11 @@ class Cluster:
         return sum(self._client.nthreads().values())
 
     def solve(self, batch: Batch, size: int, tasks: Tasks) -> Results:
-        import cloudpickle
         import distributed
 
         client, tasks, run = self._client, iter(tasks), uuid.uuid4().hex
-        # The case holds all that its files did, so workers need none of them. As a task's
-        # result it goes to each worker once, and can be made again when a worker is lost.
-        packed = zlib.compress(cloudpickle.dumps(dataclasses.replace(batch.engine.assembly.case)))
-        case = client.submit(bytes, packed, key=f"kinetica-case-{run}")
+        # As a task's result it goes to each worker once, and is made again if a worker is lost.
+        case = client.submit(bytes, packed(batch.engine.assembly.case), key=f"kinetica-case-{run}")
         running: dict[Any, int] = {}
         finished = distributed.as_completed(loop=client.loop)
         try:
@@ -95,14 +93,28 @@ class Cluster:
                     return
                 for future in finished.next_batch():
                     yield running.pop(future), future.result()
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+        except InputError:
+            raise
+        except Exception as error:  # a lost scheduler, or whatever went wrong on a worker
             raise SolverError(
-                f"the cluster could not finish the ensemble: {error}\n"
+                f"the cluster could not finish the ensemble: {type(error).__name__}: {error}\n"
                 "  help: see the workers' logs; a run with an output file resumes where it stopped"
             ) from error
         finally:
             for future in (*running, case):
                 future.release()
+
+
+def packed(case: Case) -> bytes:
+    """A loaded case holds all that its files did, so workers need none of them."""
+    import cloudpickle
+
+    return zlib.compress(cloudpickle.dumps(dataclasses.replace(case)))  # without what it has cached
+
+
+def unpacked(case: bytes) -> Case:
+    """Only ever what `packed` made on the client, and never the content of a file."""
+    return pickle.loads(zlib.decompress(case))
 
 
 def _solve_on_worker(
@@ -113,8 +125,7 @@ def _solve_on_worker(
         raise refuse(message, remedy="install the same version everywhere")
     with _preparing:
         if run not in _prepared:
-            # Made by the client from a case that it has checked; never read from a file.
-            batch = Batch(Engine(Assembly(pickle.loads(zlib.decompress(case)))), values)
+            batch = Batch(Engine(Assembly(unpacked(case))), values)
             with _one_thread():
                 batch.prepare(values, size)
             _prepared[run] = batch

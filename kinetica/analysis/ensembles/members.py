@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kinetica.cases.schema import CaseFile
 from kinetica.diagnostics import Findings, Span, refuse
 from kinetica.files.tables import Column, Table, read_table, table_from_data
 from kinetica.model.model import Model
@@ -16,6 +17,7 @@ from kinetica.physics.inputs import SCALE
 from kinetica.units import parse_unit
 
 MEMBER = "member"
+_OTHER_KEYS = CaseFile.model_fields.keys() - {"initial", SCALE, "parameters"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Members:
 
 
 def require_input(model: Model, name: str, span: Span | None) -> None:
+    if name not in model._engine.inputs.slots and name.partition(".")[0] in _OTHER_KEYS:
+        remedy = f"in the case, set {name} to a parameter, and vary that"
+        raise refuse(f"'{name}' cannot differ between members", span, remedy)
     model._engine.inputs.slot(name, span)
     if model._engine.inputs.shapes_results(name):
         remedy = "all members need the same number; list the times under 'time.at'"
@@ -56,7 +61,9 @@ def from_table(model: Model, source: Any) -> Members:
     is_path = isinstance(source, str | os.PathLike)
     table = read_table(Path(source)) if is_path else table_from_data(source, "the members")
     span, findings = Span(table.source.file), Findings()
-    columns = [table.column(name) for name in table.names if name != MEMBER]
+    # A first column with no heading, as pandas and R write, is known by its number.
+    naming = [name for name in (MEMBER, "1") if name in table.names]
+    columns = [table.column(name) for name in table.names if name not in naming]
     for column in columns:
         with findings.catching():
             require_input(model, column.name, column.span)
@@ -72,7 +79,7 @@ def from_table(model: Model, source: Any) -> Members:
         with findings.catching():
             values[column.name] = _numbers(model, table, column)
     findings.raise_errors()
-    labels = _labels(table) if MEMBER in table.names else None
+    labels = _labels(table, naming[0]) if naming else None
     return Members(
         model,
         len(table),
@@ -95,8 +102,8 @@ def _numbers(model: Model, table: Table, column: Column) -> np.ndarray:
     return zero + numbers * ((far - zero) / large)
 
 
-def _labels(table: Table) -> np.ndarray:
-    texts, seen = table.column(MEMBER).texts(), set()
+def _labels(table: Table, name: str) -> np.ndarray:
+    texts, seen = table.column(name).texts(), set()
     for row, text in enumerate(texts):
         if text in seen or not text:
             remedy = "give each member its own, or remove the column"
