@@ -12,10 +12,12 @@ from jax import Array
 from kinetica.geometry.assembly import Assembly
 from kinetica.kernels.evaluator import Evaluator
 from kinetica.kernels.fusion import native_is_wanted
-from kinetica.model.values import WHOLE, NamedInputs, is_traced
+from kinetica.model.values import WHOLE, NamedInputs
+from kinetica.physics.inputs import INITIAL, SCALE
 from kinetica.solvers.observer import Observer
 from kinetica.solvers.outcome import Report, Settings
 from kinetica.solvers.solver import Inputs, Solver
+from kinetica.units import parse_unit
 
 
 class Raw(NamedTuple):
@@ -42,7 +44,7 @@ class Engine:
 
     @cached_property
     def solver(self) -> Solver:
-        inputs = Inputs(self.inputs.pack, self.inputs.nominal, self.inputs.magnitudes)
+        inputs = Inputs(self.inputs.pack, self.inputs.nominal, self._magnitudes)
         return Solver(self.assembly.system, self.settings, inputs)
 
     @cached_property
@@ -53,7 +55,7 @@ class Engine:
     def compute(self, values: Mapping[str, Any], until: Any) -> Raw:
         """Known values go in as one vector, so that any choice of them uses the same code."""
         if not is_traced(values):
-            values = {WHOLE: self.inputs.pack(jax.device_get(values), np)}
+            values = {WHOLE: self.inputs.pack(jax.tree.map(np.asarray, values))}
         return self._compiled(values, np.float64(until) if isinstance(until, float) else until)
 
     def _compute(self, values: Mapping[str, Array], until: Array) -> Raw:
@@ -85,3 +87,19 @@ class Engine:
         return values.reshape(
             (*values.shape[:-2], *(sizes[axis] for axis in self.dimensions(name)))
         )
+
+    def _magnitudes(self, values: Mapping[str, Array], initial: Array) -> dict[str, Array]:
+        """The size of a telling change in each value: its own, unless that is zero."""
+        largest = jnp.max(jnp.abs(initial))
+
+        def if_zero(name: str) -> Any:
+            unit = parse_unit(self.inputs.slots[name].unit or "1") if name != SCALE else None
+            if not name.startswith(INITIAL) or unit is None or unit.air or unit.dimension.molarity:
+                return 1.0
+            return jnp.where(largest > 0, largest / unit.factor, 1.0)
+
+        return {name: jnp.where(x == 0, if_zero(name), jnp.abs(x)) for name, x in values.items()}
+
+
+def is_traced(value: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))

@@ -136,6 +136,7 @@ class _Scene:
                 change = sum(gain.changes.get(key, 0.0) for key in members)
                 rates[gain.process] = rates.get(gain.process, 0.0) + change * _item(values, int(i))
         processes = {process.name: process for process in self._assembly.network.processes}
+        rates = {name: rate for name, rate in rates.items() if rate}
         lines = []
         for name in sorted(
             rates, key=lambda n: -abs(rates[n]) if np.isfinite(rates[n]) else -np.inf

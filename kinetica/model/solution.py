@@ -9,8 +9,7 @@ import jax
 from jax import Array
 
 from kinetica.diagnostics import suggest
-from kinetica.model.engine import Engine, Raw
-from kinetica.model.values import is_traced
+from kinetica.model.engine import Engine, Raw, is_traced
 from kinetica.solvers.outcome import Report, Status
 
 _MOST_SPLIT_BY_XLA = 200  # it compiles a kernel for each output

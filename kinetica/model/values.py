@@ -3,10 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from kinetica.cases.overrides import in_declared_unit
 from kinetica.diagnostics import Findings, Span, refuse, suggest
@@ -72,14 +69,7 @@ class NamedInputs:
         if isinstance(value, str) and name != SCALE:
             return np.float64(self.convert(name, value, span))
         try:
-            number = (
-                value
-                if isinstance(value, Array)
-                else jnp.asarray(value)
-                if is_traced(value)
-                else np.asarray(value)
-            )
-            number = number.astype(np.float64)
+            number = _as_array(value).astype(np.float64)
         except (TypeError, ValueError):
             raise refuse(
                 "this is not a number", span, "give a number, or text such as '280 K'"
@@ -123,11 +113,12 @@ class NamedInputs:
             return self._assembly.initial_unit(name.removeprefix(INITIAL))
         return "1" if name.startswith(f"{SCALE}.") else str(parse_unit(given).dimension)
 
-    def pack(self, values: Mapping[str, Any], xp: Any = jnp) -> Any:
+    def pack(self, values: Mapping[str, Any], xp: Any = None) -> Any:
         """The input vector. A factor on one reaction multiplies the one in `scale`."""
         if WHOLE in values:
             return values[WHOLE]
-        count = self.reaction_count
+        foreign = [x for x in values.values() if not isinstance(x, np.ndarray | np.generic | float)]
+        xp, count = foreign[0].__array_namespace__() if foreign else np, self.reaction_count
         given = {
             self.slots[name].position: value for name, value in values.items() if name != SCALE
         }
@@ -141,18 +132,13 @@ class NamedInputs:
             inputs = xp.concatenate([inputs[:count] * values[SCALE], inputs[count:]])
         return inputs
 
-    def magnitudes(self, values: Mapping[str, Array], initial: Array) -> dict[str, Array]:
-        """The size of a telling change in each value: its own, unless that is zero."""
-        largest = jnp.max(jnp.abs(initial))
 
-        def if_zero(name: str) -> Any:
-            unit = parse_unit(self.slots[name].unit or "1") if name != SCALE else None
-            if not name.startswith(INITIAL) or unit is None or unit.air or unit.dimension.molarity:
-                return 1.0
-            return jnp.where(largest > 0, largest / unit.factor, 1.0)
+def _as_array(value: Any) -> Any:
+    if hasattr(value, "__array_namespace__"):
+        return value
+    try:
+        return np.asarray(value)
+    except TypeError:  # a list of traced numbers
+        import jax.numpy as jnp
 
-        return {name: jnp.where(x == 0, if_zero(name), jnp.abs(x)) for name, x in values.items()}
-
-
-def is_traced(value: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+        return jnp.asarray(value)

@@ -15,8 +15,9 @@ class Pace(NamedTuple):
     last_ideal: Array  # the length that would have just met the tolerance in the last good step
 
 
-def first_pace(span: Array) -> Pace:
-    return Pace(jnp.minimum(1e-6 * span, 1e-3) + 1e-30, jnp.array(True), jnp.zeros(()))
+def first_pace(span: Array, rtol: float) -> Pace:
+    length = max(rtol, 1e-3) * jnp.minimum(1e-3 * span, 1.0) + 1e-30
+    return Pace(length, jnp.array(True), jnp.zeros(()))
 
 
 def next_pace(pace: Pace, length: Array, squared_error: Array, is_accepted: Array) -> Pace:

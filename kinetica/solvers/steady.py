@@ -19,6 +19,8 @@ from kinetica.solvers.transient import Problem
 from kinetica.symbolic.graph import Collection, Stage, Vector, apply
 
 _FIRST_STEP, _SHORTEST_LAST_STEP, _LONGEST_STEP = 1e-6, 1e4, 1e24  # s
+_MOST_WANTED = 1e80  # s: the step that is asked for goes on growing, and counts the attempts
+_LONGEST_RETRIED = 1e13  # s; a longer step goes wrong only by the rounding of what has piled up
 _GROWTH, _SHRINKAGE = 5.0, 0.3
 _MOST_ITERATIONS = 3000
 _SETTLED, _MOST_NOISE = 1e-10, 1e-4
@@ -54,49 +56,41 @@ class SteadySolver:
         disturbance = np.random.default_rng(0).uniform(0.5, 1.0, len(y))
 
         def iterate(now: Settled) -> Settled:
-            report, h = now.report, now.length
+            report, h = now.report, jnp.minimum(now.length, _LONGEST_STEP)
             y, roots = report.state, equations.find_roots(known, report.state, report.roots)
             slope, scale = equations.tendency(known, y, roots), jnp.abs(y) + atol
             factored = equations.factor(known, y, roots, 1 / h, scale)
-            change, probe = (
-                equations.solve(factored, slope),
-                equations.solve(factored, now.probe / h),
-            )
+            change = equations.solve(factored, slope)
+            probe = equations.solve(factored, now.probe / h)
             (frequency,) = self._loss_frequency(factored.entries, native=equations.settings.native)
             is_positive = y + change >= -(atol + _SETTLED * now.peak)
             is_accepted = jnp.all(is_positive & jnp.isfinite(change))
-            # Fast exchange can hide a slow source in its rounding, but not the growth that it causes.
+            # Fast exchange can hide a slow source in its rounding, but not the growth from it.
             is_noise = jnp.abs(slope) <= _ROUNDING * frequency * y
             is_still = jnp.abs(change) <= jnp.where(is_noise, _MOST_NOISE, _SETTLED) * scale
+            is_still |= (change <= 0) & (y <= atol)  # a second-order loss never quite ends
             noise = _SETTLED + _ROUNDING * h * frequency * jnp.abs(probe)
-            is_steady = jnp.all(
-                is_still & (jnp.abs(probe - now.probe) <= noise * jnp.maximum(jnp.abs(probe), 1))
-            )
-            is_done = is_accepted & is_steady & (h >= _SHORTEST_LAST_STEP)
-            y = jnp.where(is_accepted, jnp.maximum(y + change, 0.0), y)
+            has_faded = jnp.abs(probe - now.probe) <= noise * jnp.maximum(jnp.abs(probe), 1)
+            is_done = is_accepted & jnp.all(is_still & has_faded) & (h >= _SHORTEST_LAST_STEP)
             steps, rejected = report.steps + is_accepted, report.rejected + ~is_accepted
-            is_hopeless = (steps + rejected >= _MOST_ITERATIONS) | (h > _LONGEST_STEP) | (h < 1e-40)
-            status = jnp.where(is_hopeless & ~is_done, Status.NO_STEADY_STATE.value, report.status)
+            is_lost = ~is_accepted & (h > _LONGEST_RETRIED)
+            is_spent = (steps + rejected >= _MOST_ITERATIONS) | (now.length > _MOST_WANTED)
+            is_hopeless = (is_spent | is_lost | (h < 1e-40)) & ~is_done
+            status = jnp.where(is_hopeless, Status.NO_STEADY_STATE.value, report.status)
             blame = jnp.where(is_accepted | ~is_positive, change / scale, 0.0)
+            blame = jnp.where(is_lost, report.blame, blame)
+            y = jnp.where(is_accepted, jnp.maximum(y + change, 0.0), y)
+            roots = jnp.where(is_accepted, roots, report.roots)
             return Settled(
-                Report(
-                    status,
-                    steps,
-                    rejected,
-                    atol,
-                    t,
-                    y,
-                    jnp.where(is_accepted, roots, report.roots),
-                    blame,
-                ),
-                h * jnp.where(is_accepted, _GROWTH, _SHRINKAGE),
+                Report(status, steps, rejected, atol, t, y, roots, blame),
+                now.length * jnp.where(is_accepted, _GROWTH, _SHRINKAGE),
                 jnp.where(is_accepted, probe, now.probe),
                 jnp.maximum(now.peak, y),
                 is_done | is_hopeless,
             )
 
         report = Report(zero, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y))
-        start = Settled(report, jnp.asarray(_FIRST_STEP), disturbance, y, False)  # type: ignore[arg-type]
+        start = Settled(report, zero + _FIRST_STEP, jnp.asarray(disturbance), y, jnp.array(False))
         return jax.lax.while_loop(lambda now: ~now.is_done, iterate, start)
 
     def tangent(self, problem: Problem, breaks: Breaks, settled: Settled, change: Problem) -> Array:
@@ -105,7 +99,8 @@ class SteadySolver:
         y, t = report.state, problem.stops[0]
         known = equations.at(problem.constants, switches, t)
         roots = equations.find_roots(known, y, report.roots)
-        factored = equations.factor(known, y, roots, 1 / settled.length, jnp.abs(y) + report.atol)
+        shift = 1 / jnp.minimum(settled.length, _LONGEST_STEP)
+        factored = equations.factor(known, y, roots, shift, jnp.abs(y) + report.atol)
 
         def tendency(constants: Constants, y: Array) -> Array:
             return equations.tendency(equations.at(constants, switches, t), y, roots, order=1)

@@ -132,7 +132,7 @@ class Stepper:
             report=Report(
                 status, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y)
             ),
-            pace=first_pace(span),
+            pace=first_pace(span, equations.settings.rtol),
             output=jnp.array(1),
             segment=jnp.array(0),
             outputs=outputs_from(y),

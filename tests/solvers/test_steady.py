@@ -31,3 +31,10 @@ def test_what_accumulates_is_named(load_text):
         model.run()
     assert not model.solve().ok
     assert np.isnan(model.solve()["A"])
+
+
+def test_a_second_order_loss_runs_to_its_end(load_text):
+    model = load_text("species A, B\n2 A -> B : 1e-14", initial={"A": 8e9}, time="steady")
+    data = model.run()
+    assert float(data.B) == pytest.approx(4e9, rel=1e-9)
+    assert 0 <= float(data.A) <= data.atol
