@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import kinetica
+from validation.cloud import drops, fitted_ozone_loss
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DATA = Path(__file__).parents[1] / "data" / "cloud"
@@ -172,11 +173,11 @@ def test_a_cloud_forms_from_nothing_and_evaporates_with_nothing_lost(equilibrium
         assert_constant(result.total_sulfur)
         assert_constant(result.nitrogen)
         assert_neutral(model, result)
-        assert before.SO2 == pytest.approx(2e-9, rel=1e-6, abs=0)
+        np.testing.assert_allclose(before.SO2, 2e-9, rtol=1e-6)
         assert 0.5e-9 < after.SO2 < 1.5e-9
         # What is volatile is back in the air, and the sulfate stays behind.
-        assert after.SO2 + after.sulfate == pytest.approx(3.5e-9, rel=1e-8, abs=0)
-        assert after.peroxide == pytest.approx(1e-9, rel=1e-5, abs=0)
+        np.testing.assert_allclose(after.SO2 + after.sulfate, 3.5e-9, rtol=1e-8)
+        np.testing.assert_allclose(after.peroxide, 1e-9, rtol=1e-5)
 
 
 def test_transfer_to_fine_drops_approaches_equilibrium(box):
@@ -234,4 +235,25 @@ def test_single_rates_meet_their_table(box):
     np.testing.assert_allclose([s.by_H2O2 * 1e-9 / s.H2O2 for s in starts], by_H2O2, rtol=5e-3)
     clear = box.run({"lwc": 0, "j_o3": 0, "initial.HO2": 1e4}).isel(time=-1)
     ratio = table.get_group("HO2/OH clear air (eq. 3.8)").item()
-    assert clear.HO2 / clear.OH == pytest.approx(ratio, rel=5e-3)
+    np.testing.assert_allclose(clear.HO2 / clear.OH, ratio, rtol=5e-3)
+
+
+def test_the_yields_of_peroxide_in_drops_meet_their_table():
+    table = pd.read_csv(DATA / "expected_points.csv")
+    rows = table[table.quantity.str.startswith("HO2 per H2O2")]
+    model = drops()
+    assert len(rows) == 12
+    for quantity, conditions, expected in rows[["quantity", "conditions", "value"]].values:
+        source, pH = (float(part.partition("=")[2]) for part in quantity.split()[-2:])
+        values = {
+            "source": source,
+            "acidity": pH,
+            "scale.HO2_uptake": 0 if "no evaporation" in conditions else 1,
+            "scale.O2_O3": 1 if "printed" in conditions else 0.1 / 0.8625,
+        }
+        assert float(model.run(values).HO2_per_H2O2[-1]) == pytest.approx(expected, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_a_fit_recovers_the_weaker_loss_to_ozone():
+    assert fitted_ozone_loss() == pytest.approx(0.1036, rel=0.01)
