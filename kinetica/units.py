@@ -43,13 +43,13 @@ class Dimension:
         return (self.length, self.mass, self.time, self.temperature, self.molarity)
 
     def __mul__(self, other: "Dimension") -> "Dimension":
-        return Dimension(*(_tidy(a + b) for a, b in zip(self.powers, other.powers, strict=True)))
+        return _combined(self.powers, other.powers, 1)
 
     def __truediv__(self, other: "Dimension") -> "Dimension":
-        return Dimension(*(_tidy(a - b) for a, b in zip(self.powers, other.powers, strict=True)))
+        return _combined(self.powers, other.powers, -1)
 
     def __pow__(self, exponent: float) -> "Dimension":
-        return Dimension(*(_tidy(power * exponent) for power in self.powers))
+        return _combined((0, 0, 0, 0, 0), self.powers, exponent)
 
     def __str__(self) -> str:
         """The internal unit of this dimension, in a spelling that `parse_unit` reads."""
@@ -72,6 +72,11 @@ class Dimension:
         above = " ".join(spelled(symbol, power) for symbol, power in parts if power > 0)
         below = [spelled(symbol, -power) for symbol, power in parts if power < 0]
         return "/".join([above or "1", *below])
+
+
+@lru_cache(maxsize=4096)  # a large mechanism asks for the same few a hundred thousand times
+def _combined(first: tuple[float, ...], second: tuple[float, ...], power: float) -> Dimension:
+    return Dimension(*(_tidy(a + b * power) for a, b in zip(first, second, strict=True)))
 
 
 DIMENSIONLESS = Dimension()

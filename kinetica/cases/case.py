@@ -61,6 +61,7 @@ class Case:
     spectrum: Table | None
     findings: Findings
     overridden: frozenset[str] = frozenset()  # the names of the overrides
+    series: tuple[Series, ...] = ()
 
     @cached_property
     def supplied(self) -> dict[str, Expression]:

@@ -54,6 +54,7 @@ class Reading:
     date: dt.datetime | None = None  # at t = 0
     timezone: str | None = None
     expected: list[tuple[Expression, tuple[Dimension, ...], str]] = field(default_factory=list)
+    series: list[Series] = field(default_factory=list)
     must_cover: dict[Series, Samples] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
 

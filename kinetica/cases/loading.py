@@ -87,6 +87,7 @@ def _case_from(
             _spectrum(file, folder, findings),
             findings,
             frozenset(map(str, overrides)),
+            tuple(reading.series),
         )
         check_case(case, reading.expected)
         if not findings.errors:

@@ -121,7 +121,7 @@ class Sun(Section):
 
 
 class Photolysis(Section):
-    """A `value`; the MCM's l cos(sza)^m exp(-n/cos(sza)); a sum over `light.spectrum`; or `tuvx`."""
+    """A `value`; the MCM's l cos(sza)^m exp(-n/cos(sza)); a `cross_section`; or `tuvx`."""
 
     value: Frequency | None = None
     l: Frequency | None = None  # noqa: E741

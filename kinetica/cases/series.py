@@ -76,6 +76,7 @@ def read_field(node: Map, reading: Reading) -> Expression:
             position = Sum(((1, first), (1, since)))
         knots, values = tuple(samples.knots.tolist()), tuple(samples.values.tolist())
         result = Series(samples.along, knots, values, unit, is_stepwise, position, span=node.span)
+        reading.series.append(result)
         if not source.outside and not position:
             reading.must_cover[result] = samples
         return result

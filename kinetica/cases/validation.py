@@ -61,6 +61,7 @@ def validate_past_mistakes(schema: type[Schema], tree: Map, reading: Reading) ->
             problems = error.errors()
         reading.findings.add(_explain(problems, schema, tree, "the case"))
         reading.expected.clear()
+        reading.series.clear()
         tree = copy.deepcopy(tree)
         places = [_locate(tree, problem["loc"]) for problem in problems]
         if not all(_mend(*pair, schema) for pair in zip(problems, places, strict=True)):

@@ -126,8 +126,8 @@ class _Model:
         if names := list(self._not_first_order):
             more = f" and {len(names) - 3} more" if len(names) > 3 else ""
             findings.warn(
-                f"a bare number for {', '.join(map(repr, names[:3]))}{more} is in molecule, cm and s, "
-                "not in MUSICA's SI",
+                f"a bare number for {', '.join(map(repr, names[:3]))}{more} "
+                "is in molecule, cm and s, not in MUSICA's SI",
                 self._not_first_order[names[0]],
                 "give MUSICA's values with their units, such as '6e-3 m3/mol/s'",
             )

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -26,6 +26,7 @@ from kinetica.mechanism.expressions import (
     Sum,
 )
 from kinetica.physics.inputs import InputTable
+from kinetica.physics.knots import resampled, shared_knots
 from kinetica.symbolic import graph
 from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, Vector, apply, node_of, where
 from kinetica.units import BOLTZMANN, parse_unit
@@ -88,6 +89,7 @@ class Context:
         self.names: dict[str, Callable[[Scope], Node]] = {}
         self.functions: dict[str, Callable[[Scope, Call], Node]] = {}
         self.photolysis: Callable[[Scope, Photolysis], Node]
+        self._knots = shared_knots(case.series)
         self.requirements: dict[Node, Diagnostic] = {}
         self.series_at: dict[tuple[Series, Node], None] = {}
         defaults = dict(case.mechanism.defaults)
@@ -101,6 +103,10 @@ class Context:
             **case.supplied,
             **case.mechanism.definitions,
         }
+
+    def samples(self, series: Series) -> tuple[Sequence[float], Sequence[float]]:
+        knots = self._knots.get(series)
+        return (series.knots, series.values) if knots is None else resampled(series, knots)
 
     def require(self, holds: Node, message: str, span: Span | None, remedy: str = "") -> None:
         """A condition on the inputs, checked before each run at a sample of its times."""
@@ -224,7 +230,7 @@ class Scope:
             case Series():
                 position = lower(node.position or Name(node.along, span=node.span))
                 self.context.series_at[node, position] = None
-                found = graph.interpolate(position, node.knots, node.values, node.stepwise)
+                found = graph.interpolate(position, *self.context.samples(node), node.stepwise)
                 return self.in_unit(found, node.unit, node.span)
         assert isinstance(node, Call)
         name, own = node.function, self.context.case.mechanism.functions

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from kinetica import InputWarning
+from kinetica.symbolic.graph import ordered
 
 TIGHT = {"rtol": 1e-8, "atol": 1e-8}
 CLOCK = "species O3, dose\n-> dose : rate = [O3] / 1 {s}"
@@ -50,6 +51,23 @@ def test_species_environment_and_photolysis_follow_their_series(load_text, serie
     assert data.warmth.values[-1] == close(600 + 0.006 * 20)
     assert data.A.values == close(np.exp([0, 0, -1.2, -2.4]))
     assert data.jumped.values[-1] == close(60 + 0.003 * (1 + 1e6) + 119.994e6)
+
+
+@pytest.mark.parametrize("interpolation", ["linear", "step"])
+def test_series_with_different_gaps_keep_their_values_and_share_their_breaks(
+    loaded, series, interpolation
+):
+    table = "time,A,B\n0,,1\n10,2,\n20,,4\n30,8,5\n40,9,\n"
+    options = {"interpolation": interpolation, "outside": "hold"}
+    case = loaded(
+        "species A, B, C\nA + B -> C : 1e-12",
+        fixed={name: series(table, name, **options) for name in "AB"},
+    )
+    found = [[case.output(name, at=t)[0] for t in (5, 15, 25, 35)] for name in "AB"]
+    linear, step = [[2, 3.5, 6.5, 8.5], [1.75, 3.25, 4.5, 5]], [[2, 2, 2, 8], [1, 1, 4, 5]]
+    assert found == (linear if interpolation == "linear" else step)
+    nodes = ordered([term for term, _ in case.assembly.system.tendency.terms])
+    assert sum(node.op == "search" for node in nodes) == 1
 
 
 def test_a_family_is_held_as_a_total_and_shared_out_by_the_chemistry(load_text, series):

@@ -144,7 +144,7 @@ def test_the_mechanism_gets_the_variables_and_functions_of_the_model(atchem2, wr
     write(
         "model/configuration/customRateFuncs.f90",
         "module custom_functions_mod\ncontains\npure function halved(k) result (y)\n"
-        " real*8, intent(in) :: k\n real :: y\n y = k / 2\n return\nend function halved\nend module",
+        " real*8, intent(in) :: k\n real :: y\n y = k / 2\n return\nend function\nend module",
     )
     write("model/sharedlib/photolysis-rates", "j l m n name tau\n1 4D-5 0 0 J1 0.5\n")
     mechanism = "K = HALVED(PRESS/BLHEIGHT) ;\n% K*H2O/O2*t : A = B ;\n% J<1> : B = A ;"
