@@ -25,13 +25,15 @@ from kinetica.model.engine import Engine
 from kinetica.model.model import Model, run_checked
 from kinetica.physics.inputs import INITIAL, SCALE
 from kinetica.physics.network import reaction_name
-from kinetica.solvers.outcome import Status
-from kinetica.units import LENGTH, TIME, Dimension, parse_unit
+from kinetica.solvers.outcome import Report, Status
+from kinetica.symbolic.graph import ONE
+from kinetica.units import LENGTH, NUMBER_DENSITY, TIME, Dimension, parse_unit
 
 if TYPE_CHECKING:
     import pandas
 
 _SHOWN = 10
+_RESOLVED = 100
 
 
 class Response(NamedTuple):
@@ -126,13 +128,16 @@ def sensitivity(
     observe = jax.value_and_grad(
         lambda moving: _observe(engine, output, places, held | moving), has_aux=True
     )
-    (value, status), slopes = jax.device_get(jax.jit(observe)(varied))
-    if status != Status.OK:
+    (value, report), slopes = jax.device_get(jax.jit(observe)(varied))
+    if report.status != Status.OK:
         run_checked(engine, numbers)  # raises the error that explains it
     where = _in_words(engine, inputs, output, places)
     if value == 0 or not np.isfinite(value):
         message = f"{output} is {value:g} {where}, so it has no relative change"
         raise refuse(message, remedy="choose another output, time or place")
+    if _in_molecules(assembly, output, inputs) * abs(value) < _RESOLVED * report.atol:
+        message = f"{output} is too near the solver's absolute tolerance for these to be trusted"
+        warnings.warn(f"{message}; lower solver.atol", InputWarning, stacklevel=2)
     rows = _responses(engine, varied, slopes, float(value))
     if broken := [row.input for row in rows if not np.isfinite(row.sensitivity)]:
         message = f"{output} has no finite derivative by {', '.join(broken[:_SHOWN])}"
@@ -192,7 +197,7 @@ def _varied(engine: Engine, inputs: np.ndarray, initial: bool) -> dict[str, np.n
 
 def _observe(
     engine: Engine, output: str, places: Mapping[str, float], values: dict[str, Array]
-) -> tuple[Array, Array]:
+) -> tuple[Array, Report]:
     raw = engine.compute(values, jnp.inf)
     value = engine.output(raw, output)
     axes = engine.dimensions(output)
@@ -205,7 +210,16 @@ def _observe(
             value = probes.interpolate(value[None], {axis: points[None]}, place, jnp)[0]
         else:
             value = jnp.trapezoid(value, points, axis=0) / (points[-1] - points[0])
-    return value, raw.report.status
+    return value, raw.report
+
+
+def _in_molecules(assembly: Assembly, name: str, inputs: np.ndarray) -> float:
+    """About how many molecule/cm3 one unit of a gas is; infinite for other outputs."""
+    output = assembly.outputs[name]
+    if output.kind != "species" or parse_unit(output.unit).dimension != NUMBER_DENSITY:
+        return np.inf
+    (size,) = assembly.values([assembly.ledger.cells.place.in_unit(ONE, output.unit)], inputs)
+    return float(np.mean(size))
 
 
 def _in_words(engine: Engine, inputs: np.ndarray, output: str, places: Mapping[str, float]) -> str:

@@ -83,6 +83,11 @@ def test_a_steady_profile_at_a_height_or_on_average(load_text, at):
         kinetica.sensitivity(model, "A", at={"z": "2 km"})
 
 
+def test_an_output_lost_in_the_tolerance_is_doubted(decay):
+    with pytest.warns(kinetica.InputWarning, match="absolute tolerance"):
+        kinetica.sensitivity(decay, "A", {"k": 2.5})
+
+
 @pytest.mark.slow
 def test_a_failed_solve_is_explained(load_text):
     model = load_text("species A\n2 A -> 3 A : 1e-10", initial={"A": 1e10}, time={"end": 2})
