@@ -77,6 +77,10 @@ def entry_for(table: Mapping[Text, Expression], cargo: Cargo, cells: Cells) -> E
     require_known(case, table, [*case.mechanism.species, "default"], "a species of the mechanism")
     names = [cells.network.members[key].name for key in (*cargo.members, *cargo.pool.members)]
     entries = {str(name): value for name, value in table.items()}
+    own = [name for name in table if name in names[: len(cargo.members)]]
+    if other := next((name for name in own if table[name] != table[own[0]]), None):
+        message = f"{other} moves together with {own[0]}, so they cannot have different values"
+        raise refuse(message, other.span, "keep one")
     return next((entries[name] for name in (*names, "default") if name in entries), None)
 
 

@@ -129,7 +129,10 @@ class Snowpack(Domain):
         return 6 / math.pi * pressure * permeability / viscosity * mean
 
     def connect(self, cells: Cells) -> Transport:
-        spec = self.spec
+        spec, species = self.spec, self.case.mechanism.species
+        for name in spec.diffusivity:
+            if name in species and species[name].phase != GAS:
+                raise refuse(f"{name} stays in its layer", name.span, "only gases diffuse in snow")
 
         def diffusivity(cargo: Cargo, scope: Scope) -> Node:
             given = entry_for(spec.diffusivity, cargo, cells)

@@ -66,6 +66,20 @@ def test_gradients_against_the_closed_form(pulsed):
         assert_allclose(slopes[name] * value, (above - below) / 0.0002, atol=1e-3, err_msg=name)
 
 
+def test_a_flow_that_changes_in_time(load_text):
+    """Each parcel decays for as long as it takes the flow to sweep the voids once."""
+    data = load_text(
+        "species X\nX -> : 0.3",
+        geometry=bed(cells=200, flow="10 {cm3/s} * exp(-t / 20 {s})"),
+        boundaries={"inlet": {"X": 1e9}},
+        time={"at": ["10 s", "20 s", "30 s"]},
+        solver={"atol": 100},
+    ).run()
+    time = data.time[1:]
+    entered = -20 * np.log(np.exp(-time / 20) + 20 / (10 * 20))
+    assert_allclose(data.X[1:, -1], 1e9 * np.exp(-0.3 * (time - entered)), rtol=2e-3)
+
+
 def uptake_of_spheres(time):
     """The share of their capacity, after `time` in units of radius**2 / diffusivity."""
     modes = (np.pi * np.arange(1, 2000)[:, None]) ** 2

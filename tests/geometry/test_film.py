@@ -70,3 +70,11 @@ def test_gradients_against_the_closed_form(film):
 def test_refusals(load_text, case, message):
     with pytest.raises(InputError, match=message):
         load_text(MECHANISM, **{"geometry": FILM, "time": {"end": "1 s"}, **case})
+
+
+def test_solutes_at_equilibrium_cannot_diffuse_apart(load_text):
+    geometry = FILM | {"diffusivity": {"A": "1 cm2/s", "B": "2 cm2/s"}}
+    with pytest.raises(InputError, match="B moves together with A"):
+        load_text(
+            "phase aq: liquid\nspecies in aq: A, B\nA <=> B : 2", geometry=geometry, time="steady"
+        )

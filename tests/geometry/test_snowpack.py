@@ -260,6 +260,7 @@ WIND = {"wind": "5 m/s", "permeability": "1e-9 m2"}
         ({"edges": ["1 cm", "2 cm"], "thickness": None}, "starts at the surface"),
         ({"thickness": "1 {m} + 1 {cm/h} * t"}, "cannot change in time"),
         ({"diffusivity": {"Z": "1 cm2/s"}}, "'Z' is not a species"),
+        ({"diffusivity": {"X(aq)": "1 cm2/s"}}, "stays in its layer"),
         ({"wind_pumping": WIND | {"sastrugi": []}}, "needs sastrugi"),
     ],
 )
