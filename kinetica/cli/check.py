@@ -1,10 +1,15 @@
 """`kinetica check`."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from kinetica.cli.options import FileName, Settings, load_file
-from kinetica.cli.terminal import note, print_facts, say
+from kinetica.cli.terminal import note, print_facts, print_warnings, say
+from kinetica.diagnostics import Findings
 from kinetica.report.text import cell, counted
+
+if TYPE_CHECKING:
+    from kinetica.geometry.assembly import Assembly
 
 
 def command(file: FileName, settings: Settings = None) -> None:
@@ -14,11 +19,24 @@ def command(file: FileName, settings: Settings = None) -> None:
     mechanism, assembly = load_file(file, settings)
     for part in mechanism.untranslated:
         note(str(replace(part, severity="warning")))
+    fit = _fit_facts(assembly) if assembly and assembly.case.file.fit else {}
     title = (assembly and assembly.case.file.title) or mechanism.name or file
     say(f"{cell(title)}: a {'case' if assembly else 'mechanism'} with {size_of(mechanism)}")
-    print_facts(case_facts(assembly) if assembly else mechanism_facts(mechanism))
+    print_facts(case_facts(assembly) | fit if assembly else mechanism_facts(mechanism))
     if mechanism.untranslated:
         parts = counted(len(mechanism.untranslated), "untranslated part")
         say(f"It has {parts}, and cannot run as it is.")
     else:
         say("No errors.")
+
+
+def _fit_facts(assembly: "Assembly") -> dict[str, str]:
+    from kinetica.analysis.fitting.reading import read_fit
+
+    findings = Findings()
+    try:
+        _, unknowns, measured = read_fit(assembly, findings)
+    finally:
+        print_warnings(findings.warnings)
+    data = (f"{counted(len(series.rows), 'value')} of {series.output}" for series in measured)
+    return {"fit": f"{', '.join(each.name for each in unknowns)} to {', '.join(data)}"}

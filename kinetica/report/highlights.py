@@ -1,6 +1,7 @@
 """The few outputs, among perhaps thousands, that tell most about a run."""
 
 import json
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     import xarray
 
 _NOTICEABLE = 1e-3  # of its size, for a species to count as changing
+_OTHERS_WAIT = 7
 Row = list[object]
 
 
@@ -26,7 +28,7 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
         shown = [n for n in kinds if kinds[n] != "fixed" or changes(variables[n].values)]
         return sorted(shown or kinds, key=lambda name: kinds[name] not in ("derived", "pH"))
     own = [name for name in kinds if kinds[name] in ("derived", "pH")]
-    named = _named_in(json.loads(data.attrs.get("case", "{}")))
+    waits = _waits(json.loads(data.attrs.get("case", "{}")))
     spread = {
         name: float(np.nan_to_num(np.ptp(variable.values) if variable.dims else variable.values))
         for name, variable in variables.items()
@@ -38,23 +40,38 @@ def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
         if not values.any():
             continue
         is_dull = kinds[name] == "fixed" or (values.ndim > 0 and not changes(values))
-        is_named = name.partition("@")[0] in named
-        group = (is_dull, is_named, variables[name].attrs.get("units"))
-        turns[group] = turns.get(group, 0) + (1 if is_named else 3)
+        wait = waits.get(name.partition("@")[0], _OTHERS_WAIT)
+        group = (is_dull, wait, variables[name].attrs.get("units"))
+        turns[group] = turns.get(group, 0) + wait
         order[name] = (is_dull, turns[group])
     species = sorted(order, key=order.__getitem__)
     own.sort(key=lambda name: not spread[name])
     first = own[: max(most - len(species), most // 2)]
-    return [*first, *species][:most] or list(kinds)[:most]
+    fresh = (
+        name
+        for number, name in enumerate(species)
+        if not any(_is_much_like(variables[name], variables[n]) for n in species[:number][:most])
+    )
+    chosen = dict.fromkeys([*first, *islice(fresh, most - len(first)), *species])
+    return list(chosen or kinds)[:most]
 
 
 def changes(values: np.ndarray) -> bool:
     return bool(np.ptp(values) > _NOTICEABLE * np.max(np.abs(values)))
 
 
-def _named_in(case: dict[str, Any]) -> set[str]:
-    sections = [case.get("initial"), case.get("emissions"), *case.get("boundaries", {}).values()]
-    return {name for section in sections for name in section or ()}
+def _waits(case: dict[str, Any]) -> dict[str, int]:
+    """How many turns pass between two species that the case names in the same way."""
+    bounded = [name for side in (case.get("boundaries") or {}).values() for name in side or ()]
+    given = [*(case.get("initial") or ()), *(case.get("emissions") or ())]
+    return dict.fromkeys(given, 6 if bounded else 2) | dict.fromkeys(bounded, 1)
+
+
+def _is_much_like(one: "xarray.Variable", other: "xarray.Variable") -> bool:
+    """As a family is like its main member."""
+    if one.dims != other.dims or one.attrs.get("units") != other.attrs.get("units"):
+        return False
+    return bool(np.max(np.abs(one.values - other.values)) < 0.02 * np.ptp(one.values))
 
 
 def outcome(data: "xarray.Dataset") -> str:

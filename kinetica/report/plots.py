@@ -75,6 +75,7 @@ def coordinate(output: "xarray.DataArray", name: str) -> Coordinate:
         and points[0] >= 0
         and 0 < points[1] < 2e-3 * points[-1]
         and np.median(points) < 0.1 * points[-1]
+        and (name == "time" or _varies_near_zero(output, name))
     )
     if name == "time":
         points, title = (points, "time [s]") if is_log else time_axis(points)
@@ -85,6 +86,13 @@ def coordinate(output: "xarray.DataArray", name: str) -> Coordinate:
         points, title = points / size, f"{_LONG_NAMES.get(name, name)} [{unit}]"
     kept = slice(int(is_log and points[0] == 0), None)
     return Coordinate(points[kept], title, is_log, kept)
+
+
+def _varies_near_zero(output: "xarray.DataArray", name: str) -> bool:
+    """A grid may be stretched only for accuracy, while most of the change lies further on."""
+    values, points = np.moveaxis(output.values, output.dims.index(name), 0), output[name].values
+    steps = np.abs(np.diff(values, axis=0)).reshape(len(points) - 1, -1).sum(axis=1)
+    return bool(steps[points[1:] < 0.03 * points[-1]].sum() > 0.6 * steps.sum())
 
 
 def _title(output: "xarray.DataArray") -> str:

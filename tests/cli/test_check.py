@@ -50,6 +50,14 @@ def test_a_case_is_assembled_with_its_settings(kinetica):
     assert refused.status == 2
 
 
+def test_the_tables_of_a_fit_are_read(kinetica, write):
+    write("m.kin", "species A\nparam k = 1\nA -> : k\n")
+    write("c.yaml", "mechanism: m.kin\ntime: {end: 5 s}\nfit: {data: d.csv, parameters: [k]}\n")
+    assert kinetica("check", "c.yaml").status == 2
+    write("d.csv", "time [s],A [molecule/cm3]\n1,5\n2,3\n")
+    assert "k to 2 values of A" in kinetica("check", "c.yaml").out
+
+
 def test_a_file_with_untranslated_parts_is_still_summarised(kinetica, write):
     write("m.eqn", "#EQUATIONS\n<R1> A = B : MYSTERY(1.0, TEMP) ;\n")
     result = kinetica("check", "m.eqn")

@@ -57,7 +57,8 @@ def test_a_section_shows_the_last_time_with_x_across():
 
 def test_scales_are_logarithmic_only_where_a_linear_one_would_hide_most():
     stretched = np.append(0, np.geomspace(1e-4, 1, 30))
-    assert drawn(result(depth=stretched))[0].get_yscale() == "log"
+    assert drawn(result(np.exp(-stretched / 0.003), depth=stretched))[0].get_yscale() == "log"
+    assert drawn(result(np.exp(-stretched / 0.3), depth=stretched))[0].get_yscale() == "linear"
     assert drawn(result(depth=np.linspace(0, 1, 2000)))[0].get_yscale() == "linear"
     assert drawn(result(time=stretched))[0].get_xscale() == "log"
     decay = np.exp(-np.arange(13.0))
@@ -89,16 +90,16 @@ def test_the_extension_chooses_the_format(tmp_path, name, start):
     assert [path.read_bytes()[: len(start)] for path in tmp_path.iterdir()] == [start]
 
 
-def test_the_telling_outputs_among_a_thousand():
+def test_the_telling_outputs_among_hundreds_leave_out_near_copies():
     def output(size, kind="species", change=1.0):
         return "time", [size, size * (1 + change)], {"units": "ppb", "kind": kind}
 
-    variables = {f"S{i}": output(float(i)) for i in range(1, 1000)}
+    variables = {f"S{i}": output(float(i)) for i in [*range(1, 901), 998, 999]}
     variables |= {"inert": output(1e9, change=1e-5), "held": output(1e9, "fixed")}
     variables |= {"mine": output(1e-9, "derived")}
     case = json.dumps({"initial": {"S3": "1", "inert": "1"}})
     data = xarray.Dataset(variables, {"time": [0, 1]}, {"case": case})
-    assert telling_outputs(data, 4) == ["mine", "S3", "S999", "S998"]
+    assert telling_outputs(data, 4) == ["mine", "S3", "S999", "S900"]
 
 
 def test_a_profile_is_summarised_at_its_ends():
