@@ -13,7 +13,7 @@ def command(
     sources: Annotated[
         list[Path],
         typer.Argument(
-            metavar="SOURCE...",
+            metavar="SOURCE",
             help="The files of one mechanism; or an AtChem2 model folder, and then its "
             "mechanism if it holds none or several.",
         ),

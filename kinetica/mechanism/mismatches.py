@@ -52,6 +52,10 @@ def describe(dimension: Dimension) -> str:
 def _with_unit(value: float, dimension: Dimension) -> str:
     if dimension == LENGTH and abs(value) >= 1000:
         return f"{value / 1000:g} {{km}}"
+    if dimension == MASS / LENGTH**3 and abs(value) > 20:  # denser than anything, in g/cm3
+        return f"{value:g} {{kg/m3}}"
+    if dimension == PRESSURE and abs(value) > 2000:
+        return f"{value:g} {{Pa}}"
     return f"{value:g} {{{usual_unit(dimension)}}}"
 
 

@@ -29,6 +29,7 @@ MISTAKES = [
     ("NO: 1e6 molecule/cm3/s", "NO: 1 ppb", 17, "molecule/cm3/s"),
     ("NO: 1e6 molecule/cm3/s", "NO: 1e9 molecule/cm2/s", 17, "height"),
     ("1013.25 hPa", "1013.25", 8, "hPa"),
+    ("1013.25 hPa", "101325", 8, "101325 {Pa}"),
     ("p: 1013.25 hPa", "P: 1013.25 hPa", 8, "did you mean 'p'"),
     ("p: 1013.25 hPa", "p: 1 atm\n  M: 2e19", 9, "any two decide the third"),
     ("p: 1013.25 hPa", "p: 1 atm\n  O2: 0.2 * M", 9, "move it to 'fixed'"),
