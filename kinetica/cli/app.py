@@ -3,7 +3,6 @@
 import atexit
 import gc
 import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kinetica.cli.terminal import note
+from kinetica.cli.terminal import note, silence
 from kinetica.diagnostics import InputError, InputWarning
 from kinetica.version import __version__
 
@@ -46,8 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         status = INTERRUPTED
     except BrokenPipeError:
-        # The reader has seen enough, and Python would complain when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(sys.stdout)  # or Python would complain when it flushes at exit
         status = FAILED
     if status == INTERRUPTED:
         note("interrupted")

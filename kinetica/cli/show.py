@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from kinetica.cli.options import FileName, Settings, load_file
-from kinetica.cli.terminal import say
+from kinetica.report.text import printable
 
 
 def command(
@@ -40,6 +40,6 @@ def command(
     }
     for number, part in enumerate([p for p in wanted if wanted[p]] or [listings.reactions]):
         if number:
-            say()
+            print()
         for line in part():
-            say(line)
+            print(printable(line))  # not say(), which would go on after the reader has stopped

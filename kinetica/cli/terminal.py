@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from numbers import Real
 from pathlib import Path
+from typing import TextIO
 
 from kinetica.diagnostics import Diagnostic
 from kinetica.report.text import cell, printable
@@ -21,13 +22,23 @@ _MOST_WARNINGS = 20
 
 
 def say(text: str = "") -> None:
-    print(printable(text))
+    _write(sys.stdout, printable(text))
 
 
 def note(text: str) -> None:
-    sys.stdout.flush()
     erase = "\x1b[K" if sys.stderr.isatty() and os.name != "nt" else ""  # a line of progress
-    print(erase + printable(text), file=sys.stderr, flush=True)
+    _write(sys.stderr, erase + printable(text))
+
+
+def _write(stream: TextIO, line: str) -> None:
+    try:
+        print(line, file=stream, flush=True)
+    except BrokenPipeError:  # the reader has seen enough, but there may be files still to write
+        silence(stream)
+
+
+def silence(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def wrote(path: Path) -> None:

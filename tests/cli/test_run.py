@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import math
 import os
@@ -7,6 +8,8 @@ import sys
 import numpy as np
 import pytest
 import xarray
+
+from kinetica.cli import main
 
 CASE = """
 title: Decay
@@ -63,6 +66,15 @@ def test_an_impossible_output_is_refused_before_solving(kinetica, monkeypatch, o
     monkeypatch.setattr("kinetica.cli.run.load_model", lambda *_: pytest.fail("it was loaded"))
     result = kinetica("run", "case.yaml", *option)
     assert result.status == 2 and option[1] in result.err
+
+
+def test_files_are_written_though_the_reader_of_the_summary_stops(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as pipe, contextlib.redirect_stdout(pipe):
+        assert main(["run", "case.yaml", "--plot", "p.png"]) == 0
+    assert (tmp_path / "p.png").exists()
 
 
 def test_as_a_process_of_its_own_with_a_title_that_the_locale_lacks(tmp_path):
