@@ -21,7 +21,7 @@ def command(
     members: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[MEMBERS]",
+            metavar="MEMBERS",
             help="A table with a row for each run. Without it, the case's 'ensemble' is sampled.",
         ),
     ] = None,

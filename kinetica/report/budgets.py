@@ -12,7 +12,7 @@ from kinetica.report.rankings import heading, measure, ranked
 if TYPE_CHECKING:
     import xarray
 
-_MOST_BARS, _MOST_LINES = 7, 6
+_MOST_BARS, _MOST_LINES, _FEWEST_ROWS = 7, 6, 5
 
 
 @styled
@@ -37,13 +37,14 @@ def _bars(axes: Axes, budget: "xarray.Dataset") -> None:
     axes.axvline(0, color="black", linewidth=0.8)
     axes.use_sticky_edges = False
     axes.margins(x=0.15)
-    axes.invert_yaxis()
+    axes.set_ylim(max(len(names), _FEWEST_ROWS) - 0.4, -0.6)
     values = measure(budget)
     axes.set_xlabel(label(values.name, values.attrs["units"]))
 
 
 def _lines(axes: Axes, budget: "xarray.Dataset") -> None:
     times, time_label = time_axis(budget["time"].values)
+    budget = budget.isel(term=budget["rate"].values.any(axis=0))
     rates = budget["rate"].values
     for name, rate in zip(budget["term"].values[:_MOST_LINES], rates.T, strict=False):
         axes.plot(times, rate, label=label(name))

@@ -20,12 +20,12 @@ _SPAN_FOR_LOGARITHM = 1e3
 
 @styled
 def fan_figure(spread: "xarray.Dataset", names: Sequence[str]) -> Figure:
-    """`spread` has an odd number of quantiles, in order. Profiles are shown at the last time."""
+    """Quantiles pair up from the outside in. Profiles are shown at the last time."""
     title = f"{spread.attrs['title']}: {counted(spread.attrs['members'], 'member')}"
     size = (6.4, 4.2) if len(names) == 1 else (4.2, 3.0)
     figure, panels = new_figure(len(names), 2 if len(names) == 4 else 3, size, title.lstrip(": "))
     for name, axes in zip(names, panels, strict=True):
-        output, where = spread[name], []
+        output, where = spread[name].sortby("quantile"), []
         if "time" in output.dims and output.ndim > 2:
             output = output.isel(time=-1)
             where.append(duration(float(output["time"])))
@@ -52,11 +52,13 @@ def _fan(axes: Axes, output: "xarray.DataArray") -> None:
         axes.set(**{f"{along}label": axis.title, f"{along}scale": scale})
     fill, middle = axes.fill_betweenx if is_upright else axes.fill_between, len(levels) // 2
     for i in range(middle):
-        band = f"{levels[i]:.0%} to {levels[-1 - i]:.0%}"
-        shade = 0.2 + 0.15 * i
+        band = f"{100 * levels[i]:g}% to {100 * levels[-1 - i]:g}%"
+        shade = 0.2 + 0.3 * i / middle
         fill(points, rows[i], rows[-1 - i], color=COLOURS[0], alpha=shade, lw=0, label=band)
-    line = (rows[middle], points) if is_upright else (points, rows[middle])
-    axes.plot(*line, color="black", linewidth=1.2, label="median")
+    if len(levels) % 2:
+        line = (rows[middle], points) if is_upright else (points, rows[middle])
+        level = "median" if levels[middle] == 0.5 else f"{100 * levels[middle]:g}%"
+        axes.plot(*line, color="black", linewidth=1.2, label=level)
     axes.set(**{f"{across}label": label(output.name, output.attrs.get("units"))})
     axes.grid()
     if 1e-12 * rows.max() < rows.min() < rows.max() / _SPAN_FOR_LOGARITHM:

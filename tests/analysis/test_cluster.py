@@ -21,18 +21,22 @@ MEMBERS = {"k": np.linspace(1e-4, 3e-3, 3001), "growth": 1.0 * (np.arange(3001) 
 pytestmark = pytest.mark.filterwarnings("ignore:1 of 3,001 members failed")
 
 
+def start_cluster(folder, workers):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=2,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        local_directory=folder,
+    )
+
+
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            processes=True,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            local_directory=tmp_path_factory.mktemp("workers"),
-        ) as cluster,
+        start_cluster(tmp_path_factory.mktemp("workers"), workers=2) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -103,3 +107,20 @@ def test_every_example_survives_the_journey_to_a_worker(path):
     assert list(there.outputs) == list(here.outputs)
     assert there.system.state.size == here.system.state.size
     np.testing.assert_array_equal(there.inputs.nominal, here.inputs.nominal)
+
+
+@pytest.mark.slow
+def test_a_run_that_loses_its_scheduler_is_finished_locally(model, local, tmp_path):
+    with start_cluster(tmp_path / "workers", workers=1) as cluster:
+
+        def stop_halfway(fraction):
+            if fraction > 0.5:
+                cluster.close()
+
+        path, address = tmp_path / "out.nc", cluster.scheduler_address
+        with pytest.raises(kinetica.SolverError, match="could not finish"):
+            kinetica.ensemble(model, MEMBERS, path, scheduler=address, progress=stop_halfway)
+    fractions = []
+    with kinetica.ensemble(model, MEMBERS, path, progress=fractions.append) as data:
+        xarray.testing.assert_equal(data, local)
+    assert fractions[0] > 0.5

@@ -49,7 +49,7 @@ def budgets(
     if shaping := [name for name in numbers if model._engine.inputs.shapes_results(name)]:
         model = model._with({name: float(numbers.pop(name)) for name in shaping})
     engine = model._engine
-    is_steady, inputs = engine.assembly.case.file.time is None, engine.inputs.pack(numbers, np)
+    is_steady, inputs = engine.assembly.case.file.time is None, engine.inputs.pack(numbers)
     # Counters are further states, and so go into a copy: the model itself stays as it was.
     assembly = engine.assembly if is_steady else Assembly(engine.assembly.case)
     assembly.check(inputs)

@@ -102,7 +102,7 @@ class Batch:
         rows = np.concatenate([part.reshape(count, -1) for part in parts], axis=1)
 
         def inputs_of(member: int) -> np.ndarray:
-            return engine.inputs.pack({name: x[member] for name, x in values.items()}, np)
+            return engine.inputs.pack({name: x[member] for name, x in values.items()})
 
         is_impossible = faults != 0
         if self._may_leave_series:
