@@ -29,14 +29,15 @@ from kinetica.physics.inputs import InputTable
 from kinetica.physics.knots import resampled, shared_knots
 from kinetica.symbolic import graph
 from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, Vector, apply, node_of, where
+from kinetica.symbolic.jumps import marked
 from kinetica.units import BOLTZMANN, parse_unit
 
 _OPERATORS: dict[str, Callable[..., Node]] = {
     "**": graph.power,
-    "<": lambda a, b: a < b,
-    ">": lambda a, b: b < a,
-    "<=": lambda a, b: apply("less_equal", a, b),
-    ">=": lambda a, b: apply("less_equal", b, a),
+    "<": lambda a, b: marked(a < b),
+    ">": lambda a, b: marked(b < a),
+    "<=": lambda a, b: marked(apply("less_equal", a, b)),
+    ">=": lambda a, b: marked(apply("less_equal", b, a)),
     "==": lambda a, b: apply("equal", a, b),
     "!=": lambda a, b: where(apply("equal", a, b), ZERO, ONE),
     "and": lambda a, b: where(a, where(b, ONE, ZERO), ZERO),

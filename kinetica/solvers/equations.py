@@ -10,9 +10,10 @@ from kinetica.kernels.evaluator import Evaluator, Known
 from kinetica.solvers.linear import Factored, LinearSolver
 from kinetica.solvers.outcome import Settings
 from kinetica.solvers.roots import Roots
-from kinetica.symbolic.graph import Stage, vectors_read
+from kinetica.symbolic.graph import Collection, Stage, vectors_read
 from kinetica.symbolic.hoisting import hoist
 from kinetica.symbolic.jacobian import jacobian
+from kinetica.symbolic.jumps import Jumps, find_jumps
 from kinetica.symbolic.switches import freeze
 from kinetica.symbolic.system import System
 
@@ -30,7 +31,11 @@ class Equations:
     def __init__(self, system: System, settings: Settings) -> None:
         self.system, self.settings = system, settings
         frozen, self.switches = freeze([system.tendency, system.residuals])
-        self._tendency, residuals = hoist(frozen)
+        jumps = find_jumps(frozen[0])
+        about_jumps = [jumps.holds, jumps.levels, jumps.effect] if jumps else []
+        used = hoist([*frozen, *about_jumps])
+        self._tendency, residuals = used[:2]
+        self.jumps = jumps and Jumps(used[2], used[3], jumps.longer, used[4])
         self.matrix = jacobian([self._tendency, residuals], [system.state, system.roots])
         # With many cells the time goes into the linear algebra, so unrolling would not pay.
         is_box = not system.cells.max(initial=0)
@@ -41,7 +46,6 @@ class Equations:
             self.matrix, system.cells, system.state.size, settings.native, is_box, tolerance
         )
         self.solve = self._linear.solve
-        used = [self._tendency, residuals]
         self._constants = self.evaluate.needed(used, Stage.INPUT)
         slower = self.evaluate.needed(used, Stage.TIME)
         self._coefficients = [part for part in slower if part.stage == Stage.TIME]
@@ -63,10 +67,15 @@ class Equations:
         return self._roots.find({**known, self.system.state: y}, guess)
 
     def tendency(self, known: Known, y: Array, roots: Array, order: int = 0) -> Array:
+        return self.value(self._tendency, known, y, roots, order)
+
+    def value(
+        self, formulas: Collection, known: Known, y: Array, roots: Array, order: int = 0
+    ) -> Array:
         """`order` is how many derivatives will be taken."""
         known = {**known, self.system.state: y}
         roots = self._roots.differentiable(known, roots, order)
-        return self.evaluate(self._tendency, {**known, self.system.roots: roots})
+        return self.evaluate(formulas, {**known, self.system.roots: roots})
 
     def factor(self, known: Known, y: Array, roots: Array, shift: Array, scale: Array) -> Factored:
         """The factors of shift * I - J."""

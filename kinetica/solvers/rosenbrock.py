@@ -18,6 +18,7 @@ from jax import Array
 from kinetica.kernels.evaluator import Known
 from kinetica.solvers.equations import Constants, Equations, Segment
 from kinetica.solvers.linear import Factored
+from kinetica.symbolic.jumps import Jumps
 
 _GAMMA = 0.25
 _ALPHA = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
@@ -135,11 +136,32 @@ class Step:
                 )
                 y = _weighted(_A[i], earlier, p.y)
                 slope = equations.tendency(self._known(p, i), y, self._roots[i], order=1)
-                return (
-                    slope + self._memory(i, h, earlier, drift) + coupling - own * (1 / (_GAMMA * h))
-                )
+                slope += self._memory(i, h, earlier, drift)
+                return slope + coupling - own * (1 / (_GAMMA * h))
 
             primals = point, self._stages[:i], self._drift
             rhs = jax.jvp(residual, primals, (change, changes[:i], drift))[1]
             changes.append(equations.solve(self._factored, rhs))
-        return _weighted((*_A[-1], 1.0), changes, change.y), changes[-1]
+        moved = _weighted((*_A[-1], 1.0), changes, change.y)
+        if equations.jumps:
+            moved += self._across(equations.jumps, change)
+        return moved, changes[-1]
+
+    def _across(self, jumps: Jumps, change: Point) -> Array:
+        """What the state gains as `change` moves the jumps that lie in this step."""
+        equations, point, roots = self._equations, self._point, self._roots[0]
+        start, end = self._known(point, 0), self._known(point, len(_ALPHA) - 1)
+
+        def levels(p: Point) -> Array:
+            return equations.value(jumps.levels, self._known(p, 0), p.y, roots, order=1)
+
+        def in_time(t: Array, y: Array) -> Array:
+            return levels(point._replace(t=t, y=y))
+
+        motion = jnp.ones(()), equations.tendency(start, point.y, roots)
+        speed = jnp.abs(jax.jvp(in_time, (point.t, point.y), motion)[1])
+        before = equations.value(jumps.holds, start, point.y, roots)
+        is_crossed = before != equations.value(jumps.holds, end, self.y, self.roots)
+        slowness = jnp.where(is_crossed & (speed > 0), 1 / speed, 0.0)
+        longer = slowness * jax.jvp(levels, (point,), (change,))[1]
+        return equations.value(jumps.effect, {**start, jumps.longer: longer}, point.y, roots)

@@ -60,7 +60,7 @@ class _ChainRule:
             yield from _branches(args[1] < args[0], args[1], args[0])
         elif node.op == "abs":
             yield args[0], lambda seed: where(args[0] < 0, -seed, seed)
-        elif args and node.op not in (*DISCRETE, "lookup"):
+        elif args and node.op not in (*DISCRETE, "lookup", "jump"):
             from kinetica.symbolic.calculus import partials  # SymPy is slow to import
 
             for arg, partial in zip(args, partials(node.op, args), strict=True):

@@ -38,6 +38,7 @@ NUMERIC: dict[str, Callable[..., Any]] = {
     "root": lambda xp, x, p: xp.where((x <= 0) & (xp.floor(p) != p), 0.0, xp.power(x, p)),
     # A product in which zero beats infinity: a branch not taken must not spoil a derivative.
     "chain": lambda xp, a, b: xp.where((a == 0) | (b == 0), 0.0, a * b),
+    "jump": lambda xp, comparison: comparison,  # only a mark; see jumps.py
     "search": lambda xp, x, knots: xp.searchsorted(knots, x, side="right") * 1.0,
     "lookup": lambda xp, index, table: xp.take(table, index.astype(int), mode="clip"),
 }

@@ -160,3 +160,39 @@ def test_the_array_back_end_gives_the_same_derivatives(load_text):
     )
     found = jax.grad(lambda k: model.solve({"k": k})["A"][-1])(0.5)
     assert float(found) == pytest.approx(-2 * np.exp(-1), rel=1e-5)
+
+
+def test_by_a_threshold_that_a_concentration_crosses(load_text):
+    model = load_text(
+        """
+        species A
+        param fast = 0.1
+        param limit = 5e8
+        A -> : where([A] > limit, fast, 0.01)
+        """,
+        initial={"A": 1e9},
+        time={"end": 50},
+        solver={"rtol": 1e-7},
+    )
+
+    def exact(v):
+        crossing = jnp.log(v["initial.A"] / v["limit"]) / v["fast"]
+        return v["limit"] * jnp.exp(-0.01 * (50 - crossing))
+
+    values = {"fast": 0.1, "limit": 5e8, "initial.A": 1e9}
+    wanted = {name: float(x) for name, x in jax.grad(exact)(values).items()}
+    for found in both_modes(lambda v: model.solve(v)["A"][-1], values):
+        assert found == pytest.approx(wanted, rel=1e-5)
+
+
+def test_by_a_switch_that_reaches_each_cell_at_its_own_time(load_text):
+    model = load_text(
+        "species A\nparam speed = 2 {m/s}\nA -> : where(t > z / speed, 0.1, 0)",
+        geometry={"type": "column", "height": "20 m", "cells": 5, "diffusivity": "0 m2/s"},
+        initial={"A": 1e9},
+        time={"end": 20},
+        solver={"rtol": 1e-7},
+    )
+    z = np.arange(2.0, 20, 4)
+    for found in both_modes(lambda v: jnp.log(model.solve({"speed": v})["A"][-1, 1:-1]), 2.0):
+        np.testing.assert_allclose(found, -0.1 * z / 4, rtol=1e-4)

@@ -26,6 +26,8 @@ class Arithmetic:
             return self.code.external(self.type, name, *((self.type, arg) for arg in args))
         if op in _COMPARISONS:
             return self.select(self.compare(_COMPARISONS[op], *args), ONE, ZERO)
+        if op == "jump":
+            return args[0]
         if op == "negate":
             return self.code.op(f"fneg {self.type} {args[0]}")
         if op == "where":
