@@ -106,7 +106,7 @@ def sensitivity(
     the initial values that are numbers above zero.
     """
     numbers = model._engine.inputs.read(values)
-    inputs = model._engine.inputs.pack(numbers, np)
+    inputs = model._engine.inputs.pack(numbers)
     time, places = _read_where(model._engine.assembly, inputs, at or {})
     case = probes.stopping_at(model._case, None if time is None else [time])
     assembly = Assembly(probes.with_species(case, [output]))

@@ -143,7 +143,7 @@ def _in_declared_units(
     for name, ratio in by_air.items():
         others = [other for other in converted if other not in by_air]
         distinct, which = distinct_rows([converted[other] for other in others], len(settings[name]))
-        packed = (inputs.pack(dict(zip(others, row, strict=True)), np) for row in distinct)
+        packed = (inputs.pack(dict(zip(others, row, strict=True))) for row in distinct)
         ratios = np.array([np.mean(assembly.values([ratio], vector)[0]) for vector in packed])
         converted[name] = settings[name] * ratios[which]
     return converted

@@ -68,7 +68,7 @@ class Predictor:
         return settings | dict(zip(self.names, x, strict=True))
 
     def inputs_of(self, experiment: int, x: Iterable[float]) -> np.ndarray:
-        return self.engine.inputs.pack(self.values_of(experiment, x), np)
+        return self.engine.inputs.pack(self.values_of(experiment, x))
 
     def __call__(self, x: Array) -> Array:
         return self._with_results(x)[0]

@@ -67,7 +67,7 @@ def test_the_liquid_fraction_of_valdez():
 def test_the_two_constants_of_liao_and_tan():
     fit = kinetica.fit(kinetica.load(EXAMPLES / "firn_hono_fit.yaml"))
     assert fit.values == pytest.approx({"Ka": 1.958e-4, "henry_times_pressure": 2956}, rel=0.005)
-    assert len(fit.data[0].residual) == 18 and np.max(np.abs(fit.data[0].residual)) < 0.85
+    assert len(fit.data[0].residual) == 18 and np.max(np.abs(fit.data[0].residual)) < 0.8
     assert fit.converged and not fit.notes
 
 
