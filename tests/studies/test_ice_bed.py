@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,6 +93,20 @@ def test_adsorption():
         assert_allclose(ours.breakthrough, rows.y, atol=0.002)
         assert_allclose(ours.site_fraction, rows.mean_site_fraction, atol=0.002)
         assert_allclose(ours.held, ours.entered, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_gradients_from_empty_sites():
+    """The desorption is a power of a coverage that starts at zero."""
+    model = load("ice_bed_langmuir.yaml", "SO2(ads)", [10])
+
+    def breakthrough(values):
+        return model.solve(values)["breakthrough"][-1]
+
+    values = {name: model.parameters[name] for name in ("area", "flow", "desorption_order")}
+    for name, slope in jax.grad(breakthrough)(values).items():
+        above, below = (breakthrough({name: values[name] * by}) for by in (1.001, 0.999))
+        assert_allclose(slope, (above - below) / (0.002 * values[name]), rtol=1e-3, err_msg=name)
 
 
 def test_deep_snow_is_a_bed_without_flow():
