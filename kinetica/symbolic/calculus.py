@@ -18,7 +18,8 @@ class Root(sympy.Function):
         x, p = self.args
         if argindex == 1:
             return p * Root(x, p - 1)
-        return self * sympy.log(sympy.Abs(x))
+        # The slope of x**1 is x**0, which is 1 at zero: the logarithm must stay finite there.
+        return self * sympy.log(sympy.Abs(x) + 1e-300)
 
 
 _FORMS = {"log10": sympy.log(_X, 10), "power": _X**_Y, "root": Root(_X, _Y)}
