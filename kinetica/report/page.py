@@ -85,6 +85,8 @@ def _budgets(dossier: "Dossier") -> list[Element]:
 
 
 def _sensitivities(dossier: "Dossier") -> list[Element]:
+    if not (dossier.sensitivities or dossier.fit or dossier.focus):
+        return [tag("p", "To add those of an output, name it with ", tag("code", "--focus"), ".")]
     parts = []
     for result in dossier.sensitivities:
         figure = image(sensitivity_figure(result), f"The largest sensitivities of {result.output}")
