@@ -46,7 +46,7 @@ def test_a_rotating_cone_converges_faster_than_second_order(load_text):
 @pytest.mark.parametrize(("advection", "low", "high"), [("limited", 2, 3), ("upwind", 0.7, 1)])
 def test_the_order_on_finer_grids(load_text, advection, low, high):
     coarse, fine = (cone_error(load_text, cells, advection=advection) for cells in (48, 96))
-    print(coarse, fine, np.log2(coarse / fine))
+    print(f"{advection}: errors {coarse:.2%} and {fine:.2%}, order {np.log2(coarse / fine):.1f}")
     assert low < np.log2(coarse / fine) < high
 
 

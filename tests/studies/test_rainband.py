@@ -46,15 +46,16 @@ def compare(model, grid, tolerance, runs=RUNS):
         result = model.run(RUNS[run])
         assert imbalance(result) < 1e-6
         rows[run] = row = summary(result)
-        row["end_rain_mm_h_centre"] = rain_rate(result)
+        row["end_rain_mm_h_centre"] = rain_rate(result, grid)
         expected = EXPECTED.loc[grid, run]
         pd.testing.assert_series_equal(row, expected, check_names=False, rtol=tolerance, atol=0)
     return rows
 
 
-def rain_rate(result):
-    """In mm/h: 5 m/s times the water in the lowest cell."""
-    return float(result.rain_lwc.isel(time=-1, z=0).max()) * 5 * 3.6
+def rain_rate(result, grid):
+    """In mm/h, at 5 m/s. An upwind flux takes the lowest cell's mixing ratio to the ground."""
+    compression = (288.15 / (288.15 - 0.0065 * 250)) ** 4.2559 if "upwind" in grid else 1
+    return float(result.rain_lwc.isel(time=-1, z=0).max()) * compression * 5 * 3.6
 
 
 def load(**overrides):
