@@ -29,7 +29,7 @@ _NOTES = """\
 
 def _e_folding(profile: xarray.DataArray, top: float, bottom: float) -> float:
     """In cm, between two depths in m."""
-    upper, lower = np.log(profile).interp(depth=[top, bottom]).values
+    upper, lower = np.interp([top, bottom], profile.depth, np.log(profile))
     return float(100 * (bottom - top) / (upper - lower))
 
 
