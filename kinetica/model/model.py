@@ -82,10 +82,16 @@ def run_model(
     model: Model, values: Mapping[str, Any] | None = None, progress: Progress | None = None
 ) -> "xarray.Dataset":
     """`progress` is called now and then with the fraction of the time span that is done."""
+    engine, numbers = engine_for(model, values)
+    return to_dataset(engine, run_checked(engine, numbers, progress), numbers)
+
+
+def engine_for(model: Model, values: Mapping[str, Any] | None) -> tuple[Engine, dict[str, Any]]:
+    """The model's own, unless the values change the number of times; and the values left."""
     numbers = model._engine.inputs.read(values)
     if shaping := [name for name in numbers if model._engine.inputs.shapes_results(name)]:
         model = model._with({name: float(numbers.pop(name)) for name in shaping})
-    return to_dataset(model._engine, run_checked(model._engine, numbers, progress), numbers)
+    return model._engine, numbers
 
 
 def run_checked(
@@ -95,7 +101,7 @@ def run_checked(
     for name, number in numbers.items():
         if not np.isfinite(number).all():
             raise refuse("this is not a finite number", Span(f"the value of {name}"))
-    assembly, inputs = engine.assembly, engine.inputs.pack(numbers, np)
+    assembly, inputs = engine.assembly, engine.inputs.pack(numbers)
     assembly.check(inputs)
     raw = _watched(engine, numbers, inputs, progress)
     if raw.report.status != Status.OK:
@@ -106,12 +112,12 @@ def run_checked(
         report = raw.report._replace(time=high, state=raw.states[when])
         for _ in range(0 if assembly.domain.axes else _BISECTIONS):
             trial = jax.device_get(engine.compute(numbers, (low + high) / 2).report)
-            low, high, report = (
-                (low, trial.time, trial) if trial.state[row] < 0 else (trial.time, high, report)
-            )
-        warnings.warn(
-            str(negative_warning(assembly, inputs, report, row)), InputWarning, stacklevel=4
-        )
+            if trial.state[row] < 0:
+                high, report = trial.time, trial
+            else:
+                low = trial.time
+        message = str(negative_warning(assembly, inputs, report, row))
+        warnings.warn(message, InputWarning, stacklevel=4)
     return raw
 
 

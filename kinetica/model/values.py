@@ -113,7 +113,7 @@ class NamedInputs:
             return self._assembly.initial_unit(name.removeprefix(INITIAL))
         return "1" if name.startswith(f"{SCALE}.") else str(parse_unit(given).dimension)
 
-    def pack(self, values: Mapping[str, Any], xp: Any = None) -> Any:
+    def pack(self, values: Mapping[str, Any]) -> Any:
         """The input vector. A factor on one reaction multiplies the one in `scale`."""
         if WHOLE in values:
             return values[WHOLE]

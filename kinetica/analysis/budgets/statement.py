@@ -12,7 +12,7 @@ from kinetica.analysis.budgets.terms import Account, Term, accounts
 from kinetica.geometry.assembly import Assembly
 from kinetica.model.datasets import coordinates, provenance
 from kinetica.model.engine import Engine, Raw
-from kinetica.model.model import Model, Progress, run_checked
+from kinetica.model.model import Model, Progress, engine_for, run_checked
 from kinetica.solvers.observer import Observer
 from kinetica.symbolic.graph import Collection, Stage, add_up, total
 
@@ -45,10 +45,7 @@ def budgets(
     progress: Progress | None = None,
 ) -> dict[str, "xarray.Dataset"]:
     """Several budgets from one solve."""
-    numbers = model._engine.inputs.read(values)
-    if shaping := [name for name in numbers if model._engine.inputs.shapes_results(name)]:
-        model = model._with({name: float(numbers.pop(name)) for name in shaping})
-    engine = model._engine
+    engine, numbers = engine_for(model, values)
     is_steady, inputs = engine.assembly.case.file.time is None, engine.inputs.pack(numbers)
     # Counters are further states, and so go into a copy: the model itself stays as it was.
     assembly = engine.assembly if is_steady else Assembly(engine.assembly.case)

@@ -53,7 +53,7 @@ def test_the_chamber_example_recovers_its_rate_constants():
 
 @pytest.mark.slow
 def test_the_liquid_fraction_of_valdez():
-    expected = pd.read_csv(DATA / "snow-so2" / "expected_fit.csv").iloc[0]
+    expected = pd.read_csv(DATA / "snow_so2" / "expected_fit.csv").iloc[0]
     fit = kinetica.fit(kinetica.load(EXAMPLES / "snow_so2_fit.yaml"))
     found = fit.parameters["liquid_fraction"]
     assert fit.converged and fit.statistics.experiments == 31
