@@ -11,7 +11,7 @@ from jax import Array
 
 from kinetica.kernels.kernel import MOST_UNROLLED_OPERATIONS, Kernel
 from kinetica.kernels.routine import Routine
-from kinetica.symbolic.graph import ONE, ZERO, Collection, Node, Stage, Vector, combine
+from kinetica.symbolic.graph import ZERO, Collection, Node, Stage, Vector, combine
 from kinetica.symbolic.ordering import Elimination
 
 if TYPE_CHECKING:
@@ -63,23 +63,24 @@ class Factor(Routine):
 
     @cached_property
     def _unrolled(self) -> Kernel:
+        """Entries off the diagonal keep the sign that they have in J, which saves negating them."""
         pattern = self.pattern
         diagonal, entries = (Vector("matrix", Stage.STATE, size) for size in self.input_sizes)
         columns, starts = pattern.columns.tolist(), pattern.starts.tolist()
         terms: list[list[tuple[float, Node]]] = [[] for _ in columns]
         for entry, slot in enumerate(pattern.slots):
-            terms[slot].append((-1.0, entries[entry]))
+            terms[slot].append((1.0, entries[entry]))
         values: list[Node] = []
         for row, pivot in enumerate(pattern.diagonal):
-            terms[pivot].append((1.0, diagonal[pattern.order[row]]))
+            terms[pivot].append((-1.0, diagonal[pattern.order[row]]))
             slot_of = {columns[slot]: slot for slot in range(starts[row], starts[row + 1])}
             for column, slot in slot_of.items():
                 value = combine(terms[slot])
                 if column < row:
                     value = value * values[pattern.diagonal[column]]
                     for right in range(pattern.diagonal[column] + 1, starts[column + 1]):
-                        terms[slot_of[columns[right]]].append((-1.0, value * values[right]))
-                values.append(ONE / value if column == row else value)
+                        terms[slot_of[columns[right]]].append((1.0, value * values[right]))
+                values.append(-1.0 / value if column == row else value)
         factors = Collection(len(values), zip(values, range(len(values)), strict=True))
         return Kernel(0, [diagonal, entries], [factors], is_hot=True)
 
@@ -148,7 +149,7 @@ class Solve(Routine):
             for row in range(len(x))[:: 1 if is_forward else -1]:
                 # The unknown found last comes last, as the others need not wait for it.
                 entries = groups[row][:: 1 if is_forward else -1]
-                known = [(-1.0, factors[entry] * x[columns[entry]]) for entry in entries]
+                known = [(1.0, factors[entry] * x[columns[entry]]) for entry in entries]
                 x[row] = combine([(1.0, x[row]), *known])
                 if is_forward == self.transpose:
                     x[row] = x[row] * factors[pattern.diagonal[row]]

@@ -4,15 +4,17 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from kinetica.kernels.kernel import Kernel
 from kinetica.kernels.native.arithmetic import Arithmetic
-from kinetica.kernels.native.assembler import Compiled, Function, literal
+from kinetica.kernels.native.assembler import Compiled, Function
 from kinetica.symbolic.graph import Node, Table
 
-_PART_OPERATIONS = 600  # LLVM's time grows faster than the length of a function
+_PART_OPERATIONS = 250  # LLVM's time grows faster than the length of a function
 _LONG_SUM, _PARTIAL_SUMS = 16, 4  # a long sum is split, as each addition waits for the last
 
-_BUILT: WeakKeyDictionary[Kernel, dict[int, tuple[Compiled, int]]] = WeakKeyDictionary()
+_BUILT: WeakKeyDictionary[Kernel, dict[int, tuple[Compiled, int, np.ndarray]]] = WeakKeyDictionary()
 
 
 def emit_kernel(
@@ -21,12 +23,22 @@ def emit_kernel(
     built = _BUILT.setdefault(kernel, {})
     if code.lanes not in built:
         writer = Writer(kernel, code.lanes)
-        built[code.lanes] = writer.code.compile(optimise=False), writer.scratch_size
-    compiled, scratch_size = built[code.lanes]
+        built[code.lanes] = (
+            writer.code.compile(optimise=False),
+            writer.scratch_size,
+            np.array(list(writer.numbers)),
+        )
+    compiled, scratch_size, numbers = built[code.lanes]
     for output, pointer in zip(kernel.outputs, outputs, strict=True):
         if len(output.terms) < output.size:
             code.clear(pointer, output.size)
-    code.invoke(compiled, code.workspace.buffer(scratch_size * code.lanes), *inputs, *outputs)
+    code.invoke(
+        compiled,
+        code.table(numbers),
+        code.workspace.buffer(scratch_size * code.lanes),
+        *inputs,
+        *outputs,
+    )
 
 
 class Writer:
@@ -35,10 +47,11 @@ class Writer:
     def __init__(self, kernel: Kernel, lanes: int) -> None:
         inputs = [f"%in{i}" for i in range(len(kernel.inputs))]
         outputs = [f"%out{i}" for i in range(len(kernel.outputs))]
-        pointers = ["%addresses", "%scratch", *inputs, *outputs]
+        pointers = ["%addresses", "%numbers", "%scratch", *inputs, *outputs]
         parameters = [f"ptr noalias {pointer}" for pointer in pointers]
         self.code = Function(parameters, lanes)
         self.scratch_size = 0
+        self.numbers: dict[float, int] = {}  # from a table, they need no 64-bit address each
         self._home: dict[Node, tuple[str, int]] = {
             node: (pointer, node.detail[1])
             for pointer, nodes in zip(inputs, kernel.reads, strict=True)
@@ -85,9 +98,13 @@ class Writer:
         math = Arithmetic(code, code.lanes)
         values: dict[Node, str] = {}
 
+        def number(x: float) -> str:
+            place = self.numbers.setdefault(x, len(self.numbers))
+            return code.splat(code.load("double", "%numbers", place), code.lanes)
+
         def value(node: Node) -> str:
             if node.op == "constant":
-                return literal(node.detail)
+                return number(node.detail)
             if node not in values:
                 values[node] = code.load(code.type, *self._home[node])
             return values[node]
@@ -97,7 +114,7 @@ class Writer:
                 a, b = map(value, node.args)
                 a = math("negate", a) if weight < 0 else a
             elif abs(weight) != 1:
-                a, b = literal(weight), value(node)
+                a, b = number(weight), value(node)
             elif so_far:
                 return math("add" if weight > 0 else "subtract", so_far, value(node))
             else:
@@ -108,7 +125,10 @@ class Writer:
             if node.op == "sum":
                 count = _PARTIAL_SUMS if len(node.args) >= _LONG_SUM else 1
                 sums: dict[int, str] = {}
-                for i, (weight, arg) in enumerate(zip(node.detail, node.args, strict=True)):
+                terms = list(zip(node.detail, node.args, strict=True))
+                if terms[0][0] == -1:  # a sum that starts with a positive term needs no negation
+                    terms.sort(key=lambda term: term[0] == -1)
+                for i, (weight, arg) in enumerate(terms):
                     sums[i % count] = add_term(sums.get(i % count), weight, arg)
                 partial = list(sums.values())
                 while len(partial) > 1:
