@@ -1,14 +1,12 @@
 """Output files, which are complete or absent."""
 
 import csv
-import json
 import math
 import os
 import re
 import shutil
 import tempfile
-import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,14 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kinetica.diagnostics import InputError, Span, refuse
-from kinetica.files.arrays import ORIGINAL_NAME
+from kinetica.files.netcdf import write_netcdf
 
 if TYPE_CHECKING:
     import xarray
 
 _FORMULA = re.compile(r"\s*[=+\-@']|[\t\r]")
-_FORBIDDEN_IN_NETCDF = re.compile(r"[/\x00-\x1f\x7f]|^[^\w\x80-\U0010ffff]|\s$")
-_LONGEST_NETCDF_NAME = 240  # bytes, leaving room to make it unique
 _DIMENSION_ORDER = ("member", "time")
 _CELLS_AT_ONCE = 200_000
 
@@ -121,11 +117,15 @@ def write_dataset(dataset: "xarray.Dataset", path: Path) -> None:
     if Path(path).suffix.lower() == ".csv":
         _write_rows(path, *_as_rows(dataset))
         return
+    write_netcdf_in_parts([dataset], "", 0, path)
+
+
+def write_netcdf_in_parts(
+    parts: Iterable["xarray.Dataset"], along: str, length: int, path: Path
+) -> None:
+    """The parts follow each other `along` a dimension, which comes first wherever it occurs."""
     with replacing(path) as temporary:
-        try:
-            for_netcdf(dataset).to_netcdf(temporary, engine="netcdf4")
-        except RuntimeError as error:  # how the library reports a full disk
-            raise _unwritable(path, OSError(str(error))) from None
+        write_netcdf(parts, along, length, temporary)
 
 
 def _as_rows(dataset: "xarray.Dataset") -> tuple[list[str], Iterator[tuple[Any, ...]]]:
@@ -145,46 +145,3 @@ def _as_rows(dataset: "xarray.Dataset") -> tuple[list[str], Iterator[tuple[Any, 
             yield from zip(*(p if p.dtype.kind in "mM" else p.tolist() for p in parts), strict=True)
 
     return headers, rows()
-
-
-def for_netcdf(dataset: "xarray.Dataset") -> "xarray.Dataset":
-    names = _netcdf_names(map(str, [*dataset.variables, *dataset.sizes]))
-    result = dataset.copy()
-    result.attrs = _netcdf_attributes(dataset.attrs)
-    for name, variable in result.variables.items():
-        variable.attrs = _netcdf_attributes(variable.attrs)
-        if names[str(name)] != name:
-            variable.attrs[ORIGINAL_NAME] = str(name)
-    return result.rename({name: legal for name, legal in names.items() if legal != name})
-
-
-def _netcdf_names(names: Iterable[str]) -> dict[str, str]:
-    """A distinct legal name for each name; a legal one is kept."""
-    legal = dict.fromkeys(names, "")
-    taken = set(legal)
-    for name in legal:
-        spelled = _FORBIDDEN_IN_NETCDF.sub("_", unicodedata.normalize("NFC", name)) or "_"
-        spelled = spelled.encode(errors="replace")[:_LONGEST_NETCDF_NAME].decode(errors="ignore")
-        candidate, count = spelled, 1
-        while candidate != name and candidate in taken:
-            count += 1
-            candidate = f"{spelled}_{count}"
-        taken.add(candidate)
-        legal[name] = candidate
-    return legal
-
-
-def _netcdf_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    names = _netcdf_names(map(str, attributes))
-    return {names[str(name)]: _netcdf_attribute(value) for name, value in attributes.items()}
-
-
-def _netcdf_attribute(value: Any) -> Any:
-    if isinstance(value, str | os.PathLike):
-        return str(value).encode(errors="replace").decode()
-    plain = value.tolist() if hasattr(value, "tolist") else value
-    items = plain if isinstance(plain, list | tuple) else [plain]
-    if items and all(isinstance(item, int | float) for item in items):
-        array = np.asarray(plain)
-        return array.astype(np.int8) if array.dtype.kind == "b" else array
-    return json.dumps(plain, default=lambda item: getattr(item, "tolist", item.__str__)())

@@ -41,7 +41,7 @@ class Equations:
         is_box = not system.cells.max(initial=0)
         self.evaluate = Evaluator(settings.native, is_hot=is_box)
         self._roots = Roots(residuals, system.roots, self.evaluate)
-        tolerance = float(np.clip(settings.rtol * 1e-3, 1e-13, 1e-6))
+        tolerance = 1e-12 if system.is_steady else float(np.clip(settings.rtol / 10, 1e-13, 1e-4))
         self._linear = LinearSolver(
             self.matrix, system.cells, system.state.size, settings.native, is_box, tolerance
         )

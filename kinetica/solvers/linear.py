@@ -9,10 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.kernels.kernel import Kernel
 from kinetica.kernels.linear_map import linear_map
 from kinetica.kernels.sparse_lu import Factor, Solve
-from kinetica.symbolic.graph import Collection, Stage, Vector
+from kinetica.kernels.sparse_product import Product
 from kinetica.symbolic.jacobian import Jacobian
 from kinetica.symbolic.ordering import plan_elimination
 
@@ -43,12 +42,7 @@ class LinearSolver:
         self._native, self._tolerance, self._is_direct = native, tolerance, pattern.is_complete
         self._factor = Factor(pattern, is_hot)
         self._solve = Solve(self._factor, size if self._is_direct else matrix.size)
-        if not self._is_direct:
-            entries = Vector("entries", Stage.STATE, len(matrix.rows))
-            x = Vector("x", Stage.STATE, matrix.size)
-            terms = entries[np.arange(entries.size)] * x[matrix.columns]
-            product = Collection(matrix.size, [(terms, matrix.rows)])
-            self._product = Kernel(entries.size, [entries, x], [product], is_hot=False)
+        self._product = partial(Product, matrix.rows, matrix.columns, matrix.size)
 
     def factor(self, diagonal: Array, entries: Array, scale: Array) -> Factored:
         diagonal = self._padded(diagonal)
@@ -67,7 +61,7 @@ class LinearSolver:
 
     def _iterate(self, system: Factored, rhs: Array, transpose: bool) -> Array:
         solve = self._solve.transposed((False, True)) if transpose else self._solve
-        product = self._product.transposed((False, True)) if transpose else self._product
+        product = self._product(transpose)
 
         def precondition(x: Array) -> Array:
             return solve(system.factors, x, native=self._native)[0]
@@ -119,7 +113,7 @@ def _bicgstab(
         return count + 1, x, residual, residual + beta * (direction - omega * v), new_rho
 
     shadow = b - operator(b)  # the preconditioned right-hand side is a good first guess
-    _, x, residual, *_ = jax.lax.while_loop(
-        goes_on, improve, (0, b, shadow, shadow, dot(shadow, shadow))
-    )
-    return jnp.where(dot(residual, residual) <= enough, x, jnp.nan)
+    start = 0, b, shadow, shadow, dot(shadow, shadow)
+    _, x, residual, *_ = jax.lax.while_loop(goes_on, improve, start)
+    # The operator is nearly the identity, so the residual is one more correction for free.
+    return jnp.where(dot(residual, residual) <= enough, x + residual, jnp.nan)

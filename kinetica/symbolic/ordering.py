@@ -38,14 +38,19 @@ class Elimination:
 def plan_elimination(rows: np.ndarray, columns: np.ndarray, cells: np.ndarray) -> Elimination:
     """Eliminate cell after cell. `cells` holds each unknown's, or -1 if it belongs to none."""
     size = len(cells)
-    order = _order(rows, columns, cells)
-    position = np.empty(size, int)
-    position[order] = np.arange(size)
-    keys = position[rows] * size + position[columns]
-    coupled = cells.max(initial=0) > 0
-    filled = _fill(keys, size, _DIRECT_WORK_PER_ROW if coupled else np.inf)
+    is_linked = np.zeros(size, bool)
+    is_linked[rows[(cells[rows] != cells[columns]) & (cells[rows] >= 0)]] = True
+
+    def keys_in(order: np.ndarray) -> np.ndarray:
+        position = np.argsort(order)
+        return position[rows] * size + position[columns]
+
+    keys = keys_in(order := _order(rows, columns, cells, is_linked))
+    filled = _fill(keys, size, _DIRECT_WORK_PER_ROW if cells.max(initial=0) > 0 else np.inf)
     is_complete = filled is not None
     if filled is None:
+        # The links now cause no fill, so each cell is ordered as if it were alone.
+        keys = keys_in(order := _order(rows, columns, cells, np.zeros(size, bool)))
         within_cells = _fill(keys[cells[rows] == cells[columns]], size, np.inf)
         assert within_cells is not None
         filled = np.union1d(within_cells, keys)
@@ -60,10 +65,9 @@ def plan_elimination(rows: np.ndarray, columns: np.ndarray, cells: np.ndarray) -
     )
 
 
-def _order(rows: np.ndarray, columns: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    crossing = (cells[rows] != cells[columns]) & (cells[rows] >= 0)
-    is_linked = np.zeros(len(cells), bool)
-    is_linked[rows[crossing]] = True
+def _order(
+    rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, is_linked: np.ndarray
+) -> np.ndarray:
     inside = np.flatnonzero(cells[rows] == cells[columns])
     inside = inside[np.argsort(cells[rows[inside]], kind="stable")]
     entry_cells = cells[rows[inside]]

@@ -15,8 +15,8 @@ from kinetica.analysis.ensembles.labelling import to_dataset
 from kinetica.analysis.ensembles.machines import Cluster, Local, machines
 from kinetica.analysis.ensembles.members import Members, digest, from_table
 from kinetica.diagnostics import InputWarning, Span, refuse
-from kinetica.files.appending import open_netcdf, write_netcdf_in_parts
-from kinetica.files.output import check_dataset_path
+from kinetica.files.netcdf import open_netcdf
+from kinetica.files.output import check_dataset_path, write_netcdf_in_parts
 from kinetica.language import format_mechanism
 from kinetica.model.model import Model, Progress
 from kinetica.solvers.outcome import Status

@@ -1,4 +1,4 @@
-"""Large sparse LU factorisations and solves, as loops over the rows of the pattern."""
+"""Large sparse products, LU factorisations and solves, as loops over the rows of the pattern."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -47,6 +47,23 @@ def emit_solve(
     factors, rhs = inputs
     solve = _solve(code.lanes, transpose)
     code.invoke(solve, *_describe(pattern, code), kept, rhs, *outputs, factors, work)
+
+
+def emit_product(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    transpose: bool,
+    code: Function,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+) -> None:
+    (entries, x), (result,), size = inputs, outputs, len(starts) - 1
+    rows, places = (code.table(table.astype(np.int32)) for table in (starts, columns))
+    by_row, by_column = (x, result) if transpose else (result, x)
+    if transpose:
+        code.clear(result, size)
+    product = _product(code.lanes, transpose)
+    code.invoke(product, "null", rows, "null", places, size, by_row, entries, by_column)
 
 
 class _Rows(Function):
@@ -145,4 +162,17 @@ def _solve(lanes: int, transpose: bool) -> Compiled:
         unknown = code.entry("%order", row)
         with code.when(code.op(f"icmp slt i64 {unknown}, %kept")):
             code.store(kind, code.load(kind, "%work", row), "%solution", unknown)
+    return code.compile()
+
+
+@cache
+def _product(lanes: int, transpose: bool) -> Compiled:
+    code = _Rows(["ptr %by_row"], lanes)
+    with code.loop(0, "%size") as row:
+        entries = code.entry("%starts", row), code.entry("%starts", code.add(row, 1))
+        if transpose:
+            value = code.load(code.type, "%by_row", row)
+            code.subtract_multiple(entries, code.math("negate", value))
+        else:
+            code.store(code.type, code.dot(entries), "%by_row", row)
     return code.compile()
