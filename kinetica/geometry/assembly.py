@@ -137,6 +137,7 @@ class Assembly:
             times=self.timeline.times,
             cells=unknowns.ranks,
             root_guess=math.log(_TYPICAL_PROTONS),
+            tangent_slack=self.domain.tangent_slack,
         )
 
     @cached_property

@@ -39,6 +39,7 @@ class Domain:
     axes: tuple[Axis, ...] = ()
     surface: tuple[str, ...] = ()  # the sides whose outflow flux() reports
     surface_sign = 1
+    tangent_slack = 1.0
 
     def __init__(self, scope: Scope) -> None:
         self.scope, self.case = scope, scope.context.case

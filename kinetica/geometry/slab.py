@@ -25,6 +25,10 @@ class Slab(Domain):
     def __init__(self, scope: Scope, spec: geometries.Slab) -> None:
         super().__init__(scope)
         self.spec = spec
+        if spec.advection == "limited":
+            # A tangent turns sharply wherever the limiter sets in. In two dimensions that is always
+            # somewhere, and to follow each turn takes seven times the steps for the same result.
+            self.tangent_slack = 100.0
         self.axes = self._axis("x", spec.x), self._axis("z", spec.z)
         if spec.stream_function and (spec.u or spec.w):
             remedy = "keep 'stream_function', or 'u' and 'w'"

@@ -62,8 +62,7 @@ def gather(case: Path, overrides: Mapping[str, str], focus: Sequence[str], stage
             with _optional("budgets"), stage("budgets") as progress:
                 subjects = species if focus else _main_subjects(model, data, species)
                 dossier.budgets = budgets(model, subjects, values, None, progress)
-        is_slab = model._case.file.geometry.type == "slab"  # whose reverse pass takes minutes
-        for name in focus or ([] if fit or is_slab else _main_output(data, candidates)):
+        for name in focus or ([] if fit else _main_output(data, candidates)):
             with _optional(f"sensitivities of {name}"), stage("sensitivities"):
                 dossier.sensitivities.append(sensitivity(model, name, values))
     return dossier

@@ -164,7 +164,8 @@ class Stepper:
             size = jnp.maximum(
                 jnp.maximum(jnp.abs(old.y), jnp.abs(moved)), jnp.minimum(size, old.peak)
             )
-            scaled = moved_error / (report.atol + settings.rtol * size)
+            allowed = (report.atol + settings.rtol * size) * self.equations.system.tangent_slack
+            scaled = moved_error / allowed
             error = jnp.maximum(error, jnp.sum(scaled**2 * self._weights))
         is_accepted = (error <= 1) & jnp.all(jnp.isfinite(step.y))
         has_arrived = is_accepted & (at.fraction == 1)

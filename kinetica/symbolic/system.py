@@ -24,6 +24,7 @@ class System:
     times: Collection  # of output; the first is the start, and a steady state has no other
     cells: np.ndarray  # of each state and then each root, in the order of elimination
     root_guess: float = 0.0
+    tangent_slack: float = 1.0  # the tolerance of derivatives, over that of the state
 
     @property
     def is_steady(self) -> bool:

@@ -13,6 +13,7 @@ import kinetica
 from kinetica.kernels import fusion
 from kinetica.kernels.native import calling, compiler
 
+FULL = compiler.Effort.FULL
 SOURCE = "define i64 @entry() { ret i64 42 }"
 
 
@@ -26,7 +27,7 @@ def compile_anew(monkeypatch, tmp_path):
         compiled = []
         monkeypatch.setattr(compiler, "_LOADED", {})
         monkeypatch.setattr(compiler, "object_code", lambda *a: compiled.append(a) or original(*a))
-        return ctypes.CFUNCTYPE(ctypes.c_int64)(compiler.address_of(SOURCE, True))(), bool(compiled)
+        return ctypes.CFUNCTYPE(ctypes.c_int64)(compiler.address_of(SOURCE, FULL))(), bool(compiled)
 
     return run
 
@@ -75,10 +76,10 @@ def test_everything_builds_for_arm(load_text, monkeypatch):
         "species A\nparam k = 1\n2 A -> : k * exp(-t / 9 {s}) * 1e-9", time={"end": 1}
     )
     jax.vmap(lambda k: model.solve({"k": k})["A"])(jax.numpy.ones(8))
-    sources.add((calling._handler().source(), True))
+    sources.add((calling._handler().source(), FULL))
     arm = compiler.Target("aarch64-unknown-linux-gnu", "neoverse-n1")
-    for source, optimise in sources:
-        header = compiler.object_code(source, arm, optimise)[:20]
+    for source, effort in sources:
+        header = compiler.object_code(source, arm, effort)[:20]
         assert header[:4] == b"\x7fELF" and header[18] == 183  # EM_AARCH64
     assert len(sources) > 4
 

@@ -219,6 +219,6 @@ class Function:
     def source(self) -> str:
         return "\n".join([*self._outside, self._definition("@entry")])
 
-    def compile(self, optimise: bool = True) -> Compiled:
-        entry = compiler.address_of(self.source(), optimise)
+    def compile(self, effort: compiler.Effort = compiler.Effort.FULL) -> Compiled:
+        entry = compiler.address_of(self.source(), effort)
         return Compiled(entry, pin(np.array(list(self._addresses), np.uint64)))

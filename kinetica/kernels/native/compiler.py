@@ -6,6 +6,7 @@ import os
 import threading
 import uuid
 from dataclasses import dataclass
+from enum import Enum
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +15,12 @@ import llvmlite.binding as llvm
 import platformdirs
 
 _DIGEST_BYTES = 32
+
+
+class Effort(Enum):
+    LEAST = "no optimisation: five times as quick to compile, and half as fast"
+    SELECTION = "good instructions and registers, for code that has no loops"
+    FULL = "and passes that put variables into registers"
 
 
 @dataclass(frozen=True)
@@ -27,11 +34,11 @@ class Target:
         """How many doubles the vector code handles at once."""
         return 8 if "+avx512f" in self.features else 4
 
-    def machine(self) -> llvm.TargetMachine:
+    def machine(self, level: int = 2) -> llvm.TargetMachine:
         llvm.initialize_all_targets()
         llvm.initialize_all_asmprinters()
         return llvm.Target.from_triple(self.triple).create_target_machine(
-            cpu=self.cpu, features=self.features, opt=2, jit=True
+            cpu=self.cpu, features=self.features, opt=level, jit=True
         )
 
 
@@ -48,12 +55,12 @@ def cache_folder() -> Path:
     return Path(os.environ.get("KINETICA_CACHE") or platformdirs.user_cache_dir("kinetica"))
 
 
-def object_code(source: str, target: Target, optimise: bool) -> bytes:
-    machine = target.machine()
+def object_code(source: str, target: Target, effort: Effort) -> bytes:
+    machine = target.machine(0 if effort is Effort.LEAST else 2)
     with llvm.create_context() as context, llvm.parse_assembly(source, context) as module:
         module.triple, module.data_layout = target.triple, str(machine.target_data)
         module.verify()
-        if optimise:
+        if effort is Effort.FULL:
             builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(1))
             passes = llvm.create_new_module_pass_manager()
             passes.add_sroa_pass()
@@ -68,16 +75,16 @@ _LOADED: dict[str, tuple[llvm.ExecutionEngine, int]] = {}
 _LOCK = threading.Lock()
 
 
-def address_of(source: str, optimise: bool) -> int:
+def address_of(source: str, effort: Effort) -> int:
     """The address of the function `entry` in this module."""
-    identity = f"{llvmlite.__version__} {host()} {optimise}\n{source}"
+    identity = f"{llvmlite.__version__} {host()} {effort.name}\n{source}"
     key = hashlib.sha256(identity.encode()).hexdigest()
     with _LOCK:
         if key not in _LOADED:
             path = cache_folder() / f"{key}.o"
             code = _read(path, key)
             if code is None:
-                code = object_code(source, host(), optimise)
+                code = object_code(source, host(), effort)
                 _write(path, _seal(code, key) + code)
             empty = llvm.parse_assembly("")
             empty.triple = host().triple

@@ -9,9 +9,11 @@ import numpy as np
 from kinetica.kernels.kernel import Kernel
 from kinetica.kernels.native.arithmetic import Arithmetic
 from kinetica.kernels.native.assembler import Compiled, Function
+from kinetica.kernels.native.compiler import Effort
 from kinetica.symbolic.graph import Node, Table
 
 _PART_OPERATIONS = 250  # LLVM's time grows faster than the length of a function
+_MOST_OPTIMISED = 25_000  # operands; each takes a tenth of a millisecond
 _LONG_SUM, _PARTIAL_SUMS = 16, 4  # a long sum is split, as each addition waits for the last
 
 _BUILT: WeakKeyDictionary[Kernel, dict[int, tuple[Compiled, int, np.ndarray]]] = WeakKeyDictionary()
@@ -23,8 +25,9 @@ def emit_kernel(
     built = _BUILT.setdefault(kernel, {})
     if code.lanes not in built:
         writer = Writer(kernel, code.lanes)
+        is_long = sum(len(node.args) for node in kernel.nodes) > _MOST_OPTIMISED
         built[code.lanes] = (
-            writer.code.compile(optimise=False),
+            writer.code.compile(Effort.LEAST if is_long else Effort.SELECTION),
             writer.scratch_size,
             np.array(list(writer.numbers)),
         )
