@@ -9,8 +9,8 @@ _PAGE = Path(__file__).resolve().parents[1] / "docs" / "validation.md"
 _INTRODUCTION = """\
 # Validation
 
-Five published studies are rebuilt from text files alone. This page sets each one's claims beside our
-results, and is written by `python -m validation`, which runs the examples.
+Five published studies are rebuilt from text files alone. This page sets each one's claims beside
+our results, and is written by `python -m validation`, which runs the examples.
 
 The tests make a stricter comparison, with independent solutions of the same equations in
 `tests/data/`. Where we differ from a paper, those differ from it too.

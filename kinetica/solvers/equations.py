@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from kinetica.kernels.evaluator import Evaluator, Known
-from kinetica.solvers.linear import Factored, LinearSolver
+from kinetica.solvers.linear import Accuracy, Factored, LinearSolver
 from kinetica.solvers.outcome import Settings
 from kinetica.solvers.roots import Roots
 from kinetica.symbolic.graph import Collection, Stage, vectors_read
@@ -41,9 +41,11 @@ class Equations:
         is_box = not system.cells.max(initial=0)
         self.evaluate = Evaluator(settings.native, is_hot=is_box)
         self._roots = Roots(residuals, system.roots, self.evaluate)
-        tolerance = 1e-12 if system.is_steady else float(np.clip(settings.rtol / 10, 1e-13, 1e-4))
+        # A step in time that needs many iterations is better taken shorter.
+        per_step = Accuracy(float(np.clip(settings.rtol / 10, 1e-13, 1e-4)), 200)
+        accuracy = Accuracy() if system.is_steady else per_step
         self._linear = LinearSolver(
-            self.matrix, system.cells, system.state.size, settings.native, is_box, tolerance
+            self.matrix, system.cells, system.state.size, settings.native, is_box, accuracy
         )
         self.solve = self._linear.solve
         self._constants = self.evaluate.needed(used, Stage.INPUT)

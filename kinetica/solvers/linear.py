@@ -15,7 +15,15 @@ from kinetica.kernels.sparse_product import Product
 from kinetica.symbolic.jacobian import Jacobian
 from kinetica.symbolic.ordering import plan_elimination
 
-_MOST_ITERATIONS = 200
+
+class Accuracy(NamedTuple):
+    """Of an iterative solve."""
+
+    tolerance: float = 1e-10
+    most_iterations: int = 3000
+
+
+_FULL = Accuracy()
 
 
 class Factored(NamedTuple):
@@ -35,11 +43,11 @@ class LinearSolver:
         size: int,
         native: bool,
         is_hot: bool = False,
-        tolerance: float = 1e-12,
+        accuracy: Accuracy = _FULL,
     ) -> None:
         pattern = plan_elimination(matrix.rows, matrix.columns, _with_shared(cells, matrix))
         self._size, self._spare = size, matrix.size - size
-        self._native, self._tolerance, self._is_direct = native, tolerance, pattern.is_complete
+        self._native, self._accuracy, self._is_direct = native, accuracy, pattern.is_complete
         self._factor = Factor(pattern, is_hot)
         self._solve = Solve(self._factor, size if self._is_direct else matrix.size)
         self._product = partial(Product, matrix.rows, matrix.columns, matrix.size)
@@ -72,7 +80,7 @@ class LinearSolver:
 
         weights = self._padded(system.scale**2 if transpose else system.scale**-2)
         start = precondition(self._padded(rhs))
-        return _bicgstab(operator, start, weights, self._tolerance)[: self._size]
+        return _bicgstab(operator, start, weights, self._accuracy)[: self._size]
 
 
 def _with_shared(cells: np.ndarray, matrix: Jacobian) -> np.ndarray:
@@ -84,7 +92,7 @@ def _with_shared(cells: np.ndarray, matrix: Jacobian) -> np.ndarray:
 
 
 def _bicgstab(
-    operator: Callable[[Array], Array], b: Array, weights: Array, tolerance: float
+    operator: Callable[[Array], Array], b: Array, weights: Array, accuracy: Accuracy
 ) -> Array:
     """Van der Vorst's (1992) iteration; NaN if it does not converge, which rejects the step."""
 
@@ -94,11 +102,11 @@ def _bicgstab(
     def ratio(above: Array, below: Array) -> Array:
         return jnp.where(below == 0, 0.0, above / below)
 
-    enough = tolerance**2 * dot(b, b)
+    enough = accuracy.tolerance**2 * dot(b, b)
 
     def goes_on(state: tuple) -> Array:
         count, _, residual, *_ = state
-        return (dot(residual, residual) > enough) & (count < _MOST_ITERATIONS)
+        return (dot(residual, residual) > enough) & (count < accuracy.most_iterations)
 
     def improve(state: tuple) -> tuple:
         count, x, residual, direction, rho = state

@@ -43,7 +43,7 @@ class Solver:
         self.beacon = self._stepper.beacon
         fused = partial(fuse, native=settings.native)
         if system.is_steady:
-            self._steady = SteadySolver(equations)
+            self._steady = SteadySolver(equations, self.beacon)
             self._run = fused(self._settle)
             self._push, self._pull = fused(self._steady.tangent), fused(self._pull_steady)
         else:

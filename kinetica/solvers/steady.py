@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from kinetica.kernels.beacon import Beacon
 from kinetica.kernels.kernel import Kernel
 from kinetica.solvers.breaks import Breaks
 from kinetica.solvers.equations import Constants, Equations
@@ -22,7 +23,7 @@ _FIRST_STEP, _SHORTEST_LAST_STEP, _LONGEST_STEP = 1e-6, 1e4, 1e24  # s
 _MOST_WANTED = 1e80  # s: the step that is asked for goes on growing, and counts the attempts
 _LONGEST_RETRIED = 1e13  # s; a longer step goes wrong only by the rounding of what has piled up
 _GROWTH, _SHRINKAGE = 5.0, 0.3
-_MOST_ITERATIONS = 3000
+_MOST_ITERATIONS, _MOST_UNSOLVED = 3000, 12
 _SETTLED, _MOST_NOISE = 1e-10, 1e-4
 _ROUNDING = 2e-14
 _DERIVATIVE_ITERATIONS = 4
@@ -33,11 +34,13 @@ class Settled(NamedTuple):
     length: Array  # of the next step
     probe: Array
     peak: Array
+    unsolved: Array  # how many linear solves have failed
     is_done: Array
 
 
 class SteadySolver:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, beacon: Beacon) -> None:
+        self._beacon = beacon
         self.equations, matrix = equations, equations.matrix
         size, entries = (
             equations.system.state.size,
@@ -64,7 +67,7 @@ class SteadySolver:
             probe = equations.solve(factored, now.probe / h)
             (frequency,) = self._loss_frequency(factored.entries, native=equations.settings.native)
             is_positive = y + change >= -(atol + _SETTLED * now.peak)
-            is_accepted = jnp.all(is_positive & jnp.isfinite(change))
+            is_accepted = jnp.all(is_positive & jnp.isfinite(change + probe))
             # Fast exchange can hide a slow source in its rounding, but not the growth from it.
             is_noise = jnp.abs(slope) <= _ROUNDING * frequency * y
             is_still = jnp.abs(change) <= jnp.where(is_noise, _MOST_NOISE, _SETTLED) * scale
@@ -74,7 +77,10 @@ class SteadySolver:
             is_done = is_accepted & jnp.all(is_still & has_faded) & (h >= _SHORTEST_LAST_STEP)
             steps, rejected = report.steps + is_accepted, report.rejected + ~is_accepted
             is_lost = ~is_accepted & (h > _LONGEST_RETRIED)
+            unsolved = now.unsolved + ~jnp.all(jnp.isfinite(change + probe))
+            (is_stopped,) = self._beacon(jnp.reshape(t, 1), native=equations.settings.native)
             is_spent = (steps + rejected >= _MOST_ITERATIONS) | (now.length > _MOST_WANTED)
+            is_spent |= (unsolved > _MOST_UNSOLVED) | (is_stopped[0] > 0)
             is_hopeless = (is_spent | is_lost | (h < 1e-40)) & ~is_done
             status = jnp.where(is_hopeless, Status.NO_STEADY_STATE.value, report.status)
             blame = jnp.where(is_accepted | ~is_positive, change / scale, 0.0)
@@ -86,11 +92,14 @@ class SteadySolver:
                 now.length * jnp.where(is_accepted, _GROWTH, _SHRINKAGE),
                 jnp.where(is_accepted, probe, now.probe),
                 jnp.maximum(now.peak, y),
+                unsolved,
                 is_done | is_hopeless,
             )
 
         report = Report(zero, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y))
-        start = Settled(report, zero + _FIRST_STEP, jnp.asarray(disturbance), y, jnp.array(False))
+        start = Settled(
+            report, zero + _FIRST_STEP, jnp.asarray(disturbance), y, zero, jnp.array(False)
+        )
         return jax.lax.while_loop(lambda now: ~now.is_done, iterate, start)
 
     def tangent(self, problem: Problem, breaks: Breaks, settled: Settled, change: Problem) -> Array:
