@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import kinetica
+from kinetica.symbolic import ordering
 
 
 def test_densities_twenty_orders_apart_from_a_cold_start(load_text):
@@ -38,3 +39,17 @@ def test_a_second_order_loss_runs_to_its_end(load_text):
     data = model.run()
     assert float(data.B) == pytest.approx(4e9, rel=1e-9)
     assert 0 <= float(data.A) <= data.atol
+
+
+def test_a_slab_settles_with_iterative_solves(load_text, monkeypatch):
+    monkeypatch.setattr(ordering, "_DIRECT_WORK_PER_ROW", 0)
+    slab = {
+        "type": "slab",
+        "x": {"end": "1 km", "cells": 20},
+        "z": {"end": "1 km", "cells": 40},
+        "horizontal_diffusivity": "100 m2/s",
+        "vertical_diffusivity": "100 m2/s",
+    }
+    case = {"geometry": slab, "boundaries": {"bottom": {"A": 1e9}}, "time": "steady"}
+    data = load_text("species A\nA -> : 1e-4", **case).run()
+    np.testing.assert_allclose(data.A / (1e9 * np.cosh(1 - data.z / 1000) / np.cosh(1)), 1, 2e-4)
