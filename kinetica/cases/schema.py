@@ -87,7 +87,7 @@ class Solver(Section):
     rtol: Positive = 1e-5
     atol: Annotated[Expression, value(NUMBER_DENSITY, series=False), FIELD] | None = None
     max_step: Duration | None = None
-    max_steps: Count = 200_000
+    max_steps: Count = 1_000_000
     backend: Literal["native", "array"] | None = None
 
 

@@ -37,7 +37,7 @@ def pull_back(
 
     The true tangent is unknown in this mode, so a `probe` chooses the steps in its place.
     """
-    size, most = len(problem.initial), stepper.most_steps(problem) + 1
+    size, most = len(problem.initial), stepper.most_steps(problem, has_tangent=True) + 1
     width = size + stepper.equations.system.roots.size
     length = max(min(_TAPE_STEPS, _TAPE_DOUBLES // width), 256)
 

@@ -121,6 +121,7 @@ class Stepper:
         is_ordered = jnp.all(times[1:] >= times[: count - 1]) & jnp.isfinite(span)
         status = jnp.where(is_ordered, status, Status.BAD_TIMES.value).astype(float)
         atol, zero = equations.absolute_tolerance(known, y, span), jnp.zeros(())
+        roots = equations.root_guess()
 
         def outputs_from(first: Array) -> Array:
             return with_row(jnp.full((count, len(y)), jnp.nan), first, 0, 0)
@@ -129,9 +130,7 @@ class Stepper:
             change.stops[0], change.initial, jnp.abs(change.initial), outputs_from(change.initial)
         )
         return _March(
-            report=Report(
-                status, zero, zero, atol, t, y, equations.root_guess(), jnp.zeros_like(y)
-            ),
+            report=Report(status, zero, zero, atol, t, y, roots, jnp.zeros_like(y)),
             pace=first_pace(span, equations.settings.rtol),
             output=jnp.array(1),
             segment=jnp.array(0),
@@ -161,9 +160,8 @@ class Stepper:
             stop = row(change.stops, at.stop)
             moved, moved_error = step.tangent(Point(change.constants, old.t, stop, old.y))
             # A tangent that passes through zero is measured against what it has been.
-            size = jnp.maximum(
-                jnp.maximum(jnp.abs(old.y), jnp.abs(moved)), jnp.minimum(size, old.peak)
-            )
+            size = jnp.maximum(jnp.minimum(size, old.peak), jnp.abs(old.y))
+            size = jnp.maximum(size, jnp.abs(moved))
             allowed = (report.atol + settings.rtol * size) * self.equations.system.tangent_slack
             scaled = moved_error / allowed
             error = jnp.maximum(error, jnp.sum(scaled**2 * self._weights))
@@ -185,14 +183,13 @@ class Stepper:
         y, pace = kept(step.y, report.state), next_pace(march.pace, step.length, error, is_accepted)
         steps, rejected = report.steps + is_accepted, report.rejected + ~is_accepted
         (is_stopped,) = self.beacon(jnp.reshape(t, 1), native=settings.native)
-        is_spent = (steps + rejected > self.most_steps(problem)) | (is_stopped[0] > 0)
+        is_spent = (steps + rejected > self.most_steps(problem, bool(change))) | (is_stopped[0] > 0)
         status = jnp.where(is_spent, Status.TOO_MANY_STEPS.value, report.status)
         has_collapsed = pace.proposed < 1e-20 * jnp.abs(t) + 1e-45
         status = jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
+        roots = kept(step.roots, report.roots)
         return _March(
-            report=Report(
-                status, steps, rejected, report.atol, t, y, kept(step.roots, report.roots), blame
-            ),
+            report=Report(status, steps, rejected, report.atol, t, y, roots, blame),
             pace=pace,
             output=march.output + is_output,
             segment=march.segment + (has_arrived & ~is_output),
@@ -201,6 +198,6 @@ class Stepper:
             record=march.record,
         )
 
-    def most_steps(self, problem: Problem) -> int:
-        """The limit is on the steps that the stops do not force."""
-        return self.equations.settings.max_steps + 10 * len(problem.stops)
+    def most_steps(self, problem: Problem, has_tangent: bool) -> int:
+        """The limit is on the steps that the stops do not force. A tangent needs more."""
+        return (1 + has_tangent) * (self.equations.settings.max_steps + 10 * len(problem.stops))
