@@ -16,7 +16,14 @@ from benchmarks.workloads import Workload, workloads
 
 Curves = dict[str, list[Trial]]
 _OURS: Peer = lambda workload, rtol: workload.solver(workload.load(rtol))  # noqa: E731
-_COLOURS = {"Kinetica": "#000000", "SciPy": "#0072B2", "diffrax": "#009E73", "MUSICA": "#D55E00"}
+_STYLES = {
+    "Kinetica": ("#000000", "o"),
+    "SciPy BDF": ("#0072B2", "s"),
+    "SciPy LSODA": ("#56B4E9", "d"),
+    "diffrax Kvaerno5": ("#009E73", "^"),
+    "MUSICA vectorised": ("#D55E00", "v"),
+    "MUSICA standard": ("#E69F00", "<"),
+}
 
 
 def compare(workload: Workload) -> Curves:
@@ -41,18 +48,23 @@ def compare(workload: Workload) -> Curves:
 def draw(results: dict[str, Curves], path: Path) -> None:
     columns = min(len(results), 4)
     rows = -(-len(results) // columns)
-    figure = Figure(figsize=(3.4 * columns, 3.2 * rows), layout="constrained")
+    figure = Figure(figsize=(3.4 * columns, 3.2 * rows + 0.4), layout="constrained")
     for number, (title, curves) in enumerate(results.items(), 1):
         axes = figure.add_subplot(rows, columns, number, title=title)
-        for i, (name, found) in enumerate(curves.items()):
+        for name, found in curves.items():
             points = [(trial.error, trial.seconds * 1e3) for trial in found if trial.error < 10]
-            colour = _COLOURS[name.split()[0]]
-            axes.loglog(
-                *zip(*points, strict=True), f"{'osd^v<'[i]}-", color=colour, ms=4, label=name
-            )
+            colour, marker = _STYLES[name]
+            axes.loglog(*zip(*points, strict=True), color=colour, marker=marker, ms=4, label=name)
         axes.axvline(ENOUGH, color="0.6", linestyle=":")
         axes.set(xlabel="relative error", ylabel="time a member [ms]")
-        axes.legend(fontsize="x-small")
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+        axes.set_xlim(1e-4, 3)
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    figure.legend(
+        handles=[lines[name] for name in _STYLES if name in lines],
+        loc="outside lower center",
+        ncols=len(_STYLES),
+    )
     figure.savefig(path, dpi=100)
 
 

@@ -97,9 +97,9 @@ def check_against_differences(model, output, values, within=1e-5):
 
     forward, reverse = both_modes(final, values)
     for name, x in values.items():
-        up, down = (final({**values, name: x * (1 + step)}) for step in (3e-4, -3e-4))
+        up, down = (final({**values, name: x * (1 + step)}) for step in (2e-5, -2e-5))
         assert float(reverse[name]) == pytest.approx(
-            float(up - down) / (6e-4 * x), rel=within, abs=0
+            float(up - down) / (4e-5 * x), rel=within, abs=0
         )
         assert float(forward[name]) == pytest.approx(float(reverse[name]), rel=within, abs=0)
 
@@ -136,7 +136,7 @@ def test_saprc99_agrees_with_differences(third_party):
             "parameters": {"temperature": "300 K"},
             "environment": {"T": "temperature"},
             "time": {"start": "12 h", "end": "132 h"},
-            "solver": {"rtol": 1e-11, "atol": 1e-3},
+            "solver": {"rtol": 1e-9, "atol": 1e-3},
         }
     )
     check_against_differences(model, "O3", {"temperature": 300.0, "scale.1": 1.0, "scale.25": 1.0})
