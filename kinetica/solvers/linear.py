@@ -57,17 +57,17 @@ class LinearSolver:
         (factors,) = self._factor(diagonal, entries, native=self._native)
         return Factored(factors, diagonal, entries, scale)
 
-    def solve(self, system: Factored, rhs: Array) -> Array:
-        """Linear in `rhs`, and transposable."""
+    def solve(self, system: Factored, rhs: Array, negligible: float = 0.0) -> Array:
+        """Linear in `rhs`, and transposable, unless a share of the `scale` is `negligible`."""
         if self._is_direct:
             return self._solve(system.factors, rhs, native=self._native)[0]
-        iterate = [partial(self._iterate, transpose=transpose) for transpose in (False, True)]
+        iterate = [partial(self._iterate, negligible, transpose) for transpose in (False, True)]
         return linear_map(iterate[0], iterate[1], system, rhs, like=rhs)
 
     def _padded(self, vector: Array) -> Array:
         return jnp.concatenate([vector, jnp.zeros(self._spare)]) if self._spare else vector
 
-    def _iterate(self, system: Factored, rhs: Array, transpose: bool) -> Array:
+    def _iterate(self, negligible: float, transpose: bool, system: Factored, rhs: Array) -> Array:
         solve = self._solve.transposed((False, True)) if transpose else self._solve
         product = self._product(transpose)
 
@@ -80,7 +80,9 @@ class LinearSolver:
 
         weights = self._padded(system.scale**2 if transpose else system.scale**-2)
         start = precondition(self._padded(rhs))
-        return _bicgstab(operator, start, weights, self._accuracy)[: self._size]
+        return _bicgstab(operator, start, weights, self._accuracy, negligible**2 * self._size)[
+            : self._size
+        ]
 
 
 def _with_shared(cells: np.ndarray, matrix: Jacobian) -> np.ndarray:
@@ -92,7 +94,7 @@ def _with_shared(cells: np.ndarray, matrix: Jacobian) -> np.ndarray:
 
 
 def _bicgstab(
-    operator: Callable[[Array], Array], b: Array, weights: Array, accuracy: Accuracy
+    operator: Callable[[Array], Array], b: Array, weights: Array, accuracy: Accuracy, least: float
 ) -> Array:
     """Van der Vorst's (1992) iteration; NaN if it does not converge, which rejects the step."""
 
@@ -102,7 +104,7 @@ def _bicgstab(
     def ratio(above: Array, below: Array) -> Array:
         return jnp.where(below == 0, 0.0, above / below)
 
-    enough = accuracy.tolerance**2 * dot(b, b)
+    enough = jnp.maximum(accuracy.tolerance**2 * dot(b, b), least)
 
     def goes_on(state: tuple) -> Array:
         count, _, residual, *_ = state

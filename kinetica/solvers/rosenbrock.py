@@ -44,6 +44,7 @@ _C = (
 
 # Added to every step, so that one of no length, whose derivative still counts, is regular.
 _TINY_STEP = 1e-60
+_NEGLIGIBLE = 1e-3  # of the tolerance: an iterative solve for a stage need go no further
 
 
 class Point(NamedTuple):
@@ -87,7 +88,7 @@ class Step:
             rhs = equations.tendency(known, y, roots) + self._memory(
                 i, h, self._stages, self._drift
             )
-            self._stages.append(equations.solve(self._factored, rhs))
+            self._stages.append(equations.solve(self._factored, rhs, _NEGLIGIBLE))
         self.roots, self.error, self.y = roots, self._stages[-1], y + self._stages[-1]
 
     def _length(self, point: Point) -> Array:
