@@ -5,9 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
+from kinetica.cli.options import (
+    CasePath,
+    PlotPath,
+    Settings,
+    check_output_path,
+    check_plot_path,
+    load_model,
+)
 from kinetica.cli.terminal import print_table, progress, say, wrote
-from kinetica.diagnostics import Span, refuse
 
 if TYPE_CHECKING:
     from kinetica.analysis.fitting.results import Fit
@@ -38,8 +44,8 @@ def command(
     from kinetica.analysis.fitting import posterior as sampling
     from kinetica.analysis.fitting.fit import pose_with_warnings, solve
 
-    _check_path(output, ".json", "a fit")
-    _check_path(posterior, ".nc", "a posterior")
+    check_output_path(output, ".json", "a fit")
+    check_output_path(posterior, ".nc", "a posterior")
     check_plot_path(plot)
     if posterior:
         sampling.require_extra()
@@ -62,16 +68,6 @@ def command(
         _print_posterior(drawn)
         sampling.save_posterior(drawn, posterior)
         wrote(posterior)
-
-
-def _check_path(path: Path | None, suffix: str, what: str) -> None:
-    from kinetica.files.output import check_writable
-
-    if path is None:
-        return
-    if path.suffix.lower() != suffix or path.is_dir():
-        raise refuse(f"{what} cannot be written to this", Span(str(path)), f"name a {suffix} file")
-    check_writable(path)
 
 
 def _print(result: "Fit") -> None:

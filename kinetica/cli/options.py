@@ -106,6 +106,17 @@ def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, As
     return assembly.case.mechanism, assembly
 
 
+def check_output_path(path: Path | None, suffix: str, what: str) -> None:
+    """Refuse a file that could not be written, before any work is spent on it."""
+    from kinetica.files.output import check_writable
+
+    if path is None:
+        return
+    if path.suffix.lower() != suffix or path.is_dir():
+        raise refuse(f"{what} cannot be written to this", Span(str(path)), f"name a {suffix} file")
+    check_writable(path)
+
+
 def check_plot_path(path: Path | None) -> None:
     """Refuse a `--plot` that could not be written, before any work is spent on it."""
     if path is not None:

@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
+from kinetica.cli.options import (
+    CasePath,
+    PlotPath,
+    Settings,
+    check_output_path,
+    check_plot_path,
+    load_model,
+)
 from kinetica.cli.terminal import print_table, say, wrote
 from kinetica.diagnostics import Span, refuse
 
@@ -31,12 +38,8 @@ def command(
 ) -> None:
     """Rank d ln(output) / d ln(input), over all reactions and parameters."""
     from kinetica.analysis.sensitivity import sensitivity
-    from kinetica.files.output import check_writable
 
-    if output:
-        if output.suffix.lower() != ".csv" or output.is_dir():
-            raise refuse("a table cannot be written to this", Span(str(output)), "name a .csv file")
-        check_writable(output)
+    check_output_path(output, ".csv", "a table")
     check_plot_path(plot)
     result = sensitivity(load_model(case, settings), name, at=_where(at or []), initial=initial)
     say(result.heading)

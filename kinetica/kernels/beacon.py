@@ -1,7 +1,8 @@
 """Lets Python watch, and stop, a solve that is running in native code."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +13,8 @@ from kinetica.kernels.routine import Routine
 if TYPE_CHECKING:
     from kinetica.kernels.native.assembler import Function
 
+Result = TypeVar("Result")
+_POLL_SECONDS = 0.2
 _CELLS: list[np.ndarray] = []  # compiled code holds their addresses
 
 
@@ -24,15 +27,26 @@ class Beacon(Routine):
         self._cell = np.zeros(2)
         _CELLS.append(self._cell)
 
-    @property
-    def time(self) -> float:
-        return float(self._cell[0])
+    def watch(
+        self, solve: Callable[[], Result], tell: Callable[[float], None] | None = None
+    ) -> Result:
+        """Native code cannot be interrupted, so it runs beside this thread, which can stop it.
 
-    def reset(self) -> None:
+        `tell` is called now and then with the time reached, which is NaN until one is shown.
+        """
         self._cell[:] = np.nan, 0
-
-    def stop(self) -> None:
-        self._cell[1] = 1
+        with ThreadPoolExecutor(1) as pool:
+            work = pool.submit(solve)
+            try:
+                while not wait([work], _POLL_SECONDS).done:
+                    if tell:
+                        tell(float(self._cell[0]))
+            except BaseException:
+                self._cell[1] = 1
+                wait([work])
+                self._cell[:] = np.nan, 0
+                raise
+        return work.result()
 
     def on_arrays(self, *args: Array) -> list[Array]:
         return [jnp.zeros(1)]

@@ -33,12 +33,7 @@ def coordinates(engine: Engine, raw: Raw) -> dict[str, Any]:
 
 def provenance(engine: Engine, values: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes that say how a result was made."""
-    case, inputs = engine.assembly.case, engine.inputs
-    used = {
-        name: inputs.nominal[inputs.slots[name].position]
-        for name in case.parameters
-        if name in inputs.slots
-    }
+    case, used = engine.assembly.case, engine.inputs.parameters()
     attributes = {
         "title": str(case.file.title or case.mechanism.name),
         "kinetica_version": __version__,

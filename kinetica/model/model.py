@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -23,8 +22,6 @@ if TYPE_CHECKING:
     import xarray
 
 Progress = Callable[[float], None]
-_POLL_SECONDS = 0.2
-_FOR_EVER = np.float64(np.inf)
 _BISECTIONS = 20
 
 
@@ -46,9 +43,7 @@ class Model:
     @property
     def parameters(self) -> Mapping[str, float]:
         """Each parameter's value, in the unit that it was declared in."""
-        inputs = self._engine.inputs
-        names = (name for name in self._case.parameters if name in inputs.slots)
-        return {name: float(inputs.nominal[inputs.slots[name].position]) for name in names}
+        return self._engine.inputs.parameters()
 
     def __repr__(self) -> str:
         size = f"{len(self.mechanism.species)} species, {len(self.mechanism.reactions)} reactions"
@@ -124,19 +119,11 @@ def run_checked(
 def _watched(
     engine: Engine, numbers: Mapping[str, Any], inputs: np.ndarray, progress: Progress | None
 ) -> Raw:
-    """Native code cannot be interrupted, so it runs beside this thread, which can stop it."""
-    beacon, times = engine.solver.beacon, engine.assembly.system.times
+    times = engine.assembly.system.times
     first, last = engine.assembly.values([times[0], times[times.size - 1]], inputs)
-    beacon.reset()
-    with ThreadPoolExecutor(1) as pool:
-        work = pool.submit(lambda: jax.device_get(engine.compute(numbers, _FOR_EVER)))
-        try:
-            while not wait([work], _POLL_SECONDS).done:
-                if progress and beacon.time > first:
-                    progress(float((beacon.time - first) / (last - first)))
-        except BaseException:
-            beacon.stop()
-            wait([work])
-            beacon.reset()
-            raise
-    return work.result()
+
+    def tell(time: float) -> None:
+        if progress and time > first:
+            progress(float((time - first) / (last - first)))
+
+    return engine.solver.beacon.watch(lambda: jax.device_get(engine.compute(numbers, np.inf)), tell)

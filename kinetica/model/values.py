@@ -27,6 +27,11 @@ class NamedInputs:
         for number, reaction in enumerate(reactions):
             self.slots[f"{SCALE}.{reaction_name(reaction, number)}"] = Slot(number, None)
 
+    def parameters(self) -> dict[str, float]:
+        """The case's own values, in their declared units."""
+        names = (name for name in self._assembly.case.parameters if name in self.slots)
+        return {name: float(self.nominal[self.slots[name].position]) for name in names}
+
     def slot(self, name: str, span: Span | None = None) -> Slot:
         if name in self.slots:
             return self.slots[name]

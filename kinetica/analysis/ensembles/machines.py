@@ -8,8 +8,8 @@ import uuid
 import warnings
 import zlib
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -27,7 +27,6 @@ from kinetica.version import __version__
 Tasks = Iterable[tuple[int, Mapping[str, np.ndarray]]]  # a batch's number, and its inputs
 Results = Generator[tuple[int, Solved], None, None]
 
-_POLL_SECONDS = 0.2
 _CONNECTION_SECONDS = 10
 _MOST_KEPT = 4
 # On a worker: the batches that it has compiled.
@@ -42,22 +41,9 @@ class Local:
         self.threads = thread_count()
 
     def solve(self, batch: Batch, size: int, tasks: Tasks) -> Results:
-        """Native code cannot be interrupted, so it runs beside this thread, which can stop it."""
-        beacon = batch.engine.solver.beacon
-        beacon.reset()
-        with ThreadPoolExecutor(1) as pool:
-            for number, values in tasks:
-                batch.prepare(values, size)
-                work = pool.submit(batch.solve, values)
-                try:
-                    while not wait([work], _POLL_SECONDS).done:
-                        pass
-                except BaseException:
-                    beacon.stop()
-                    wait([work])
-                    beacon.reset()
-                    raise
-                yield number, work.result()
+        for number, values in tasks:
+            batch.prepare(values, size)
+            yield number, batch.engine.solver.beacon.watch(partial(batch.solve, values))
 
 
 class Cluster:

@@ -1,7 +1,7 @@
 """`kinetica.fit`."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kinetica.analysis.fitting.appraisal import appraise, profile_intervals
@@ -12,9 +12,8 @@ from kinetica.analysis.fitting.results import Fit, Interval
 from kinetica.analysis.fitting.search import descend, scattered_starts
 from kinetica.cases.fitting import Residuals
 from kinetica.diagnostics import Findings, InputWarning
-from kinetica.model.model import Model
+from kinetica.model.model import Model, Progress
 
-Progress = Callable[[float], None]
 Parameters = Mapping[str, Mapping[str, Any] | None] | Sequence[str]
 
 _RESCUE_STARTS = 7
