@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     if arguments is None:
         arguments = sys.argv[1:]
-        _prepare_process(arguments)
+        _prepare_process()
     arguments = list(arguments) or ["--help"]
     try:
         with warnings.catch_warnings():
@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _prepare_process(arguments: Sequence[str]) -> None:
+def _prepare_process() -> None:
     """Settings that suit a process which runs one command and ends."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -60,10 +60,6 @@ def _prepare_process(arguments: Sequence[str]) -> None:
     # Imports and large mechanisms make many objects and little garbage: it is slow to look for.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    if {"run", "budget", "report"}.intersection(arguments[:1]):
-        # Where Dask is installed xarray imports it, only to learn that no array is Dask's.
-        absent: dict[str, Any] = dict.fromkeys(["dask", "distributed"])
-        sys.modules.update(absent)
 
 
 def _run(arguments: list[str]) -> int:

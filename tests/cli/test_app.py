@@ -116,3 +116,18 @@ def test_a_terminal_gets_one_line_that_is_erased(monkeypatch):
         assert drawn.wait(60)
     *_, last, blank, after = sys.stderr.getvalue().split("\r")
     assert last.startswith("solving [####") and (blank, after) == (" " * len(last), "")
+
+
+@pytest.mark.parametrize(
+    "arguments", [["run"], ["budget", "A"], ["report", "-o", "r.html"]], ids=lambda a: a[0]
+)
+def test_a_command_works_as_a_process_of_its_own(arguments, write, tmp_path):
+    """Only then is the process prepared, which must not disturb the libraries."""
+    write("m.kin", "species A, B\nA -> B : 1e-3\n")
+    write("case.yaml", "mechanism: m.kin\ninitial: {A: 1e9}\ntime: {end: 1000 s}\n")
+    command = [sys.executable, "-m", "kinetica", arguments[0], "case.yaml", *arguments[1:]]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr
+    if arguments[0] == "run":
+        assert "3.679e+08" in done.stdout  # 1e9 / e
