@@ -17,7 +17,7 @@ import numpy as np
 from scipy import integrate, sparse
 
 from benchmarks.workloads import ATOL, Workload
-from kinetica.kernels.evaluator import Evaluator
+from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.symbolic.graph import Stage
 from kinetica.symbolic.hoisting import hoist
 from kinetica.symbolic.jacobian import jacobian
@@ -25,14 +25,14 @@ from kinetica.symbolic.jacobian import jacobian
 Run = Callable[[], tuple[Any, Any]]
 Peer = Callable[[Workload, float], Run]
 _FEW_MEMBERS = 4  # enough for a peer that takes them one at a time
-_MOST_FOR_DENSE = 200
+_MAX_FOR_DENSE = 200
 
 
 class Equations:
     def __init__(self, workload: Workload) -> None:
         engine = workload.model._engine
         self._system = system = engine.assembly.system
-        self._evaluate = Evaluator(native=True, is_hot=True)
+        self._evaluate = KernelEvaluator(native=True, is_hot=True)
         (self._tendency,) = hoist([system.tendency])
         self._matrix = jacobian([self._tendency], [system.state])
         inputs = {system.inputs: jnp.asarray(engine.inputs.nominal)}
@@ -49,7 +49,7 @@ class Equations:
         """Without the coupling through RO2, which would make it dense."""
         places, size = (self._matrix.rows, self._matrix.columns), self._matrix.size
         matrix = sparse.csc_array((np.asarray(self._entries(t, y)), places), (size, size))
-        return matrix[: len(y), : len(y)] if len(y) > _MOST_FOR_DENSE else matrix.toarray()
+        return matrix[: len(y), : len(y)] if len(y) > _MAX_FOR_DENSE else matrix.toarray()
 
 
 _KNOWN: dict[str, Equations] = {}
@@ -190,7 +190,7 @@ class Later:
 
 
 def peers_of(workload: Workload) -> dict[str, Peer]:
-    methods = ["BDF"] + ["LSODA"] * (len(workload.species) <= _MOST_FOR_DENSE)
+    methods = ["BDF"] + ["LSODA"] * (len(workload.species) <= _MAX_FOR_DENSE)
     known: dict[str, dict[str, Peer]] = {
         "scipy": {f"SciPy {method}": partial(_scipy, method) for method in methods},
         "diffrax": {"diffrax Kvaerno5": _diffrax},

@@ -14,7 +14,7 @@ from benchmarks.workloads import Workload
 
 ENOUGH = 0.01
 _TOLERANCES = [m * 10.0**-e for e in range(1, 7) for m in (1, 0.5, 0.3, 0.2)]
-_SECONDS, _MOST_REPEATS = 1.0, 200
+_SECONDS, _MAX_REPEATS = 1.0, 200
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Trial:
 def best_time(function: Callable[[], Any]) -> float:
     """Of as many repeats as fit into about a second. The function must be compiled already."""
     times: list[float] = []
-    while not times or (sum(times) < _SECONDS and len(times) < _MOST_REPEATS):
+    while not times or (sum(times) < _SECONDS and len(times) < _MAX_REPEATS):
         start = time.perf_counter()
         function()
         times.append(time.perf_counter() - start)

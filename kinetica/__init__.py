@@ -10,15 +10,15 @@ from kinetica.diagnostics import InputError, InputWarning
 from kinetica.version import __version__
 
 if TYPE_CHECKING:
-    from kinetica.analysis.budgets.statement import budget
-    from kinetica.analysis.ensembles.running import ensemble
-    from kinetica.analysis.ensembles.spread import quantiles
+    from kinetica.analysis.budgets.budget import budget
+    from kinetica.analysis.ensembles.ensemble import ensemble
+    from kinetica.analysis.ensembles.quantiles import quantiles
     from kinetica.analysis.fitting.fit import fit
     from kinetica.analysis.fitting.posterior import sample_posterior
     from kinetica.analysis.fitting.results import Fit, load_fit
     from kinetica.analysis.sensitivity import Sensitivity, sensitivity
     from kinetica.loading import load, load_mechanism
-    from kinetica.mechanism.parts import Mechanism
+    from kinetica.mechanism.mechanism import Mechanism
     from kinetica.model.failures import SolverError
     from kinetica.model.model import Model
     from kinetica.model.solution import Solution
@@ -27,19 +27,19 @@ if TYPE_CHECKING:
 # Imported on first use, as JAX is slow to load and checking a file does not need it.
 _HOMES = {
     "Fit": "analysis.fitting.results",
-    "Mechanism": "mechanism.parts",
+    "Mechanism": "mechanism.mechanism",
     "Model": "model.model",
     "Sensitivity": "analysis.sensitivity",
     "Solution": "model.solution",
     "SolverError": "model.failures",
-    "budget": "analysis.budgets.statement",
-    "ensemble": "analysis.ensembles.running",
+    "budget": "analysis.budgets.budget",
+    "ensemble": "analysis.ensembles.ensemble",
     "fit": "analysis.fitting.fit",
     "load": "loading",
     "load_fit": "analysis.fitting.results",
     "load_mechanism": "loading",
     "plot": "report.drawing",
-    "quantiles": "analysis.ensembles.spread",
+    "quantiles": "analysis.ensembles.quantiles",
     "sample_posterior": "analysis.fitting.posterior",
     "sensitivity": "analysis.sensitivity",
 }

@@ -1,13 +1,68 @@
-"""Mistakes in users' files: where they are, what is wrong and what to do about it."""
+"""Errors and warnings about users' input: where the mistake is, what it is, and what to do."""
 
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from enum import StrEnum, auto
 from typing import Literal
 
 _EXCERPT_WIDTH = 100
-_MOST_SHOWN = 50
+_MAX_SHOWN = 50
+
+
+class Code(StrEnum):
+    """The kind of mistake that a diagnostic reports.
+
+    Messages are for people, and their wording may change. Logic reads the code.
+    """
+
+    # Files
+    UNREADABLE_FILE = auto()  # it is absent, damaged, or in an unknown encoding
+    UNWRITABLE_FILE = auto()
+    UNSUPPORTED_FORMAT = auto()  # the kind of file, or its version, is not one that we read
+    SYNTAX = auto()
+    UNTRANSLATED = auto()  # a part of another tool's file has no equivalent here
+    LIMIT_EXCEEDED = auto()  # of size or nesting
+
+    # Names
+    UNKNOWN_NAME = auto()  # of a species, value, function, key, column, label or the like
+    RESERVED_NAME = auto()
+    DUPLICATE = auto()
+    CIRCULAR_DEFINITION = auto()
+    WRONG_ARGUMENTS = auto()
+    UNDEFINED_INPUT = auto()  # a mechanism leaves it to the case, perhaps by mistake
+    UNUSED_SPECIES = auto()
+    IGNORED_INPUT = auto()  # something is given that has no effect
+
+    # Values
+    MISSING_VALUE = auto()  # something that is needed is not given
+    INVALID_VALUE = auto()  # it is of the wrong kind, or cannot be read
+    OUT_OF_RANGE = auto()
+    IMPLAUSIBLE_VALUE = auto()
+    AMBIGUOUS_INPUT = auto()
+    ASSUMED_VALUE = auto()  # Kinetica has filled in what a file leaves out
+    ASSUMED_PHOTOLYSIS = auto()  # likewise, with the MCM's photolysis rates
+    CONFLICT = auto()  # two things that are given contradict each other
+    NOT_ALLOWED_HERE = auto()
+    INCOMPLETE_DATA = auto()  # a table has gaps, or does not cover the run
+
+    # Units
+    UNKNOWN_UNIT = auto()
+    MISSING_UNIT = auto()
+    WRONG_DIMENSION = auto()
+
+    # Chemistry
+    INVALID_REACTION = auto()
+    UNBALANCED_REACTION = auto()
+    UNSOLVABLE_EQUILIBRIUM = auto()
+    NEGATIVE_CONCENTRATION = auto()
+    UNRELIABLE_RESULT = auto()  # the result is undefined, or is lost in numerical error
+
+    # The surroundings
+    UNAVAILABLE = auto()  # an optional package, or a scheduler
+
+    UNCLASSIFIED = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +79,11 @@ class Span:
         return f"{self.file}:{self.line}:{self.column}" if self.line else self.file
 
     def excerpt(self) -> list[str]:
-        """The source line, cut to a readable width, and a row of carets under the place."""
+        """Return the source line, cut to a readable width, and a row of carets under the place."""
         if not self.text.strip():
             return []
-        start = max(0, self.column - 1 - _EXCERPT_WIDTH // 2)
-        start = 0 if len(self.text) <= _EXCERPT_WIDTH else start
+        is_long = len(self.text) > _EXCERPT_WIDTH
+        start = max(0, self.column - 1 - _EXCERPT_WIDTH // 2) if is_long else 0
         shown = self.text[start : start + _EXCERPT_WIDTH].rstrip()
         shown = "".join(c if c.isprintable() else " " for c in shown)
         offset = self.column - 1 - start
@@ -45,36 +100,72 @@ class Diagnostic:
     span: Span | None = None
     remedy: str = ""
     severity: Literal["error", "warning"] = "error"
+    code: Code = field(default=Code.UNCLASSIFIED, kw_only=True)
 
     def __str__(self) -> str:
         place = f"{self.span}: " if self.span else ""
         lines = [f"{place}{self.severity}: {self.message}"]
-        lines += self.span.excerpt() if self.span else []
-        lines += [f"  help: {self.remedy}"] if self.remedy else []
+        if self.span:
+            lines += self.span.excerpt()
+        if self.remedy:
+            lines.append(f"  help: {self.remedy}")
         return "\n".join(lines)
 
 
 class InputError(ValueError):
-    """A mechanism, case, table or argument is wrong. The text lists every mistake found."""
+    """A mechanism, case, table or argument is wrong.
+
+    The text of the error lists every mistake that was found, each with its file, its line and a
+    remedy.
+
+    Parameters
+    ----------
+    *diagnostics
+        The mistakes. Kinetica supplies these; a program only needs to catch the error.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> try:
+    ...     kinetica.load("examples/troposphere_box.yaml", {"time.end": "2 furlongs"})
+    ... except kinetica.InputError as error:
+    ...     print("'furlongs' is not a known unit" in str(error))
+    True
+    """
 
     def __init__(self, *diagnostics: Diagnostic) -> None:
         super().__init__(*diagnostics)
         self.diagnostics = diagnostics
 
     def __str__(self) -> str:
-        texts = [str(diagnostic) for diagnostic in self.diagnostics[:_MOST_SHOWN]]
-        if len(self.diagnostics) > _MOST_SHOWN:
-            texts.append(f"... and {len(self.diagnostics) - _MOST_SHOWN} more")
+        texts = [str(diagnostic) for diagnostic in self.diagnostics[:_MAX_SHOWN]]
+        if len(self.diagnostics) > _MAX_SHOWN:
+            texts.append(f"... and {len(self.diagnostics) - _MAX_SHOWN} more")
         return "\n".join(texts)
 
 
 class InputWarning(UserWarning):
-    """An input is legal, but probably not what was meant."""
+    """An input is legal, but is probably not what was meant.
+
+    Examples
+    --------
+    This turns the warning about a parameter that nothing reads into an error:
+
+    >>> import warnings
+    >>> import kinetica
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", kinetica.InputWarning)
+    ...     kinetica.load("examples/troposphere_box.yaml", {"parameters.spare": 1})
+    Traceback (most recent call last):
+    kinetica.diagnostics.InputWarning: ... nothing reads the parameter 'spare'...
+    """
 
 
-def refuse(message: str, span: Span | None = None, remedy: str = "") -> InputError:
-    """The error for a single mistake: ``raise refuse(...)``."""
-    return InputError(Diagnostic(message, span, remedy))
+def refuse(
+    message: str, span: Span | None = None, remedy: str = "", *, code: Code = Code.UNCLASSIFIED
+) -> InputError:
+    """Return the error for a single mistake: ``raise refuse(...)``."""
+    return InputError(Diagnostic(message, span, remedy, code=code))
 
 
 class Findings:
@@ -86,11 +177,25 @@ class Findings:
     def add(self, diagnostics: Iterable[Diagnostic]) -> None:
         self._found.update(dict.fromkeys(diagnostics))
 
-    def error(self, message: str, span: Span | None = None, remedy: str = "") -> None:
-        self.add([Diagnostic(message, span, remedy)])
+    def error(
+        self,
+        message: str,
+        span: Span | None = None,
+        remedy: str = "",
+        *,
+        code: Code = Code.UNCLASSIFIED,
+    ) -> None:
+        self.add([Diagnostic(message, span, remedy, code=code)])
 
-    def warn(self, message: str, span: Span | None = None, remedy: str = "") -> None:
-        self.add([Diagnostic(message, span, remedy, "warning")])
+    def warn(
+        self,
+        message: str,
+        span: Span | None = None,
+        remedy: str = "",
+        *,
+        code: Code = Code.UNCLASSIFIED,
+    ) -> None:
+        self.add([Diagnostic(message, span, remedy, "warning", code=code)])
 
     @contextmanager
     def catching(self) -> Iterator[None]:
@@ -109,6 +214,7 @@ class Findings:
         return self._in_file_order("warning")
 
     def raise_errors(self) -> None:
+        """Raise an InputError with all the errors, if there are any."""
         if errors := self.errors:
             raise InputError(*errors)
 
@@ -120,13 +226,13 @@ class Findings:
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:
-    """The known name most like `name`, if any is close."""
+    """Return the known name most like `name`, if any is close."""
     by_folded = {candidate.casefold(): candidate for candidate in known if candidate != name}
     close = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.65)
     return by_folded[close[0]] if close else None
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
-    """A remedy that offers the known name most like `name`, or `otherwise`."""
+    """Return a remedy that offers the known name most like `name`, or else `otherwise`."""
     close = closest(name, known)
     return otherwise if close is None else f"did you mean '{close}'?"

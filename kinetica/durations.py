@@ -1,6 +1,8 @@
 """Lengths of time in the unit that people would say them in."""
 
-_UNITS = {"yr": 365.25 * 86400, "day": 86400.0, "h": 3600.0, "min": 60.0}
+from kinetica.constants import SECONDS_PER_DAY, SECONDS_PER_YEAR
+
+_UNITS = {"yr": SECONDS_PER_YEAR, "day": SECONDS_PER_DAY, "h": 3600.0, "min": 60.0}
 
 
 def time_unit(seconds: float) -> tuple[str, float]:

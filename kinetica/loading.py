@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from kinetica import formats
 from kinetica.diagnostics import Diagnostic, InputWarning
-from kinetica.mechanism.parts import Mechanism
+from kinetica.io import mechanisms
+from kinetica.mechanism.mechanism import Mechanism
 
 if TYPE_CHECKING:
     from kinetica.model.model import Model
@@ -17,7 +17,7 @@ PathLike = str | os.PathLike[str]
 
 def load_mechanism(source: PathLike | Sequence[PathLike]) -> Mechanism:
     """Read and check a .kin, KPP, FACSIMILE or MUSICA file, a bundled name, or a list of these."""
-    mechanism = formats.load_mechanism(source)  # type: ignore[arg-type]
+    mechanism = mechanisms.load_mechanism(source)  # type: ignore[arg-type]
     _warn(mechanism.warnings)
     return mechanism
 
@@ -27,7 +27,7 @@ def load(case: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None
 
     `overrides` replaces parameters or keys of the case, such as `time.end` or `initial.NO`.
     """
-    from kinetica.cases.loading import load_case
+    from kinetica.case.loading import load_case
     from kinetica.model.model import Model
 
     loaded = load_case(case, overrides)

@@ -10,14 +10,17 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, lru_cache
 
+from kinetica.constants import (
+    AVOGADRO,
+    SECONDS_PER_DAY,
+    SECONDS_PER_YEAR,
+    STANDARD_ATMOSPHERE,
+    ZERO_CELSIUS,
+)
 from kinetica.diagnostics import Span, refuse, suggest
-
-AVOGADRO = 6.02214076e23
-BOLTZMANN = 1.380649e-16  # erg/K
 
 _LONGEST_UNIT = 100
 _HIGHEST_POWER = 24
-_ICE_POINT = 273.15
 
 
 def _tidy(power: float) -> float:
@@ -136,9 +139,9 @@ _UNITS: dict[str, tuple[float, Dimension, str, str]] = {
     "celsius": (1, TEMPERATURE, "", "degC °C ℃ Celsius deg_C degree_Celsius"),
     "minute": (60, TIME, "", "min mins minutes"),
     "hour": (3600, TIME, "", "h hr hrs hours"),
-    "day": (86400, TIME, "", "d days"),
-    "week": (7 * 86400, TIME, "", "weeks"),
-    "year": (365.25 * 86400, TIME, "", "yr years"),
+    "day": (SECONDS_PER_DAY, TIME, "", "d days"),
+    "week": (7 * SECONDS_PER_DAY, TIME, "", "weeks"),
+    "year": (SECONDS_PER_YEAR, TIME, "", "yr years"),
     "hertz": (1, FREQUENCY, "Hz", ""),
     "micron": (1e-4, LENGTH, "", "microns"),
     "angstrom": (1e-8, LENGTH, "", "Å"),
@@ -154,8 +157,8 @@ _UNITS: dict[str, tuple[float, Dimension, str, str]] = {
     "bar": (1e6, PRESSURE, "bar", ""),
     "mb": (1e3, PRESSURE, "", ""),
     "barye": (1, PRESSURE, "", ""),
-    "atmosphere": (1013250, PRESSURE, "atm", ""),
-    "torr": (1013250 / 760, PRESSURE, "Torr torr", ""),
+    "atmosphere": (STANDARD_ATMOSPHERE, PRESSURE, "atm", ""),
+    "torr": (STANDARD_ATMOSPHERE / 760, PRESSURE, "Torr torr", ""),
     "mmHg": (1333.22387415, PRESSURE, "", ""),
     "dalton": (1 / AVOGADRO, MASS, "", "Da amu"),
     "dobson": (2.6867e16, LENGTH**-2, "", "DU"),
@@ -310,7 +313,7 @@ def _parse(text: str) -> Unit:
     # Rounding away the last bits makes 1 km exactly 1e5 cm, whichever way it was reached.
     rounded = float(f"{factor:.12g}")
     factor = rounded if math.isclose(rounded, factor, rel_tol=2e-15) else factor
-    offset = _ICE_POINT if symbols == [_Symbol("", "celsius", 1)] else 0.0
+    offset = ZERO_CELSIUS if symbols == [_Symbol("", "celsius", 1)] else 0.0
     return Unit(factor, offset, dimension, int(air))
 
 

@@ -4,10 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kinetica.constants import AVOGADRO, BOLTZMANN
 from kinetica.diagnostics import InputError, Span
 from kinetica.units import (
-    AVOGADRO,
-    BOLTZMANN,
     DIMENSIONLESS,
     FREQUENCY,
     LENGTH,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from kinetica.cases.case import Case
-from kinetica.geometry.assembly import Assembly
-from kinetica.mechanism.expressions import Expression, Number
+from kinetica.assembly.assembly import Assembly
+from kinetica.case.case import Case
+from kinetica.expressions.tree import Expression, Number
 
 _ROUNDING = 1e-9
 

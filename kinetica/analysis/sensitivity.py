@@ -13,19 +13,19 @@ import numpy as np
 from jax import Array
 
 from kinetica.analysis import probes
-from kinetica.cases.schema import LOOKS_LIKE_DATE
+from kinetica.assembly.assembly import Assembly
+from kinetica.case.schema.sections import LOOKS_LIKE_DATE
+from kinetica.chemistry.network import reaction_name
 from kinetica.diagnostics import InputWarning, Span, refuse, suggest
-from kinetica.files.dates import parse_instant
-from kinetica.files.output import write_csv
-from kinetica.geometry.assembly import Assembly
-from kinetica.language import parse_value
-from kinetica.language.printer import format_equation
-from kinetica.mechanism.expressions import Number
-from kinetica.model.engine import Engine
+from kinetica.expressions.tree import Number
+from kinetica.io.kin import parse_value
+from kinetica.io.kin.printer import format_equation
+from kinetica.io.output import write_csv
+from kinetica.io.tables.dates import parse_instant
+from kinetica.lowering.inputs import INITIAL, SCALE
+from kinetica.model.engine import CompiledModel
 from kinetica.model.model import Model, run_checked
-from kinetica.physics.inputs import INITIAL, SCALE
-from kinetica.physics.network import reaction_name
-from kinetica.solvers.outcome import Report, Status
+from kinetica.solvers.statistics import SolveStats, Status
 from kinetica.symbolic.graph import ONE
 from kinetica.units import LENGTH, NUMBER_DENSITY, TIME, Dimension, parse_unit
 
@@ -120,7 +120,7 @@ def sensitivity(
         raise refuse(message, remedy=f"give no {' or '.join(places)}")
     assembly.check(inputs)
 
-    engine = Engine(assembly)
+    engine = CompiledModel(assembly)
     varied = _varied(engine, inputs, initial)
     # The vector `scale` takes over every factor, so that one of zero has a derivative too.
     factors = [*(f"{SCALE}.{label}" for label in case.file.scale), *numbers]
@@ -187,7 +187,7 @@ def _measure(name: str, given: Any, dimension: Dimension, bare: str) -> float:
     raise refuse(f"'{given}' is not a value for {name}", span, f"write it as '10 {bare}'")
 
 
-def _varied(engine: Engine, inputs: np.ndarray, initial: bool) -> dict[str, np.ndarray]:
+def _varied(engine: CompiledModel, inputs: np.ndarray, initial: bool) -> dict[str, np.ndarray]:
     slots, count = engine.inputs.slots, engine.inputs.reaction_count
     names = [name for name in engine.assembly.case.parameters if name in slots]
     if initial:
@@ -196,8 +196,8 @@ def _varied(engine: Engine, inputs: np.ndarray, initial: bool) -> dict[str, np.n
 
 
 def _observe(
-    engine: Engine, output: str, places: Mapping[str, float], values: dict[str, Array]
-) -> tuple[Array, Report]:
+    engine: CompiledModel, output: str, places: Mapping[str, float], values: dict[str, Array]
+) -> tuple[Array, SolveStats]:
     raw = engine.compute(values, jnp.inf)
     value = engine.output(raw, output)
     axes = engine.dimensions(output)
@@ -222,7 +222,9 @@ def _in_molecules(assembly: Assembly, name: str, inputs: np.ndarray) -> float:
     return float(np.mean(size))
 
 
-def _in_words(engine: Engine, inputs: np.ndarray, output: str, places: Mapping[str, float]) -> str:
+def _in_words(
+    engine: CompiledModel, inputs: np.ndarray, output: str, places: Mapping[str, float]
+) -> str:
     axes = engine.dimensions(output)
     parts = ["in the steady state"]
     if "time" in axes:
@@ -234,7 +236,7 @@ def _in_words(engine: Engine, inputs: np.ndarray, output: str, places: Mapping[s
 
 
 def _responses(
-    engine: Engine, varied: Mapping[str, np.ndarray], slopes: Mapping[str, Any], value: float
+    engine: CompiledModel, varied: Mapping[str, np.ndarray], slopes: Mapping[str, Any], value: float
 ) -> list[Response]:
     rows = []
     for number, reaction in enumerate(engine.assembly.case.mechanism.reactions):

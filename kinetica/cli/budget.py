@@ -38,8 +38,8 @@ def command(
     plot: PlotPath = None,
 ) -> None:
     """Rank the sources and sinks of a species, and give its lifetime."""
-    from kinetica.analysis.budgets.statement import budgets
-    from kinetica.files.output import check_dataset_path, write_dataset
+    from kinetica.analysis.budgets.budget import budgets
+    from kinetica.io.output import check_dataset_path, write_dataset
 
     if output:
         check_dataset_path(output)
@@ -75,8 +75,8 @@ def _place(options: list[str]) -> dict[str, str]:
 
 
 def _seconds(text: str) -> float:
-    from kinetica.language import parse_value
-    from kinetica.mechanism.expressions import Number
+    from kinetica.expressions.tree import Number
+    from kinetica.io.kin import parse_value
     from kinetica.units import TIME, parse_unit
 
     span = Span("--at time")

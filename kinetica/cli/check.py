@@ -9,7 +9,7 @@ from kinetica.diagnostics import Findings
 from kinetica.report.text import cell, counted
 
 if TYPE_CHECKING:
-    from kinetica.geometry.assembly import Assembly
+    from kinetica.assembly.assembly import Assembly
 
 
 def command(file: FileName, settings: Settings = None) -> None:

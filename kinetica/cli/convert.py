@@ -40,9 +40,9 @@ def command(
 
 
 def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) -> None:
-    from kinetica.files.output import replacing
-    from kinetica.formats import is_mechanism_file, load_mechanism
-    from kinetica.formats.export import export
+    from kinetica.io.kin_export import export
+    from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
+    from kinetica.io.output import replacing
 
     for source in sources:
         if source.is_file() and not is_mechanism_file(source):
@@ -60,10 +60,10 @@ def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) ->
 
 
 def _convert_model(folder: Path, sources: list[Path], target: Path, findings: Findings) -> None:
-    from kinetica.cases.loading import load_case
-    from kinetica.files.output import replacing
-    from kinetica.formats.atchem2.conversion import convert_model
-    from kinetica.geometry.assembly import Assembly
+    from kinetica.assembly.assembly import Assembly
+    from kinetica.case.loading import load_case
+    from kinetica.io.atchem2.conversion import convert_model
+    from kinetica.io.output import replacing
 
     if target.is_file() or target.suffix.lower() in (".kin", ".yaml", ".yml"):
         remedy = "name a new folder; to convert the mechanism alone, name that file as the source"

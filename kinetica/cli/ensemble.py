@@ -13,7 +13,7 @@ from kinetica.report.text import counted
 if TYPE_CHECKING:
     import xarray
 
-_MOST_SHOWN = 12
+_MAX_SHOWN = 12
 
 
 def command(
@@ -50,8 +50,9 @@ def command(
     plot: PlotPath = None,
 ) -> None:
     """Run a case many times, with inputs from a table or from distributions."""
-    from kinetica.analysis.ensembles import running, spread
-    from kinetica.files.output import check_dataset_path, write_dataset
+    from kinetica.analysis.ensembles.ensemble import ensemble
+    from kinetica.analysis.ensembles.quantiles import quantiles as quantiles_of
+    from kinetica.io.output import check_dataset_path, write_dataset
     from kinetica.report.highlights import telling_outputs
 
     taken = [members.resolve()] if members else []
@@ -66,18 +67,18 @@ def command(
     if streamed and Path(f"{streamed}.partial").is_dir():
         note(f"found unfinished work in {streamed}.partial")
     with progress("solving") as report:
-        data = running.ensemble(model, members, streamed, scheduler=scheduler, progress=report)
+        data = ensemble(model, members, streamed, scheduler=scheduler, progress=report)
     with data:
         if output and not streamed:
             write_dataset(_without_vectors(data), output)
         if output:
             wrote(output)
-        summary = spread.quantiles(data)
+        summary = quantiles_of(data)
     good, failed = summary.attrs["members"], summary.attrs["failed_members"]
     say(f"{counted(good + failed, 'member')}, of which {failed:,} failed")
     if not good:
         raise typer.Exit(1)
-    names = telling_outputs(summary, _MOST_SHOWN)
+    names = telling_outputs(summary, _MAX_SHOWN)
     _print(summary, names)
     if quantiles:
         write_dataset(summary, quantiles)

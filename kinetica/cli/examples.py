@@ -21,8 +21,8 @@ def command(
 
     The tables that it reads come with it. No file is overwritten.
     """
-    from kinetica.files.tree import Map
-    from kinetica.files.yaml_tree import read_yaml
+    from kinetica.io.yaml.reader import read_yaml
+    from kinetica.io.yaml.tree import Map
 
     cases = {path.stem: path for path in sorted(EXAMPLES.glob("*.yaml"))}
     if name is not None:
@@ -57,7 +57,7 @@ def _with_its_files(case: Path) -> list[Path]:
 
 
 def _copy(sources: list[Path]) -> None:
-    from kinetica.files.output import check_writable, replacing
+    from kinetica.io.output import check_writable, replacing
 
     findings, new = Findings(), {}
     for source in sources:

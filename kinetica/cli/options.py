@@ -12,8 +12,8 @@ from kinetica.cli.terminal import print_warnings
 from kinetica.diagnostics import Span, refuse
 
 if TYPE_CHECKING:
-    from kinetica.geometry.assembly import Assembly
-    from kinetica.mechanism.parts import Mechanism
+    from kinetica.assembly.assembly import Assembly
+    from kinetica.mechanism.mechanism import Mechanism
     from kinetica.model.model import Model
 
 Named = TypeVar("Named", str, Path)
@@ -87,7 +87,7 @@ def load_model(case: Path, settings: Iterable[str] | None) -> "Model":
 
 def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, Assembly | None]":
     """A mechanism, with its assembled case if the file is a case. Neither needs JAX."""
-    from kinetica.formats import is_mechanism_file, load_mechanism
+    from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
 
     if is_mechanism_file(file):
         mechanism = load_mechanism(file)
@@ -98,8 +98,8 @@ def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, As
         print_warnings(mechanism.warnings)
         return mechanism, None
 
-    from kinetica.cases.loading import load_case
-    from kinetica.geometry.assembly import Assembly
+    from kinetica.assembly.assembly import Assembly
+    from kinetica.case.loading import load_case
 
     assembly = Assembly(load_case(file, overrides(settings)))
     print_warnings(assembly.case.warnings)
@@ -108,7 +108,7 @@ def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, As
 
 def check_output_path(path: Path | None, suffix: str, what: str) -> None:
     """Refuse a file that could not be written, before any work is spent on it."""
-    from kinetica.files.output import check_writable
+    from kinetica.io.output import check_writable
 
     if path is None:
         return

@@ -29,7 +29,7 @@ def command(
 
     It has the inputs, plots, budgets, sensitivities or the fit, and the solver's statistics.
     """
-    from kinetica.files.output import check_writable, replacing
+    from kinetica.io.output import check_writable, replacing
 
     if output.suffix.lower() not in (".html", ".htm") or output.is_dir():
         raise refuse("a report cannot be written to this", Span(str(output)), "name a .html file")

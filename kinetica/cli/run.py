@@ -12,7 +12,7 @@ from kinetica.report.text import cell
 if TYPE_CHECKING:
     import xarray
 
-_MOST_SHOWN = 18
+_MAX_SHOWN = 18
 
 
 def command(
@@ -25,7 +25,7 @@ def command(
     plot: PlotPath = None,
 ) -> None:
     """Solve a case, and print a short summary."""
-    from kinetica.files.output import check_dataset_path, write_dataset
+    from kinetica.io.output import check_dataset_path, write_dataset
 
     if output:
         check_dataset_path(output)
@@ -52,10 +52,10 @@ def command(
 def _summarise(data: "xarray.Dataset") -> None:
     from kinetica.report.highlights import outcome, output_tables, telling_outputs
 
-    names = telling_outputs(data, _MOST_SHOWN)
+    names = telling_outputs(data, _MAX_SHOWN)
     say(": ".join(filter(None, [cell(data.attrs["title"]), outcome(data)])))
     for headers, rows in output_tables(data, names):
         say()
         print_table(headers, rows)
-    if len(data.data_vars) > _MOST_SHOWN:
+    if len(data.data_vars) > _MAX_SHOWN:
         say(f"\nThese are {len(names)} of {len(data.data_vars):,} outputs; -o FILE writes all.")

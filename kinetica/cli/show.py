@@ -25,12 +25,14 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Print reactions, coefficients, ODEs, the Jacobian or its sparsity."""
-    from kinetica.report.latex import Latex
+    from kinetica.report.latex import LatexNotation
     from kinetica.report.listings import Listings
-    from kinetica.report.notation import Text
+    from kinetica.report.notation import TextNotation
 
     mechanism, assembly = load_file(file, settings)
-    listings = Listings(mechanism, assembly, Latex(mechanism) if latex else Text(), species or ())
+    listings = Listings(
+        mechanism, assembly, LatexNotation(mechanism) if latex else TextNotation(), species or ()
+    )
     wanted = {
         listings.reactions: reactions,
         listings.coefficients: coefficients,

@@ -18,7 +18,7 @@ from kinetica.report.text import cell, printable
 _QUIET_SECONDS = 1.0  # quick work shows no progress
 _SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_FRAMES = 0.2
-_MOST_WARNINGS = 20
+_MAX_WARNINGS = 20
 
 
 def say(text: str = "") -> None:
@@ -46,10 +46,10 @@ def wrote(path: Path) -> None:
 
 
 def print_warnings(warnings: Sequence[Diagnostic]) -> None:
-    for warning in warnings[:_MOST_WARNINGS]:
+    for warning in warnings[:_MAX_WARNINGS]:
         note(str(warning))
-    if len(warnings) > _MOST_WARNINGS:
-        note(f"... and {len(warnings) - _MOST_WARNINGS} more warnings")
+    if len(warnings) > _MAX_WARNINGS:
+        note(f"... and {len(warnings) - _MAX_WARNINGS} more warnings")
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

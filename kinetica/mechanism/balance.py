@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from kinetica.diagnostics import Findings
 from kinetica.mechanism.builtins import CHARGE
 from kinetica.mechanism.composition import format_atoms
-from kinetica.mechanism.parts import Mechanism, Reaction, Term
+from kinetica.mechanism.mechanism import Mechanism, Reaction, StoichiometricTerm
 from kinetica.mechanism.phases import involves_liquid
 
 _TOLERANCE = 1e-9
 
 
-def _total(mechanism: Mechanism, terms: Iterable[Term], quantity: str) -> float:
+def _total(mechanism: Mechanism, terms: Iterable[StoichiometricTerm], quantity: str) -> float:
     total = 0.0
     for term in terms:
         if species := mechanism.species.get(term.species):

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import NamedTuple
 
+from kinetica.frozen import FrozenDict
 from kinetica.units import (
     DIMENSIONLESS,
     LENGTH,
@@ -15,7 +15,7 @@ from kinetica.units import (
     Dimension,
 )
 
-VARIABLES: Mapping[str, Dimension] = MappingProxyType(
+VARIABLES: Mapping[str, Dimension] = FrozenDict(
     {
         "T": TEMPERATURE,
         "p": PRESSURE,
@@ -49,7 +49,7 @@ class Arity(NamedTuple):
 
 _OF_ONE = "exp log ln log10 sqrt abs sin cos tan asin acos atan sinh cosh tanh erf erfc floor"
 
-FUNCTIONS: Mapping[str, Arity] = MappingProxyType(
+FUNCTIONS: Mapping[str, Arity] = FrozenDict(
     {
         **dict.fromkeys(_OF_ONE.split(), Arity(1, 1)),
         "min": Arity(2, math.inf),

@@ -1,10 +1,13 @@
 """Everything that can be wrong with a mechanism, whichever format it came from."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from types import MappingProxyType
 from typing import Any
 
 from kinetica.diagnostics import Findings, Span, suggest
+from kinetica.expressions.dimensions import DimensionChecker
+from kinetica.expressions.evaluation import ConstantEvaluator
+from kinetica.expressions.tree import Concentration, Expression, Name
+from kinetica.frozen import FrozenDict
 from kinetica.mechanism.balance import check_balance
 from kinetica.mechanism.builtins import (
     ENVIRONMENT,
@@ -15,20 +18,26 @@ from kinetica.mechanism.builtins import (
 )
 from kinetica.mechanism.coefficients import STANDARD_AIR, CoefficientChecker
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS
-from kinetica.mechanism.dimensions import Checker
-from kinetica.mechanism.evaluation import Evaluator
-from kinetica.mechanism.expressions import Concentration, Expression, Name
-from kinetica.mechanism.parts import AIR, GAS, Family, Function, Mechanism, Reaction, Species, Term
+from kinetica.mechanism.mechanism import (
+    AIR,
+    GAS,
+    Family,
+    Function,
+    Mechanism,
+    Reaction,
+    Species,
+    StoichiometricTerm,
+)
 from kinetica.mechanism.phases import concentration_dimension
 from kinetica.mechanism.references import inputs, photolyses, reached
 from kinetica.units import FREQUENCY, Dimension
 
 __all__ = ["check_mechanism", "inputs", "photolyses"]
 
-_NOTHING: Mapping[str, Any] = MappingProxyType({})
+_NOTHING: Mapping[str, Any] = FrozenDict({})
 _Warning = tuple[str, Span | None, str]  # message, place, remedy
-_MOST_OF_A_KIND = 20
-_MOST_INPUTS_DOUBTED = 50
+_MAX_OF_A_KIND = 20
+_MAX_INPUTS_DOUBTED = 50
 NAMES_ELSEWHERE = {
     "temp": "T",
     "temperature": "T",
@@ -49,12 +58,12 @@ def check_mechanism(
     imported: bool = False,
 ) -> None:
     """Report errors and warnings. `imported` omits those on the style of another tool's file."""
-    checker = Checker(mechanism, library, findings, supplied, builtins)
+    checker = DimensionChecker(mechanism, library, findings, supplied, builtins)
     _check_declarations(mechanism, findings)
     _check_definitions(mechanism, checker, supplied)
     reactions = _declared_reactions(mechanism, checker, findings)
     coefficients = CoefficientChecker(
-        mechanism, checker, Evaluator(mechanism, library, STANDARD_AIR, supplied), findings
+        mechanism, checker, ConstantEvaluator(mechanism, library, STANDARD_AIR, supplied), findings
     )
     for reaction in reactions:
         with findings.catching():
@@ -100,7 +109,9 @@ def _check_declarations(m: Mechanism, findings: Findings) -> None:
             findings.error(f"{name}() is built in", function.span, "choose another name")
 
 
-def _check_definitions(m: Mechanism, checker: Checker, supplied: Mapping[str, Expression]) -> None:
+def _check_definitions(
+    m: Mechanism, checker: DimensionChecker, supplied: Mapping[str, Expression]
+) -> None:
     for name, value in (*m.definitions.items(), *m.parameters.items(), *m.defaults.items()):
         checker.measure(Name(name, span=value.span))
         if name in ENVIRONMENT and name in m.defaults and name not in supplied:
@@ -121,11 +132,13 @@ def _check_definitions(m: Mechanism, checker: Checker, supplied: Mapping[str, Ex
                 )
 
 
-def _declared_reactions(m: Mechanism, checker: Checker, findings: Findings) -> list[Reaction]:
+def _declared_reactions(
+    m: Mechanism, checker: DimensionChecker, findings: Findings
+) -> list[Reaction]:
     """Report undeclared species, and return the reactions that have none."""
     remedies: dict[str, str] = {}
 
-    def are_declared(terms: Iterable[Term], span: Span | None) -> bool:
+    def are_declared(terms: Iterable[StoichiometricTerm], span: Span | None) -> bool:
         missing = [t for t in terms if t.species not in m.species and t.species != AIR]
         for term in missing:
             name = term.species
@@ -168,7 +181,7 @@ def _check_labels(m: Mechanism, findings: Findings) -> None:
             labelled[reaction.label] = reaction
 
 
-def _side(terms: Iterable[Term]) -> frozenset[tuple[str, float]]:
+def _side(terms: Iterable[StoichiometricTerm]) -> frozenset[tuple[str, float]]:
     totals: dict[str, float] = {}
     for term in terms:
         totals[term.species] = totals.get(term.species, 0) + term.coefficient
@@ -178,9 +191,9 @@ def _side(terms: Iterable[Term]) -> frozenset[tuple[str, float]]:
 def _warn_sparingly(warnings: Iterable[_Warning], kind: str, findings: Findings) -> None:
     """A large converted mechanism has hundreds of these, which would bury all others."""
     found = list(warnings)
-    for warning in found[:_MOST_OF_A_KIND]:
+    for warning in found[:_MAX_OF_A_KIND]:
         findings.warn(*warning)
-    if rest := found[_MOST_OF_A_KIND:]:
+    if rest := found[_MAX_OF_A_KIND:]:
         _, span, remedy = rest[0]
         findings.warn(f"{kind} from here on are not listed: {len(rest)} more", span, remedy)
 
@@ -234,7 +247,7 @@ def _warn_of_inputs(
 ) -> None:
     needed = [(name, span) for name, span in inputs(m, library).items() if name not in provided]
     known = [*m.parameters, *m.definitions, *m.defaults, *provided, *VARIABLES]
-    for name, span in needed[:_MOST_INPUTS_DOUBTED]:
+    for name, span in needed[:_MAX_INPUTS_DOUBTED]:
         if name in m.species or name in m.families:
             remedy = f"write [{name}] for its concentration"
         elif name in m.functions or name in library or name in FUNCTIONS:

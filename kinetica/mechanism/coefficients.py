@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 
+from kinetica.constants import BOLTZMANN
 from kinetica.diagnostics import Findings, Span, refuse
-from kinetica.mechanism import quantities
+from kinetica.expressions import quantities
+from kinetica.expressions.arguments import bind
+from kinetica.expressions.dimensions import DimensionChecker
+from kinetica.expressions.evaluation import ConstantEvaluator
+from kinetica.expressions.quantities import Freedom, Quantity
+from kinetica.expressions.tree import Call, Expression
+from kinetica.expressions.unit_errors import describe, mismatch, usual_unit
 from kinetica.mechanism.builtins import TRANSFER
-from kinetica.mechanism.calls import bind
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS
-from kinetica.mechanism.dimensions import Checker
-from kinetica.mechanism.evaluation import Evaluator
-from kinetica.mechanism.expressions import Call, Expression
-from kinetica.mechanism.mismatches import describe, mismatch, usual_unit
-from kinetica.mechanism.parts import Mechanism, Reaction, Term
+from kinetica.mechanism.mechanism import Mechanism, Reaction, StoichiometricTerm
 from kinetica.mechanism.phases import (
     condensed_phases,
     is_dissolution,
@@ -21,9 +23,7 @@ from kinetica.mechanism.phases import (
     phase_of,
     running_phases,
 )
-from kinetica.mechanism.quantities import Freedom, Quantity
 from kinetica.units import (
-    BOLTZMANN,
     DIFFUSIVITY,
     DIMENSIONLESS,
     MASS,
@@ -56,8 +56,8 @@ class CoefficientChecker:
     def __init__(
         self,
         mechanism: Mechanism,
-        checker: Checker,
-        evaluator: Evaluator,
+        checker: DimensionChecker,
+        evaluator: ConstantEvaluator,
         findings: Findings,
     ) -> None:
         self._mechanism, self._checker = mechanism, checker
@@ -97,7 +97,7 @@ class CoefficientChecker:
             self._values[expression] = self._evaluator.value(expression)
         return self._values[expression]
 
-    def _product(self, terms: Sequence[Term]) -> Dimension:
+    def _product(self, terms: Sequence[StoichiometricTerm]) -> Dimension:
         m = self._mechanism
         key = tuple((phase_of(m, term.species), term.coefficient) for term in terms)
         if key not in self._expected:
@@ -117,8 +117,8 @@ class CoefficientChecker:
     def _one_way(
         self,
         reaction: Reaction,
-        reactants: Sequence[Term],
-        products: Sequence[Term],
+        reactants: Sequence[StoichiometricTerm],
+        products: Sequence[StoichiometricTerm],
         coefficient: Expression,
         direction: str,
     ) -> None:
@@ -149,7 +149,7 @@ class CoefficientChecker:
     def _check_speed(
         self,
         reaction: Reaction,
-        reactants: Sequence[Term],
+        reactants: Sequence[StoichiometricTerm],
         coefficient: Expression,
         dimension: Dimension,
         value: float,

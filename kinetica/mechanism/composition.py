@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping
 from decimal import Decimal
-from types import MappingProxyType
 
 from kinetica.diagnostics import Span, refuse
-from kinetica.mechanism.parts import GAS, Species
+from kinetica.frozen import FrozenDict
+from kinetica.mechanism.mechanism import GAS, Species
 
 UNKNOWN = "?"
 NO_ATOMS = "0"
@@ -32,7 +32,7 @@ def _weights(table: str) -> dict[str, float]:
     return dict(zip(words[::2], map(float, words[1::2]), strict=True))
 
 
-ATOMIC_WEIGHTS: Mapping[str, float] = MappingProxyType(_weights(_NON_METALS + _METALS))
+ATOMIC_WEIGHTS: Mapping[str, float] = FrozenDict(_weights(_NON_METALS + _METALS))
 _METAL_SYMBOLS = frozenset(_weights(_METALS))
 
 _PIECE = re.compile(r"\(|([A-Z][a-z]*|\))([0-9]{1,9}(?:\.[0-9]+)?)?")
@@ -41,7 +41,7 @@ _SUFFIX = re.compile(r"(?:\((?:[a-z][a-z0-9_]*|[1-4][A-Z][a-z]*|I{1,3}|IV|VI{0,3
 _DIGIT_AS_CHARGE = re.compile(r"([A-Z][a-z]?)([2-9])")
 _OXYANION_WITH_DIGIT = re.compile(r"(.*O[2-9])([2-4])")
 _NUMBERED_CHARGE = re.compile(r"(.+)(?:-([1-4])|\(([1-4])-\))")  # SO4-2, SO4(2-)
-_MOST_ATOMS_IN_A_NAME = 99  # beyond this the digits are a serial number, as in C510O2
+_MAX_ATOMS_IN_A_NAME = 99  # beyond this the digits are a serial number, as in C510O2
 _LONGEST_FORMULA = 200
 
 
@@ -67,7 +67,7 @@ def parse_formula(formula: str) -> Mapping[str, float] | None:
         atoms = groups.pop() if piece[1] == ")" else {piece[1]: 1.0}
         for element, count in atoms.items():
             groups[-1][element] = groups[-1].get(element, 0.0) + count * float(piece[2] or 1)
-    return MappingProxyType(groups[0]) if len(groups) == 1 and groups[0] else None
+    return FrozenDict(groups[0]) if len(groups) == 1 and groups[0] else None
 
 
 def _split_charge(text: str) -> tuple[str, int | None]:
@@ -86,7 +86,7 @@ def _named_atoms(stem: str) -> Mapping[str, float] | None:
     atoms = parse_formula(stem)
     if atoms is None or stem == "O3P":  # an electronic state, not a phosphorus oxide
         return None
-    is_real = all(e in ATOMIC_WEIGHTS and 0 < n <= _MOST_ATOMS_IN_A_NAME for e, n in atoms.items())
+    is_real = all(e in ATOMIC_WEIGHTS and 0 < n <= _MAX_ATOMS_IN_A_NAME for e, n in atoms.items())
     return atoms if is_real else None
 
 
@@ -117,7 +117,7 @@ def make_species(
         atoms = None if intended_ion(name) else _named_atoms(stem)
         return Species(name, phase, atoms, charge or 0, span=span)
     stated, stated_charge = _split_charge(formula)
-    atoms = MappingProxyType({}) if stated == NO_ATOMS else parse_formula(stated)
+    atoms = FrozenDict({}) if stated == NO_ATOMS else parse_formula(stated)
     if atoms is None and stated != UNKNOWN:
         raise refuse(
             f"'{formula}' is not a formula",

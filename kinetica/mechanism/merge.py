@@ -3,13 +3,13 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from types import MappingProxyType
 from typing import Any, TypeVar
 
 from kinetica.diagnostics import Findings, Span
+from kinetica.expressions.tree import Expression
+from kinetica.frozen import FrozenDict
 from kinetica.mechanism.composition import make_species
-from kinetica.mechanism.expressions import Expression
-from kinetica.mechanism.parts import Mechanism, Reaction, Species
+from kinetica.mechanism.mechanism import Mechanism, Reaction, Species
 
 _Entry = TypeVar("_Entry")
 _KEEP_ONE = "keep one of them, or rename one"
@@ -64,7 +64,7 @@ def _unite(
             elif first != entry:
                 span = getattr(entry, "span", None)
                 report_conflict(f"{what} '{name}'", first.span, span, findings, remedy)
-    return MappingProxyType(united)
+    return FrozenDict(united)
 
 
 def _reactions(mechanisms: Sequence[Mechanism]) -> tuple[Reaction, ...]:

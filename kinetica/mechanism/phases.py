@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from kinetica.mechanism.parts import GAS, Mechanism, Reaction, Term
+from kinetica.mechanism.mechanism import GAS, Mechanism, Reaction, StoichiometricTerm
 from kinetica.units import LENGTH, MOLARITY, NUMBER_DENSITY, Dimension
 
 _CONCENTRATIONS = {GAS: NUMBER_DENSITY, "liquid": MOLARITY, "surface": LENGTH**-2}
@@ -32,19 +32,23 @@ def concentration_dimension(mechanism: Mechanism, name: str) -> Dimension | None
     return phase_dimension(mechanism, phases.pop() if len(phases) == 1 else GAS)
 
 
-def condensed_phases(mechanism: Mechanism, terms: Iterable[Term]) -> list[str]:
+def condensed_phases(mechanism: Mechanism, terms: Iterable[StoichiometricTerm]) -> list[str]:
     phases = dict.fromkeys(phase_of(mechanism, term.species) for term in terms)
     return [phase for phase in phases if phase != GAS]
 
 
 def running_phases(
-    mechanism: Mechanism, reactants: Sequence[Term], products: Sequence[Term]
+    mechanism: Mechanism,
+    reactants: Sequence[StoichiometricTerm],
+    products: Sequence[StoichiometricTerm],
 ) -> list[str]:
     """The phase per whose volume or area a reaction runs. More than one is a mistake."""
     return condensed_phases(mechanism, reactants or products) or [GAS]
 
 
-def is_dissolution(mechanism: Mechanism, gas: Sequence[Term], condensed: Sequence[Term]) -> bool:
+def is_dissolution(
+    mechanism: Mechanism, gas: Sequence[StoichiometricTerm], condensed: Sequence[StoichiometricTerm]
+) -> bool:
     """Whether one side is a single gas, and the other holds no gas at all."""
     is_one_gas = len(gas) == 1 and gas[0].coefficient == 1 and not condensed_phases(mechanism, gas)
     phases = [phase_of(mechanism, term.species) for term in condensed]

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from kinetica.diagnostics import Span
+from kinetica.expressions.tree import Call, Expression, Name, Photolysis, walk
 from kinetica.mechanism.builtins import VARIABLES
-from kinetica.mechanism.expressions import Call, Expression, Name, Photolysis, walk
-from kinetica.mechanism.parts import Function, Mechanism
+from kinetica.mechanism.mechanism import Function, Mechanism
 
 
 def reached(mechanism: Mechanism) -> Iterator[Expression]:

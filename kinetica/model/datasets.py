@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kinetica.model.engine import Engine, Raw
+from kinetica.model.engine import CompiledModel, RawResult
 from kinetica.version import __version__
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 _LONG_NAMES = {"time": "time", "z": "height", "depth": "depth", "x": "distance"}
 
 
-def coordinates(engine: Engine, raw: Raw) -> dict[str, Any]:
+def coordinates(engine: CompiledModel, raw: RawResult) -> dict[str, Any]:
     values = {} if engine.assembly.system.is_steady else {"time": raw.times}
     return {
         name: (
@@ -31,7 +31,7 @@ def coordinates(engine: Engine, raw: Raw) -> dict[str, Any]:
     }
 
 
-def provenance(engine: Engine, values: Mapping[str, Any]) -> dict[str, Any]:
+def provenance(engine: CompiledModel, values: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes that say how a result was made."""
     case, used = engine.assembly.case, engine.inputs.parameters()
     attributes = {
@@ -50,7 +50,9 @@ def provenance(engine: Engine, values: Mapping[str, Any]) -> dict[str, Any]:
     return attributes | ({"date": case.date.isoformat()} if case.date else {})
 
 
-def to_dataset(engine: Engine, raw: Raw, values: Mapping[str, Any]) -> "xarray.Dataset":
+def to_dataset(
+    engine: CompiledModel, raw: RawResult, values: Mapping[str, Any]
+) -> "xarray.Dataset":
     import xarray
 
     variables = {

@@ -9,56 +9,56 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.geometry.assembly import Assembly
-from kinetica.kernels.evaluator import Evaluator
-from kinetica.kernels.fusion import native_is_wanted
+from kinetica.assembly.assembly import Assembly
+from kinetica.codegen.evaluator import KernelEvaluator
+from kinetica.codegen.fusion import native_is_wanted
+from kinetica.lowering.inputs import INITIAL, SCALE
 from kinetica.model.values import WHOLE, NamedInputs
-from kinetica.physics.inputs import INITIAL, SCALE
-from kinetica.solvers.observer import Observer
-from kinetica.solvers.outcome import Report, Settings
-from kinetica.solvers.solver import Inputs, Solver
+from kinetica.solvers.output_evaluator import OutputEvaluator
+from kinetica.solvers.solver import InputPacking, Solver
+from kinetica.solvers.statistics import SolverSettings, SolveStats
 from kinetica.units import parse_unit
 
 
-class Raw(NamedTuple):
+class RawResult(NamedTuple):
     """Results before they have names: thousands of small arrays would be slow to compile."""
 
     times: Array
     coordinates: dict[str, Array]
     states: Array
     computed: Array
-    report: Report
+    report: SolveStats
 
 
-class Engine:
+class CompiledModel:
     def __init__(self, assembly: Assembly) -> None:
         jax.config.update("jax_enable_x64", True)
         self.assembly, self.inputs = assembly, NamedInputs(assembly)
         spec = assembly.case.file.solver
         native = native_is_wanted(spec.backend)
-        self.settings = Settings(
+        self.settings = SolverSettings(
             spec.rtol, assembly.atol, assembly.max_step, spec.max_steps, native
         )
-        self._evaluate = Evaluator(native)
+        self._evaluate = KernelEvaluator(native)
         self._compiled = jax.jit(self._compute)
 
     @cached_property
     def solver(self) -> Solver:
-        inputs = Inputs(self.inputs.pack, self.inputs.nominal, self._magnitudes)
+        inputs = InputPacking(self.inputs.pack, self.inputs.nominal, self._magnitudes)
         return Solver(self.assembly.system, self.settings, inputs)
 
     @cached_property
-    def observer(self) -> Observer:
+    def observer(self) -> OutputEvaluator:
         outputs = {name: output.values for name, output in self.assembly.outputs.items()}
-        return Observer(self.assembly.system, outputs, self.settings.native)
+        return OutputEvaluator(self.assembly.system, outputs, self.settings.native)
 
-    def compute(self, values: Mapping[str, Any], until: Any) -> Raw:
+    def compute(self, values: Mapping[str, Any], until: Any) -> RawResult:
         """Known values go in as one vector, so that any choice of them uses the same code."""
         if not is_traced(values):
             values = {WHOLE: self.inputs.pack(jax.tree.map(np.asarray, values))}
         return self._compiled(values, np.float64(until) if isinstance(until, float) else until)
 
-    def _compute(self, values: Mapping[str, Array], until: Array) -> Raw:
+    def _compute(self, values: Mapping[str, Array], until: Array) -> RawResult:
         system, skipped = self.assembly.system, self.assembly.timeline.skipped
         states, report = self.solver.states(dict(values), until)
         known = {system.inputs: self.inputs.pack(values)}
@@ -68,7 +68,7 @@ class Engine:
             name: self._evaluate(c, known) for name, c in self.assembly.coordinates.items()
         }
         computed = self.observer(known[system.inputs], times, states)
-        return Raw(times, coordinates, states, computed, report)
+        return RawResult(times, coordinates, states, computed, report)
 
     def dimensions(self, name: str) -> tuple[str, ...]:
         time = () if self.assembly.system.is_steady else ("time",)
@@ -77,7 +77,7 @@ class Engine:
             *(self.assembly.coordinates if self.assembly.outputs[name].is_profile else ()),
         )
 
-    def output(self, raw: Raw, name: str) -> Any:
+    def output(self, raw: RawResult, name: str) -> Any:
         """One output, with the axes that `dimensions` names after any that a batch has added."""
         values = self.observer.select(name, raw.states, raw.computed)
         sizes = {

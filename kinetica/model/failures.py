@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from kinetica.assembly.assembly import Assembly
+from kinetica.chemistry.network import describe
+from kinetica.chemistry.state_layout import StateBlock
 from kinetica.diagnostics import Diagnostic
-from kinetica.geometry.assembly import Assembly
-from kinetica.physics.contents import Block
-from kinetica.physics.network import describe
-from kinetica.solvers.breaks import MOST_BREAKS
-from kinetica.solvers.outcome import Report, Status
+from kinetica.solvers.events import MAX_TIME_EVENTS
+from kinetica.solvers.statistics import SolveStats, Status
 
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 _CAUSES = {
     Status.STEP_COLLAPSED: (
         "the step size collapsed",
@@ -27,22 +27,22 @@ class SolverError(RuntimeError):
     """A solve failed. The message names the time, the place, the species and the reactions."""
 
 
-def explain(assembly: Assembly, inputs: np.ndarray, report: Report) -> str:
+def explain(assembly: Assembly, inputs: np.ndarray, report: SolveStats) -> str:
     status = Status(int(report.status))
     if status == Status.BAD_TIMES:
         return "the output times are not in increasing order"
     if status == Status.TOO_MANY_BREAKS:
         return (
             "the equations switch too often in time: more than twice as often as with the case's "
-            f"own parameters, or more than {MOST_BREAKS:,} times\n"
+            f"own parameters, or more than {MAX_TIME_EVENTS:,} times\n"
             "  help: load the case with these parameters, or shorten the run"
         )
     scene = _Scene(assembly, inputs, report)
-    blame = np.abs(np.asarray(report.blame))
+    blame = np.abs(np.asarray(report.error_components))
     row = scene.undefined_row() if not np.isfinite(blame).all() else int(np.argmax(blame))
     name, place = scene.locate(row)
     if status == Status.NO_STEADY_STATE:
-        fate = "accumulates without end" if report.blame[row] > 0 else "does not settle"
+        fate = "accumulates without end" if report.error_components[row] > 0 else "does not settle"
         growing = dict.fromkeys(
             scene.locate(int(r))[0] for r in np.flatnonzero(blame > 0.3 * blame[row])
         )
@@ -60,19 +60,19 @@ def explain(assembly: Assembly, inputs: np.ndarray, report: Report) -> str:
 
 
 def below_zero(
-    assembly: Assembly, states: np.ndarray, report: Report, rtol: float
+    assembly: Assembly, states: np.ndarray, report: SolveStats, rtol: float
 ) -> tuple[int, int] | None:
     """The first time and state that are negative by more than the solver's own error."""
     noise = 10 * (float(report.atol) + rtol * np.abs(states).max(axis=0))
     if assembly.domain.axes:
         for block in assembly.ledger.unknowns.blocks:
             noise[block.rows] = noise[block.rows].max()
-    found = np.argwhere((states < -noise) & ~assembly.system.is_counter)
+    found = np.argwhere((states < -noise) & ~assembly.system.is_quadrature)
     return (int(found[0, 0]), int(found[0, 1])) if len(found) else None
 
 
 def negative_warning(
-    assembly: Assembly, inputs: np.ndarray, report: Report, row: int
+    assembly: Assembly, inputs: np.ndarray, report: SolveStats, row: int
 ) -> Diagnostic:
     scene = _Scene(assembly, inputs, report)
     name, place = scene.locate(row)
@@ -84,15 +84,15 @@ def negative_warning(
 class _Scene:
     """The state in which the solver stopped."""
 
-    def __init__(self, assembly: Assembly, inputs: np.ndarray, report: Report) -> None:
+    def __init__(self, assembly: Assembly, inputs: np.ndarray, report: SolveStats) -> None:
         self._assembly, self._inputs, system = assembly, inputs, assembly.system
         self._known = {
             system.time: np.atleast_1d(report.time),
             system.state: np.asarray(report.state),
-            system.roots: np.asarray(report.roots),
+            system.algebraic: np.asarray(report.algebraic),
         }
 
-    def _find(self, row: int) -> tuple[Block, int]:
+    def _find(self, row: int) -> tuple[StateBlock, int]:
         block = next(b for b in self._assembly.ledger.unknowns.blocks if row <= b.rows[-1])
         return block, row - int(block.rows[0])
 
@@ -122,7 +122,7 @@ class _Scene:
         (block, item), ledger = self._find(row), self._assembly.ledger
         if block.cells is None:
             return []
-        members = ledger.contents.equilibria.pool_of[block.name].members
+        members = ledger.contents.equilibria.component_of[block.name].members
         gains = [g for g in ledger.gains(block.cells) if not g.changes.keys().isdisjoint(members)]
         rates: dict[str, float] = {}
         for gain, values in zip(
@@ -140,7 +140,7 @@ class _Scene:
         lines = []
         for name in sorted(
             rates, key=lambda n: -abs(rates[n]) if np.isfinite(rates[n]) else -np.inf
-        )[:_MOST_NAMED]:
+        )[:_MAX_NAMED]:
             process = processes.get(name)
             what = f"{describe(process)} ({process.reaction.span})" if process else name
             amount = (

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from kinetica.cases.case import Case
-from kinetica.cases.loading import reloaded
+from kinetica.assembly.assembly import Assembly
+from kinetica.case.case import Case
+from kinetica.case.loading import reloaded
 from kinetica.diagnostics import InputWarning, Span, refuse
-from kinetica.geometry.assembly import Assembly
-from kinetica.mechanism.parts import Mechanism
+from kinetica.mechanism.mechanism import Mechanism
 from kinetica.model.datasets import to_dataset
-from kinetica.model.engine import Engine, Raw
+from kinetica.model.engine import CompiledModel, RawResult
 from kinetica.model.failures import SolverError, below_zero, explain, negative_warning
 from kinetica.model.solution import Solution, Solutions
-from kinetica.solvers.outcome import Status
+from kinetica.solvers.statistics import Status
 
 if TYPE_CHECKING:
     import xarray
@@ -33,7 +33,7 @@ class Model:
     """
 
     def __init__(self, case: Case) -> None:
-        self._case, self._engine = case, Engine(Assembly(case))
+        self._case, self._engine = case, CompiledModel(Assembly(case))
         self._solve = Solutions(self._engine)
 
     @property
@@ -81,7 +81,9 @@ def run_model(
     return to_dataset(engine, run_checked(engine, numbers, progress), numbers)
 
 
-def engine_for(model: Model, values: Mapping[str, Any] | None) -> tuple[Engine, dict[str, Any]]:
+def engine_for(
+    model: Model, values: Mapping[str, Any] | None
+) -> tuple[CompiledModel, dict[str, Any]]:
     """The model's own, unless the values change the number of times; and the values left."""
     numbers = model._engine.inputs.read(values)
     if shaping := [name for name in numbers if model._engine.inputs.shapes_results(name)]:
@@ -90,8 +92,8 @@ def engine_for(model: Model, values: Mapping[str, Any] | None) -> tuple[Engine, 
 
 
 def run_checked(
-    engine: Engine, numbers: Mapping[str, Any], progress: Progress | None = None
-) -> Raw:
+    engine: CompiledModel, numbers: Mapping[str, Any], progress: Progress | None = None
+) -> RawResult:
     """Results as NumPy arrays, or an error that explains why there are none."""
     for name, number in numbers.items():
         if not np.isfinite(number).all():
@@ -117,8 +119,8 @@ def run_checked(
 
 
 def _watched(
-    engine: Engine, numbers: Mapping[str, Any], inputs: np.ndarray, progress: Progress | None
-) -> Raw:
+    engine: CompiledModel, numbers: Mapping[str, Any], inputs: np.ndarray, progress: Progress | None
+) -> RawResult:
     times = engine.assembly.system.times
     first, last = engine.assembly.values([times[0], times[times.size - 1]], inputs)
 
@@ -126,4 +128,6 @@ def _watched(
         if progress and time > first:
             progress(float((time - first) / (last - first)))
 
-    return engine.solver.beacon.watch(lambda: jax.device_get(engine.compute(numbers, np.inf)), tell)
+    return engine.solver.monitor.watch(
+        lambda: jax.device_get(engine.compute(numbers, np.inf)), tell
+    )

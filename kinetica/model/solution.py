@@ -9,10 +9,10 @@ import jax
 from jax import Array
 
 from kinetica.diagnostics import suggest
-from kinetica.model.engine import Engine, Raw, is_traced
-from kinetica.solvers.outcome import Report, Status
+from kinetica.model.engine import CompiledModel, RawResult, is_traced
+from kinetica.solvers.statistics import SolveStats, Status
 
-_MOST_SPLIT_BY_XLA = 200  # it compiles a kernel for each output
+_MAX_SPLIT_BY_XLA = 200  # it compiles a kernel for each output
 
 
 @jax.tree_util.register_pytree_node_class
@@ -53,7 +53,7 @@ class Solution(Mapping[str, Array]):
 
 
 @jax.jit
-def _summary(report: Report) -> tuple[Array, dict[str, Array]]:
+def _summary(report: SolveStats) -> tuple[Array, dict[str, Array]]:
     counts = {"steps": report.steps.astype(int), "rejected": report.rejected.astype(int)}
     return report.status == Status.OK.value, {**counts, "time": report.time}
 
@@ -61,7 +61,7 @@ def _summary(report: Report) -> tuple[Array, dict[str, Array]]:
 class Solutions:
     """Makes one engine's solutions. An output is cut from the raw results when it is asked for."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: CompiledModel) -> None:
         self._engine, self.split = engine, jax.jit(self.cut_all)
         time = () if engine.assembly.system.is_steady else ("time",)
         self.names = dict.fromkeys([*engine.assembly.outputs, *engine.assembly.coordinates, *time])
@@ -70,24 +70,24 @@ class Solutions:
         raw = self._engine.compute(values, math.inf)
         return Solution(_Outputs(self, raw), *_summary(raw.report))
 
-    def cut(self, raw: Raw, name: str) -> Array:
+    def cut(self, raw: RawResult, name: str) -> Array:
         if name in self._engine.assembly.outputs:
             return self._engine.output(raw, name)
         return raw.times if name == "time" else raw.coordinates[name]
 
-    def cut_all(self, raw: Raw) -> list[Array]:
+    def cut_all(self, raw: RawResult) -> list[Array]:
         return [self.cut(raw, name) for name in self.names]
 
 
 class _Outputs(Mapping[str, Array]):
-    def __init__(self, maker: Solutions, raw: Raw) -> None:
+    def __init__(self, maker: Solutions, raw: RawResult) -> None:
         self._maker, self._raw = maker, raw
         self._is_traced = is_traced(raw)
 
     @cached_property
     def _all(self) -> dict[str, Array]:
         maker = self._maker
-        if len(self) <= _MOST_SPLIT_BY_XLA:
+        if len(self) <= _MAX_SPLIT_BY_XLA:
             arrays = maker.split(self._raw)
         else:
             arrays = jax.device_put(maker.cut_all(jax.device_get(self._raw)))

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from kinetica.cases.overrides import in_declared_unit
+from kinetica.assembly.assembly import Assembly
+from kinetica.case.overrides import in_declared_unit
+from kinetica.chemistry.network import reaction_name
 from kinetica.diagnostics import Findings, Span, refuse, suggest
-from kinetica.geometry.assembly import Assembly
-from kinetica.language import parse_value
-from kinetica.mechanism.expressions import Number
-from kinetica.physics.inputs import INITIAL, SCALE, Slot
-from kinetica.physics.network import reaction_name
-from kinetica.symbolic.graph import ONE, node_of
+from kinetica.expressions.tree import Number
+from kinetica.io.kin import parse_value
+from kinetica.lowering.inputs import INITIAL, SCALE, Slot
+from kinetica.symbolic.graph import ONE, as_node
 from kinetica.units import parse_unit
 
 WHOLE = "all inputs"  # stands for the input vector itself
@@ -103,7 +103,7 @@ class NamedInputs:
             return converted.value
         # Between a mixing ratio and a number density, by the air at the start.
         scope = self._assembly.ledger.cells.place
-        ratio = scope.in_unit(node_of(number.value), number.unit, span) / scope.in_unit(
+        ratio = scope.in_unit(as_node(number.value), number.unit, span) / scope.in_unit(
             ONE, unit, span
         )
         (values,) = self._assembly.values([ratio], self.nominal)

@@ -10,9 +10,8 @@ from functools import cache
 
 import sympy
 
-from kinetica.language import format_expression, library
-from kinetica.mechanism.calls import bind
-from kinetica.mechanism.expressions import (
+from kinetica.expressions.arguments import bind
+from kinetica.expressions.tree import (
     Call,
     Concentration,
     Expression,
@@ -22,7 +21,8 @@ from kinetica.mechanism.expressions import (
     Product,
     Sum,
 )
-from kinetica.mechanism.parts import Function
+from kinetica.io.kin import format_expression, library
+from kinetica.mechanism.mechanism import Function
 from kinetica.report.text import tidy
 
 Variable = Concentration | Name

@@ -12,7 +12,7 @@ from kinetica.report.rankings import heading, measure, ranked
 if TYPE_CHECKING:
     import xarray
 
-_MOST_BARS, _MOST_LINES, _FEWEST_ROWS = 7, 6, 5
+_MAX_BARS, _MAX_LINES, _FEWEST_ROWS = 7, 6, 5
 
 
 @styled
@@ -27,7 +27,7 @@ def budget_figure(budget: "xarray.Dataset") -> Figure:
 
 
 def _bars(axes: Axes, budget: "xarray.Dataset") -> None:
-    sides, names = ranked(budget, _MOST_BARS), list[str]()
+    sides, names = ranked(budget, _MAX_BARS), list[str]()
     for rows, sign, colour in ((sides["sources"], 1, POSITIVE), (sides["sinks"], -1, NEGATIVE)):
         places = len(names) + np.arange(len(rows))
         bars = axes.barh(places, [sign * row.value for row in rows], color=colour)
@@ -46,10 +46,10 @@ def _lines(axes: Axes, budget: "xarray.Dataset") -> None:
     times, time_label = time_axis(budget["time"].values)
     budget = budget.isel(term=budget["rate"].values.any(axis=0))
     rates = budget["rate"].values
-    for name, rate in zip(budget["term"].values[:_MOST_LINES], rates.T, strict=False):
+    for name, rate in zip(budget["term"].values[:_MAX_LINES], rates.T, strict=False):
         axes.plot(times, rate, label=label(name))
-    if rates.shape[1] > _MOST_LINES:
-        axes.plot(times, rates[:, _MOST_LINES:].sum(1), color="0.6", label="others")
+    if rates.shape[1] > _MAX_LINES:
+        axes.plot(times, rates[:, _MAX_LINES:].sum(1), color="0.6", label="others")
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set(xlabel=time_label, ylabel=label("rate", budget["rate"].attrs["units"]))
     if rates.shape[1]:

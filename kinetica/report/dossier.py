@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kinetica.analysis.budgets.statement import budgets
+from kinetica.analysis.budgets.budget import budgets
 from kinetica.analysis.budgets.subjects import subject_weights
 from kinetica.analysis.fitting.fit import pose_with_warnings, solve
 from kinetica.analysis.fitting.results import Fit
 from kinetica.analysis.sensitivity import Sensitivity, sensitivity
 from kinetica.diagnostics import Findings, InputError, InputWarning, suggest
-from kinetica.files.text import read_text
+from kinetica.io.text import read_text
 from kinetica.loading import load
 from kinetica.model.failures import SolverError
 from kinetica.model.model import Model, Progress, run_model

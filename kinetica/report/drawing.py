@@ -7,7 +7,7 @@ from typing import Any
 import xarray
 from matplotlib.figure import Figure
 
-from kinetica.analysis.ensembles.spread import quantiles
+from kinetica.analysis.ensembles.quantiles import quantiles
 from kinetica.analysis.fitting.results import Fit
 from kinetica.analysis.sensitivity import Sensitivity
 from kinetica.diagnostics import refuse, suggest
@@ -16,7 +16,7 @@ from kinetica.report.fans import fan_figure
 from kinetica.report.figures import rendered
 from kinetica.report.fit import fit_figure
 from kinetica.report.highlights import telling_outputs
-from kinetica.report.plots import MOST_PANELS, results_figure
+from kinetica.report.plots import MAX_PANELS, results_figure
 from kinetica.report.sensitivity import sensitivity_figure
 
 
@@ -54,4 +54,4 @@ def _outputs_figure(data: xarray.Dataset, names: list[str]) -> Figure:
         return results_figure(data, names)
     spread = quantiles(data) if "member" in data.dims else data
     median = spread.isel(quantile=spread.sizes["quantile"] // 2)
-    return fan_figure(spread, names or telling_outputs(median, MOST_PANELS))
+    return fan_figure(spread, names or telling_outputs(median, MAX_PANELS))

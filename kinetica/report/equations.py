@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from kinetica.mechanism import parts
-from kinetica.mechanism.expressions import (
+from kinetica.chemistry.network import reaction_name
+from kinetica.expressions.tree import (
     Call,
     Concentration,
     Expression,
@@ -17,12 +17,12 @@ from kinetica.mechanism.expressions import (
     Sum,
     walk,
 )
-from kinetica.mechanism.parts import AIR, GAS, Mechanism, Reaction
+from kinetica.mechanism import mechanism
+from kinetica.mechanism.mechanism import AIR, GAS, Mechanism, Reaction
 from kinetica.mechanism.phases import phase_of, running_phases
-from kinetica.physics.network import reaction_name
 
 if TYPE_CHECKING:
-    from kinetica.cases.case import Case
+    from kinetica.case.case import Case
     from kinetica.report.algebra import Algebra, Variable
 
 
@@ -104,7 +104,7 @@ class Equations:
             **{Concentration(name): self._sum(f.members) for name, f in m.families.items()},
         }
 
-    def _sum(self, members: Sequence[parts.Term]) -> Expression:
+    def _sum(self, members: Sequence[mechanism.StoichiometricTerm]) -> Expression:
         phases = [phase_of(self.mechanism, member.species) for member in members]
         terms = []
         for member, phase in zip(members, phases, strict=True):
@@ -188,7 +188,7 @@ def concentration_of(name: str) -> Expression:
     return Name(AIR) if name == AIR else Concentration(name)
 
 
-def _counts(side: Iterable[parts.Term]) -> dict[str, float]:
+def _counts(side: Iterable[mechanism.StoichiometricTerm]) -> dict[str, float]:
     counts: dict[str, float] = {}
     for term in side:
         counts[term.species] = counts.get(term.species, 0.0) + term.coefficient

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from kinetica.diagnostics import Span, refuse
 from kinetica.durations import time_unit
-from kinetica.files.output import check_writable, replacing
+from kinetica.io.output import check_writable, replacing
 from kinetica.report.text import cell, with_unit
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its pale yellow.

@@ -12,14 +12,14 @@ from kinetica.report.figures import COLOURS, label, styled, time_axis
 if TYPE_CHECKING:
     from kinetica.analysis.fitting.results import Comparison, Fit, Statistics
 
-_COLUMNS, _MOST_PANELS = 3, 24
+_COLUMNS, _MAX_PANELS = 3, 24
 _POINT: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
 
 
 @styled
 def fit_figure(result: "Fit") -> Figure:
     """A panel for each column of measurements, with its residuals below it."""
-    shown = result.data[:_MOST_PANELS]
+    shown = result.data[:_MAX_PANELS]
     columns = min(_COLUMNS, len(shown))
     rows = -(-len(shown) // columns)
     figure = Figure(figsize=(4.6 * columns, 4.4 * rows), layout="constrained")

@@ -3,10 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from kinetica.language.printer import format_number
-from kinetica.mechanism import parts
-from kinetica.mechanism.composition import stated_formula
-from kinetica.mechanism.expressions import (
+from kinetica.expressions.tree import (
     Call,
     Concentration,
     Expression,
@@ -17,9 +14,12 @@ from kinetica.mechanism.expressions import (
     Product,
     Sum,
 )
-from kinetica.mechanism.parts import Mechanism, Reaction
+from kinetica.io.kin.printer import format_number
+from kinetica.mechanism import mechanism
+from kinetica.mechanism.composition import stated_formula
+from kinetica.mechanism.mechanism import Mechanism, Reaction
 from kinetica.report.equations import Mark
-from kinetica.report.notation import Text
+from kinetica.report.notation import TextNotation
 from kinetica.report.text import cell
 
 _ESCAPES = str.maketrans(
@@ -39,10 +39,10 @@ _GREEK = (
 )
 _ARROWS = {"->": r"\rightarrow", "<->": r"\rightleftarrows", "<=>": r"\rightleftharpoons"}
 _OPERATORS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}
-_MOST_IN_GRID = 30
+_MAX_IN_GRID = 30
 
 
-class Latex(Text):
+class LatexNotation(TextNotation):
     times, width = r" \cdot ", 240  # characters of source, most of which take no room
 
     def __init__(self, mechanism: Mechanism) -> None:
@@ -126,7 +126,7 @@ class Latex(Text):
             return self.expression(factors[0])
         return self.times.join(map(self._factor, factors)) or "1"
 
-    def _side(self, terms: Iterable[parts.Term]) -> str:
+    def _side(self, terms: Iterable[mechanism.StoichiometricTerm]) -> str:
         words = []
         for term in terms:
             size = abs(term.coefficient)
@@ -156,7 +156,7 @@ class Latex(Text):
     def pattern(
         self, rows: dict[Expression, Sequence[Expression]], columns: Sequence[Expression]
     ) -> Iterator[str]:
-        if len(columns) > _MOST_IN_GRID:
+        if len(columns) > _MAX_IN_GRID:
             lists = (
                 (self.entry(row, Name("i")), [r"\bullet:", *map(self.expression, filled)])
                 for row, filled in rows.items()

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kinetica.chemistry.network import reaction_name
 from kinetica.diagnostics import Findings, suggest
-from kinetica.language import library
+from kinetica.expressions.evaluation import ConstantEvaluator
+from kinetica.expressions.tree import Concentration, Expression, Number
+from kinetica.io.kin import library
 from kinetica.mechanism.coefficients import STANDARD_AIR
-from kinetica.mechanism.evaluation import Evaluator
-from kinetica.mechanism.expressions import Concentration, Expression, Number
-from kinetica.mechanism.parts import Mechanism, Reaction
+from kinetica.mechanism.mechanism import Mechanism, Reaction
 from kinetica.mechanism.phases import phase_dimension, phase_of
-from kinetica.physics.network import reaction_name
 from kinetica.report.equations import Equations, Mark, Step
-from kinetica.report.notation import Text
+from kinetica.report.notation import TextNotation
 from kinetica.report.text import counted
 from kinetica.symbolic.graph import Stage
 from kinetica.units import TIME
 
 if TYPE_CHECKING:
-    from kinetica.geometry.assembly import Assembly
+    from kinetica.assembly.assembly import Assembly
 
 Row = tuple[str, Sequence[str]]
 
@@ -33,7 +33,7 @@ class Listings:
         self,
         mechanism: Mechanism,
         assembly: "Assembly | None",
-        notation: Text,
+        notation: TextNotation,
         species: Sequence[str] = (),
     ) -> None:
         self._mechanism, self._assembly, self._say = mechanism, assembly, notation
@@ -160,7 +160,7 @@ class Listings:
         if self._assembly:
             known = _at_the_start(self._assembly, distinct)
         else:
-            evaluator = Evaluator(self._mechanism, library(), STANDARD_AIR)
+            evaluator = ConstantEvaluator(self._mechanism, library(), STANDARD_AIR)
             known = {
                 each: value for each in distinct if (value := evaluator.value(each)) is not None
             }

@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
-from kinetica.language import format_equation, format_expression
-from kinetica.mechanism.expressions import Expression, Number, Operation, Sum
-from kinetica.mechanism.parts import Reaction
+from kinetica.expressions.tree import Expression, Number, Operation, Sum
+from kinetica.io.kin import format_equation, format_expression
+from kinetica.mechanism.mechanism import Reaction
 from kinetica.report.equations import Mark, Term, concentration_of
 from kinetica.report.text import tidy
 
 _WIDEST_ALIGNED = 56
-_MOST_IN_GRID = 100
+_MAX_IN_GRID = 100
 
 
-class Text:
+class TextNotation:
     times, width = " * ", 100
 
     def __init__(self) -> None:
@@ -75,7 +75,7 @@ class Text:
     ) -> Iterator[str]:
         """Where a matrix is not zero: as a grid, or as lists if that would be too wide."""
         names = {node: self.expression(node) for node in (*rows, *columns)}
-        if len(columns) > _MOST_IN_GRID:
+        if len(columns) > _MAX_IN_GRID:
             for row, filled in rows.items():
                 yield f"{names[row]}: {' '.join(names[column] for column in filled)}"
             return

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from kinetica.report.budgets import budget_figure
 from kinetica.report.highlights import outcome, output_tables, telling_outputs
 from kinetica.report.markup import fact_table, folded, image, table, tag, to_html
-from kinetica.report.plots import MOST_PANELS, MOST_PROFILES, results_figure
+from kinetica.report.plots import MAX_PANELS, MAX_PROFILES, results_figure
 from kinetica.report.rankings import heading
 from kinetica.report.sensitivity import sensitivity_figure
 from kinetica.report.summary import case_facts, size_of
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
     from kinetica.report.dossier import Dossier
 
-_MOST_TABULATED = 200
-_MOST_PROFILE_PANELS = 6
+_MAX_TABULATED = 200
+_MAX_PROFILE_PANELS = 6
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -57,16 +57,16 @@ def report_html(dossier: "Dossier") -> str:
 
 def _results(dossier: "Dossier") -> list[Element]:
     data = dossier.data
-    names = list(dict.fromkeys([*dossier.focus, *telling_outputs(data, MOST_PANELS)]))
+    names = list(dict.fromkeys([*dossier.focus, *telling_outputs(data, MAX_PANELS)]))
     parts = [tag("p", "The case as written, with the fitted values.")] if dossier.fit else []
-    drawn = [name for name in names if data[name].dims][:MOST_PANELS] if dossier.focus else []
+    drawn = [name for name in names if data[name].dims][:MAX_PANELS] if dossier.focus else []
     parts.append(image(results_figure(data, drawn), "The main outputs"))
     profiles = [name for name in names if data[name].ndim == 2 and "time" in data[name].dims]
-    if profiles and data.sizes["time"] > MOST_PROFILES:
-        figure = results_figure(data, profiles[:_MOST_PROFILE_PANELS], as_profiles=True)
+    if profiles and data.sizes["time"] > MAX_PROFILES:
+        figure = results_figure(data, profiles[:_MAX_PROFILE_PANELS], as_profiles=True)
         parts.append(image(figure, "Profiles at a few times"))
     parts += [table(*each) for each in output_tables(data, names)]
-    others = [name for name in telling_outputs(data, _MOST_TABULATED) if name not in names]
+    others = [name for name in telling_outputs(data, _MAX_TABULATED) if name not in names]
     if others:
         tables = (table(*each) for each in output_tables(data, others))
         parts.append(folded(f"{len(others)} further outputs", *tables))

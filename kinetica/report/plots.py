@@ -16,11 +16,11 @@ from kinetica.report.highlights import telling_outputs
 if TYPE_CHECKING:
     import xarray
 
-MOST_PANELS = 12
-MOST_PROFILES = 5
-_MOST_RANKED = 30
-_MOST_MARKED = 25  # points on a line
-_MOST_PIXELS = 800  # along one side of a map
+MAX_PANELS = 12
+MAX_PROFILES = 5
+_MAX_RANKED = 30
+_MAX_MARKED = 25  # points on a line
+_MAX_PIXELS = 800  # along one side of a map
 _FLAT = 1e-9  # a relative range that is only rounding
 # The least extent that each unit suits, and its size.
 _LENGTH_UNITS = {
@@ -49,7 +49,7 @@ def results_figure(
     drawable = data.drop_vars([name for name in data.data_vars if not data.variables[name].dims])
     if not drawable.data_vars:
         return _values_figure(data)
-    names = list(map(str, drawable)) if names else telling_outputs(drawable, MOST_PANELS)
+    names = list(map(str, drawable)) if names else telling_outputs(drawable, MAX_PANELS)
     size = (6.4, 4.2) if len(names) == 1 else (4.2, 3.0)
     columns = 2 if len(names) == 4 else 3
     figure, panels = new_figure(len(names), columns, size, data.attrs.get("title", ""))
@@ -60,7 +60,7 @@ def results_figure(
             _series(axes, output)
         elif len(space) == 2:
             _section(axes, output)
-        elif as_profiles or output.sizes.get("time", 0) <= MOST_PROFILES:
+        elif as_profiles or output.sizes.get("time", 0) <= MAX_PROFILES:
             _profiles(axes, output)
         else:
             _map(axes, output, "time", str(space[0]))
@@ -130,7 +130,7 @@ def _set_values(axes: Axes, side: str, output: "xarray.DataArray", values: np.nd
 def _values_figure(data: "xarray.Dataset") -> Figure:
     """A steady box has one number an output: they are ranked, with a panel for each unit."""
     by_unit: dict[str, dict[str, float]] = {}
-    for name in telling_outputs(data, _MOST_RANKED):
+    for name in telling_outputs(data, _MAX_RANKED):
         by_unit.setdefault(data[name].attrs["units"], {})[name] = float(data[name])
     height = 1.2 + 0.22 * max(map(len, by_unit.values()))
     figure, panels = new_figure(len(by_unit), 2, (6.0, height), data.attrs.get("title", ""))
@@ -153,7 +153,7 @@ def _values_figure(data: "xarray.Dataset") -> Figure:
 def _series(axes: Axes, output: "xarray.DataArray") -> None:
     time = coordinate(output, "time")
     values = output.values[time.kept]
-    axes.plot(time.points, values, marker="o" if len(values) <= _MOST_MARKED else "", ms=3)
+    axes.plot(time.points, values, marker="o" if len(values) <= _MAX_MARKED else "", ms=3)
     _set_coordinate(axes, "x", "time", time)
     _set_values(axes, "y", output, values)
 
@@ -162,7 +162,7 @@ def _profiles(axes: Axes, output: "xarray.DataArray") -> None:
     name = str(output.dims[-1])
     along = coordinate(output, name)
     rows = np.atleast_2d(output.values)[:, along.kept]
-    chosen = np.unique(np.linspace(0, len(rows) - 1, MOST_PROFILES).round().astype(int))
+    chosen = np.unique(np.linspace(0, len(rows) - 1, MAX_PROFILES).round().astype(int))
     is_upright = name != "x"
     shades = colormaps["viridis"](np.linspace(0.85, 0, len(chosen)))
     for row, shade in zip(chosen, shades, strict=True):
@@ -186,7 +186,7 @@ def _section(axes: Axes, output: "xarray.DataArray") -> None:
 
 
 def _map(axes: Axes, output: "xarray.DataArray", across: str, up: str) -> None:
-    strides = {axis: -(-size // _MOST_PIXELS) for axis, size in output.sizes.items()}
+    strides = {axis: -(-size // _MAX_PIXELS) for axis, size in output.sizes.items()}
     output = output.isel({axis: slice(None, None, stride) for axis, stride in strides.items()})
     x, y = coordinate(output, across), coordinate(output, up)
     values = output.transpose(up, across).values[y.kept, x.kept]

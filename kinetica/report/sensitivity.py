@@ -9,12 +9,12 @@ from kinetica.report.figures import NEGATIVE, POSITIVE, label, new_figure, style
 if TYPE_CHECKING:
     from kinetica.analysis.sensitivity import Sensitivity
 
-_MOST_BARS = 60
+_MAX_BARS = 60
 
 
 @styled
 def sensitivity_figure(result: "Sensitivity", top: int = 15) -> Figure:
-    rows = result.rows[: min(top, _MOST_BARS)]
+    rows = result.rows[: min(top, _MAX_BARS)]
     title = f"{result.output} {result.where}"
     figure, (axes,) = new_figure(size=(8.0, 1.0 + 0.27 * len(rows)), title=title)
     sizes = [row.sensitivity for row in rows]

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from kinetica.durations import duration
-from kinetica.language import format_expression, library
-from kinetica.mechanism.expressions import Expression, Number
-from kinetica.mechanism.parts import GAS, Mechanism
+from kinetica.expressions.tree import Expression, Number
+from kinetica.io.kin import format_expression, library
+from kinetica.mechanism.mechanism import GAS, Mechanism
 from kinetica.mechanism.references import inputs, photolyses
 from kinetica.report.text import counted, listed
 
 if TYPE_CHECKING:
-    from kinetica.geometry.assembly import Assembly
+    from kinetica.assembly.assembly import Assembly
 
 Facts = dict[str, str]  # by heading
 _ARROWS = {"<->": "reversible", "<=>": "at equilibrium"}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
-_MOST_LISTED = 60
+_MAX_LISTED = 60
 
 
 def printable(text: str) -> str:
@@ -37,5 +37,5 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def listed(names: Iterable[str]) -> str:
     every = list(names)
-    rest = f", and {len(every) - _MOST_LISTED:,} more" if len(every) > _MOST_LISTED else ""
-    return ", ".join(every[:_MOST_LISTED]) + rest
+    rest = f", and {len(every) - _MAX_LISTED:,} more" if len(every) > _MAX_LISTED else ""
+    return ", ".join(every[:_MAX_LISTED]) + rest

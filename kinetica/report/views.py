@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
-from kinetica.language import format_equation
-from kinetica.mechanism.parts import Mechanism
-from kinetica.physics.network import reaction_name
+from kinetica.chemistry.network import reaction_name
+from kinetica.io.kin import format_equation
+from kinetica.mechanism.mechanism import Mechanism
 from kinetica.report.markup import fact_table, folded, image, table, tag, to_html
-from kinetica.report.notation import Text
+from kinetica.report.notation import TextNotation
 from kinetica.report.summary import case_facts, mechanism_facts, size_of
 
 if TYPE_CHECKING:
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from kinetica.analysis.sensitivity import Sensitivity
     from kinetica.model.model import Model
 
-_MOST_REACTIONS = 500
-_MOST_RANKED = 15
+_MAX_REACTIONS = 500
+_MAX_RANKED = 15
 
 
 def mechanism_html(mechanism: Mechanism) -> str:
@@ -43,14 +43,14 @@ def sensitivity_html(result: "Sensitivity") -> str:
 
 
 def reactions_view(mechanism: Mechanism) -> Element:
-    notation, count = Text(), len(mechanism.reactions)
+    notation, count = TextNotation(), len(mechanism.reactions)
     rows = [
         (
             reaction_name(reaction, number),
             format_equation(reaction),
             notation.coefficients(reaction),
         )
-        for number, reaction in enumerate(mechanism.reactions[:_MOST_REACTIONS])
+        for number, reaction in enumerate(mechanism.reactions[:_MAX_REACTIONS])
     ]
     summary = "The reactions" if len(rows) == count else f"The first {len(rows)} reactions"
     return folded(summary, table(["label", "reaction", "coefficient"], rows))
@@ -72,7 +72,7 @@ def fit_view(result: "Fit") -> Element:
 
 
 def sensitivity_view(result: "Sensitivity") -> Element:
-    rows = [(row.input, row.sensitivity, row.description) for row in result.rows[:_MOST_RANKED]]
+    rows = [(row.input, row.sensitivity, row.description) for row in result.rows[:_MAX_RANKED]]
     rest = len(result.rows) - len(rows)
     more = [tag("p", f"The other {rest:,} are no larger.")] if rest else []
     return tag("div", tag("p", result.heading), table(["input", "sensitivity", ""], rows), *more)
@@ -84,7 +84,7 @@ def budget_view(budget: "xarray.Dataset") -> Element:
     values, parts = measure(budget), []
     if budget.attrs["members"] != budget.attrs["species"]:
         parts.append(tag("p", f"It counts {budget.attrs['members']}."))
-    for side, terms in ranked(budget, _MOST_RANKED // 2).items():
+    for side, terms in ranked(budget, _MAX_RANKED // 2).items():
         rows = [(row.term, row.equation, row.value, round(100 * row.share, 2)) for row in terms]
         headers = [side, "", f"{values.name} [{values.attrs['units']}]", "%"]
         parts.append(table(headers, rows) if rows else tag("p", f"It has no {side}."))

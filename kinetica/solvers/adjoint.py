@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.lax import dynamic_update_index_in_dim as with_row
 
-from kinetica.solvers.breaks import Breaks
-from kinetica.solvers.outcome import Status
+from kinetica.solvers.events import Breaks
+from kinetica.solvers.integrate import Position, Problem, Stepper, row
 from kinetica.solvers.rosenbrock import Point
-from kinetica.solvers.transient import Position, Problem, Stepper, row
+from kinetica.solvers.statistics import Status
 
 _TAPE_STEPS = 1024
 _TAPE_DOUBLES = 1 << 23
@@ -38,7 +38,7 @@ def pull_back(
     The true tangent is unknown in this mode, so a `probe` chooses the steps in its place.
     """
     size, most = len(problem.initial), stepper.most_steps(problem, has_tangent=True) + 1
-    width = size + stepper.equations.system.roots.size
+    width = size + stepper.equations.system.algebraic.size
     length = max(min(_TAPE_STEPS, _TAPE_DOUBLES // width), 256)
 
     def as_index(value: Array) -> Array:

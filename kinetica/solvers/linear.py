@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.kernels.linear_map import linear_map
-from kinetica.kernels.sparse_lu import Factor, Solve
-from kinetica.kernels.sparse_product import Product
+from kinetica.codegen.linear_map import linear_map
+from kinetica.codegen.sparse_lu import Factor, Solve
+from kinetica.codegen.sparse_product import SparseProduct
 from kinetica.symbolic.jacobian import Jacobian
 from kinetica.symbolic.ordering import plan_elimination
 
@@ -50,7 +50,7 @@ class LinearSolver:
         self._native, self._accuracy, self._is_direct = native, accuracy, pattern.is_complete
         self._factor = Factor(pattern, is_hot)
         self._solve = Solve(self._factor, size if self._is_direct else matrix.size)
-        self._product = partial(Product, matrix.rows, matrix.columns, matrix.size)
+        self._product = partial(SparseProduct, matrix.rows, matrix.columns, matrix.size)
 
     def factor(self, diagonal: Array, entries: Array, scale: Array) -> Factored:
         diagonal = self._padded(diagonal)

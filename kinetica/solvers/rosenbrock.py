@@ -15,10 +15,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kinetica.kernels.evaluator import Known
-from kinetica.solvers.equations import Constants, Equations, Segment
+from kinetica.codegen.evaluator import Known
 from kinetica.solvers.linear import Factored
-from kinetica.symbolic.jumps import Jumps
+from kinetica.solvers.right_hand_side import Constants, RightHandSide, Segment
+from kinetica.symbolic.state_events import Jumps
 
 _GAMMA = 0.25
 _ALPHA = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
@@ -64,7 +64,7 @@ def _weighted(weights: Sequence[float], stages: Sequence[Array], *first: Array) 
 class Step:
     def __init__(
         self,
-        equations: Equations,
+        equations: RightHandSide,
         point: Point,
         segment: Segment,
         fraction: Array,

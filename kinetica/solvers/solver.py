@@ -10,20 +10,20 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from kinetica.kernels.fusion import fuse
-from kinetica.kernels.linear_map import linear_map
+from kinetica.codegen.fusion import fuse
+from kinetica.codegen.linear_map import linear_map
 from kinetica.solvers.adjoint import pull_back
-from kinetica.solvers.breaks import BreakFinder, Breaks
-from kinetica.solvers.equations import Equations
-from kinetica.solvers.outcome import Report, Settings, Status
-from kinetica.solvers.steady import Settled, SteadySolver
-from kinetica.solvers.transient import Problem, Stepper
+from kinetica.solvers.events import BreakFinder, Breaks
+from kinetica.solvers.integrate import Problem, Stepper
+from kinetica.solvers.right_hand_side import RightHandSide
+from kinetica.solvers.statistics import SolverSettings, SolveStats, Status
+from kinetica.solvers.steady_state import Settled, SteadySolver
 from kinetica.symbolic.system import System
 
 Values = Mapping[str, Array]
 
 
-class Inputs(NamedTuple):
+class InputPacking(NamedTuple):
     """How named values become the input vector."""
 
     pack: Callable[[Values], Array]
@@ -35,15 +35,15 @@ class Inputs(NamedTuple):
 class Solver:
     """`states(values, until)` has a row for each output time; none is later than `until`."""
 
-    def __init__(self, system: System, settings: Settings, inputs: Inputs) -> None:
+    def __init__(self, system: System, settings: SolverSettings, inputs: InputPacking) -> None:
         self._system, self._inputs = system, inputs
-        self._equations = equations = Equations(system, settings)
+        self._equations = equations = RightHandSide(system, settings)
         self._breaks = BreakFinder(equations, inputs.nominal)
         self._stepper = Stepper(equations)
-        self.beacon = self._stepper.beacon
+        self.monitor = self._stepper.monitor
         fused = partial(fuse, native=settings.native)
         if system.is_steady:
-            self._steady = SteadySolver(equations, self.beacon)
+            self._steady = SteadySolver(equations, self.monitor)
             self._run = fused(self._settle)
             self._push, self._pull = fused(self._steady.tangent), fused(self._pull_steady)
         else:
@@ -65,7 +65,7 @@ class Solver:
         problem = Problem(self._equations.constants(inputs), initial, stops)
         return problem, jax.lax.stop_gradient(breaks)
 
-    def _march(self, problem: Problem, breaks: Breaks) -> tuple[Array, Report, None]:
+    def _march(self, problem: Problem, breaks: Breaks) -> tuple[Array, SolveStats, None]:
         march = self._stepper.march(problem, breaks)
         return march.outputs, march.report, None
 
@@ -74,7 +74,7 @@ class Solver:
         assert tangent is not None
         return tangent.outputs
 
-    def _settle(self, problem: Problem, breaks: Breaks) -> tuple[Array, Report, Settled]:
+    def _settle(self, problem: Problem, breaks: Breaks) -> tuple[Array, SolveStats, Settled]:
         settled = self._steady.settle(problem, breaks)
         state = jnp.where(settled.report.status == Status.OK.value, settled.report.state, jnp.nan)
         return state[None], settled.report, settled
@@ -83,7 +83,7 @@ class Solver:
         tangent = partial(self._steady.tangent, problem, breaks, settled)
         return jax.linear_transpose(tangent, problem)(y)[0]
 
-    def _states(self, values: Values, until: Array) -> tuple[Array, Report, Settled | None]:
+    def _states(self, values: Values, until: Array) -> tuple[Array, SolveStats, Settled | None]:
         return self._run(*self._prepare(values, until))
 
     def _jvp(self, primals: tuple, tangents: tuple) -> tuple[Any, Any]:

@@ -22,8 +22,8 @@ class Root(sympy.Function):
         return self * sympy.log(sympy.Abs(x) + 1e-300)
 
 
-_FORMS = {"log10": sympy.log(_X, 10), "power": _X**_Y, "root": Root(_X, _Y)}
-_OPERATIONS = {Root: "root", sympy.Abs: "abs"}
+_FORMS = {"log10": sympy.log(_X, 10), "power": _X**_Y, "safe_pow": Root(_X, _Y)}
+_OPERATIONS = {Root: "safe_pow", sympy.Abs: "abs"}
 
 
 @cache
@@ -43,14 +43,14 @@ def _to_graph(expression: sympy.Expr, values: dict[sympy.Symbol, Node]) -> Node:
     if expression.is_Symbol:
         return values[expression]
     if expression.is_number:
-        return graph.node_of(float(expression))
+        return graph.as_node(float(expression))
     args = [_to_graph(arg, values) for arg in expression.args]
     if expression.is_Add:
         return graph.total(args)
     if expression.is_Mul:
         result = graph.ONE
         for arg in args:
-            result = graph.chain(result, arg)
+            result = graph.safe_mul(result, arg)
         return result
     if expression.is_Pow:
         return graph.power(*args)

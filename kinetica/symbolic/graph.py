@@ -23,7 +23,7 @@ class Stage(IntEnum):
     STATE = 3
 
 
-class Table:
+class HashableArray:
     """An array that compares by content, so that it can be part of a node."""
 
     __slots__ = ("_key", "values")
@@ -36,22 +36,22 @@ class Table:
         return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and self._key == other._key
+        return isinstance(other, HashableArray) and self._key == other._key
 
 
-Index = int | Table  # one position, or one for each item
-Positions = int | np.ndarray | Table
+Index = int | HashableArray  # one position, or one for each item
+Positions = int | np.ndarray | HashableArray
 
 
 def as_index(positions: Positions) -> Index:
-    if isinstance(positions, Table):
+    if isinstance(positions, HashableArray):
         return positions
-    return Table(np.asarray(positions, np.int64)) if np.ndim(positions) else int(positions)
+    return HashableArray(np.asarray(positions, np.int64)) if np.ndim(positions) else int(positions)
 
 
 def positions_of(index: Index, length: int = 0) -> np.ndarray:
     """The index as an array, a single position being repeated for each of `length` items."""
-    return index.values if isinstance(index, Table) else np.full(max(length, 1), index)
+    return index.values if isinstance(index, HashableArray) else np.full(max(length, 1), index)
 
 
 class Vector:
@@ -62,17 +62,17 @@ class Vector:
 
     def __getitem__(self, positions: Positions) -> "Node":
         index = as_index(positions)
-        length = len(index.values) if isinstance(index, Table) else 0
+        length = len(index.values) if isinstance(index, HashableArray) else 0
         return _intern("read", (), (self, index), self.stage, length)
 
     def allocate(self, length: int) -> Index:
         """Grow by room for a node of this length, and say where the room is."""
         start = self.size
         self.size += max(length, 1)
-        return Table(np.arange(start, self.size)) if length else start
+        return HashableArray(np.arange(start, self.size)) if length else start
 
 
-class Data(Vector):
+class ConstantVector(Vector):
     """A vector whose values are known already."""
 
     def __init__(self, values: np.ndarray) -> None:
@@ -80,7 +80,7 @@ class Data(Vector):
         self.values = np.asarray(values, float)
 
 
-class Collection(Vector):
+class ScatterSum(Vector):
     """A vector that is the sum of terms, each added item by item at its positions."""
 
     def __init__(self, size: int, terms: Iterable[tuple["Node", Positions]]) -> None:
@@ -90,7 +90,7 @@ class Collection(Vector):
 
 
 def term_length(node: "Node", index: Index) -> int:
-    return len(index.values) if isinstance(index, Table) else node.length
+    return len(index.values) if isinstance(index, HashableArray) else node.length
 
 
 class Node:
@@ -103,28 +103,28 @@ class Node:
         self.op, self.args, self.detail, self.stage, self.length = op, args, detail, stage, length
 
     def __add__(self, other: "Operand") -> "Node":
-        return combine([(1.0, self), (1.0, node_of(other))])
+        return linear_combination([(1.0, self), (1.0, as_node(other))])
 
     def __sub__(self, other: "Operand") -> "Node":
-        return combine([(1.0, self), (-1.0, node_of(other))])
+        return linear_combination([(1.0, self), (-1.0, as_node(other))])
 
     def __rsub__(self, other: "Operand") -> "Node":
-        return node_of(other) - self
+        return as_node(other) - self
 
     def __neg__(self) -> "Node":
-        return combine([(-1.0, self)])
+        return linear_combination([(-1.0, self)])
 
     def __mul__(self, other: "Operand") -> "Node":
-        return multiply(self, node_of(other))
+        return multiply(self, as_node(other))
 
     def __truediv__(self, other: "Operand") -> "Node":
-        return divide(self, node_of(other))
+        return divide(self, as_node(other))
 
     def __rtruediv__(self, other: "Operand") -> "Node":
-        return divide(node_of(other), self)
+        return divide(as_node(other), self)
 
     def __pow__(self, other: "Operand") -> "Node":
-        return power(self, node_of(other))
+        return power(self, as_node(other))
 
     def __lt__(self, other: "Operand") -> "Node":
         return apply("less", self, other)
@@ -158,19 +158,19 @@ def _make(op: str, args: tuple[Node, ...], detail: Any = None) -> Node:
     return _intern(op, args, detail, Stage.CONSTANT, 0)
 
 
-def node_of(value: Operand) -> Node:
+def as_node(value: Operand) -> Node:
     return value if isinstance(value, Node) else _make("constant", (), float(value))
 
 
-ZERO, ONE = node_of(0.0), node_of(1.0)
+ZERO, ONE = as_node(0.0), as_node(1.0)
 
 
-def data(values: np.ndarray) -> Node:
+def constant_items(values: np.ndarray) -> Node:
     """A known value for each item."""
-    return Data(values)[np.arange(len(values))]
+    return ConstantVector(values)[np.arange(len(values))]
 
 
-def combine(terms: Iterable[tuple[float, Node]]) -> Node:
+def linear_combination(terms: Iterable[tuple[float, Node]]) -> Node:
     """The sum of nodes times constant weights."""
     weights: dict[Node, float] = {}
     offset = 0.0
@@ -183,23 +183,23 @@ def combine(terms: Iterable[tuple[float, Node]]) -> Node:
         weights[node] = weights.get(node, 0.0) + weight
     weights = {node: weight for node, weight in weights.items() if weight}
     if not weights:
-        return node_of(offset)
+        return as_node(offset)
     if offset:
-        weights[node_of(offset)] = 1.0
+        weights[as_node(offset)] = 1.0
     if list(weights.values()) == [1.0]:
         return next(iter(weights))
     return _make("sum", tuple(weights), tuple(weights.values()))
 
 
 def total(nodes: Iterable[Node]) -> Node:
-    return combine((1.0, node) for node in nodes)
+    return linear_combination((1.0, node) for node in nodes)
 
 
 def multiply(a: Node, b: Node) -> Node:
     if b.stage < a.stage or b.op == "constant":
         a, b = b, a
     if a.op == "constant":
-        return combine([(a.detail, b)])
+        return linear_combination([(a.detail, b)])
     if a.stage <= Stage.INPUT < b.stage:
         # Gather the factors that never change, so that their product is formed once.
         if b.op == "sum" and len(b.args) == 1:
@@ -217,9 +217,9 @@ def product(factors: Iterable[Node]) -> Node:
     return result
 
 
-def chain(a: Node, b: Node) -> Node:
+def safe_mul(a: Node, b: Node) -> Node:
     """A product that is zero when either factor is, even if the other is infinite or NaN."""
-    return a * b if "constant" in (a.op, b.op) else _make("chain", (a, b))
+    return a * b if "constant" in (a.op, b.op) else _make("safe_mul", (a, b))
 
 
 def divide(a: Node, b: Node) -> Node:
@@ -235,36 +235,36 @@ def power(base: Node, exponent: Node) -> Node:
     if exponent.op == "constant" and exponent.detail.is_integer() and abs(exponent.detail) <= 8:
         count = int(exponent.detail)
         if count <= 0:
-            return ONE / power(base, node_of(-count)) if count else ONE
-        half = power(base, node_of(count // 2))
+            return ONE / power(base, as_node(-count)) if count else ONE
+        half = power(base, as_node(count // 2))
         return half * half * base if count % 2 else half * half
-    return apply("root" if base.stage > Stage.INPUT else "power", base, exponent)
+    return apply("safe_pow" if base.stage > Stage.INPUT else "power", base, exponent)
 
 
 def where(condition: Node, if_true: Operand, if_false: Operand) -> Node:
-    if_true, if_false = node_of(if_true), node_of(if_false)
+    if_true, if_false = as_node(if_true), as_node(if_false)
     if condition.op == "constant":
         return if_true if condition.detail else if_false
     return if_true if if_true is if_false else _make("where", (condition, if_true, if_false))
 
 
-def apply(op: str, *operands: Operand, table: Table | None = None) -> Node:
+def apply(op: str, *operands: Operand, table: HashableArray | None = None) -> Node:
     """One of the operations in `operations.NUMERIC`."""
-    args = tuple(node_of(operand) for operand in operands)
+    args = tuple(as_node(operand) for operand in operands)
     if all(arg.op == "constant" for arg in args):
         values = [np.float64(arg.detail) for arg in args] + ([table.values] if table else [])
         with np.errstate(all="ignore"):
-            return node_of(NUMERIC[op](np, *values))
+            return as_node(NUMERIC[op](np, *values))
     return _make(op, args, table)
 
 
 def interpolate(x: Node, knots: Sequence[float], values: Sequence[float], stepwise: bool) -> Node:
     """Piecewise linear or constant, and held at the first and last value beyond the knots."""
     xs, ys = np.asarray(knots, float), np.asarray(values, float)
-    piece = apply("search", x, table=Table(xs))
+    piece = apply("search", x, table=HashableArray(xs))
 
     def on_piece(column: np.ndarray) -> Node:
-        return apply("lookup", piece, table=Table(column))
+        return apply("lookup", piece, table=HashableArray(column))
 
     level = on_piece(np.r_[ys[0], ys])
     if stepwise:
@@ -273,7 +273,7 @@ def interpolate(x: Node, knots: Sequence[float], values: Sequence[float], stepwi
     return level + slope * (x - on_piece(np.r_[xs[0], xs]))
 
 
-def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
+def toposort(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """Every node under the roots, operands first. Nodes for which `stop` holds are not entered."""
     order: list[Node] = []
     seen: set[Node] = set()
@@ -297,7 +297,7 @@ def rewrite(
 ) -> list[Node]:
     """The roots, with every node for which `replace` gives another exchanged for that one."""
     new: dict[Node, Node] = {}
-    for node in ordered(roots, stop):
+    for node in toposort(roots, stop):
         changed = replace(node)
         if changed is None:
             args = tuple(new.get(arg, arg) for arg in node.args)
@@ -322,14 +322,14 @@ def take(node: Node, items: int | np.ndarray) -> Node:
     return take_all([node], items)[0]
 
 
-def add_up(node: Node, length: int) -> Node:
+def sum_items(node: Node, length: int) -> Node:
     """The sum over `length` items."""
-    return Collection(1, [(node, np.zeros(length, int))])[0]
+    return ScatterSum(1, [(node, np.zeros(length, int))])[0]
 
 
 def stack(nodes: Sequence[Node]) -> Node:
     """Plain numbers as the items of one node."""
-    return Collection(len(nodes), zip(nodes, range(len(nodes)), strict=True))[np.arange(len(nodes))]
+    return ScatterSum(len(nodes), zip(nodes, range(len(nodes)), strict=True))[np.arange(len(nodes))]
 
 
 def vectors_read(roots: Iterable[Node]) -> dict[Vector, list[Index]]:
@@ -337,10 +337,10 @@ def vectors_read(roots: Iterable[Node]) -> dict[Vector, list[Index]]:
     found: dict[Vector, list[Index]] = {}
     pending = [list(roots)]
     while pending:
-        for node in ordered(pending.pop()):
+        for node in toposort(pending.pop()):
             if node.op == "read":
                 vector, index = node.detail
-                if vector not in found and isinstance(vector, Collection):
+                if vector not in found and isinstance(vector, ScatterSum):
                     pending.append([term for term, _ in vector.terms])
                 found.setdefault(vector, []).append(index)
     return found

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinetica.symbolic.derivatives import sparse_gradients
+from kinetica.symbolic.differentiation import sparse_gradients
 from kinetica.symbolic.graph import (
     ONE,
-    Collection,
+    HashableArray,
     Index,
     Node,
-    Table,
+    ScatterSum,
     Vector,
     positions_of,
     term_length,
@@ -29,11 +29,11 @@ class Jacobian:
     size: int
     rows: np.ndarray
     columns: np.ndarray
-    values: Collection
+    values: ScatterSum
 
 
 def jacobian(
-    equations: Sequence[Collection], unknowns: Sequence[Vector], share: bool = True
+    equations: Sequence[ScatterSum], unknowns: Sequence[Vector], share: bool = True
 ) -> Jacobian:
     """Derivatives of the stacked equations by the stacked unknowns, which match in size.
 
@@ -77,7 +77,7 @@ def jacobian(
     places: list[Index] = []
     start = 0
     for length in lengths:
-        places.append(Table(slots[start : start + length]) if length else int(slots[start]))
+        places.append(HashableArray(slots[start : start + length]) if length else int(slots[start]))
         start += max(length, 1)
-    values = Collection(len(unique), zip(nodes, places, strict=True))
+    values = ScatterSum(len(unique), zip(nodes, places, strict=True))
     return Jacobian(size, unique // max(size, 1), unique % max(size, 1), values)

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from kinetica.symbolic.graph import (
-    Collection,
-    Data,
+    ConstantVector,
+    HashableArray,
     Node,
-    Table,
+    ScatterSum,
     Vector,
-    ordered,
     positions_of,
     term_length,
+    toposort,
 )
 from kinetica.symbolic.operations import NUMERIC
 
@@ -24,13 +24,15 @@ def evaluate(roots: Sequence[Node], given: Mapping[Vector, np.ndarray]) -> list[
 
 def _evaluate(roots: Sequence[Node], known: dict[Vector, np.ndarray]) -> list[np.ndarray]:
     values: dict[Node, np.ndarray] = {}
-    for node in ordered(roots):
+    for node in toposort(roots):
         args = [values[arg] for arg in node.args]
         if node.op == "constant":
             value = node.detail
         elif node.op == "read":
             vector, index = node.detail
-            value = _contents(vector, known)[index.values if isinstance(index, Table) else index]
+            value = _contents(vector, known)[
+                index.values if isinstance(index, HashableArray) else index
+            ]
         elif node.op == "sum":
             value = sum(weight * arg for weight, arg in zip(node.detail, args, strict=True))
         else:
@@ -40,9 +42,9 @@ def _evaluate(roots: Sequence[Node], known: dict[Vector, np.ndarray]) -> list[np
 
 
 def _contents(vector: Vector, known: dict[Vector, np.ndarray]) -> np.ndarray:
-    if isinstance(vector, Data):
+    if isinstance(vector, ConstantVector):
         return vector.values
-    if vector not in known and isinstance(vector, Collection):
+    if vector not in known and isinstance(vector, ScatterSum):
         result = np.zeros(vector.size)
         values = _evaluate([node for node, _ in vector.terms], known)
         for value, (node, index) in zip(values, vector.terms, strict=True):

@@ -35,9 +35,9 @@ NUMERIC: dict[str, Callable[..., Any]] = {
     **{name: _special(name) for name in SPECIAL},
     "where": lambda xp, condition, a, b: xp.where(condition != 0, a, b),
     # A power that is zero, not NaN, where a fractional exponent meets a base at or below zero.
-    "root": lambda xp, x, p: xp.where((x <= 0) & (xp.floor(p) != p), 0.0, xp.power(x, p)),
+    "safe_pow": lambda xp, x, p: xp.where((x <= 0) & (xp.floor(p) != p), 0.0, xp.power(x, p)),
     # A product in which zero beats infinity: a branch not taken must not spoil a derivative.
-    "chain": lambda xp, a, b: xp.where((a == 0) | (b == 0), 0.0, a * b),
+    "safe_mul": lambda xp, a, b: xp.where((a == 0) | (b == 0), 0.0, a * b),
     "jump": lambda xp, comparison: comparison,  # only a mark; see jumps.py
     "search": lambda xp, x, knots: xp.searchsorted(knots, x, side="right") * 1.0,
     "lookup": lambda xp, index, table: xp.take(table, index.astype(int), mode="clip"),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinetica.symbolic.graph import Collection, Vector
+from kinetica.symbolic.graph import ScatterSum, Vector
 
 
 @dataclass(frozen=True)
@@ -17,20 +17,20 @@ class System:
     inputs: Vector
     time: Vector
     state: Vector
-    roots: Vector
-    tendency: Collection
-    residuals: Collection
-    initial: Collection
-    times: Collection  # of output; the first is the start, and a steady state has no other
+    algebraic: Vector
+    tendency: ScatterSum
+    residuals: ScatterSum
+    initial: ScatterSum
+    times: ScatterSum  # of output; the first is the start, and a steady state has no other
     cells: np.ndarray  # of each state and then each root, in the order of elimination
-    root_guess: float = 0.0
-    tangent_slack: float = 1.0  # the tolerance of derivatives, over that of the state
+    algebraic_guess: float = 0.0
+    tangent_tolerance_factor: float = 1.0  # the tolerance of derivatives, over that of the state
 
     @property
     def is_steady(self) -> bool:
         return self.times.size == 1
 
     @property
-    def is_counter(self) -> np.ndarray:
+    def is_quadrature(self) -> np.ndarray:
         """States of no cell only add up what others do, and stay out of the error norm."""
         return self.cells[: self.state.size] < 0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import kinetica
-from kinetica.analysis.budgets.statement import budgets
+from kinetica.analysis.budgets.budget import budgets
 from kinetica.bundled import EXAMPLES
 from kinetica.report.rankings import ranked
 from tests.solvers.test_published_problems import POLLU

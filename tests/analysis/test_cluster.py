@@ -10,10 +10,10 @@ import pytest
 import xarray
 
 import kinetica
-from kinetica.analysis.ensembles import machines
+from kinetica.analysis.ensembles import executors
+from kinetica.assembly.assembly import Assembly
 from kinetica.bundled import EXAMPLES
-from kinetica.cases.loading import load_case
-from kinetica.geometry.assembly import Assembly
+from kinetica.case.loading import load_case
 
 distributed = pytest.importorskip("distributed")
 
@@ -68,7 +68,7 @@ def test_results_equal_the_local_ones_and_a_worker_compiles_once(client, model, 
     with pytest.warns(kinetica.InputWarning, match="members failed: 1234"):
         data = kinetica.ensemble(model, MEMBERS, scheduler=client.scheduler.address)
     xarray.testing.assert_equal(data, local)
-    assert max(client.run(lambda: len(machines._prepared)).values()) == 1
+    assert max(client.run(lambda: len(executors._prepared)).values()) == 1
 
 
 def test_results_are_the_same_when_a_worker_is_killed_midway(client, model, local, tmp_path):
@@ -85,7 +85,7 @@ def test_results_are_the_same_when_a_worker_is_killed_midway(client, model, loca
 
 
 def test_a_scheduler_that_does_not_answer_is_reported(model, tmp_path, monkeypatch):
-    monkeypatch.setattr(machines, "_CONNECTION_SECONDS", 0.3)
+    monkeypatch.setattr(executors, "_CONNECTION_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -96,14 +96,14 @@ def test_a_scheduler_that_does_not_answer_is_reported(model, tmp_path, monkeypat
 
 def test_a_worker_with_another_version_refuses():
     with pytest.raises(kinetica.InputError, match="same version"):
-        machines._solve_on_worker("0.0.0", "run", 8, b"", {})
+        executors._solve_on_worker("0.0.0", "run", 8, b"", {})
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_survives_the_journey_to_a_worker(path):
     here = Assembly(load_case(path))
-    there = Assembly(machines.unpacked(machines.packed(here.case)))
+    there = Assembly(executors.unpacked(executors.packed(here.case)))
     assert list(there.outputs) == list(here.outputs)
     assert there.system.state.size == here.system.state.size
     np.testing.assert_array_equal(there.inputs.nominal, here.inputs.nominal)

@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 import kinetica
-from kinetica.analysis.ensembles import spread
+from kinetica.analysis.ensembles import quantiles
 
 MECHANISM = """
 species A, B, X
@@ -107,7 +107,7 @@ def test_an_interrupted_run_resumes_only_its_own_work(model, tmp_path, monkeypat
 
 def test_a_file_written_in_parts_equals_the_result_in_memory(model, tmp_path, monkeypatch):
     members = {"member": [f"run {i}" for i in range(70)], "k": np.linspace(1e-4, 3e-3, 70)}
-    monkeypatch.setattr("kinetica.analysis.ensembles.running._NUMBERS_AT_ONCE", 500)
+    monkeypatch.setattr("kinetica.analysis.ensembles.ensemble._NUMBERS_AT_ONCE", 500)
     whole = kinetica.ensemble(model, members)
     kinetica.ensemble(model, members, tmp_path / "out.nc").close()
     with xarray.open_dataset(tmp_path / "out.nc") as data:
@@ -166,8 +166,8 @@ def test_columns_of_different_heights_under_a_measured_profile(load_text, write,
 def test_quantiles_in_blocks_are_numpys(monkeypatch):
     values = np.random.default_rng(1).normal(size=(50, 3, 7))
     data = xarray.Dataset({"A": (("member", "time", "z"), values)})
-    monkeypatch.setattr(spread, "_NUMBERS_AT_ONCE", 120)
-    expected = np.quantile(values, spread.LEVELS, axis=0)
+    monkeypatch.setattr(quantiles, "_NUMBERS_AT_ONCE", 120)
+    expected = np.quantile(values, quantiles.LEVELS, axis=0)
     np.testing.assert_array_equal(kinetica.quantiles(data)["A"], expected)
     with pytest.raises(kinetica.InputError, match="between 0 and 1"):
         kinetica.quantiles(data, [95])

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from kinetica import load, load_mechanism
-from kinetica.cases.loading import load_case
-from kinetica.geometry.assembly import Assembly
+from kinetica.assembly.assembly import Assembly
+from kinetica.case.loading import load_case
 
 FACSIMILE = """
 RO2 = ;

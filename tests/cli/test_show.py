@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import kinetica as api
-from kinetica.language import library, parse_expression
-from kinetica.mechanism.evaluation import Evaluator
+from kinetica.expressions.evaluation import ConstantEvaluator
+from kinetica.io.kin import library, parse_expression
 
 PEROXY = [f"P{i}" for i in range(14)]
 MECHANISM = f"""
@@ -56,14 +56,14 @@ def calculator(printed, write, state):
         write("printed.kin", "\n".join(["species X\nX -> : 1", *lines]))
     )
     values = {**AIR, **{f"c_{name}": value for name, value in state.items()}}
-    evaluator = Evaluator(definitions, library(), values)
+    evaluator = ConstantEvaluator(definitions, library(), values)
     return lambda text: evaluator.value(parse_expression(plain(text)))
 
 
 @pytest.fixture
 def engine_tendency(write):
-    from kinetica.cases.loading import load_case
-    from kinetica.geometry.assembly import Assembly
+    from kinetica.assembly.assembly import Assembly
+    from kinetica.case.loading import load_case
 
     case = {"mechanism": str(write("m.kin", MECHANISM)), "environment": AIR, "time": {"end": 1}}
     assembly = Assembly(load_case(case))

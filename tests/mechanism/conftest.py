@@ -1,7 +1,7 @@
 import pytest
 
 from kinetica.diagnostics import Findings
-from kinetica.language import library, parse_kin
+from kinetica.io.kin import library, parse_kin
 from kinetica.mechanism.checks import check_mechanism
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from kinetica.diagnostics import Findings
-from kinetica.language import library, parse_kin, parse_value
+from kinetica.io.kin import library, parse_kin, parse_value
 from kinetica.mechanism.checks import inputs, photolyses
 
 PHASES = """phase aq: liquid

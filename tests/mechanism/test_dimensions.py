@@ -1,8 +1,8 @@
 import pytest
 
 from kinetica.diagnostics import Findings
-from kinetica.language import library, parse_kin, parse_value
-from kinetica.mechanism.dimensions import Checker
+from kinetica.expressions.dimensions import DimensionChecker
+from kinetica.io.kin import library, parse_kin, parse_value
 from kinetica.units import DIMENSIONLESS, LENGTH, MOLARITY, NUMBER_DENSITY, TIME, parse_unit
 
 MECHANISM = """
@@ -24,7 +24,7 @@ def check(text, unit=None, supplied=None, **options):
     findings = Findings()
     mechanism = parse_kin(MECHANISM, "test.kin", findings)
     values = {name: parse_value(value) for name, value in (supplied or {}).items()}
-    checker = Checker(mechanism, library(), findings, values, **options)
+    checker = DimensionChecker(mechanism, library(), findings, values, **options)
     dimension = checker.check(parse_value(text), unit and parse_unit(unit).dimension)
     return dimension, "\n".join(map(str, (*findings.errors, *findings.warnings)))
 

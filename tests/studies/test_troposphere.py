@@ -8,9 +8,9 @@ import pytest
 import yaml
 
 import kinetica
-from kinetica.analysis.budgets.statement import budgets
+from kinetica.analysis.budgets.budget import budgets
 from kinetica.bundled import EXAMPLES
-from kinetica.files.output import write_dataset
+from kinetica.io.output import write_dataset
 from kinetica.report.rankings import ranked
 
 DATA = Path(__file__).parents[1] / "data" / "troposphere"

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from kinetica.assembly.assembly import Assembly
+from kinetica.chemistry.cells import Cells
 from kinetica.diagnostics import Span, refuse
-from kinetica.geometry.assembly import Assembly
-from kinetica.language import parse_value
-from kinetica.mechanism.expressions import Number
-from kinetica.physics.cells import Cells
+from kinetica.expressions.tree import Number
+from kinetica.io.kin import parse_value
 from kinetica.symbolic.graph import ONE, Node, take, take_all
 from kinetica.units import LENGTH, parse_unit
 

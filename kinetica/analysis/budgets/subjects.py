@@ -3,17 +3,17 @@
 import re
 from collections.abc import Iterator
 
+from kinetica.chemistry.network import Weights
+from kinetica.chemistry.state_layout import StateLayout
 from kinetica.diagnostics import InputError, Span, refuse, suggest
-from kinetica.language import parse_value
-from kinetica.mechanism.expressions import Concentration, Expression, Name, Number, Product, Sum
-from kinetica.physics.contents import Contents
-from kinetica.physics.network import Weights
+from kinetica.expressions.tree import Concentration, Expression, Name, Number, Product, Sum
+from kinetica.io.kin import parse_value
 
 _TERM = re.compile(r"(?:(\d+\.?\d*|\.\d+) +(?:\* *)?)?(.+)")
 _SPAN = Span("the budget")
 
 
-def subject_weights(contents: Contents, text: str) -> Weights:
+def subject_weights(contents: StateLayout, text: str) -> Weights:
     """Equilibria act at no finite rate, so only the totals that they conserve have a budget."""
     if not isinstance(text, str) or not text.strip():
         raise refuse("name a species, a family or a sum", _SPAN, "such as 'OH' or 'NO + NO2'")
@@ -23,21 +23,21 @@ def subject_weights(contents: Contents, text: str) -> Weights:
             named[key] = named.get(key, 0.0) + factor * weight
     weights = dict(named)
     for key, weight in named.items():
-        pool = contents.equilibria.pool_of.get(key)
-        for other in pool.members if pool else ():
+        component = contents.equilibria.component_of.get(key)
+        for other in component.members if component else ():
             if weights.setdefault(other, weight) != weight:
                 message = f"{key} and {other} are in equilibrium, but count differently in the sum"
                 raise refuse(message, _SPAN, "name only one: the other is then included")
     return weights
 
 
-def _is_known(contents: Contents, name: str) -> bool:
+def _is_known(contents: StateLayout, name: str) -> bool:
     mechanism = contents.network.case.mechanism
     spellings = name, name.partition("@")[0]
     return any(each in mechanism.species or each in mechanism.families for each in spellings)
 
 
-def _terms(contents: Contents, text: str) -> Iterator[tuple[float, str]]:
+def _terms(contents: StateLayout, text: str) -> Iterator[tuple[float, str]]:
     case = contents.network.case
     if _is_known(contents, text) and " + " not in text:
         yield 1.0, text
@@ -57,7 +57,7 @@ def _terms(contents: Contents, text: str) -> Iterator[tuple[float, str]]:
             yield float(term[1] or 1), term[2]
 
 
-def _linear(contents: Contents, expression: Expression) -> Iterator[tuple[float, str]]:
+def _linear(contents: StateLayout, expression: Expression) -> Iterator[tuple[float, str]]:
     derived = contents.network.case.derived
     match expression:
         case Concentration(name):
@@ -78,7 +78,7 @@ def _linear(contents: Contents, expression: Expression) -> Iterator[tuple[float,
             raise refuse("this is not a sum of concentrations", expression.span, remedy)
 
 
-def _unknown(contents: Contents, name: str, span: Span | None) -> InputError:
+def _unknown(contents: StateLayout, name: str, span: Span | None) -> InputError:
     case = contents.network.case
     known = [*case.mechanism.species, *case.mechanism.families, *case.derived]
     remedy = suggest(name, known, "write a sum as 'NO + NO2 + 2 N2O5'")

@@ -4,17 +4,17 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from kinetica.analysis.budgets.regions import Region, Summand
-from kinetica.geometry.ledger import Ledger
-from kinetica.language import format_equation
-from kinetica.physics.network import Weights
-from kinetica.physics.processes import Gain
-from kinetica.symbolic.graph import ZERO, Index, Node, Table, as_index, combine
+from kinetica.assembly.tendency import TendencyTerms
+from kinetica.chemistry.network import Weights
+from kinetica.chemistry.source_terms import SourceTerm
+from kinetica.io.kin import format_equation
+from kinetica.symbolic.graph import ZERO, HashableArray, Index, Node, as_index, linear_combination
 
 _CARRYING = ("emission", "deposition", "dilution", "background")
 
 
 @dataclass(frozen=True)
-class Term:
+class BudgetTerm:
     name: str
     kind: str  # reaction, transfer, transport or constraint
     equation: str = ""
@@ -25,38 +25,40 @@ class Account:
     """Some of the species. Where something besides the gains sets their amount, its term is the
     `balance`: what the gains leave of the change."""
 
-    balance: Term | None
+    balance: BudgetTerm | None
     amount: list[Summand]
-    rates: dict[Term, list[Summand]] = field(default_factory=lambda: defaultdict(list))
+    rates: dict[BudgetTerm, list[Summand]] = field(default_factory=lambda: defaultdict(list))
 
 
-def accounts(ledger: Ledger, region: Region, weights: Weights) -> list[Account]:
-    parts: dict[Term | None, Weights] = defaultdict(dict)
+def accounts(ledger: TendencyTerms, region: Region, weights: Weights) -> list[Account]:
+    parts: dict[BudgetTerm | None, Weights] = defaultdict(dict)
     for key, weight in weights.items():
         parts[_balance(ledger, region, key)][key] = weight
     return [_account(ledger, region, balance, part) for balance, part in parts.items()]
 
 
-def _balance(ledger: Ledger, region: Region, key: str) -> Term | None:
+def _balance(ledger: TendencyTerms, region: Region, key: str) -> BudgetTerm | None:
     contents = ledger.contents
-    pool = contents.equilibria.pool_of.get(key)
-    if pool is None:
+    component = contents.equilibria.component_of.get(key)
+    if component is None:
         is_fixed = key in contents.fixed or key in contents.prescribed_pH
-        return Term("held fixed" if is_fixed else "equilibria", "constraint")
-    if pool in region.cells.holds:
-        return Term("transport", "transport")
-    if family := contents.held_family_of.get(pool):
-        return Term(f"{family} held", "constraint")
+        return BudgetTerm("held fixed" if is_fixed else "equilibria", "constraint")
+    if component in region.cells.holds:
+        return BudgetTerm("transport", "transport")
+    if family := contents.held_family_of.get(component):
+        return BudgetTerm(f"{family} held", "constraint")
     is_parcel = contents.network.case.file.air == "parcel"
-    return Term("expansion", "constraint") if is_parcel else None
+    return BudgetTerm("expansion", "constraint") if is_parcel else None
 
 
-def _account(ledger: Ledger, region: Region, balance: Term | None, weights: Weights) -> Account:
-    cells, pools = region.cells, ledger.contents.pools(weights)
-    pool_of = ledger.contents.equilibria.pool_of
-    amounts = [(weight, cells.total(pool)) for pool, weight in pools.items()]
-    amounts += [(w, cells.amount(key)) for key, w in weights.items() if key not in pool_of]
-    account = Account(balance, region.summands([combine(amounts)]))
+def _account(
+    ledger: TendencyTerms, region: Region, balance: BudgetTerm | None, weights: Weights
+) -> Account:
+    cells, components = region.cells, ledger.contents.components(weights)
+    component_of = ledger.contents.equilibria.component_of
+    amounts = [(weight, cells.total(component)) for component, weight in components.items()]
+    amounts += [(w, cells.amount(key)) for key, w in weights.items() if key not in component_of]
+    account = Account(balance, region.summands([linear_combination(amounts)]))
     processes = {process.name: process for process in ledger.contents.network.processes}
     local = {gain.process for gain in ledger.local[cells]}
     internal = _internal(ledger.transport.gains) if region.is_chosen.all() else set()
@@ -71,19 +73,21 @@ def _account(ledger: Ledger, region: Region, balance: Term | None, weights: Weig
             items = None if gain.items is None else as_index(gain.items)
             found[items][gain.process].append((sum(changes), gain.rate))
     for items, by_name in found.items():
-        rates = [combine(parts) for parts in by_name.values()]
-        summands = region.summands(rates, items.values if isinstance(items, Table) else items)
+        rates = [linear_combination(parts) for parts in by_name.values()]
+        summands = region.summands(
+            rates, items.values if isinstance(items, HashableArray) else items
+        )
         for name, summand in zip(by_name, summands, strict=False):
             if process := processes.get(name):
                 kind = "reaction" if process.kind == "kinetic" else "transfer"
-                term = Term(name, kind, format_equation(process.reaction))
+                term = BudgetTerm(name, kind, format_equation(process.reaction))
             else:
-                term = Term(name, "transfer" if name in local - {*_CARRYING} else "transport")
+                term = BudgetTerm(name, "transfer" if name in local - {*_CARRYING} else "transport")
             account.rates[term].append(summand)
     return account
 
 
-def _internal(gains: list[Gain]) -> set[str]:
+def _internal(gains: list[SourceTerm]) -> set[str]:
     """The processes that only move things from cell to cell, and so cancel over the domain."""
     net: dict[str, float] = defaultdict(float)
     for gain in gains:

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.diagnostics import InputError
-from kinetica.kernels.evaluator import Evaluator
-from kinetica.model.engine import Engine, Raw
+from kinetica.lowering.inputs import SCALE
+from kinetica.model.engine import CompiledModel, RawResult
 from kinetica.model.failures import explain
-from kinetica.physics.inputs import SCALE
-from kinetica.solvers.outcome import Status
-from kinetica.symbolic.graph import Collection, Node, positions_of, vectors_read, where
+from kinetica.solvers.statistics import Status
+from kinetica.symbolic.graph import Node, ScatterSum, positions_of, vectors_read, where
 
 IMPOSSIBLE_INPUT = -1  # a status besides the solver's
 _STATUS_AND_STEPS = 2
@@ -28,7 +28,7 @@ class Solved(NamedTuple):
 class Batch:
     """`names` are the inputs that differ between members."""
 
-    def __init__(self, engine: Engine, names: Iterable[str]) -> None:
+    def __init__(self, engine: CompiledModel, names: Iterable[str]) -> None:
         self.engine, assembly, inputs = engine, engine.assembly, engine.inputs
         self._varied = np.zeros(len(inputs.nominal), bool)
         for name in names:
@@ -46,7 +46,7 @@ class Batch:
         read = [node for s, node in assembly.context.series_at if s in assembly.case.must_cover]
         self._may_leave_series = bool(read) and ("time" in self.moving or self._varies(*read))
         faults = [where(holds, 0.0, 1.0) for holds in assembly.context.requirements]
-        self._faults = Collection(
+        self._faults = ScatterSum(
             1, [(f, np.zeros(f.length, int) if f.length else 0) for f in faults]
         )
         self._compiled: Any = None
@@ -69,9 +69,9 @@ class Batch:
         """Compile, once. A batch of fewer than `size` members is filled up to it."""
         if self._compiled is None:
             engine, system = self.engine, self.engine.assembly.system
-            evaluate = Evaluator(engine.settings.native)
+            evaluate = KernelEvaluator(engine.settings.native)
 
-            def member(values: Mapping[str, Any]) -> tuple[Raw, Any]:
+            def member(values: Mapping[str, Any]) -> tuple[RawResult, Any]:
                 known = {system.inputs: engine.inputs.pack(values)}
                 known[system.time] = evaluate(system.times, known)[
                     engine.assembly.timeline.skipped, None

@@ -9,7 +9,7 @@ import numpy as np
 
 from kinetica.analysis.ensembles.batches import Solved
 from kinetica.diagnostics import Span, refuse
-from kinetica.files.output import replacing
+from kinetica.io.output import replacing
 
 _MANIFEST = "run.json"
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-MOST_SOBOL_DIMENSIONS = 21201  # SciPy has direction numbers for no more
+MAX_SOBOL_DIMENSIONS = 21201  # SciPy has direction numbers for no more
 _SOBOL_BITS = 30
 _ROUNDS = 6
 

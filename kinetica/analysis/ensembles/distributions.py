@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from kinetica.analysis.ensembles.designs import MOST_SOBOL_DIMENSIONS, Design
+from kinetica.analysis.ensembles.designs import MAX_SOBOL_DIMENSIONS, Design
 from kinetica.analysis.ensembles.members import Members, declared_like, require_input
-from kinetica.cases.sampling import Distribution
+from kinetica.case.schema.ensemble import DistributionSection
 from kinetica.diagnostics import Findings, refuse
-from kinetica.files.tree import Text
-from kinetica.language import parse_value
+from kinetica.io.kin import parse_value
+from kinetica.io.yaml.tree import Text
+from kinetica.lowering.inputs import SCALE
 from kinetica.model.model import Model
-from kinetica.physics.inputs import SCALE
 
 Inverse = Callable[[np.ndarray], np.ndarray]  # from a cumulative probability to a value
-_MOST_MEMBERS = 10**8
+_MAX_MEMBERS = 10**8
 
 
 def from_case(model: Model) -> Members:
@@ -27,8 +27,8 @@ def from_case(model: Model) -> Members:
         )
         raise refuse("nothing says how the members differ", case.tree.span, remedy)
     span = case.tree["ensemble"].span
-    if spec.members > _MOST_MEMBERS:
-        raise refuse(f"there are too many members: the limit is {_MOST_MEMBERS:,}", span)
+    if spec.members > _MAX_MEMBERS:
+        raise refuse(f"there are too many members: the limit is {_MAX_MEMBERS:,}", span)
     for name in spec.vary.keys() - {SCALE}:
         with findings.catching():
             require_input(model, name, name.span)
@@ -43,8 +43,8 @@ def from_case(model: Model) -> Members:
     named = [inputs.slots[name].position for name in inverses if name.startswith(f"{SCALE}.")]
     shared = np.setdiff1d(np.arange(inputs.reaction_count if SCALE in inverses else 0), named)
     singles = [name for name in inverses if name != SCALE]
-    if spec.method == "sobol" and len(singles) + len(shared) > MOST_SOBOL_DIMENSIONS:
-        message = f"a Sobol sequence has at most {MOST_SOBOL_DIMENSIONS:,} dimensions"
+    if spec.method == "sobol" and len(singles) + len(shared) > MAX_SOBOL_DIMENSIONS:
+        message = f"a Sobol sequence has at most {MAX_SOBOL_DIMENSIONS:,} dimensions"
         raise refuse(message, span, "use 'method: latin_hypercube'")
     design = Design(spec.method, spec.members, len(singles) + len(shared), spec.seed)
 
@@ -59,7 +59,7 @@ def from_case(model: Model) -> Members:
     return Members(model, spec.members, tuple(inverses), rows, repr(spec))
 
 
-def _unit_of_range(distribution: Distribution) -> str | None:
+def _unit_of_range(distribution: DistributionSection) -> str | None:
     ends = distribution.uniform or distribution.log_uniform or []
     units = [getattr(parse_value(end, end.span), "unit", None) for end in ends]
     if any(units) and not all(units):
@@ -67,7 +67,7 @@ def _unit_of_range(distribution: Distribution) -> str | None:
     return units[0] if units else None
 
 
-def _inverse(model: Model, name: Text, distribution: Distribution) -> Inverse:
+def _inverse(model: Model, name: Text, distribution: DistributionSection) -> Inverse:
     inputs = model._engine.inputs
     slot = None if name == SCALE else inputs.slots[name]
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from kinetica.analysis.ensembles.batches import IMPOSSIBLE_INPUT, Batch
 from kinetica.analysis.ensembles.members import MEMBER, Members
+from kinetica.chemistry.network import reaction_name
+from kinetica.lowering.inputs import INITIAL, SCALE
 from kinetica.model.datasets import coordinates, provenance
-from kinetica.model.engine import Raw
-from kinetica.physics.inputs import INITIAL, SCALE
-from kinetica.physics.network import reaction_name
-from kinetica.solvers.outcome import Status
+from kinetica.model.engine import RawResult
+from kinetica.solvers.statistics import Status
 
 if TYPE_CHECKING:
     import xarray
@@ -25,7 +25,7 @@ def to_dataset(batch: Batch, members: Members, start: int, rows: np.ndarray) -> 
     nominal = assembly.values(list(batch.points.values()), engine.inputs.nominal)
     points: Any = dict(zip(batch.points, nominal, strict=True))
     unused: Any = None
-    axes = coordinates(engine, Raw(points.get("time"), points, unused, unused, unused))
+    axes = coordinates(engine, RawResult(points.get("time"), points, unused, unused, unused))
     axes[MEMBER] = members.labelled(start, stop)
     variables: dict[str, Any] = {}
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from kinetica.cases.schema import CaseFile
+from kinetica.case.schema.sections import CaseFile
 from kinetica.diagnostics import Findings, Span, refuse
-from kinetica.files.tables import Column, Table, read_table, table_from_data
+from kinetica.io.tables.reader import Column, Table, read_table, table_from_data
+from kinetica.lowering.inputs import SCALE
 from kinetica.model.model import Model
-from kinetica.physics.inputs import SCALE
 from kinetica.units import parse_unit
 
 MEMBER = "member"

@@ -9,7 +9,7 @@ from kinetica.analysis.fitting.prediction import Points, Predictor, Runs
 from kinetica.analysis.fitting.problem import Problem, Trial
 from kinetica.analysis.fitting.results import Comparison, Curve
 
-_MOST_CURVES = 7
+_MAX_CURVES = 7
 
 
 def compare(problem: Problem, best: Trial) -> list[Comparison]:
@@ -64,7 +64,7 @@ def _grouped(series: Measured) -> tuple[str | None, list[np.ndarray]]:
         return None, []
     along = min(groupings, key=lambda name: groupings[name].max())
     curves = groupings[along].max() + 1
-    if curves > min(_MOST_CURVES, count / 2):
+    if curves > min(_MAX_CURVES, count / 2):
         return None, []
     return along, [np.flatnonzero(groupings[along] == group) for group in range(curves)]
 

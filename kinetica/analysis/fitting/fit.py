@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kinetica.analysis.fitting.appraisal import appraise, profile_intervals
 from kinetica.analysis.fitting.identifiability import Curvature
-from kinetica.analysis.fitting.posing import pose
+from kinetica.analysis.fitting.optimize import descend, scattered_starts
 from kinetica.analysis.fitting.problem import Problem, Trial
 from kinetica.analysis.fitting.results import Fit, Interval
-from kinetica.analysis.fitting.search import descend, scattered_starts
-from kinetica.cases.fitting import Residuals
+from kinetica.analysis.fitting.setup import pose
+from kinetica.analysis.fitting.uncertainty import appraise, profile_intervals
+from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import Findings, InputWarning
 from kinetica.model.model import Model, Progress
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kinetica.analysis.fitting.roles import Roles
+from kinetica.analysis.fitting.column_mapping import Roles
+from kinetica.assembly.assembly import Assembly
 from kinetica.diagnostics import Findings, InputError, Span, refuse
-from kinetica.files.columns import Column, Table
-from kinetica.files.series import read_coordinate
-from kinetica.files.tree import Text
-from kinetica.geometry.assembly import Assembly
-from kinetica.language import parse_value
-from kinetica.mechanism.expressions import Number
+from kinetica.expressions.tree import Number
+from kinetica.io.kin import parse_value
+from kinetica.io.tables.columns import Column, Table
+from kinetica.io.tables.series import read_coordinate
+from kinetica.io.yaml.tree import Text
+from kinetica.lowering.inputs import INITIAL
 from kinetica.model.values import NamedInputs
-from kinetica.physics.inputs import INITIAL
 from kinetica.symbolic.graph import ONE
 from kinetica.units import parse_unit
 

@@ -14,9 +14,9 @@ from jax import Array
 from kinetica.analysis.fitting.fit import Parameters, Progress, pose_with_warnings, search
 from kinetica.analysis.fitting.identifiability import Curvature
 from kinetica.analysis.fitting.problem import Problem
-from kinetica.cases.fitting import Residuals
+from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import refuse
-from kinetica.files.output import replacing
+from kinetica.io.output import replacing
 from kinetica.model.model import Model
 from kinetica.version import __version__
 

@@ -13,13 +13,13 @@ from jax import Array
 
 from kinetica.analysis import probes
 from kinetica.analysis.fitting.observations import Measured, distinct_rows
-from kinetica.cases.case import Case
+from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.outputs import Output
+from kinetica.case.case import Case
+from kinetica.chemistry.cells import Cells
 from kinetica.diagnostics import Findings, InputError, Span, refuse
-from kinetica.geometry.assembly import Assembly
-from kinetica.geometry.outputs import Output
-from kinetica.model.engine import Engine
-from kinetica.physics.cells import Cells
-from kinetica.solvers.outcome import Status
+from kinetica.model.engine import CompiledModel
+from kinetica.solvers.statistics import Status
 from kinetica.symbolic.graph import Node
 from kinetica.units import parse_unit
 
@@ -46,7 +46,9 @@ class Runs(NamedTuple):
 
 
 class Predictor:
-    def __init__(self, base: Engine, measured: Sequence[Measured], names: Sequence[str]) -> None:
+    def __init__(
+        self, base: CompiledModel, measured: Sequence[Measured], names: Sequence[str]
+    ) -> None:
         """`names` are the inputs that are fitted."""
         self.names = list(names)
         self.settings, experiments = _experiments(base, measured, names)
@@ -57,7 +59,7 @@ class Predictor:
         ]
         start, _ = probes.start_and_end(base.assembly, base.inputs.nominal)
         self.times = _times(measured, self.points, start) if base.assembly.case.file.time else None
-        self.engine = Engine(_assemble(base.assembly.case, measured, self.times))
+        self.engine = CompiledModel(_assemble(base.assembly.case, measured, self.times))
         self._until = np.full(self.count, np.inf if self.times is None else self.times[1])
         for points in self.points if self.times is not None else ():
             np.maximum.at(self._until, points.experiments, points.coordinates["time"])
@@ -157,7 +159,7 @@ def has_succeeded(runs: Runs) -> np.ndarray:
 
 
 def _experiments(
-    base: Engine, measured: Sequence[Measured], fitted: Sequence[str]
+    base: CompiledModel, measured: Sequence[Measured], fitted: Sequence[str]
 ) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
     """Each setting's value in each experiment, and the experiment of each measurement."""
     names = list(dict.fromkeys(name for series in measured for name in series.settings))

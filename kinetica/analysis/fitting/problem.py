@@ -10,7 +10,7 @@ import numpy as np
 from kinetica.analysis.fitting.observations import Measured
 from kinetica.analysis.fitting.prediction import Predictor, Runs, has_succeeded
 from kinetica.analysis.fitting.unknowns import Unknown
-from kinetica.cases.fitting import Residuals
+from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import InputError, refuse
 from kinetica.model.failures import SolverError
 from kinetica.model.model import run_checked

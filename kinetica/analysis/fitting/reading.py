@@ -4,24 +4,24 @@ import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from kinetica.analysis.fitting.column_mapping import assign_roles
 from kinetica.analysis.fitting.observations import Measured, read_observations
-from kinetica.analysis.fitting.roles import assign_roles
 from kinetica.analysis.fitting.unknowns import Unknown, read_unknowns
-from kinetica.cases import fitting
-from kinetica.cases.case import Case
-from kinetica.cases.fields import Reading
-from kinetica.cases.series import open_table, read_field
-from kinetica.cases.validation import validate
+from kinetica.assembly.assembly import Assembly
+from kinetica.case.case import Case
+from kinetica.case.schema import fit
+from kinetica.case.schema.fields import ReadingContext
+from kinetica.case.schema.series import open_table, read_field
+from kinetica.case.schema.validation import validate
 from kinetica.diagnostics import Findings, Span, refuse, suggest
-from kinetica.files.columns import Table
-from kinetica.files.tables import table_from_data
-from kinetica.files.tree import Map, to_tree
-from kinetica.geometry.assembly import Assembly
+from kinetica.io.tables.columns import Table
+from kinetica.io.tables.reader import table_from_data
+from kinetica.io.yaml.tree import Map, to_tree
 from kinetica.model.values import NamedInputs
 
 
 class Request(NamedTuple):
-    spec: fitting.Fit
+    spec: fit.FitSection
     unknowns: list[Unknown]
     measured: list[Measured]
 
@@ -29,11 +29,11 @@ class Request(NamedTuple):
 def read_fit(assembly: Assembly, findings: Findings, data: Any = None, **changes: Any) -> Request:
     """`data` and `changes` replace keys of the section, unless they are None."""
     case, inputs = assembly.case, NamedInputs(assembly)
-    reading = Reading(case.folder, findings, read_field, (), case.date, case.file.timezone)
+    reading = ReadingContext(case.folder, findings, read_field, (), case.date, case.file.timezone)
     given = to_tree({key: x for key, x in changes.items() if x is not None}, "the arguments")
     assert isinstance(given, Map)
-    changed = validate(fitting.Fit, given, reading)
-    spec = (case.file.fit or fitting.Fit()).model_copy(
+    changed = validate(fit.FitSection, given, reading)
+    spec = (case.file.fit or fit.FitSection()).model_copy(
         update={str(key): getattr(changed, key) for key in given}
     )
     _require(case, spec, data)
@@ -57,7 +57,7 @@ def read_fit(assembly: Assembly, findings: Findings, data: Any = None, **changes
     return Request(spec, unknowns, measured)
 
 
-def _require(case: Case, spec: fitting.Fit, data: Any) -> None:
+def _require(case: Case, spec: fit.FitSection, data: Any) -> None:
     span = case.tree.get("fit", case.tree).span
     if case.file.fit is None and not spec.parameters:
         remedy = "add 'fit: {data: observations.csv, parameters: {k: {scale: log}}}'"
@@ -69,8 +69,8 @@ def _require(case: Case, spec: fitting.Fit, data: Any) -> None:
 
 
 def _tables(
-    spec: fitting.Fit, data: Any, reading: Reading
-) -> Iterator[tuple[fitting.DataSource, Table]]:
+    spec: fit.FitSection, data: Any, reading: ReadingContext
+) -> Iterator[tuple[fit.DataSource, Table]]:
     if data is None:
         yield from ((source, open_table(source, reading)) for source in spec.data)
         return
@@ -79,8 +79,8 @@ def _tables(
         if isinstance(options, dict) and isinstance(options.get("file"), str | os.PathLike):
             tree = to_tree({**options, "file": os.path.abspath(options["file"])}, "the data")
             assert isinstance(tree, Map)
-            source = validate(fitting.DataSource, tree, reading)
+            source = validate(fit.DataSource, tree, reading)
             yield source, open_table(source, reading)
         else:
             table = table_from_data(each, "the data", timezone=reading.timezone)
-            yield fitting.DataSource.model_construct(), table
+            yield fit.DataSource.model_construct(), table

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from kinetica.cases.fitting import Residuals
+from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import Span, refuse
-from kinetica.files.output import replacing
-from kinetica.files.text import MEGABYTE, decode, read_bytes
+from kinetica.io.output import replacing
+from kinetica.io.text import MEGABYTE, decode, read_bytes
 
 if TYPE_CHECKING:
     import pandas
 
 FORMAT_VERSION = 1
-_MOST_BYTES = 512 * MEGABYTE
+_MAX_BYTES = 512 * MEGABYTE
 
 Interval = tuple[float | None, float | None]  # None: an open end
 
@@ -173,7 +173,7 @@ class Fit:
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `kinetica fit -o` or `Fit.save` wrote."""
     span, remedy = Span(os.fspath(path)), "make one with 'kinetica fit CASE -o fit.json'"
-    text = decode(read_bytes(Path(path), _MOST_BYTES), span.file)
+    text = decode(read_bytes(Path(path), _MAX_BYTES), span.file)
     try:
         document = json.loads(text)
     except (ValueError, RecursionError):

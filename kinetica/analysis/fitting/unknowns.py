@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from kinetica.cases import fitting
+from kinetica.case.schema import fit
 from kinetica.diagnostics import Findings, refuse
-from kinetica.files.tree import Text
+from kinetica.io.yaml.tree import Text
+from kinetica.lowering.inputs import INITIAL, SCALE
 from kinetica.model.values import NamedInputs
-from kinetica.physics.inputs import INITIAL, SCALE
 
 _OPEN_ENDS = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 
@@ -28,7 +28,7 @@ class Unknown:
 
 
 def read_unknowns(
-    specs: Mapping[Text, fitting.Unknown], inputs: NamedInputs, findings: Findings
+    specs: Mapping[Text, fit.UnknownSection], inputs: NamedInputs, findings: Findings
 ) -> list[Unknown]:
     unknowns = []
     for name, spec in specs.items():
@@ -37,7 +37,7 @@ def read_unknowns(
     return unknowns
 
 
-def _read(name: Text, spec: fitting.Unknown, inputs: NamedInputs, findings: Findings) -> Unknown:
+def _read(name: Text, spec: fit.UnknownSection, inputs: NamedInputs, findings: Findings) -> Unknown:
     slot, is_log = inputs.slot(name, name.span), spec.scale == "log"
 
     def number(text: Text | None, otherwise: float) -> float:

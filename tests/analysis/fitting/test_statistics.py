@@ -127,7 +127,7 @@ def test_a_start_where_the_model_does_not_respond_is_rescued(chain, exact, noisy
 
 
 def test_a_search_that_is_cut_short_says_so(chain, noisy, monkeypatch):
-    monkeypatch.setattr("kinetica.analysis.fitting.search._MOST_EVALUATIONS", 1)
+    monkeypatch.setattr("kinetica.analysis.fitting.optimize._MAX_EVALUATIONS", 1)
     with pytest.warns(RuntimeWarning, match="did not converge"):
         fit = kinetica.fit(chain, table(*noisy), UNKNOWNS)
     assert not fit.converged

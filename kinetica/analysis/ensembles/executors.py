@@ -1,0 +1,157 @@
+"""Where batches are solved: on this machine's cores, or on the workers of a Dask cluster."""
+
+import dataclasses
+import os
+import pickle
+import threading
+import uuid
+import warnings
+import zlib
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from kinetica.analysis.ensembles.batches import Batch, Solved
+from kinetica.assembly.assembly import Assembly
+from kinetica.case.case import Case
+from kinetica.codegen.llvm.xla_ffi import thread_count
+from kinetica.diagnostics import InputError, InputWarning, Span, refuse
+from kinetica.model.engine import CompiledModel
+from kinetica.model.failures import SolverError
+from kinetica.version import __version__
+
+Tasks = Iterable[tuple[int, Mapping[str, np.ndarray]]]  # a batch's number, and its inputs
+Results = Generator[tuple[int, Solved], None, None]
+
+_CONNECTION_SECONDS = 10
+_MAX_KEPT = 4
+# On a worker: the batches that it has compiled.
+_prepared: dict[str, Batch] = {}
+_preparing = threading.Lock()
+
+
+class Local:
+    workers = 1
+
+    def __init__(self) -> None:
+        self.threads = thread_count()
+
+    def solve(self, batch: Batch, size: int, tasks: Tasks) -> Results:
+        for number, values in tasks:
+            batch.prepare(values, size)
+            yield number, batch.engine.solver.monitor.watch(partial(batch.solve, values))
+
+
+class Cluster:
+    threads = 1  # to a batch: a worker solves as many batches at once as it has threads
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        if not self._slots():
+            message = "the scheduler has no workers yet; waiting for some"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        self.workers = max(self._slots(), 1)
+
+    def _slots(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    def solve(self, batch: Batch, size: int, tasks: Tasks) -> Results:
+        import distributed
+
+        client, tasks, run = self._client, iter(tasks), uuid.uuid4().hex
+        # As a task's result it goes to each worker once, and is made again if a worker is lost.
+        case = client.submit(bytes, packed(batch.engine.assembly.case), key=f"kinetica-case-{run}")
+        running: dict[Any, int] = {}
+        finished = distributed.as_completed(loop=client.loop)
+        try:
+            while True:
+                # Only a few batches are out at a time, so that no machine's memory fills up.
+                for number, values in islice(tasks, max(2 * self._slots() + 1 - len(running), 0)):
+                    job, key = (__version__, run, size), f"kinetica-batch-{run}-{number}"
+                    future = client.submit(_solve_on_worker, *job, case, values, key=key)
+                    running[future] = number
+                    finished.add(future)
+                if not running:
+                    return
+                for future in finished.next_batch():
+                    yield running.pop(future), future.result()
+        except InputError:
+            raise
+        except Exception as error:  # a lost scheduler, or whatever went wrong on a worker
+            raise SolverError(
+                f"the cluster could not finish the ensemble: {type(error).__name__}: {error}\n"
+                "  help: see the workers' logs; a run with an output file resumes where it stopped"
+            ) from error
+        finally:
+            for future in (*running, case):
+                future.release()
+
+
+def packed(case: Case) -> bytes:
+    """A loaded case holds all that its files did, so workers need none of them."""
+    import cloudpickle
+
+    return zlib.compress(cloudpickle.dumps(dataclasses.replace(case)))  # without what it has cached
+
+
+def unpacked(case: bytes) -> Case:
+    """Only ever what `packed` made on the client, and never the content of a file."""
+    return pickle.loads(zlib.decompress(case))
+
+
+def _solve_on_worker(
+    version: str, run: str, size: int, case: bytes, values: Mapping[str, np.ndarray]
+) -> Solved:
+    if version != __version__:
+        message = f"a worker has Kinetica {__version__}, but this machine has {version}"
+        raise refuse(message, remedy="install the same version everywhere")
+    with _preparing:
+        if run not in _prepared:
+            batch = Batch(CompiledModel(Assembly(unpacked(case))), values)
+            with _one_thread():
+                batch.prepare(values, size)
+            _prepared[run] = batch
+            for old in list(_prepared)[:-_MAX_KEPT]:
+                del _prepared[old]
+        batch = _prepared[run]
+    return batch.solve(values)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    is_ours = "KINETICA_THREADS" not in os.environ
+    os.environ.setdefault("KINETICA_THREADS", "1")
+    try:
+        yield
+    finally:
+        if is_ours:
+            del os.environ["KINETICA_THREADS"]
+
+
+@contextmanager
+def machines(scheduler: Any) -> Iterator[Local | Cluster]:
+    """`scheduler` is None, an address, or a `distributed.Client`."""
+    if scheduler is None:
+        yield Local()
+        return
+    span = Span(f"the scheduler {scheduler}")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise refuse("Dask is not installed", span, "pip install 'kinetica[dask]'") from None
+    if isinstance(scheduler, Client):
+        yield Cluster(scheduler)
+        return
+    remedy = "give the address that 'dask scheduler' prints, as in tcp://HOST:8786"
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise refuse("this is neither an address nor a Dask client", span, remedy)
+    try:
+        client = Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError, OverflowError) as error:
+        raise refuse(f"cannot connect: {error}", span, remedy) from None
+    with client:
+        yield Cluster(client)

@@ -1,0 +1,1 @@
+"""From a model specification to a system of equations and its outputs."""

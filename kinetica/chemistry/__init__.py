@@ -1,0 +1,1 @@
+"""What happens inside a cell: speciation, reactions and mass transfer."""

@@ -1,0 +1,60 @@
+"""A kernel as a list of loops over index tables, whose length does not grow with its size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinetica.symbolic.graph import HashableArray, Node, toposort
+
+
+@dataclass(frozen=True)
+class Loop:
+    """One operation on many operands. The results go to consecutive slots from `first`."""
+
+    op: str
+    first: int
+    count: int
+    operands: np.ndarray  # slots: a row for each result, or for sums one long list
+    table: HashableArray | None = None
+    lengths: np.ndarray | None = None  # of each sum
+    weights: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Slots hold the given reads, then the constants, then the results of each loop."""
+
+    slot: dict[Node, int]
+    constants: np.ndarray
+    loops: list[Loop]
+
+
+def schedule(reads: Sequence[Node], roots: Sequence[Node]) -> Schedule:
+    slot = {node: i for i, node in enumerate(reads)}
+    constants = []
+    level: dict[Node, int] = {}
+    groups: dict[tuple[int, str, HashableArray | None], list[Node]] = {}
+    for node in toposort(roots):
+        level[node] = 1 + max([level[arg] for arg in node.args], default=-1)
+        if node.op == "constant":
+            slot[node] = len(slot)
+            constants.append(node.detail)
+        elif node.args:
+            table = node.detail if isinstance(node.detail, HashableArray) else None
+            groups.setdefault((level[node], node.op, table), []).append(node)
+    loops = []
+    for key in sorted(groups, key=lambda key: key[0]):
+        _, op, table = key
+        # Sums of equal length side by side keep the processor's branch predictor right.
+        nodes = sorted(groups[key], key=lambda node: len(node.args))
+        first = len(slot)
+        slot.update((node, first + i) for i, node in enumerate(nodes))
+        operands = np.array([slot[arg] for node in nodes for arg in node.args])
+        if op == "sum":
+            lengths = np.array([len(node.args) for node in nodes])
+            weights = np.array([weight for node in nodes for weight in node.detail])
+            loops.append(Loop(op, first, len(nodes), operands, None, lengths, weights))
+        else:
+            loops.append(Loop(op, first, len(nodes), operands.reshape(len(nodes), -1), table))
+    return Schedule(slot, np.array(constants, float), loops)

@@ -1,0 +1,1 @@
+"""Grids, finite volumes and boundary conditions, for every domain."""

@@ -1,0 +1,1 @@
+"""The domains: what fills their cells, and how it moves between them."""

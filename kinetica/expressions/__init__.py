@@ -1,0 +1,1 @@
+"""Expressions: their syntax tree, names, functions and dimensions."""

@@ -1,1 +1,0 @@
-"""Cells and the transport between them: a case becomes a system of equations."""

@@ -1,0 +1,1 @@
+"""FACSIMILE mechanisms."""

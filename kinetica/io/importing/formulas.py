@@ -1,0 +1,255 @@
+"""Arithmetic as Fortran, C, MATLAB and FACSIMILE write it. Names stay as they are spelled."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from kinetica.diagnostics import Findings, InputError, Span, refuse
+from kinetica.expressions.tree import Call, Expression, Name, Number, Operation, Product, Sum
+from kinetica.io.importing.fragments import Piece
+
+MAX_NESTING = 48  # half the limit of the .kin language, which counts brackets as well
+_LARGEST_INTEGER = 2**63
+
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[edq][-+]?[0-9]+)?)(?:_\w+|[fl]\b)?
+      | (?P<name>[a-z_]\w*(?:%[a-z]\w*)*)
+      | (?P<logical>\.true\.|\.false\.)
+      | (?P<string>'[^'\n]{0,200}'|"[^"\n]{0,200}")
+      | (?P<operator>\*\*|\.[*/^]|\S)""",
+    re.ASCII | re.IGNORECASE | re.VERBOSE,
+)
+_SAME_OPERATOR = {"@": "**", "^": "**", ".^": "**", ".*": "*", "./": "/"}
+_EXPONENT_LETTERS = str.maketrans("dDqQ", "eeee")
+_CLOSING = {"(": ")", "[": "]", "<": ">"}
+
+
+@dataclass(frozen=True, slots=True)
+class _Integer(Number):
+    """A constant of integer type, with which Fortran and C divide differently."""
+
+
+def parse_formula(
+    piece: Piece, findings: Findings, integers: Mapping[str, int] | None = None
+) -> Expression:
+    """The tree of an expression, in which an element such as ``J<4>`` or ``C[ind_O3]`` is a call.
+
+    `integers` holds the integer constants by lower-case name; None means that the language has
+    no integer arithmetic.
+    """
+    return _Parser(piece, findings, integers).whole()
+
+
+def with_children(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """A copy of `node` with `change` applied to each of its children."""
+    match node:
+        case Number():
+            return Number(node.value, node.unit, span=node.span)
+        case Sum():
+            return Sum(tuple((sign, change(term)) for sign, term in node.terms), span=node.span)
+        case Product():
+            factors = tuple((sign, change(factor)) for sign, factor in node.factors)
+            return Product(factors, span=node.span)
+        case Operation():
+            return Operation(node.operator, tuple(map(change, node.operands)), span=node.span)
+        case Call():
+            return replace(node, arguments=tuple(map(change, node.arguments)))
+    return node
+
+
+def sum_of(terms: list[tuple[int, Expression]]) -> Expression:
+    """A sum as the .kin language reads it: a minus before the first term is its sign."""
+    (sign, first), *rest = terms
+    if sign > 0 and not rest:
+        return first
+    if sign > 0 and isinstance(first, Sum) and len(first.terms) == 1:
+        return Sum((*first.terms, *rest), span=first.span)
+    return Sum(tuple(terms), span=first.span)
+
+
+def is_too_large(value: Expression, most_nodes: float = math.inf) -> bool:
+    level, nodes = [value], 0
+    for _ in range(MAX_NESTING):
+        nodes += len(level)
+        if not level or nodes > most_nodes:
+            break
+        level = [child for node in level for child in node.children()]
+    return bool(level)
+
+
+def integer_value(node: Expression) -> int | None:
+    """The value of a constant of integer type, else None."""
+    match node:
+        case _Integer():
+            return int(node.value)
+        case Sum():
+            total = 0
+            for sign, term in node.terms:
+                if (value := integer_value(term)) is None:
+                    return None
+                total += sign * value
+            return total if abs(total) < _LARGEST_INTEGER else None
+    return None
+
+
+class _Parser:
+    def __init__(
+        self, piece: Piece, findings: Findings, integers: Mapping[str, int] | None
+    ) -> None:
+        self._piece = piece
+        self._findings = findings
+        self._integers = integers
+        self._tokens: Iterator[re.Match[str]] = _TOKEN.finditer(piece.text)
+        self._depth = 0
+        self._advance()
+
+    def whole(self) -> Expression:
+        result = self._sum()
+        if self._token:
+            raise self._unexpected("an operator")
+        if is_too_large(result):
+            raise _too_deep(self._piece.span())
+        return result
+
+    def _advance(self) -> None:
+        self._token = next(self._tokens, None)
+        text = self._token[0] if self._token else ""
+        self._text = _SAME_OPERATOR.get(text, text)
+
+    def _span(self) -> Span:
+        if self._token is None:
+            return self._piece.span(len(self._piece.text), 1)
+        return self._piece.span(self._token.start(), len(self._token[0]))
+
+    def _unexpected(self, wanted: str) -> InputError:
+        found = f"'{self._token[0][:40]}'" if self._token else "the end of the expression"
+        remedy = "write decimals with a point" if self._text == "," else ""
+        return refuse(f"expected {wanted}, but found {found}", self._span(), remedy)
+
+    def _sum(self) -> Expression:
+        terms = [(1, self._product())]
+        while self._text in ("+", "-"):
+            terms.append((self._sign(), self._product()))
+        return sum_of(terms)
+
+    def _sign(self) -> int:
+        sign = 1
+        while self._text in ("+", "-"):
+            sign = -sign if self._text == "-" else sign
+            self._advance()
+        return sign
+
+    def _product(self) -> Expression:
+        factors = [(1, self._signed_power())]
+        while self._text in ("*", "/"):
+            operator, span = self._text, self._span()
+            self._advance()
+            factor = self._signed_power()
+            if len(factors) == 1 and (exact := self._exact(factors[0][1], operator, factor, span)):
+                factors = [(1, exact)]
+            else:
+                factors.append((1 if operator == "*" else -1, factor))
+        first = factors[0][1]
+        return first if len(factors) == 1 else Product(tuple(factors), span=first.span)
+
+    def _signed_power(self) -> Expression:
+        sign = self._sign()
+        power = self._power()
+        if sign < 0 and isinstance(power, Number):
+            return replace(power, value=-power.value)
+        return power if sign > 0 else Sum(((-1, power),), span=power.span)
+
+    def _power(self) -> Expression:
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise _too_deep(self._span())
+        result = self._operand()
+        if self._text == "**":
+            span = self._span()
+            self._advance()
+            exponent = self._signed_power()
+            exact = self._exact(result, "**", exponent, span)
+            result = exact or Operation("**", (result, exponent), span=result.span)
+        self._depth -= 1
+        return result
+
+    def _exact(
+        self, first: Expression, operator: str, second: Expression, span: Span
+    ) -> Expression | None:
+        """The result of an operation on two integers, or None if they are not both integers."""
+        left, right = integer_value(first), integer_value(second)
+        if left is None or right is None:
+            return None
+        try:
+            real = {"*": float.__mul__, "/": float.__truediv__, "**": math.pow}[operator](
+                float(left), float(right)
+            )
+        except (ArithmeticError, ValueError):
+            raise refuse(f"{left}{operator}{right} has no finite value", span) from None
+        if abs(real) >= _LARGEST_INTEGER:
+            return None
+        if real != int(real):
+            self._findings.warn(
+                f"{left}{operator}{right} is integer arithmetic and gives {int(real)}, as in KPP",
+                span,
+                f"write {left}.0 if you mean {real:.6g}",
+            )
+        return _Integer(float(int(real)), span=first.span)
+
+    def _operand(self) -> Expression:
+        token, span = self._token, self._span()
+        if self._text == "(":
+            self._advance()
+            inner = self._sum()
+            self._close(")")
+            return inner
+        if token is None or token["operator"]:
+            raise self._unexpected("a number, a name or '('")
+        self._advance()
+        if token["number"]:
+            return self._number(token["number"], span)
+        if token["string"]:
+            # Text has no value here. As an unknown name it leaves the rest to be summarised.
+            return Name(f"text {token[0][1:-1]}", span=span)
+        if token["logical"]:
+            return Number(float(token[0].lower() == ".true."), span=span)
+        if self._text in _CLOSING:
+            return Call(token[0], self._arguments(), span=span)
+        if self._integers and (value := self._integers.get(token[0].lower())) is not None:
+            return _Integer(float(value), span=span)
+        return Name(token[0], span=span)
+
+    def _number(self, text: str, span: Span) -> Expression:
+        value = float(text.translate(_EXPONENT_LETTERS))
+        if math.isinf(value):
+            raise refuse("this number is too large for 64 bits", span)
+        is_integer = self._integers is not None and text.isdigit()
+        return (_Integer if is_integer else Number)(value, span=span)
+
+    def _arguments(self) -> tuple[Expression, ...]:
+        closing = _CLOSING[self._text]
+        self._advance()
+        arguments: list[Expression] = []
+        while self._text != closing:
+            if arguments:
+                if self._text != ",":
+                    break
+                self._advance()
+            argument = self._sum()
+            if self._text == "=" and isinstance(argument, Name) and argument.name.lower() == "kind":
+                self._advance()
+                argument = self._sum()
+            arguments.append(argument)
+        self._close(closing)
+        return tuple(arguments)
+
+    def _close(self, bracket: str) -> None:
+        if self._text != bracket:
+            raise self._unexpected(f"'{bracket}'")
+        self._advance()
+
+
+def _too_deep(span: Span) -> InputError:
+    message = f"the expression is nested more than {MAX_NESTING} levels deep"
+    return refuse(message, span, "give its inner parts names of their own")

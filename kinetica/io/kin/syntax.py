@@ -1,0 +1,204 @@
+"""The grammar's parser, and the expressions that its trees stand for."""
+
+import math
+import re
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
+
+from kinetica.diagnostics import Span, refuse
+from kinetica.expressions.tree import (
+    Call,
+    Concentration,
+    Expression,
+    Name,
+    Number,
+    Operation,
+    Photolysis,
+    Product,
+    Sum,
+)
+from kinetica.io.kin.hints import USAGE, explain
+from kinetica.io.kin.names import read_identifier, read_species, unquote
+from kinetica.io.kin.pasted import on_the_line, plain_name
+from kinetica.io.kin.statements import KinText
+from kinetica.mechanism.mechanism import AIR
+from kinetica.units import parse_unit
+
+DEEPEST_NESTING = 100
+
+_SIGNS = {"+": 1, "-": -1, "*": 1, "/": -1}
+
+
+@cache
+def _parser() -> Lark:
+    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", start=list(USAGE))
+
+
+def read_number(text: str, span: Span | None) -> float:
+    mantissa, *exponent = re.split("[eEdD]", text)
+    value = float("e".join([mantissa, *exponent]))
+    if math.isinf(value) or (value == 0 and mantissa.strip("+-0.")):
+        remedy = "keep its size between 1e-308 and 1e308"
+        raise refuse(f"the number {text[:40]} does not fit in 64 bits", span, remedy)
+    return value
+
+
+def _is(node: Any, kind: str) -> bool:
+    return bool(kind == (node.type if isinstance(node, Token) else node.data))
+
+
+class Parsed:
+    """The text of `source` from `start` on, read by one rule of the grammar."""
+
+    def __init__(self, source: KinText, rule: str, start: int = 0) -> None:
+        self._source, self._start = source, start
+        try:
+            self.tree: Any = _parser().parse(source.text[start:], start=rule)
+        except UnexpectedCharacters as error:
+            position, expected = error.pos_in_stream, error.allowed
+        except UnexpectedToken as error:
+            at_end = error.token.type == "$END"
+            position = len(source.text) - start if at_end else error.token.start_pos
+            expected = error.expected
+        else:
+            return
+        raise explain(source, start, start + (position or 0), rule, "TIMES" in (expected or ()))
+
+    def span(self, node: Any) -> Span | None:
+        last = node
+        while isinstance(last, Tree):
+            last = last.children[-1]
+        return self._source.span(self.offset(node), self._start + last.end_pos)
+
+    def offset(self, node: Any) -> int:
+        """Where the node starts in the source."""
+        while isinstance(node, Tree):
+            node = node.children[0]
+        return int(self._start + node.start_pos)
+
+    def species(self, token: Token) -> str:
+        return read_species(str(token), self.span(token))
+
+    def expression(self, node: Any, depth: int = 0) -> Expression:
+        span = self.span(node)
+        if isinstance(node, Token):
+            return self._leaf(node, span)
+        if depth >= DEEPEST_NESTING:
+            raise refuse(
+                f"the expression is nested more than {DEEPEST_NESTING} levels deep",
+                span,
+                "name some of its parts with 'let'",
+            )
+        parts, depth = node.children, depth + 1
+        match node.data:
+            case "group":
+                return self.expression(parts[1], depth)
+            case "quantity":
+                unit = " ".join(parts[1][1:-1].split())
+                parse_unit(unit, self.span(parts[1]))
+                return Number(read_number(parts[0], span), unit, span=span)
+            case "sum":
+                return Sum(self._terms(parts, depth), span=span)
+            case "product":
+                return Product(self._chain(parts, depth), span=span)
+            case "signed":
+                return self._signed(parts[0], parts[1], depth, span)
+            case "power":
+                return self._power(parts, depth, span)
+            case "comparison":
+                return self._comparison(parts, depth, span)
+            case "call":
+                return self._call(parts, depth, span)
+            case "denial":
+                return Operation("not", (self.expression(parts[1], depth),), span=span)
+        operands = (self.expression(parts[0], depth), self.expression(parts[2], depth))
+        return Operation(str(parts[1]), operands, span=span)
+
+    def _leaf(self, token: Token, span: Span | None) -> Expression:
+        if token.type == "NUMBER":
+            return Number(read_number(token, span), span=span)
+        if token.type == "NAME":
+            return Name(read_identifier(str(token)), span=span)
+        if token.type == "PHOTOLYSIS":
+            name = token[token.index("(") + 1 : -1].strip()
+            name = unquote(name, span) if name.startswith('"') else plain_name(name)
+            return Photolysis(name, span=span)
+        inside = token[1:-1].strip()
+        word, at, phase = inside.rpartition("@")
+        if not (at and phase.isidentifier()):
+            word, at, phase = inside, "", ""
+        if not word.startswith('"') and len(word.split()) != 1:
+            remedy = "write [NO] + [NO2] for a sum, and round brackets for grouping"
+            raise refuse("square brackets hold one species or family", span, remedy)
+        name = read_species(word, span) + at + phase
+        return Name(AIR, span=span) if name == AIR else Concentration(name, span=span)
+
+    def _chain(self, parts: list[Any], depth: int) -> tuple[tuple[int, Expression], ...]:
+        signs = [1, *(_SIGNS[mark] for mark in parts[1::2])]
+        return tuple(zip(signs, [self.expression(p, depth) for p in parts[::2]], strict=True))
+
+    def _terms(self, parts: list[Any], depth: int) -> tuple[tuple[int, Expression], ...]:
+        terms = self._chain(parts, depth)
+        first = terms[0][1]
+        if _is(parts[0], "signed") and isinstance(first, Sum) and len(first.terms) == 1:
+            return (*first.terms, *terms[1:])
+        return terms
+
+    def _signed(self, sign: Token, node: Any, depth: int, span: Span | None) -> Expression:
+        operand = self.expression(node, depth)
+        if sign == "+":
+            return operand
+        # The sign belongs to the literal, or -5 {degC} would be minus 278 K.
+        if (_is(node, "NUMBER") or _is(node, "quantity")) and isinstance(operand, Number):
+            return Number(-operand.value, operand.unit, span=span)
+        return Sum(((-1, operand),), span=span)
+
+    def _power(self, parts: list[Any], depth: int, span: Span | None) -> Expression:
+        base, last = self.expression(parts[0], depth), parts[-1]
+        if _is(last, "SUPERSCRIPT"):
+            raised = Number(read_number(on_the_line(last), span), span=self.span(last))
+            return Operation("**", (base, raised), span=span)
+        exponent = self.expression(last, depth)
+        if isinstance(exponent, Number) and exponent.unit:
+            raise refuse(
+                f"the unit {{{exponent.unit}}} binds to the exponent, which cannot have one",
+                exponent.span,
+                f"multiply by the unit instead, as in '10**-1.6 * 1 {{{exponent.unit}}}'",
+            )
+        return Operation("**", (base, exponent), span=span)
+
+    def _comparison(self, parts: list[Any], depth: int, span: Span | None) -> Expression:
+        """a < b < c is a < b and b < c."""
+        if len(parts) > 5:
+            raise refuse("too many comparisons in a row", span, "join them with 'and'")
+        operands = [self.expression(part, depth) for part in parts[::2]]
+        tests = [
+            Operation(str(mark), pair, span=span)
+            for mark, pair in zip(parts[1::2], pairwise(operands), strict=True)
+        ]
+        return tests[0] if len(tests) == 1 else Operation("and", tuple(tests), span=span)
+
+    def _call(self, parts: list[Any], depth: int, span: Span | None) -> Expression:
+        function = read_identifier(str(parts[0]))
+        if function == "j":
+            remedy = 'write j(NO2), or j("any text") with quotes'
+            raise refuse("j() takes the name of one photolysis", span, remedy)
+        arguments: list[Expression] = []
+        keywords: dict[str, Expression] = {}
+        for part in parts[2:-1]:
+            if _is(part, "keyword"):
+                name = read_identifier(str(part.children[0]))
+                if name in keywords:
+                    raise refuse(f"'{name}' is given twice", self.span(part), "remove one")
+                keywords[name] = self.expression(part.children[1], depth)
+            elif keywords:
+                message = "an argument without a name follows one with a name"
+                raise refuse(message, self.span(part), "name it too, or move it forward")
+            else:
+                arguments.append(self.expression(part, depth))
+        return Call(function, tuple(arguments), tuple(keywords.items()), span=span)

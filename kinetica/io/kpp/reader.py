@@ -1,0 +1,290 @@
+"""Reads KPP models, with the dialects of the MCM, WRF-Chem and GEOS-Chem."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from kinetica.diagnostics import Diagnostic, Findings, Span, refuse
+from kinetica.expressions.tree import Concentration, Expression, Name, Number
+from kinetica.frozen import FrozenDict
+from kinetica.io.importing.completion import ImportedMechanism, packaged
+from kinetica.io.importing.formulas import parse_formula
+from kinetica.io.importing.fragments import Piece
+from kinetica.io.importing.mcm import generic_rates
+from kinetica.io.importing.name_resolution import AMBIENT, NameResolver
+from kinetica.io.importing.naming import Namer
+from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_terms, split_equation
+from kinetica.io.kpp.inline_code import InlineCode
+from kinetica.io.kpp.sections import KppSection, Scanner
+from kinetica.io.kpp.species import SpeciesTable
+from kinetica.mechanism.mechanism import AIR, Mechanism, Reaction, StoichiometricTerm
+
+MAX_FAMILIES = 300
+
+_EXAMPLE = "NO + O3 = NO2 : 1.8e-14;"
+_TAG = re.compile(r"<([^<>=:]*)>")
+_FAMILY = re.compile(rf"({NAME})\s*:")
+_OTHER_RATE = re.compile(r"\bRCONST\s*\(\s*(\d{1,9})\s*\)", re.IGNORECASE)
+_PPM = 1e6
+_PLAUSIBLE_AIR = (1e9, 1e22)  # molecule/cm3, from the thermosphere to hundreds of bar
+
+
+def read_kpp(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
+    """The files of one model. Equations that come without species take those of their .spc."""
+    scanner = Scanner(findings)
+    for path in paths:
+        if not scanner.has_read(path):
+            scanner.scan(path)
+    if not any(section.command == "DEFVAR" for section in scanner.sections):
+        for path in paths:
+            beside = path.with_suffix(".SPC" if path.suffix.isupper() else ".spc")
+            if beside.is_file() and not scanner.has_read(beside):
+                scanner.scan(beside)
+    kpp = packaged(Path(__file__).with_name("kpp_functions.kin"))
+    mcm, notes = generic_rates(scanner.sources)
+    library = replace(mcm, functions={**mcm.functions, **kpp.functions}, defaults=kpp.defaults)
+    return _Model(scanner.sections, library, findings).read(paths[0].stem, notes)
+
+
+class _Model:
+    def __init__(
+        self, sections: Sequence[KppSection], library: Mechanism, findings: Findings
+    ) -> None:
+        self._sections = sections
+        self._findings = findings
+        self._species = SpeciesTable(findings)
+        self._inline = InlineCode(findings)
+        self._scope = NameResolver(self._species.names, library, findings)
+        self._labels = Namer(lambda name: False)
+        self._rates: dict[str, Expression] = {}
+        self._reactions: list[Reaction] = []
+        self._families = 0
+        self._is_undeclared = not any(section.command == "DEFVAR" for section in sections)
+
+    def read(self, name: str, notes: dict[str, Diagnostic]) -> ImportedMechanism:
+        species = self._species
+        self._each(species.declare, "DEFVAR", "DEFRAD", "DEFFIX")
+        self._inline.read(self._sections)
+        self._scope.assign(self._inline.assignments)
+        self._inline.offer_functions(self._scope)
+        self._each(self._add_reaction, "EQUATIONS")
+        self._each(species.change_kind, "SETVAR", "SETRAD", "SETFIX")
+        self._each(self._add_family, "FAMILIES")
+        self._each(species.set_value, "INITVALUES")
+        self._warn_of_commands()
+        self._warn_of_imbalance()
+        mechanism = self._with_values(name)
+        return self._scope.reading(mechanism, notes)
+
+    def _each(self, take: Callable[[str, Piece], None], *commands: str) -> None:
+        for section in self._sections:
+            if section.command in commands:
+                for item in self._items(section.body):
+                    with self._findings.catching():
+                        take(section.command, item)
+
+    def _items(self, body: Piece) -> Iterator[Piece]:
+        *items, last = body.split(";")
+        for item in items:
+            # KPP passes over a comma between statements, and GEOS-Chem's files have some.
+            item = item.cut(1) if item.text.startswith(",") else item
+            if item.text:
+                yield item
+        if last.text.strip(","):
+            self._findings.error(
+                f"'{last.brief()}' is not ended", last.span(len(last.text), 1), "add ';'"
+            )
+
+    def _add_reaction(self, _: str, item: Piece) -> None:
+        label = None
+        if tag := _TAG.match(item.text):
+            written = tag[1].strip()
+            label = self._labels.name(len(self._reactions), written) if written else None
+            item = item.cut(tag.end())
+        colon = item.text.find(":")
+        left, right = split_equation(item.cut(0, colon) if colon >= 0 else item, _EXAMPLE)
+        if colon < 0:
+            raise refuse(
+                "this reaction has no rate coefficient", item.span(), f"write it like '{_EXAMPLE}'"
+            )
+        reactants = parse_reactants(left, self._may_be_species)
+        products = parse_terms(right, self._may_be_species)
+        needs_light = any(term.species.lower() == "hv" for term in reactants)
+        reactants, remainders = self._whole_orders(self._resolve(reactants))
+        self._reactions.append(
+            Reaction(
+                label,
+                tuple(reactants),
+                (*self._resolve(products), *remainders),
+                (self._rate(item.cut(colon + 1)),),
+                needs_light=needs_light,
+                span=item.span(),
+            )
+        )
+
+    def _may_be_species(self, spelled: str) -> bool:
+        return self._is_undeclared or spelled in self._species.names
+
+    def _resolve(self, terms: list[StoichiometricTerm]) -> list[StoichiometricTerm]:
+        resolved = []
+        for term in terms:
+            if term.species.lower() in ("hv", "prod"):
+                continue
+            if self._is_undeclared and term.species not in self._species.names:
+                self._species.add(term.species, term.span)
+            name = self._species.names.find(term.species)
+            resolved.append(term if name == term.species else replace(term, species=name))
+        return resolved
+
+    def _whole_orders(
+        self, reactants: list[StoichiometricTerm]
+    ) -> tuple[list[StoichiometricTerm], list[StoichiometricTerm]]:
+        """KPP counts only whole reactants in the rate; a fraction is just consumed."""
+        if all(term.coefficient.is_integer() for term in reactants):
+            return reactants, []
+        totals: dict[str, StoichiometricTerm] = {}
+        for term in reactants:
+            before = totals[term.species].coefficient if term.species in totals else 0
+            totals[term.species] = replace(term, coefficient=before + term.coefficient)
+        whole, fractions = [], []
+        for term in totals.values():
+            fraction, order = math.modf(term.coefficient)
+            whole += [replace(term, coefficient=order)] if order else []
+            if fraction:
+                fractions.append(replace(term, coefficient=-fraction))
+                self._findings.warn(
+                    f"the rate is of order {order:g} in '{term.species}', as in KPP, "
+                    f"though {term.coefficient:g} is consumed",
+                    term.span,
+                )
+        return whole, fractions
+
+    def _rate(self, piece: Piece) -> Expression:
+        if piece.text not in self._rates:
+            if ":" in piece.text:
+                end = piece.text.find("\n", 0, piece.text.find(":"))
+                raise refuse(
+                    "this rate coefficient runs into the next reaction",
+                    piece.span(end, 1) if end >= 0 else piece.span(),
+                    "end each reaction with ';'",
+                )
+            for other in _OTHER_RATE.finditer(piece.text):
+                if 0 < (number := int(other[1])) <= len(self._reactions):
+                    rate = self._reactions[number - 1].coefficients[0]
+                    self._scope.define(f"RCONST({number})", rate, piece.span())
+            formula = parse_formula(piece, self._findings, self._inline.integers)
+            self._rates[piece.text] = self._scope.translate(formula)
+        return self._rates[piece.text]
+
+    def _add_family(self, _: str, item: Piece) -> None:
+        """Add a species that counts a family's net production (P...) or net loss (L...)."""
+        head = _FAMILY.match(item.text)
+        if head is None or head[1][0] not in "PL":
+            raise refuse(
+                "a family needs a name that starts with P for production or L for loss",
+                item.span(),
+                "write it like 'POx : O3 + NO2 + 2NO3;'",
+            )
+        self._families += 1
+        if self._families > MAX_FAMILIES:
+            raise refuse(f"a model may have at most {MAX_FAMILIES} families", item.span())
+        weights = defaultdict[str, float](float)
+        for member in parse_terms(item.cut(head.end()), self._may_be_species):
+            weights[self._species.known(member.species, member.span)] += member.coefficient
+        counter = self._species.add(head[1], item.span(0, len(head[1])))
+        sign = 1 if head[1][0] == "P" else -1
+        for index, reaction in enumerate(self._reactions):
+            made = [term for term in reaction.products if term.coefficient > 0]
+            net = _total(made, weights) - _total(reaction.reactants, weights)
+            if (count := round(sign * net, 12)) > 0:
+                products = (*reaction.products, StoichiometricTerm(counter, count))
+                self._reactions[index] = replace(reaction, products=products)
+
+    def _warn_of_commands(self) -> None:
+        for section in self._sections:
+            if section.command == "FLUX" and section.body.text.upper() == "ON":
+                self._findings.warn(
+                    "the counters of #FLUX are left out",
+                    section.body.span(),
+                    "'kinetica budget' gives the flux through each reaction",
+                )
+            elif section.command == "LUMP" and section.body.text.strip():
+                self._inline.untranslated.append(
+                    Diagnostic("#LUMP cannot be translated", section.body.cut().span(), "remove it")
+                )
+
+    def _warn_of_imbalance(self) -> None:
+        checked: set[str] = set()
+        self._each(lambda _, item: checked.add(item.text.capitalize()), "CHECK")
+        check_all = any(section.command == "CHECKALL" for section in self._sections)
+        for reaction in self._reactions if checked or check_all else ():
+            net = self._species.atoms_gained(reaction)
+            wrong = [a for a, n in net.items() if abs(n) > 1e-5 and (check_all or a in checked)]
+            if wrong:
+                self._findings.warn(
+                    f"this reaction does not balance {', '.join(wrong)}", reaction.span
+                )
+
+    def _with_values(self, name: str) -> Mechanism:
+        scope, table = self._scope, self._species
+        values = table.values()
+        for spelled, assignment in self._inline.initial:
+            assert assignment.value is not None
+            with self._findings.catching():
+                species_name = table.known(spelled, assignment.target.span)
+                values[species_name] = scope.translate(assignment.value)
+        if AIR in values:
+            scope.spare_defaults.setdefault(AIR, values.pop(AIR))
+        self._offer_air()
+        reacting = {t.species for r in self._reactions for t in (*r.reactants, *r.products)}
+        species = dict(table.species)
+        for ambient in AMBIENT:
+            # MCM exports declare water, and then read it only as a Fortran variable.
+            declared = table.names.find(ambient)
+            is_idle = declared not in reacting and Concentration(declared) not in scope.read
+            is_variable = Name(ambient) in scope.read or Name("KMT06") in scope.read
+            if declared in species and is_idle and is_variable:
+                del species[declared]
+                if declared in values:
+                    scope.spare_defaults.setdefault(ambient, values.pop(declared))
+        fixed = {n: values.pop(n, table.unstated_value()) for n in species if n in table.fixed}
+        return Mechanism(
+            name=name,
+            species=FrozenDict(species),
+            reactions=tuple(self._reactions),
+            fixed=FrozenDict(fixed),
+            initial=FrozenDict(values),
+            untranslated=tuple(self._inline.untranslated),
+        )
+
+    def _offer_air(self) -> None:
+        """KPP's falloff functions take the air to be a million times CFACTOR."""
+        factor, scope = self._species.factor, self._scope
+        if factor is None:
+            if Name("CFACTOR") not in scope.read:
+                return
+            factor = Number(1.0)
+        scope.spare_defaults.setdefault("CFACTOR", factor)
+        air = _PPM * factor.value
+        if _PLAUSIBLE_AIR[0] < air < _PLAUSIBLE_AIR[1]:
+            scope.spare_defaults.setdefault(AIR, Number(air, span=factor.span))
+            return
+        for function in ("EP2", "EP3", "FALL"):
+            if function not in scope.spare_functions:
+                scope.notes.setdefault(function, _implausible_air(air, factor.span))
+
+
+def _total(terms: Sequence[StoichiometricTerm], weights: Mapping[str, float]) -> float:
+    return sum(term.coefficient * weights.get(term.species, 0) for term in terms)
+
+
+def _implausible_air(air: float, span: Span | None) -> Diagnostic:
+    return Diagnostic(
+        f"EP2, EP3 and FALL take the air to be 1e6 * CFACTOR = {air:.3g} molecule/cm3, as in KPP",
+        span,
+        "to use the case's air, put 'CFACTOR: M / 1e6' in its 'environment'",
+        "warning",
+    )

@@ -1,0 +1,190 @@
+"""Cuts KPP files into sections, without comments and with includes followed."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from kinetica.diagnostics import Findings, Span, refuse, suggest
+from kinetica.io.importing.fragments import Piece, SourceFile, blank
+from kinetica.io.text import MEGABYTE, read_text
+
+MAX_INCLUDE_DEPTH = 20
+MAX_FILES = 200
+MAX_CHARACTERS = 64 * MEGABYTE
+
+_LIST_WORDS = """
+    ATOMS CHECK DEFVAR DEFFIX DEFRAD SETVAR SETFIX SETRAD INITVALUES EQUATIONS FAMILIES LOOKAT
+    MONITOR TRANSPORT LUMP USES
+"""
+# Commands that end with their line. Most only shape the code that KPP generates.
+_COMMAND_WORDS = """
+    INCLUDE MODEL LANGUAGE CHECKALL FLUX INTEGRATOR INTFILE DRIVER JACOBIAN HESSIAN DECLARE
+    STOICMAT STOCHASTIC DOUBLE REORDER MEX DUMMYINDEX EQNTAGS FUNCTION UPPERCASEF90 MINVERSION
+    AUTOREDUCE GRAPH LOOKATALL TRANSPORTALL WRITE_ATM WRITE_SPC WRITE_MAT WRITE_OPT USE RUN
+    SPARSEDATA INITIALIZE XGRID YGRID ZGRID WRFCONFORM
+"""
+_LISTS = frozenset(_LIST_WORDS.split())
+_COMMANDS = frozenset(_COMMAND_WORDS.split())
+_MARK = re.compile(r"\{|//|#[ \t]*(\w*)")
+# Old exports open their list of species without SMILES once, and close it on every line.
+_MORE_COMMENT = re.compile(r"(?:[ \t]*+\n[\w \t]*+\})++")
+_INLINE_KIND = re.compile(r"[ \t]*(\w*)")
+# The CRI's export of version 2.1 writes #ENDLINE.
+_END_INLINE = re.compile(r"#END(?:IN)?LINE\b", re.IGNORECASE)
+_PERIODIC_TABLE = re.compile(r"atoms(_red)?(\.kpp)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class KppSection:
+    """A command in upper case and what follows it. Inline code is like ``INLINE F90_INIT``."""
+
+    command: str
+    body: Piece
+
+
+class Scanner:
+    """Collects the sections of one model, which may be spread over several files."""
+
+    def __init__(self, findings: Findings) -> None:
+        self.sections: list[KppSection] = []
+        self.sources: list[SourceFile] = []
+        self._findings = findings
+        self._seen: set[str] = set()
+        self._open: list[str] = []
+        self._list = ""
+
+    def has_read(self, path: Path) -> bool:
+        return os.path.realpath(path) in self._seen
+
+    def scan(self, path: Path) -> None:
+        source = SourceFile(str(path), read_text(path))
+        self.sources.append(source)
+        self._seen.add(os.path.realpath(path))
+        if not self._open:
+            self._list = ""
+        self._open.append(os.path.realpath(path))
+        for command, body in self._cut(source):
+            with self._findings.catching():
+                self._take(command, body, path)
+        self._open.pop()
+
+    def _cut(self, source: SourceFile) -> list[tuple[Piece | None, Piece]]:
+        """Each command with its body. Text that follows no command comes with None."""
+        text = source.text
+        cuts: list[tuple[Piece | None, Piece]] = []
+        command: Piece | None = None
+        parts: list[str] = []
+        start = position = 0
+        while mark := _MARK.search(text, position):
+            parts.append(text[position : mark.start()])
+            if mark[1] is None:
+                position = self._end_of_comment(source, mark)
+                parts.append(blank(text[mark.start() : position]))
+                continue
+            cuts.append((command, Piece(source, start, "".join(parts))))
+            command, parts = Piece(source, mark.start(), mark[0]), []
+            start = position = mark.end()
+            if mark[1].upper() == "INLINE":
+                end = _END_INLINE.search(text, position)
+                if end is None:
+                    self._findings.error("this #INLINE has no #ENDINLINE", command.span())
+                    return cuts
+                cuts.append((command, Piece(source, start, text[start : end.start()])))
+                command = None
+                start = position = end.end()
+        return [*cuts, (command, Piece(source, start, "".join(parts) + text[position:]))]
+
+    def _end_of_comment(self, source: SourceFile, mark: re.Match[str]) -> int:
+        if mark[0] == "//":
+            end = source.text.find("\n", mark.end())
+            return len(source.text) if end < 0 else end
+        end = source.text.find("}", mark.end())
+        if end < 0:
+            self._findings.error(
+                "this comment is never closed", source.span(mark.start()), "end it with '}'"
+            )
+            return len(source.text)
+        more = _MORE_COMMENT.match(source.text, end + 1)
+        return more.end() if more else end + 1
+
+    def _take(self, command: Piece | None, body: Piece, path: Path) -> None:
+        if command is None:
+            self._continue_list(body)
+            return
+        word = command.text[1:].strip().upper()
+        if word == "INLINE":
+            kind = _INLINE_KIND.match(body.text)
+            assert kind
+            code = Piece(body.source, body.start + kind.end(), body.text[kind.end() :])
+            self.sections.append(KppSection(f"INLINE {kind[1].upper()}", code))
+        elif word in _LISTS:
+            self._list = word
+            self.sections.append(KppSection(word, body))
+        elif word in _COMMANDS:
+            end = body.text.find("\n")
+            end = len(body.text) if end < 0 else end
+            argument = body.cut(0, end)
+            if word in ("INCLUDE", "MODEL"):
+                self._include(argument, ".def" if word == "MODEL" else "", path)
+            else:
+                self.sections.append(KppSection(word, argument))
+            self._continue_list(body.cut(end))
+        else:
+            raise refuse(
+                f"'{command.brief()}' is not a KPP command",
+                command.span(),
+                suggest(
+                    f"#{word[:40]}",
+                    (f"#{known}" for known in sorted(_LISTS | _COMMANDS)),
+                    "write a comment as { ... } or after //",
+                ),
+            )
+
+    def _continue_list(self, body: Piece) -> None:
+        rest = body.cut()
+        if not rest.text.strip("; \n"):
+            return
+        if not self._list:
+            raise refuse(
+                f"'{rest.brief()}' stands outside any section",
+                rest.span(),
+                "start a section with #DEFVAR or #EQUATIONS, or put comments in { }",
+            )
+        self.sections.append(KppSection(self._list, rest))
+
+    def _include(self, argument: Piece, suffix: str, beside: Path) -> None:
+        name = argument.text.removesuffix(";").strip().strip("\"'")
+        if not name:
+            raise refuse("the name of a file must follow", argument.span())
+        span = argument.span()
+        folders = [beside.parent, Path(self.sources[0].file).parent]
+        if home := os.environ.get("KPP_HOME"):
+            folders.append(Path(home) / "models")
+        candidates = (folder / (name + suffix) for folder in folders)
+        path = next(filter(os.path.isfile, candidates), None)
+        is_periodic_table = _PERIODIC_TABLE.fullmatch(name.rpartition("/")[2])
+        if is_periodic_table and (path is None or self.has_read(path)):
+            return
+        if path is None:
+            raise refuse(
+                f"cannot find '{name + suffix}'", span, f"put it in '{beside.absolute().parent}'"
+            )
+        self._refuse_beyond_limits(path, span)
+        if self.has_read(path):
+            self._findings.warn(f"'{name}' is included again, and is read only once", span)
+        else:
+            self.scan(path)
+
+    def _refuse_beyond_limits(self, path: Path, span: Span) -> None:
+        if os.path.realpath(path) in self._open:
+            raise refuse(f"'{path.name}' includes itself", span, "remove this line")
+        if len(self._open) >= MAX_INCLUDE_DEPTH:
+            raise refuse(f"includes are nested more than {MAX_INCLUDE_DEPTH} deep", span)
+        size = sum(len(source.text) for source in self.sources)
+        if len(self.sources) >= MAX_FILES or size > MAX_CHARACTERS:
+            raise refuse(
+                f"a model may have at most {MAX_FILES} files "
+                f"and {MAX_CHARACTERS // MEGABYTE} MB of text",
+                span,
+            )

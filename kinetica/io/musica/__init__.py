@@ -1,0 +1,1 @@
+"""MUSICA mechanism configurations."""

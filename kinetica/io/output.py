@@ -1,0 +1,147 @@
+"""Output files, which are complete or absent."""
+
+import csv
+import math
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kinetica.diagnostics import InputError, Span, refuse
+from kinetica.io.netcdf import write_netcdf
+
+if TYPE_CHECKING:
+    import xarray
+
+_FORMULA = re.compile(r"\s*[=+\-@']|[\t\r]")
+_DIMENSION_ORDER = ("member", "time")
+_CELLS_AT_ONCE = 200_000
+
+
+def check_writable(path: Path) -> None:
+    """Raise the InputError that writing `path` would raise, before any work is spent on it."""
+    shutil.rmtree(_scratch_beside(path))
+
+
+def check_dataset_path(path: Path) -> None:
+    """As `check_writable`, for a path that `write_dataset` will be given."""
+    if Path(path).suffix.lower() not in (".nc", ".csv"):
+        remedy = "end the name in .nc for NetCDF, or in .csv"
+        raise refuse("results cannot be written in this format", Span(str(path)), remedy)
+    if os.path.isdir(path):
+        raise refuse("this is a folder, not a file", Span(str(path)), "choose another name")
+    check_writable(path)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path at which to make a file or folder, which becomes `path` if the block succeeds.
+
+    An existing file is replaced. A folder that holds anything never is.
+    """
+    scratch = _scratch_beside(path)
+    try:
+        temporary = scratch / Path(os.path.abspath(path)).name
+        yield temporary
+        os.replace(temporary, os.path.realpath(path))
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _scratch_beside(path: Path) -> Path:
+    span = Span(str(path))
+    try:
+        target = Path(os.path.realpath(path))  # write through a link, not over it
+        if not target.parent.is_dir():
+            raise refuse(f"there is no folder '{Path(path).parent}'", span, "create it first")
+        if target.is_dir() and any(target.iterdir()):
+            raise refuse("this is a folder that is not empty", span, "choose a new name")
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            raise refuse("this is a device or a pipe, not a file", span, "name an ordinary file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise refuse("the file is read-only", span, "choose another name")
+        return Path(tempfile.mkdtemp(prefix=".kinetica-", dir=target.parent))
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise refuse(f"{str(path)!r} is not a possible file name") from None
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return refuse(
+        f"cannot write here: {error.strerror or error}",
+        Span(str(path)),
+        "choose a folder that you may write to, and close the file if another program has it open",
+    )
+
+
+def write_csv(path: Path, headers: Sequence[str], columns: Sequence[Iterable[Any]]) -> None:
+    """Write columns at full precision. Text that a spreadsheet would run gets an apostrophe."""
+    if len(headers) != len(columns):
+        raise ValueError(f"{len(headers)} headers for {len(columns)} columns")
+    _write_rows(path, headers, zip(*columns, strict=True))
+
+
+def _write_rows(path: Path, headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="replace", newline="") as stream,
+    ):
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(_csv_cell, headers))
+        writer.writerows(map(_csv_cell, row) for row in rows)
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return repr(float(value))
+    if isinstance(value, int | np.integer):
+        return str(value)
+    text = "" if value is None else str(value).replace("\r", "\n")
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def write_dataset(dataset: "xarray.Dataset", path: Path) -> None:
+    """Write results as NetCDF or CSV, by the extension of `path`."""
+    check_dataset_path(path)
+    if Path(path).suffix.lower() == ".csv":
+        _write_rows(path, *_as_rows(dataset))
+        return
+    write_netcdf_in_parts([dataset], "", 0, path)
+
+
+def write_netcdf_in_parts(
+    parts: Iterable["xarray.Dataset"], along: str, length: int, path: Path
+) -> None:
+    """The parts follow each other `along` a dimension, which comes first wherever it occurs."""
+    with replacing(path) as temporary:
+        write_netcdf(parts, along, length, temporary)
+
+
+def _as_rows(dataset: "xarray.Dataset") -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    first = [name for name in _DIMENSION_ORDER if name in dataset.sizes]
+    sizes = {name: dataset.sizes[name] for name in (*first, *dataset.sizes)}
+    headers, arrays = [], []
+    for name in dict.fromkeys([*sizes, *dataset.coords, *dataset.data_vars]):
+        variable = dataset[name].variable
+        unit = variable.attrs.get("units")
+        headers.append(f"{name} [{unit}]" if unit else str(name))
+        arrays.append(variable.set_dims(sizes).values)
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        step = max(1, _CELLS_AT_ONCE // max(1, len(arrays)))
+        for start in range(0, math.prod(sizes.values()), step):
+            parts = (array.flat[start : start + step] for array in arrays)
+            yield from zip(*(p if p.dtype.kind in "mM" else p.tolist() for p in parts), strict=True)
+
+    return headers, rows()

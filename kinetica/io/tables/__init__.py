@@ -1,0 +1,1 @@
+"""Tables of measurements: CSV, Excel, NetCDF, ICARTT and data in memory."""

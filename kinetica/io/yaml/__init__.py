@@ -1,0 +1,1 @@
+"""YAML and JSON as trees that remember where each value was written."""

@@ -1,0 +1,186 @@
+"""Mappings, lists and texts that remember where they were written."""
+
+import datetime
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from kinetica.diagnostics import Findings, InputError, Span, refuse
+
+MAX_DEPTH = 64
+MAX_VALUES = 2_000_000
+_NOWHERE = Span("")
+
+
+class Text(str):
+    """A scalar, exactly as typed. Its span starts at the content, inside any quotes."""
+
+    span: Span
+
+    def __new__(cls, text: str, span: Span = _NOWHERE) -> "Text":
+        self = super().__new__(cls, text)
+        self.span = span
+        return self
+
+
+class Map(dict[Any, Any]):
+    """A mapping from Text to nodes."""
+
+    def __init__(self, entries: Any = (), span: Span = _NOWHERE) -> None:
+        super().__init__(entries)
+        self.span = span
+
+
+class Items(list[Any]):
+    """A list of nodes."""
+
+    def __init__(self, items: Iterable[Any] = (), span: Span = _NOWHERE) -> None:
+        super().__init__(items)
+        self.span = span
+
+
+Node: TypeAlias = Map | Items | Text | None
+
+
+class RepeatedKeys(InputError):
+    """`tree` has the last value of each, so that a reader can go on to find other mistakes."""
+
+    tree: Node = None
+
+
+def too_deep(span: Span) -> InputError:
+    return refuse(
+        f"the nesting is too deep: the limit is {MAX_DEPTH} levels",
+        span,
+        "look for brackets that are never closed, or data that contain themselves",
+    )
+
+
+@dataclass
+class _Open:
+    """A collection that is still being filled."""
+
+    node: Map | Items
+    keys: dict[str, Text]
+    key: Text | None = None
+
+
+class TreeBuilder:
+    """Assembles a tree from nodes in reading order, within the limits, refusing repeated keys."""
+
+    def __init__(self) -> None:
+        self._open: list[_Open] = []
+        self._root: Node = None
+        self._count = 0
+        self._findings = Findings()
+
+    @property
+    def wants_key(self) -> bool:
+        top = self._open[-1] if self._open else None
+        return top is not None and top.key is None and isinstance(top.node, Map)
+
+    def open(self, node: Map | Items) -> None:
+        if len(self._open) >= MAX_DEPTH:
+            raise too_deep(node.span)
+        self.add(node, node.span)
+        self._open.append(_Open(node, {}))
+
+    def close(self) -> Map | Items:
+        return self._open.pop().node
+
+    def add(self, node: Node, span: Span) -> None:
+        self._count += 1
+        if self._count > MAX_VALUES:
+            raise refuse(
+                f"there are too many values: the limit is {MAX_VALUES:,}",
+                span,
+                "long series belong in a table",
+            )
+        if not self._open:
+            self._root = node
+            return
+        top = self._open[-1]
+        if isinstance(top.node, Items):
+            top.node.append(node)
+        elif top.key is not None:
+            top.node[top.key] = node
+            top.key = None
+        else:
+            top.key = self._new_key(node, span, top.keys)
+
+    def finish(self) -> Node:
+        if repeats := self._findings.errors:
+            error = RepeatedKeys(*repeats)
+            error.tree = self._root
+            raise error
+        return self._root
+
+    def _new_key(self, node: Node, span: Span, keys: dict[str, Text]) -> Text:
+        if not isinstance(node, Text):
+            raise refuse(
+                "a key must be a name",
+                span,
+                "write a species as NO, without brackets, and put quotes round any other key "
+                "that has brackets or braces",
+            )
+        if node in keys:
+            line = keys[node].span.line
+            where = f": on line {line} and on line {span.line}" if line else ""
+            self._findings.error(
+                f"the key '{node}' is repeated{where}", span, "keep one, or join their contents"
+            )
+        keys.setdefault(node, node)
+        return node
+
+
+def to_tree(value: Any, origin: str) -> Node:
+    """Python data as the tree that the same data in a file would give."""
+    builder = TreeBuilder()
+    add_data(builder, value, Span(origin))
+    return builder.finish()
+
+
+def add_data(builder: TreeBuilder, value: Any, span: Span) -> None:
+    """Add a copy of `value`. Nodes keep their own spans, and all else gets `span`."""
+    if isinstance(value, Map | Items):
+        span = value.span
+    elif hasattr(value, "__array__") and hasattr(value, "tolist"):
+        is_time = getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
+        value = (value.astype(str) if is_time else value).tolist()
+    if isinstance(value, Mapping) and not hasattr(value, "data_vars"):
+        builder.open(Map(span=span))
+        for key, entry in value.items():
+            add_data(builder, key, span)
+            add_data(builder, entry, span)
+        builder.close()
+    elif isinstance(value, list | tuple | range):
+        builder.open(Items(span=span))
+        for item in value:
+            add_data(builder, item, span)
+        builder.close()
+    elif value is None or isinstance(value, Text):
+        builder.add(value, span)
+    else:
+        builder.add(Text(_spelling(value, span), span), span)
+
+
+def _spelling(value: Any, span: Span) -> str:
+    match value:
+        case bool():
+            return "true" if value else "false"
+        case int() if value.bit_length() > 1024:
+            raise refuse("a whole number is too large", span)
+        case str() | int() | float():
+            return str(value)
+        case os.PathLike():
+            return os.fsdecode(value)
+        case datetime.date():
+            return value.isoformat()
+        case datetime.timedelta():
+            return f"{value.total_seconds()!r} s"
+    raise refuse(
+        f"a value of type {type(value).__name__} cannot be used here",
+        span,
+        "give numbers, text such as '298 K', lists and dicts",
+    )

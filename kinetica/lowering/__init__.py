@@ -1,0 +1,1 @@
+"""Lowering: from expressions to nodes of the expression graph."""

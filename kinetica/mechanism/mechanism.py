@@ -1,0 +1,110 @@
+"""The immutable mechanism: every reader makes one, and everything downstream reads it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from kinetica.diagnostics import Diagnostic, Span
+from kinetica.expressions.tree import Expression
+from kinetica.frozen import FrozenDict
+
+GAS = "gas"
+AIR = "M"  # the third body, which needs no declaration
+PROTON = "H+"
+
+
+def _no_entries() -> Any:
+    return field(default_factory=lambda: FrozenDict({}))
+
+
+@dataclass(frozen=True, slots=True)
+class Species:
+    name: str
+    phase: str = GAS
+    composition: Mapping[str, float] | None = None  # atoms by element; None where unknown
+    charge: int = 0
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Phase:
+    name: str
+    kind: Literal["liquid", "surface"]
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class StoichiometricTerm:
+    """A species on one side of a reaction. Only a product's coefficient may be negative."""
+
+    species: str
+    coefficient: float = 1.0
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Reaction:
+    """A reaction as written: `M` stays among the terms, and `hv` sets `needs_light`.
+
+    `coefficients` holds one expression for ``->`` and ``<=>``. For ``<->`` it holds the
+    forward and backward coefficients, or a single call of ``transfer``.
+    """
+
+    label: str | None
+    reactants: tuple[StoichiometricTerm, ...]
+    products: tuple[StoichiometricTerm, ...]
+    coefficients: tuple[Expression, ...]
+    arrow: Literal["->", "<->", "<=>"] = "->"
+    is_whole_rate: bool = False  # written as ``rate = ...``
+    needs_light: bool = False
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Family:
+    """A named, weighted sum of species, such as NOx or S(IV)."""
+
+    name: str
+    members: tuple[StoichiometricTerm, ...]
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Function:
+    name: str
+    arguments: tuple[str, ...]
+    defaults: tuple[tuple[str, Expression], ...]
+    body: Expression
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    """A checked chemical mechanism. `species` maps names to species, fixed ones included."""
+
+    name: str = ""
+    species: Mapping[str, Species] = _no_entries()
+    reactions: tuple[Reaction, ...] = ()
+    phases: Mapping[str, Phase] = _no_entries()  # besides the gas
+    families: Mapping[str, Family] = _no_entries()
+    conserved: tuple[str, ...] = ()
+    fixed: Mapping[str, Expression | None] = _no_entries()  # None: the case gives the value
+    initial: Mapping[str, Expression] = _no_entries()  # ``initial NO = 1 {ppb}``
+    parameters: Mapping[str, Expression] = _no_entries()  # ``param``: each is a Number
+    definitions: Mapping[str, Expression] = _no_entries()  # ``let``
+    functions: Mapping[str, Function] = _no_entries()  # ``func``, without the library's
+    defaults: Mapping[str, Expression] = _no_entries()  # ``default SUN = ...``, also T, p, M
+    photolysis: Mapping[str, Expression] = _no_entries()  # ``default j(NO2) = ...``
+    # What an imported file holds that has no translation. It can be summarised, but not run.
+    untranslated: tuple[Diagnostic, ...] = field(default=(), compare=False)
+    # Inputs that another tool takes in SI, so that a bare number is probably a slip.
+    si_inputs: frozenset[str] = field(default=frozenset(), compare=False)
+    warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<kinetica.Mechanism: {len(self.species)} species, {len(self.reactions)} reactions>"
+
+    def _repr_html_(self) -> str:
+        from kinetica.report.views import mechanism_html
+
+        return mechanism_html(self)

@@ -1,0 +1,1 @@
+"""The sun, radiative transfer and photolysis rates."""

@@ -1,1 +1,0 @@
-"""What happens inside a cell: air, light, phases and chemistry."""
