@@ -11,7 +11,7 @@ import numpy as np
 
 from kinetica.case.schema.sections import CaseFile
 from kinetica.diagnostics import Findings, Span, refuse
-from kinetica.io.tables.reader import Column, Table, read_table, table_from_data
+from kinetica.io.tables.reader import Table, TableColumn, read_table, table_from_data
 from kinetica.lowering.inputs import SCALE
 from kinetica.model.model import Model
 from kinetica.units import parse_unit
@@ -90,7 +90,7 @@ def from_table(model: Model, source: Any) -> Members:
     )
 
 
-def _numbers(model: Model, table: Table, column: Column) -> np.ndarray:
+def _numbers(model: Model, table: Table, column: TableColumn) -> np.ndarray:
     numbers = column.numbers()
     if (gaps := np.flatnonzero(np.isnan(numbers))).size:
         remedy = "fill it in, or remove the row"

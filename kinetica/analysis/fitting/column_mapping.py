@@ -9,7 +9,7 @@ from kinetica.case.case import Case
 from kinetica.case.schema.fit import DataSource
 from kinetica.diagnostics import Findings, InputError, refuse, suggest
 from kinetica.expressions.tree import Name
-from kinetica.io.tables.columns import Column, Table
+from kinetica.io.tables.columns import Table, TableColumn
 from kinetica.io.tables.headers import mixing_ratio_in_name
 from kinetica.io.tables.origin import listed
 from kinetica.io.tables.series import find_coordinate
@@ -23,10 +23,12 @@ _PARAMETER = "parameters."
 @dataclass
 class Roles:
     table: Table
-    observed: list[tuple[str, Column]] = field(default_factory=list)
-    errors: dict[str, Column] = field(default_factory=dict)  # by the output that they belong to
-    settings: dict[str, Column] = field(default_factory=dict)
-    coordinates: dict[str, Column] = field(default_factory=dict)  # t, z, depth or x
+    observed: list[tuple[str, TableColumn]] = field(default_factory=list)
+    errors: dict[str, TableColumn] = field(
+        default_factory=dict
+    )  # by the output that they belong to
+    settings: dict[str, TableColumn] = field(default_factory=dict)
+    coordinates: dict[str, TableColumn] = field(default_factory=dict)  # t, z, depth or x
 
 
 def assign_roles(
@@ -65,14 +67,14 @@ def assign_roles(
     return roles
 
 
-def _assign(columns: dict[str, Column], name: str, column: Column) -> None:
+def _assign(columns: dict[str, TableColumn], name: str, column: TableColumn) -> None:
     if name in columns:
         message = f"'{columns[name].name}' and '{column.name}' give the same thing"
         raise refuse(message, column.span, "remove one")
     columns[name] = column
 
 
-def _wanted_columns(table: Table, source: DataSource, case: Case) -> list[Column]:
+def _wanted_columns(table: Table, source: DataSource, case: Case) -> list[TableColumn]:
     """Renamed as the user asks, without those to ignore and those that drive the case."""
     names = {table.column(heading): str(name) for heading, name in source.columns.items()}
     skipped = {table.column(name) for name in source.ignore if name not in table.unusable}
@@ -97,7 +99,7 @@ def _series_in(node: Any) -> Iterator[Mapping[str, Any]]:
             yield from _series_in(child)
 
 
-def _take_coordinates(roles: Roles, columns: list[Column], case: Case) -> list[Column]:
+def _take_coordinates(roles: Roles, columns: list[TableColumn], case: Case) -> list[TableColumn]:
     for along in (*(["t"] if case.file.time else []), *case.file.geometry.coordinates):
         own = roles.table.independent
         own = own if own in [column.name for column in columns] else None
@@ -111,7 +113,7 @@ def _take_coordinates(roles: Roles, columns: list[Column], case: Case) -> list[C
     return columns
 
 
-def _take_errors(roles: Roles, columns: list[Column]) -> list[Column]:
+def _take_errors(roles: Roles, columns: list[TableColumn]) -> list[TableColumn]:
     names, rest = list(dict.fromkeys(name for name, _ in roles.observed)), []
     for column in columns:
         match = _ERROR_OF.fullmatch(column.name)
@@ -127,7 +129,7 @@ def _take_errors(roles: Roles, columns: list[Column]) -> list[Column]:
 
 
 def _report_unused(
-    column: Column, roles: Roles, case: Case, known: list[str], findings: Findings
+    column: TableColumn, roles: Roles, case: Case, known: list[str], findings: Findings
 ) -> None:
     """An error where leaving the column out would surely change the answer, else a warning."""
     name, otherwise = column.name, "list it under 'ignore'"
@@ -147,7 +149,7 @@ def _report_unused(
         findings.warn(message, column.span, remedy)
 
 
-def _is_duration(column: Column) -> bool:
+def _is_duration(column: TableColumn) -> bool:
     try:
         return parse_unit(column.unit or "1").dimension == TIME
     except InputError:

@@ -10,7 +10,7 @@ from kinetica.assembly.assembly import Assembly
 from kinetica.diagnostics import Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import parse_value
-from kinetica.io.tables.columns import Column, Table
+from kinetica.io.tables.columns import Table, TableColumn
 from kinetica.io.tables.series import read_coordinate
 from kinetica.io.yaml.tree import Text
 from kinetica.lowering.inputs import INITIAL
@@ -120,7 +120,7 @@ def with_units(measured: Measured, output_unit: str, stated: Mapping[Text, Text]
 
 def _in_declared_units(
     settings: dict[str, np.ndarray],
-    columns: Mapping[str, Column],
+    columns: Mapping[str, TableColumn],
     assembly: Assembly,
     inputs: NamedInputs,
 ) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from kinetica.case.schema.fields import Duration, ReadingContext, Section, Word,
 from kinetica.case.schema.validation import validate
 from kinetica.diagnostics import InputError, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Product, Series, Sum
-from kinetica.io.tables.columns import Column, Table
+from kinetica.io.tables.columns import Table, TableColumn
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.series import Samples, find_coordinate, read_coordinate, read_series
 from kinetica.io.yaml.tree import Map
@@ -121,7 +121,7 @@ def _one_period(
     return replace(samples, knots=np.append(knots, knots[0] + period), values=values)
 
 
-def _unit(source: SeriesSource, column: Column) -> str | None:
+def _unit(source: SeriesSource, column: TableColumn) -> str | None:
     if source.unit and column.unit:
         stated, own = (
             parse_unit(source.unit, source.unit.span),
@@ -133,7 +133,7 @@ def _unit(source: SeriesSource, column: Column) -> str | None:
     return str(source.unit) if source.unit else column.unit
 
 
-def _axes(source: SeriesSource, table: Table, reading: ReadingContext) -> dict[str, Column]:
+def _axes(source: SeriesSource, table: Table, reading: ReadingContext) -> dict[str, TableColumn]:
     """The table's column for each coordinate that the field varies along."""
     possible = ("t", *reading.coordinates)
     axes = {}
@@ -171,7 +171,7 @@ def _no_coordinate(table: Table, wanted: tuple[str, ...], span: Span) -> Excepti
 
 
 def _grid(
-    table: Table, column: Column, axes: dict[str, Column], reading: ReadingContext
+    table: Table, column: TableColumn, axes: dict[str, TableColumn], reading: ReadingContext
 ) -> tuple[tuple[str, np.ndarray], tuple[str, np.ndarray], np.ndarray]:
     """The inner and outer coordinates with their knots, and a row of values for each outer knot."""
     places = [

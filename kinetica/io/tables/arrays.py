@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from kinetica.diagnostics import InputError, Span, refuse
-from kinetica.io.tables.columns import Column, Table
+from kinetica.io.tables.columns import Table, TableColumn
 from kinetica.io.tables.headers import clean_unit, split_heading
 from kinetica.io.tables.origin import Cell, Options, TableOrigin, check_size
 
@@ -22,7 +22,7 @@ _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
 @dataclass(frozen=True)
-class _Variable:
+class _LabelledArray:
     name: str
     sizes: dict[str, int]
     attributes: Mapping[str, Any]
@@ -52,7 +52,7 @@ def _all_variables(group: Any) -> list[Any]:
     return [*group.variables.values(), *nested]
 
 
-def _from_netcdf(variable: Any) -> _Variable:
+def _from_netcdf(variable: Any) -> _LabelledArray:
     import netCDF4
 
     attributes = {name: variable.getncattr(name) for name in variable.ncattrs()}
@@ -61,19 +61,19 @@ def _from_netcdf(variable: Any) -> _Variable:
     if variable.dtype == "S1" and sizes:
         _, length = sizes.popitem()
         check_size(math.prod(sizes.values()), length, variable.name)
-        return _Variable(name, sizes, attributes, lambda: netCDF4.chartostring(variable[...]))
-    return _Variable(name, sizes, attributes, lambda: variable[...])
+        return _LabelledArray(name, sizes, attributes, lambda: netCDF4.chartostring(variable[...]))
+    return _LabelledArray(name, sizes, attributes, lambda: variable[...])
 
 
 def from_dataset(dataset: Any, origin: str, options: Options) -> Table:
     variables = [
-        _Variable(str(name), dict(array.sizes), array.attrs, array.to_numpy)
+        _LabelledArray(str(name), dict(array.sizes), array.attrs, array.to_numpy)
         for name, array in [*dataset.coords.items(), *dataset.data_vars.items()]
     ]
     return _flatten(variables, origin, options)
 
 
-def _flatten(variables: list[_Variable], file: str, options: Options) -> Table:
+def _flatten(variables: list[_LabelledArray], file: str, options: Options) -> Table:
     """One row for each point of the grid that most variables share."""
     bounds = {str(variable.attributes.get("bounds")) for variable in variables}
     variables = [variable for variable in variables if variable.name not in bounds]
@@ -109,7 +109,7 @@ def _flatten(variables: list[_Variable], file: str, options: Options) -> Table:
     return Table(source, tuple(columns), None, unusable)
 
 
-def _odd_calendar(variable: _Variable, unit: str | None) -> str | None:
+def _odd_calendar(variable: _LabelledArray, unit: str | None) -> str | None:
     since = re.search(r" since +(\d{1,4})-", unit or "")
     calendar = str(variable.attributes.get("calendar", "standard")).lower()
     if since and calendar not in _REAL_CALENDARS:
@@ -168,7 +168,7 @@ def _source(rows: int, file: str, options: Options) -> TableOrigin:
 
 def _column(
     name: str, unit: str | None, values: np.ndarray, source: TableOrigin, zone: dt.tzinfo | None
-) -> Column:
+) -> TableColumn:
     cells: np.ndarray | list[Cell] = values
     if values.dtype.kind == "m":
         cells, unit = values / np.timedelta64(1, "s"), "s"
@@ -178,7 +178,7 @@ def _column(
         unit = "s" if any(isinstance(value, dt.timedelta) for value in values) else unit
         cells = [_cell(value) for value in values]
         source.cells.append(cells)
-    return Column(name, unit, Span(source.file), cells, source, zone=zone)
+    return TableColumn(name, unit, Span(source.file), cells, source, zone=zone)
 
 
 def _cell(value: Any) -> Cell:

@@ -24,7 +24,7 @@ _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class TableColumn:
     """One column. A column that is never asked for may hold anything."""
 
     name: str
@@ -62,7 +62,7 @@ class Column:
         has_clock = any(":" in day or "T" in day[8:] for day in self._days())
         return has_clock or not self._is_written_dates
 
-    def with_clock(self, clock: "Column") -> "Column":
+    def with_clock(self, clock: "TableColumn") -> "TableColumn":
         """These days joined with a column of clock times."""
         pairs = zip(self._days(), clock.texts(), strict=True)
         cells = [f"{day} {time}" if time else "" for day, time in pairs]
@@ -317,7 +317,7 @@ class Table:
     """Named columns of equal length."""
 
     source: TableOrigin = field(repr=False)
-    columns: tuple[Column, ...]
+    columns: tuple[TableColumn, ...]
     independent: str | None = None  # the column that the format itself makes the coordinate
     unusable: dict[str, str] = field(default_factory=dict)  # why a variable is not a column
 
@@ -335,7 +335,7 @@ class Table:
     def row_span(self, row: int) -> Span:
         return self.source.span(row)
 
-    def column(self, name: str, span: Span | None = None) -> Column:
+    def column(self, name: str, span: Span | None = None) -> TableColumn:
         """The column with this name, this whole heading, or this number counted from 1."""
         span = span or getattr(name, "span", None) or Span(self.source.file)
         found = self._by_name.get(tidy(name))
@@ -359,8 +359,8 @@ class Table:
         raise refuse(f"{file} has no column '{name}'", span, remedy)
 
     @cached_property
-    def _by_name(self) -> dict[str, list[Column]]:
-        by_name: dict[str, list[Column]] = {}
+    def _by_name(self) -> dict[str, list[TableColumn]]:
+        by_name: dict[str, list[TableColumn]] = {}
         for column in self.columns:
             by_name.setdefault(column.name, []).append(column)
         return by_name

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 from kinetica.diagnostics import InputError, Span, refuse
-from kinetica.io.tables.columns import Column, Table
+from kinetica.io.tables.columns import Table, TableColumn
 from kinetica.io.tables.headers import clean_unit, coordinate_of, split_heading, words
 from kinetica.io.tables.layout import Layout, Row, check_widths
 from kinetica.io.tables.numerals import readings
@@ -51,12 +51,12 @@ def read_icartt(text: str, file: str, options: Options) -> Table:
     for index, (name, (_, unit)) in enumerate(zip(names, variables, strict=True)):
         flags = (fills[index - 1], *limits) if index else ()
         span = header.span(described[index])
-        column = Column(name, unit, span, source.cells[index], source, flags, scales[index])
+        column = TableColumn(name, unit, span, source.cells[index], source, flags, scales[index])
         columns.append(_dated(column, header.date(), is_independent=index == 0))
     return Table(source, tuple(columns), names[0])
 
 
-def _dated(column: Column, midnight: dt.datetime, is_independent: bool) -> Column:
+def _dated(column: TableColumn, midnight: dt.datetime, is_independent: bool) -> TableColumn:
     """Start, stop and mid-point times count seconds from 00:00 UTC on the file's date."""
     named, unit = set(words(column.name)), words(column.unit or "")
     in_seconds = bool({"s", "sec", "secs", "second", "seconds"} & set(unit))

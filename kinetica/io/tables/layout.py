@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from kinetica.diagnostics import Span, refuse
-from kinetica.io.tables.columns import Column, Table
+from kinetica.io.tables.columns import Table, TableColumn
 from kinetica.io.tables.dates import looks_like_clock, looks_like_date
 from kinetica.io.tables.headers import clean_unit, coordinate_of, looks_like_unit, split_heading
 from kinetica.io.tables.numerals import GAPS, plain_cell, readings
@@ -196,7 +196,7 @@ def build_table(layout: Layout, file: str, text: Sequence[str], options: Options
             raise refuse(message, place(units, below), "give the unit once")
         span = place(header, heading) if header else Span(file)
         source.cells.append(cells)
-        columns.append(Column(name or str(index + 1), unit or below, span, cells, source))
+        columns.append(TableColumn(name or str(index + 1), unit or below, span, cells, source))
     return Table(source, tuple(columns), None if header else columns[0].name)
 
 

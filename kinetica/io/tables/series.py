@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinetica.diagnostics import Findings, InputError, Span, refuse
-from kinetica.io.tables.columns import Column, Table
+from kinetica.io.tables.columns import Table, TableColumn
 from kinetica.io.tables.headers import (
     COORDINATE_NAMES,
     coordinate_of,
@@ -40,7 +40,7 @@ def read_series(
     column: str,
     along: str,
     *,
-    axis: Column | None = None,
+    axis: TableColumn | None = None,
     start: dt.datetime | None = None,
     findings: Findings,
 ) -> Samples:
@@ -98,7 +98,9 @@ def _are_day_numbers(times: np.ndarray) -> bool:
     return len(times) > 1 and 3e4 < times[0] < times[-1] < 6e4 and np.diff(times).min() < 1
 
 
-def find_coordinate(table: Table, along: str, start: dt.datetime | None = None) -> Column | None:
+def find_coordinate(
+    table: Table, along: str, start: dt.datetime | None = None
+) -> TableColumn | None:
     """The column that holds the coordinate `along`, going by its name or the file's format."""
     ranked = [(coordinate_of(column.name), column) for column in table.columns]
     ranks = {column: kind[1] for kind, column in ranked if kind and kind[0] == along}
@@ -133,7 +135,7 @@ def find_coordinate(table: Table, along: str, start: dt.datetime | None = None) 
 
 
 def read_coordinate(
-    axis: Column, along: str, start: dt.datetime | None, findings: Findings
+    axis: TableColumn, along: str, start: dt.datetime | None, findings: Findings
 ) -> np.ndarray:
     """A coordinate's value in each row, in s, cm or radians; NaN where it is absent or bad."""
     if along == "t":

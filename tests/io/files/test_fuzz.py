@@ -10,13 +10,13 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.files.test_formats import ICARTT
-from tests.files.test_tables import SPELLINGS
 
 from kinetica.diagnostics import Findings, InputError
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.series import read_series
 from kinetica.io.yaml.reader import parse_yaml, read_json, read_yaml
+from tests.io.files.test_formats import ICARTT
+from tests.io.files.test_tables import SPELLINGS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
