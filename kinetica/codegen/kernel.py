@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from kinetica.codegen.level_schedule import Schedule, schedule
 from kinetica.codegen.routine import Routine
-from kinetica.codegen.schedule import Schedule, schedule
 from kinetica.symbolic import differentiation
 from kinetica.symbolic.graph import (
     Index,
@@ -103,10 +103,10 @@ class Kernel(Routine):
         ]
 
     def emit(self, code: "FunctionBuilder", inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        from kinetica.codegen.llvm import looped, unrolled
+        from kinetica.codegen.llvm import looped_kernel, unrolled_kernel
 
         is_small = sum(len(node.args) for node in self.nodes) <= 2 * MAX_UNROLLED_OPERATIONS
-        emitter = unrolled if self.is_hot and not self.length and is_small else looped
+        emitter = unrolled_kernel if self.is_hot and not self.length and is_small else looped_kernel
         emitter.emit_kernel(self, code, inputs, outputs)
 
     def tangent(self, active: tuple[bool, ...]) -> "Kernel":

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _BATCH = 64  # updates that the array back end does at once
 
 
-class Factor(Routine):
+class LUFactorization(Routine):
     """From a diagonal d and the entries of J to the factors of diag(d) - J."""
 
     def __init__(self, pattern: Elimination, is_hot: bool) -> None:
@@ -85,15 +85,15 @@ class Factor(Routine):
         return Kernel(0, [diagonal, entries], [factors], is_hot=True)
 
     def emit(self, code: "FunctionBuilder", inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        from kinetica.codegen.llvm import sparse, unrolled
+        from kinetica.codegen.llvm import sparse_loops, unrolled_kernel
 
         if self.is_unrolled:
-            unrolled.emit_kernel(self._unrolled, code, inputs, outputs)
+            unrolled_kernel.emit_kernel(self._unrolled, code, inputs, outputs)
         else:
-            sparse.emit_factor(self.pattern, code, *inputs, *outputs)
+            sparse_loops.emit_factor(self.pattern, code, *inputs, *outputs)
 
 
-class Solve(Routine):
+class LUSolve(Routine):
     """From the factors and a right-hand side to the solution, of which `size` rows are kept.
 
     The right-hand side is zero in the other rows. The factors count as constants.
@@ -101,14 +101,14 @@ class Solve(Routine):
 
     is_linear_in_last = True
 
-    def __init__(self, factor: Factor, size: int, transpose: bool = False) -> None:
+    def __init__(self, factor: LUFactorization, size: int, transpose: bool = False) -> None:
         self.factor, self.size, self.transpose = factor, size, transpose
         self.input_sizes = (*factor.output_sizes, size)
         self.output_sizes = (size,)
 
     @cached_property
-    def _other_way(self) -> "Solve":
-        return Solve(self.factor, self.size, not self.transpose)
+    def _other_way(self) -> "LUSolve":
+        return LUSolve(self.factor, self.size, not self.transpose)
 
     def transposed(self, linear: tuple[bool, ...]) -> Routine:
         return self._other_way
@@ -157,12 +157,14 @@ class Solve(Routine):
         return Kernel(0, [factors, rhs], [ScatterSum(self.size, kept[::-1])], is_hot=True)
 
     def emit(self, code: "FunctionBuilder", inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        from kinetica.codegen.llvm import sparse, unrolled
+        from kinetica.codegen.llvm import sparse_loops, unrolled_kernel
 
         if self.factor.is_unrolled:
-            unrolled.emit_kernel(self._unrolled, code, inputs, outputs)
+            unrolled_kernel.emit_kernel(self._unrolled, code, inputs, outputs)
         else:
-            sparse.emit_solve(self.factor.pattern, self.size, self.transpose, code, inputs, outputs)
+            sparse_loops.emit_solve(
+                self.factor.pattern, self.size, self.transpose, code, inputs, outputs
+            )
 
 
 def _by_column(columns: np.ndarray, chosen: np.ndarray, size: int) -> list[np.ndarray]:

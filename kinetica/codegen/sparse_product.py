@@ -26,7 +26,7 @@ class SparseProduct(Routine):
         return [jnp.zeros_like(x).at[targets].add(entries * x[sources])]
 
     def emit(self, code: "FunctionBuilder", inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        from kinetica.codegen.llvm.sparse import emit_product
+        from kinetica.codegen.llvm.sparse_loops import emit_product
 
         starts = np.searchsorted(self._rows, np.arange(self.output_sizes[0] + 1))
         emit_product(starts, self._columns, self._transpose, code, inputs, outputs)

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from kinetica.assembly.assembly import Assembly
+from kinetica.codegen.backend import use_native_code
 from kinetica.codegen.evaluator import KernelEvaluator
-from kinetica.codegen.fusion import native_is_wanted
 from kinetica.lowering.inputs import INITIAL, SCALE
 from kinetica.model.values import WHOLE, NamedInputs
 from kinetica.solvers.output_evaluator import OutputEvaluator
@@ -35,7 +35,7 @@ class CompiledModel:
         jax.config.update("jax_enable_x64", True)
         self.assembly, self.inputs = assembly, NamedInputs(assembly)
         spec = assembly.case.file.solver
-        native = native_is_wanted(spec.backend)
+        native = use_native_code(spec.backend)
         self.settings = SolverSettings(
             spec.rtol, assembly.atol, assembly.max_step, spec.max_steps, native
         )

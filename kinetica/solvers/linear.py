@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from kinetica.codegen.linear_map import linear_map
-from kinetica.codegen.sparse_lu import Factor, Solve
+from kinetica.codegen.sparse_lu import LUFactorization, LUSolve
 from kinetica.codegen.sparse_product import SparseProduct
 from kinetica.symbolic.jacobian import Jacobian
 from kinetica.symbolic.ordering import plan_elimination
@@ -48,8 +48,8 @@ class LinearSolver:
         pattern = plan_elimination(matrix.rows, matrix.columns, _with_shared(cells, matrix))
         self._size, self._spare = size, matrix.size - size
         self._native, self._accuracy, self._is_direct = native, accuracy, pattern.is_complete
-        self._factor = Factor(pattern, is_hot)
-        self._solve = Solve(self._factor, size if self._is_direct else matrix.size)
+        self._factor = LUFactorization(pattern, is_hot)
+        self._solve = LUSolve(self._factor, size if self._is_direct else matrix.size)
         self._product = partial(SparseProduct, matrix.rows, matrix.columns, matrix.size)
 
     def factor(self, diagonal: Array, entries: Array, scale: Array) -> Factored:

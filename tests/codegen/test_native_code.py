@@ -10,7 +10,7 @@ import jax
 import pytest
 
 import kinetica
-from kinetica.codegen import fusion
+from kinetica.codegen import backend
 from kinetica.codegen.llvm import compiler, xla_ffi
 
 FULL = compiler.Effort.FULL
@@ -62,7 +62,7 @@ def test_without_native_code_the_array_kernels_take_over(load_text, monkeypatch)
         raise OSError("no executable memory")
 
     monkeypatch.setattr(xla_ffi, "call", broken)
-    monkeypatch.setattr(fusion, "_native_works", fusion._native_works.__wrapped__)
+    monkeypatch.setattr(backend, "_native_works", backend._native_works.__wrapped__)
     with pytest.warns(RuntimeWarning, match="no executable memory"):
         data = load_text("species A\nA -> : 1", initial={"A": 1}, time={"end": 1}).run()
     assert data.backend == "array"

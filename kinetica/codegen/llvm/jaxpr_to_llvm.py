@@ -11,10 +11,10 @@ from collections.abc import Callable, Sequence
 
 from jax.extend.core import ClosedJaxpr
 
-from kinetica.codegen.llvm.arithmetic import ONE, ZERO
+from kinetica.codegen.llvm.array_emitter import Deferred, Scalar, Stored, Value, Values
 from kinetica.codegen.llvm.flatten_jaxpr import Block, Statement, Variable, flatten
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, literal
-from kinetica.codegen.llvm.values import Deferred, Scalar, Stored, Value, Values
+from kinetica.codegen.llvm.vector_math import ONE, ZERO
 
 _SAME_ORDER = {
     **{"add": "add", "add_any": "add", "sub": "subtract", "mul": "multiply", "div": "divide"},

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinetica.codegen.llvm.arithmetic import Arithmetic
 from kinetica.codegen.llvm.compiler import host
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, Integer, literal, pin
+from kinetica.codegen.llvm.vector_math import Arithmetic
 
 
 @dataclass(eq=False)

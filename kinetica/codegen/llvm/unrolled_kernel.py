@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from kinetica.codegen.kernel import Kernel
-from kinetica.codegen.llvm.arithmetic import Arithmetic
 from kinetica.codegen.llvm.compiler import Effort
 from kinetica.codegen.llvm.ir_builder import Compiled, FunctionBuilder
+from kinetica.codegen.llvm.vector_math import Arithmetic
 from kinetica.symbolic.graph import HashableArray, Node
 
 _PART_OPERATIONS = 250  # LLVM's time grows faster than the length of a function

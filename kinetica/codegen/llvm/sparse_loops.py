@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from kinetica.codegen.llvm.arithmetic import ONE, ZERO, Arithmetic
 from kinetica.codegen.llvm.ir_builder import Compiled, FunctionBuilder
+from kinetica.codegen.llvm.vector_math import ONE, ZERO, Arithmetic
 from kinetica.symbolic.ordering import Elimination
 
 _PATTERN = [

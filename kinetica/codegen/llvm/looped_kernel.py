@@ -11,10 +11,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from kinetica.codegen.kernel import Kernel
-from kinetica.codegen.llvm.arithmetic import ONE, ZERO, Arithmetic
+from kinetica.codegen.level_schedule import Loop
 from kinetica.codegen.llvm.compiler import host
 from kinetica.codegen.llvm.ir_builder import Compiled, FunctionBuilder, pin, vector
-from kinetica.codegen.schedule import Loop
+from kinetica.codegen.llvm.vector_math import ONE, ZERO, Arithmetic
 from kinetica.symbolic.graph import HashableArray, Index
 
 _FIELDS = 6
