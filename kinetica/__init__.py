@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from kinetica.diagnostics import InputError, InputWarning
+from kinetica.display import HtmlRenderer, register_html_renderer
 from kinetica.version import __version__
 
 if TYPE_CHECKING:
@@ -74,3 +75,14 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _lazy_renderer(name: str) -> HtmlRenderer:
+    """Return a stand-in for a function of report/views.py, which is imported on first use."""
+    return lambda value: getattr(import_module("kinetica.report.views"), name)(value)
+
+
+register_html_renderer("fit", _lazy_renderer("fit_html"))
+register_html_renderer("mechanism", _lazy_renderer("mechanism_html"))
+register_html_renderer("model", _lazy_renderer("model_html"))
+register_html_renderer("sensitivity", _lazy_renderer("sensitivity_html"))

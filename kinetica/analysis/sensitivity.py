@@ -17,6 +17,7 @@ from kinetica.assembly.assembly import Assembly
 from kinetica.case.schema.sections import LOOKS_LIKE_DATE
 from kinetica.chemistry.network import reaction_name
 from kinetica.diagnostics import InputWarning, Span, refuse, suggest
+from kinetica.display import render_html
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import parse_value
 from kinetica.io.kin.printer import format_equation
@@ -71,9 +72,7 @@ class Sensitivity:
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from kinetica.report.views import sensitivity_html
-
-        return sensitivity_html(self)
+        return render_html("sensitivity", self)
 
     @property
     def heading(self) -> str:

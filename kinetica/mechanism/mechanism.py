@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from kinetica.diagnostics import Diagnostic, Span
+from kinetica.display import render_html
 from kinetica.expressions.tree import Expression
 from kinetica.frozen import FrozenDict
 
@@ -105,6 +106,4 @@ class Mechanism:
         return f"<kinetica.Mechanism: {len(self.species)} species, {len(self.reactions)} reactions>"
 
     def _repr_html_(self) -> str:
-        from kinetica.report.views import mechanism_html
-
-        return mechanism_html(self)
+        return render_html("mechanism", self)

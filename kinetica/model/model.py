@@ -11,6 +11,7 @@ from kinetica.assembly.assembly import Assembly
 from kinetica.case.case import Case
 from kinetica.case.loading import reloaded
 from kinetica.diagnostics import InputWarning, Span, refuse
+from kinetica.display import render_html
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.model.datasets import to_dataset
 from kinetica.model.engine import CompiledModel, RawResult
@@ -50,9 +51,7 @@ class Model:
         return f"<kinetica.Model: a {self._case.file.geometry.type} with {size}>"
 
     def _repr_html_(self) -> str:
-        from kinetica.report.views import model_html
-
-        return model_html(self)
+        return render_html("model", self)
 
     def run(self, values: Mapping[str, Any] | None = None) -> "xarray.Dataset":
         """Solve, and label the results. Raises SolverError if the solver fails."""

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import Span, refuse
+from kinetica.display import render_html
 from kinetica.io.output import replacing
 from kinetica.io.text import MEGABYTE, decode, read_bytes
 
@@ -149,9 +150,7 @@ class Fit:
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from kinetica.report.views import fit_html
-
-        return fit_html(self)
+        return render_html("fit", self)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """A row for each measurement, with the model's value and the residual."""
