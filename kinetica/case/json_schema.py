@@ -35,7 +35,7 @@ def case_schema() -> dict[str, Any]:
     definitions = _linked(models_json_schema(models, schema_generator=_Generator)[1]["$defs"])
     case = definitions.pop("CaseFile")
     keys = case["properties"]
-    keys["time"] = {"anyOf": [{"$ref": "#/$defs/Time"}, {"const": "steady"}]}
+    keys["time"] = {"anyOf": [{"$ref": "#/$defs/TimeSection"}, {"const": "steady"}]}
     for key in keys.keys() - case["required"]:  # a section may be empty
         keys[key] = {"anyOf": [*keys[key].get("anyOf", [keys[key]]), {"type": "null"}]}
         keys[key]["anyOf"] = list({json.dumps(way): way for way in keys[key]["anyOf"]}.values())
