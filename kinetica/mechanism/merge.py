@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
-from kinetica.diagnostics import Findings, Span
+from kinetica.diagnostics import Code, Findings, Span
 from kinetica.expressions.tree import Expression
 from kinetica.frozen import FrozenDict
 from kinetica.mechanism.composition import make_species
@@ -19,18 +19,13 @@ def report_conflict(
     what: str, first: Span | None, second: Span | None, findings: Findings, remedy: str = _KEEP_ONE
 ) -> None:
     elsewhere = f"; the other is at {first}" if first else ""
-    findings.error(f"{what} is defined twice{elsewhere}", second, remedy)
-
-
-def _is_implied(species: Species) -> bool:
-    """Whether only a `fixed` line declares it, which leaves its phase and formula open."""
-    return species.span is not None and species.span.text.split()[:1] == ["fixed"]
+    findings.error(f"{what} is defined twice{elsewhere}", second, remedy, code=Code.DUPLICATE)
 
 
 def reconcile_species(first: Species, second: Species) -> Species | None:
     """The declaration that says more, or None if the two contradict each other."""
     for vague, precise in ((second, first), (first, second)):
-        if _is_implied(vague) and not _is_implied(precise):
+        if vague.is_implicit and not precise.is_implicit:
             return precise
     if first == second:
         return first

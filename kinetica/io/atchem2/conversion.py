@@ -6,13 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from kinetica.bundled import MECHANISMS
-from kinetica.diagnostics import Findings, refuse, suggest
+from kinetica.diagnostics import Code, Findings, refuse, suggest
 from kinetica.expressions.tree import Call, Expression, Name, Number
 from kinetica.io.atchem2.document import Document, scalar
 from kinetica.io.atchem2.environment import Environment, Site
 from kinetica.io.atchem2.folder import Folder, number
 from kinetica.io.importing.completion import packaged
-from kinetica.io.importing.mcm import ASSUMED_PHOTOLYSIS
 from kinetica.io.kin import library
 from kinetica.io.kin.printer import format_expression, format_number
 from kinetica.io.kin_export import comment, export
@@ -42,7 +41,7 @@ def convert_model(top: Path, sources: Sequence[Path], target: Path, findings: Fi
     folder = Folder.find(top, findings)
     sources = [*(sources or [folder.mechanism()])]
     mechanism = load_mechanism([*sources, *folder.functions()])
-    findings.add(w for w in mechanism.warnings if not w.message.startswith(ASSUMED_PHOTOLYSIS))
+    findings.add(w for w in mechanism.warnings if w.code is not Code.ASSUMED_PHOTOLYSIS)
     model = _Model(folder, mechanism)
     for part in (model.surroundings, model.light, model.species, model.solver):
         with findings.catching():

@@ -6,13 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from kinetica.bundled import MECHANISMS
-from kinetica.diagnostics import Diagnostic, Span
+from kinetica.diagnostics import Code, Diagnostic, Span
 from kinetica.io.importing.completion import packaged
 from kinetica.io.importing.fragments import SourceFile
 from kinetica.mechanism.mechanism import Mechanism
 
 _HERE = Path(__file__).parent
-ASSUMED_PHOTOLYSIS = "numbered photolysis rates are taken to be those of"
 _VERSION = "3.3.1"
 # An export's heading, or the photolysis rate that v3.3 dropped.
 _OLDER = re.compile(r"MCM ?v3\.[12] (?:Subset|\(ref)|J[<(]57[>)]")
@@ -73,12 +72,14 @@ def generic_rates(sources: Sequence[SourceFile]) -> tuple[Mechanism, dict[str, D
         span,
         "for another version, export the mechanism again with its generic rate coefficients",
         "warning",
+        code=Code.ASSUMED_VALUE,
     )
     on_photolysis = Diagnostic(
-        f"{ASSUMED_PHOTOLYSIS} MCM v{version}",
+        f"numbered photolysis rates are taken to be those of MCM v{version}",
         span,
         "if they are numbered otherwise, give them in the case's 'photolysis'",
         "warning",
+        code=Code.ASSUMED_PHOTOLYSIS,
     )
     notes = dict.fromkeys(definitions, on_coefficients) | dict.fromkeys(photolysis, on_photolysis)
     return library, notes

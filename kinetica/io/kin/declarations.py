@@ -186,7 +186,7 @@ class Declarations:
             if name in (AIR, LIGHT):
                 remedy = "the case's environment sets M, and its photolysis section the light"
                 raise refuse(f"'{name}' is not a species to fix", parsed.span(word), remedy)
-            self._declare(make_species(name, span=source.whole()))
+            self._declare(replace(make_species(name, span=source.whole()), is_implicit=True))
             held = None if value is None else parsed.expression(value)
             self._enter("the fixed value of", self._fixed, name, held, may_repeat=True)
 
@@ -278,7 +278,8 @@ class Declarations:
         if keyword[1] in ("species", "fixed"):
             phase = words[1] if words[0] == "in" and len(words) > 1 else GAS
             for word in words[2 * (phase != GAS) :] if keyword[1] == "species" else words[:1]:
-                self._species.setdefault(word, make_species(word, phase, span=span))
+                species = make_species(word, phase, span=span)
+                self._species.setdefault(word, replace(species, is_implicit=keyword[1] == "fixed"))
         elif keyword[1] == "phase":
             self._phases.setdefault(name, Phase(name, "liquid", span=span))
         elif keyword[1] == "family":

@@ -1,4 +1,6 @@
-from kinetica.diagnostics import Findings
+import pytest
+
+from kinetica.diagnostics import Code, Findings
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import library, read_kin
 from kinetica.mechanism.checks import check_mechanism, inputs
@@ -103,3 +105,15 @@ def test_utf16(tmp_path, parse):
     text = "species A\r\nA → : 1\r\n"
     (tmp_path / "wide.kin").write_bytes(text.encode("utf-16"))
     assert read(tmp_path / "wide.kin") == (parse(text), ())
+
+
+@pytest.mark.parametrize("fixed", ["fixed X", 'fixed"X"', "\u200bfixed X"])
+def test_a_fixed_statement_leaves_the_phase_open_however_it_is_laid_out(parse, fixed):
+    mechanism = parse(f"{fixed}\nphase aq: liquid\nspecies in aq: X")
+    assert mechanism.species["X"].phase == "aq"
+
+
+def test_a_continued_line_that_starts_with_the_word_fixed_is_a_full_declaration(write):
+    text = "phase aq: liquid\nspecies A,\n  fixed = C2H6, X\nspecies in aq: X"
+    _, (error,) = read(write("m.kin", text))
+    assert (error.code, error.span.line) == (Code.DUPLICATE, 4)
