@@ -13,13 +13,12 @@ import numpy as np
 from jax import Array
 
 from kinetica.analysis import probes
+from kinetica.analysis.locations import parse_position, parse_time
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.schema.sections import LOOKS_LIKE_DATE
 from kinetica.chemistry.network import reaction_name
 from kinetica.diagnostics import InputWarning, Span, refuse, suggest
 from kinetica.display import render_html
-from kinetica.expressions.tree import Number
-from kinetica.io.kin import parse_value
 from kinetica.io.kin.printer import format_equation
 from kinetica.io.output import write_csv
 from kinetica.io.tables.dates import parse_instant
@@ -28,7 +27,7 @@ from kinetica.model.engine import CompiledModel
 from kinetica.model.model import Model, run_checked
 from kinetica.solvers.statistics import SolveStats, Status
 from kinetica.symbolic.graph import ONE
-from kinetica.units import LENGTH, NUMBER_DENSITY, TIME, Dimension, parse_unit
+from kinetica.units import NUMBER_DENSITY, parse_unit
 
 if TYPE_CHECKING:
     import pandas
@@ -153,7 +152,9 @@ def _read_where(
         if name not in known:
             remedy = f"it has {' and '.join(known)}" if known else "remove it"
             raise refuse(f"this case has no coordinate '{name}'", remedy=remedy)
-    places = {name: _measure(name, at[name], LENGTH, "m") for name in at if name != "time"}
+    metre = parse_unit("m").factor
+    axes = [name for name in at if name != "time"]
+    places = {name: parse_position(at[name], Span(f"the {name}")) / metre for name in axes}
     for name, place in places.items():
         low, high = probes.extent(assembly, name, inputs)
         if probes.lies_outside(place, low, high):
@@ -163,7 +164,7 @@ def _read_where(
         return None, places
     text, case = str(at["time"]), assembly.case
     if not LOOKS_LIKE_DATE.match(text):
-        time = _measure("time", text, TIME, "s")
+        time = parse_time(text, Span("the time"))
     elif case.date is None:
         raise refuse("the date at t = 0 is not known", remedy="add 'date: ...' to the case")
     else:
@@ -174,16 +175,6 @@ def _read_where(
     if not time > start:
         raise refuse(f"the time must be later than the start, {start:g} s", remedy="choose another")
     return time, places
-
-
-def _measure(name: str, given: Any, dimension: Dimension, bare: str) -> float:
-    span = Span(f"the {name}")
-    number = parse_value(str(given), span)
-    if isinstance(number, Number):
-        unit = parse_unit(number.unit or bare, span)
-        if unit.dimension == dimension and not unit.air:
-            return number.value * unit.factor / parse_unit(bare).factor
-    raise refuse(f"'{given}' is not a value for {name}", span, f"write it as '10 {bare}'")
 
 
 def _varied(engine: CompiledModel, inputs: np.ndarray, initial: bool) -> dict[str, np.ndarray]:

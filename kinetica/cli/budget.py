@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
+from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model, parse_at
 from kinetica.cli.terminal import print_table, progress, say, wrote
 from kinetica.diagnostics import Span, refuse
 
 if TYPE_CHECKING:
     import xarray
+
+_TIME_OPTION = Span("--at time")
 
 
 def command(
@@ -39,13 +41,14 @@ def command(
 ) -> None:
     """Rank the sources and sinks of a species, and give its lifetime."""
     from kinetica.analysis.budgets.budget import budgets
+    from kinetica.analysis.locations import parse_time
     from kinetica.io.output import check_dataset_path, write_dataset
 
     if output:
         check_dataset_path(output)
     check_plot_path(plot)
-    place = _place(at or [])
-    seconds = _seconds(place.pop("time")) if "time" in place else None
+    place = parse_at(at)
+    seconds = parse_time(place.pop("time"), _TIME_OPTION) if "time" in place else None
     model = load_model(case, settings)
     with progress("solving") as report:
         budget = budgets(model, [species], None, place, report)[species]
@@ -63,39 +66,14 @@ def command(
         wrote(plot)
 
 
-def _place(options: list[str]) -> dict[str, str]:
-    place: dict[str, str] = {}
-    for option in options:
-        name, _, value = (part.strip() for part in option.partition("="))
-        if not (name and value) or name in place:
-            remedy = "give each coordinate once, as in --at 'z=5 km'"
-            raise refuse("this is not a place or a time", Span(f"--at {option}"), remedy)
-        place[name] = value
-    return place
-
-
-def _seconds(text: str) -> float:
-    from kinetica.expressions.tree import Number
-    from kinetica.io.kin import parse_value
-    from kinetica.units import TIME, parse_unit
-
-    span = Span("--at time")
-    number = parse_value(text, span)
-    unit = parse_unit(getattr(number, "unit", None) or "s", span)
-    if not isinstance(number, Number) or unit.dimension != TIME:
-        raise refuse(f"'{text}' is not a time", span, "give the time since t = 0, such as '12 h'")
-    return number.value * unit.factor
-
-
 def _at_time(budget: "xarray.Dataset", seconds: float) -> "xarray.Dataset":
-    span = Span("--at time")
     if "time" not in budget.dims:
-        raise refuse("a steady state has no times", span, "leave the time out")
+        raise refuse("a steady state has no times", _TIME_OPTION, "leave the time out")
     chosen = budget.sel(time=seconds, method="nearest")
     nearest = float(chosen["time"])
     if abs(nearest - seconds) > 1e-9 * abs(seconds):
         remedy = f"the nearest is {nearest:.10g} s; 'time' in the case lists them"
-        raise refuse(f"{seconds:.10g} s is not an output time", span, remedy)
+        raise refuse(f"{seconds:.10g} s is not an output time", _TIME_OPTION, remedy)
     return chosen
 
 

@@ -9,7 +9,7 @@ import typer
 
 from kinetica.bundled import EXAMPLES, MECHANISMS
 from kinetica.cli.terminal import print_warnings
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import Code, Span, refuse
 
 if TYPE_CHECKING:
     from kinetica.assembly.assembly import Assembly
@@ -68,7 +68,7 @@ def overrides(settings: Iterable[str] | None) -> dict[str, str]:
     """The values of `--set`, by name."""
     found: dict[str, str] = {}
     for setting in settings or ():
-        name, _, value = (part.strip() for part in setting.partition("="))
+        name, value = _name_and_value(setting)
         span = Span(f"--set {setting}")
         if not (name and value):
             remedy = "write NAME=VALUE, in quotes if it has a space: --set 'time.end=2 h'"
@@ -77,6 +77,25 @@ def overrides(settings: Iterable[str] | None) -> dict[str, str]:
             raise refuse(f"'{name}' is set twice", span, "keep one")
         found[name] = value
     return found
+
+
+def parse_at(options: Iterable[str] | None) -> dict[str, str]:
+    """Return the text of each `--at`, by the name of its coordinate."""
+    found: dict[str, str] = {}
+    for option in options or ():
+        name, value = _name_and_value(option)
+        if not (name and value) or name in found:
+            span = Span(f"--at {option}")
+            remedy = "give each coordinate once, as in --at time=2h --at 'z=5 km'"
+            code = Code.DUPLICATE if name in found else Code.SYNTAX
+            raise refuse("this is not a place or a time", span, remedy, code=code)
+        found[name] = value
+    return found
+
+
+def _name_and_value(option: str) -> tuple[str, str]:
+    name, _, value = option.partition("=")
+    return name.strip(), value.strip()
 
 
 def load_model(case: Path, settings: Iterable[str] | None) -> "Model":

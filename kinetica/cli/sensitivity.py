@@ -12,9 +12,9 @@ from kinetica.cli.options import (
     check_output_path,
     check_plot_path,
     load_model,
+    parse_at,
 )
 from kinetica.cli.terminal import print_table, say, wrote
-from kinetica.diagnostics import Span, refuse
 
 
 def command(
@@ -41,7 +41,7 @@ def command(
 
     check_output_path(output, ".csv", "a table")
     check_plot_path(plot)
-    result = sensitivity(load_model(case, settings), name, at=_where(at or []), initial=initial)
+    result = sensitivity(load_model(case, settings), name, at=parse_at(at), initial=initial)
     say(result.heading)
     rows = [(row.input, row.sensitivity, row.description) for row in result.rows[:top]]
     print_table(["input", "sensitivity", ""], rows)
@@ -56,14 +56,3 @@ def command(
 
         save_figure(sensitivity_figure(result, top), plot)
         wrote(plot)
-
-
-def _where(options: list[str]) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for option in options:
-        name, _, value = (part.strip() for part in option.partition("="))
-        if not value or name in found:
-            remedy = "give each coordinate once, as in --at time=2h --at z=1km"
-            raise refuse("this does not say where", Span(f"--at {option}"), remedy)
-        found[name] = value
-    return found

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from kinetica.analysis.locations import parse_position_or_range
 from kinetica.assembly.assembly import Assembly
 from kinetica.chemistry.cells import Cells
 from kinetica.diagnostics import Span, refuse
-from kinetica.expressions.tree import Number
-from kinetica.io.kin import parse_value
 from kinetica.symbolic.graph import ONE, Node, take, take_all
-from kinetica.units import LENGTH, parse_unit
 
 Summand = tuple[Node, int]  # to be added up over this many items; 0 for a plain number
 _UNITS = ("molecule/cm3", "molecule/cm2", "molecule/cm")  # by the axes integrated over
@@ -57,7 +55,7 @@ def find_region(assembly: Assembly, inputs: np.ndarray, at: Mapping[str, Any] | 
             [axis.origin, axis.extent, cells.place.values[name]], inputs
         )
         edges = origin + length * axis.edges
-        limits = (_positions(given, span) - origin) / length
+        limits = (np.array(parse_position_or_range(given, span)) - origin) / length
         if not (limits.min() >= -_SLACK and limits.max() <= 1 + _SLACK):
             remedy = f"{name} runs from {edges[0] / 100:.6g} m to {edges[-1] / 100:.6g} m"
             raise refuse("this is outside the domain", span, remedy)
@@ -78,20 +76,3 @@ def find_region(assembly: Assembly, inputs: np.ndarray, at: Mapping[str, Any] | 
         is_chosen &= (edges[first] < centres) & (centres < edges[last])
     description = ", ".join(words) or f"the whole {assembly.case.file.geometry.type}"
     return Region(cells, is_chosen, sizes, _UNITS[extent], description)
-
-
-def _positions(given: Any, span: Span) -> np.ndarray:
-    """One position or two, in cm. A bare number is in metres, as a result's coordinates are."""
-    listed = given if isinstance(given, list | tuple) else str(given).split(" to ")
-    numbers = [parse_value(str(each), span) for each in listed]
-    remedy = "give a length such as '5 km', or a range such as '0 km to 2 km'"
-    if not 1 <= len(numbers) <= 2:
-        raise refuse("this is neither a position nor a range", span, remedy)
-    positions = []
-    for number in numbers:
-        last_unit = getattr(numbers[-1], "unit", None)  # as in '1 to 2 km'
-        unit = parse_unit(getattr(number, "unit", None) or last_unit or "m", span)
-        if not isinstance(number, Number) or unit.dimension != LENGTH:
-            raise refuse("this is not a position", span, remedy)
-        positions.append(number.value * unit.factor)
-    return np.array(positions)
