@@ -23,9 +23,9 @@ from kinetica.expressions.tree import (
     walk,
 )
 from kinetica.io.kin import library
-from kinetica.io.tables.columns import Table
 from kinetica.io.tables.series import Samples
-from kinetica.io.yaml.tree import Map
+from kinetica.io.tables.table import Table
+from kinetica.io.yaml.tree import YamlMapping
 from kinetica.mechanism.builtins import VARIABLES
 from kinetica.mechanism.checks import inputs
 from kinetica.mechanism.mechanism import Mechanism
@@ -54,7 +54,7 @@ class Case:
     file: CaseFile
     mechanism: Mechanism
     parameters: Mapping[str, Expression]  # the mechanism's and the case's
-    tree: Map  # as read, with the overrides in it
+    tree: YamlMapping  # as read, with the overrides in it
     folder: Path
     date: dt.datetime | None  # at t = 0
     must_cover: Mapping[Series, Samples]

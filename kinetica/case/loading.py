@@ -17,11 +17,11 @@ from kinetica.case.schema.validation import STAND_IN, validate_past_mistakes
 from kinetica.diagnostics import Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Expression
 from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
-from kinetica.io.tables.columns import Table
 from kinetica.io.tables.dates import parse_instant
 from kinetica.io.tables.reader import read_table
+from kinetica.io.tables.table import Table
 from kinetica.io.yaml.reader import read_yaml
-from kinetica.io.yaml.tree import Map, Node, RepeatedKeys, Text, to_tree
+from kinetica.io.yaml.tree import DuplicateKeyError, Text, YamlMapping, YamlNode, to_tree
 from kinetica.mechanism.mechanism import Mechanism
 
 
@@ -36,25 +36,25 @@ def load_case(source: Source, overrides: Mapping[str, Any] | None = None) -> Cas
         tree, folder, span = _read(path, findings), path.parent, Span(str(path))
     else:
         raise refuse(f"a case is a path or a dict, not a {type(source).__name__}")
-    if not isinstance(tree, Map):
+    if not isinstance(tree, YamlMapping):
         remedy = "start with 'mechanism: FILE' and 'time: {end: 1 h}'; see 'kinetica examples'"
         raise refuse("this is not a case: it has no keys", span, remedy)
     return _case_from(tree, folder, overrides or {}, None, findings)
 
 
-def _read(path: Path, findings: Findings) -> Node:
+def _read(path: Path, findings: Findings) -> YamlNode:
     if os.path.isfile(path) and is_mechanism_file(path):
         remedy = f"write a case with the line 'mechanism: {path.name}'; see 'kinetica examples'"
         raise refuse("this is a mechanism, not a case", Span(str(path)), remedy)
     try:
         return read_yaml(path)
-    except RepeatedKeys as error:
+    except DuplicateKeyError as error:
         findings.add(error.diagnostics)
         return error.tree
 
 
 def _case_from(
-    tree: Map,
+    tree: YamlMapping,
     folder: Path,
     overrides: Mapping[str, Any],
     mechanism: Mechanism | None,
@@ -122,13 +122,13 @@ def reloaded(case: Case, overrides: Mapping[str, Any]) -> Case:
     return _case_from(case.tree, case.folder, overrides, case.mechanism, Findings())
 
 
-def _start_reading(tree: Map, folder: Path, findings: Findings) -> ReadingContext:
+def _start_reading(tree: YamlMapping, folder: Path, findings: Findings) -> ReadingContext:
     """Series need to know the coordinates and the date, so those are read first."""
     geometry = GEOMETRIES.get(geometry_type(tree.get("geometry")), GEOMETRIES["box"])
     timezone = tree.get("timezone")
     timezone = timezone if isinstance(timezone, Text) else None
     date: dt.datetime | None = None
-    start = tree["time"].get("start") if isinstance(tree.get("time"), Map) else None
+    start = tree["time"].get("start") if isinstance(tree.get("time"), YamlMapping) else None
     is_dated = isinstance(start, Text) and LOOKS_LIKE_DATE.match(start)
     if origin := tree.get("date") or (start if is_dated else None):
         date = dt.datetime(2000, 1, 1, tzinfo=dt.UTC)  # stands in for a mistaken one
@@ -138,7 +138,7 @@ def _start_reading(tree: Map, folder: Path, findings: Findings) -> ReadingContex
     return ReadingContext(folder, findings, read_field, geometry.coordinates, date, timezone)
 
 
-def _load_mechanism(named: Node, folder: Path, findings: Findings) -> Mechanism | None:
+def _load_mechanism(named: YamlNode, folder: Path, findings: Findings) -> Mechanism | None:
     names = named if isinstance(named, list) else [named]
     if not all(isinstance(name, Text) for name in names):
         return None  # the schema says what is wrong

@@ -12,7 +12,7 @@ from kinetica.expressions.quantities import has_customary_unit
 from kinetica.expressions.tree import Expression, Number, Operation, Product, Sum, walk
 from kinetica.io.kin import library, parse_value
 from kinetica.io.yaml.reader import parse_yaml
-from kinetica.io.yaml.tree import Items, Map, Node, Text, to_tree
+from kinetica.io.yaml.tree import Text, YamlMapping, YamlNode, YamlSequence, to_tree
 from kinetica.mechanism.builtins import ENVIRONMENT
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.mechanism.references import inputs
@@ -22,7 +22,7 @@ from kinetica.units import parse_unit
 _RIVALS = {"at": ("end", "every"), "end": ("at",), "every": ("at",), "p": ("M",), "M": ("p",)}
 
 
-def read_setting(name: str, given: Any) -> Node:
+def read_setting(name: str, given: Any) -> YamlNode:
     origin = f"the setting {name}"
     if not isinstance(given, str):
         return to_tree(given, origin)
@@ -33,13 +33,13 @@ def read_setting(name: str, given: Any) -> Node:
         if given.lstrip().startswith("{"):
             raise
         return as_typed
-    is_concentration = isinstance(node, Items) and name.startswith("output.derived.")
+    is_concentration = isinstance(node, YamlSequence) and name.startswith("output.derived.")
     return as_typed if is_concentration else node
 
 
 def apply_overrides(
-    tree: Map, overrides: Mapping[str, Any], mechanism: Mechanism, findings: Findings
-) -> Map:
+    tree: YamlMapping, overrides: Mapping[str, Any], mechanism: Mechanism, findings: Findings
+) -> YamlMapping:
     """A changed copy of the tree. Mistaken settings are left out, and recorded."""
     tree = copy.deepcopy(tree)
     for name, given in overrides.items():
@@ -48,14 +48,14 @@ def apply_overrides(
             path = _path(str(name), tree, mechanism, span)
             _set(tree, path, read_setting(str(name), given), mechanism, findings, span)
             for parent, key in _rivals(tree, path):
-                if f"{parent}.{key}" not in overrides and isinstance(tree.get(parent), Map):
+                if f"{parent}.{key}" not in overrides and isinstance(tree.get(parent), YamlMapping):
                     tree[parent].pop(key, None)
     return tree
 
 
-def _path(name: str, tree: Map, mechanism: Mechanism, span: Span) -> list[str]:
+def _path(name: str, tree: YamlMapping, mechanism: Mechanism, span: Span) -> list[str]:
     declared = tree.get("parameters")
-    parameters = [*mechanism.parameters, *(declared if isinstance(declared, Map) else ())]
+    parameters = [*mechanism.parameters, *(declared if isinstance(declared, YamlMapping) else ())]
     section, dot, rest = name.partition(".")
     if name in parameters:
         return ["parameters", name]
@@ -73,16 +73,21 @@ def _path(name: str, tree: Map, mechanism: Mechanism, span: Span) -> list[str]:
 
 
 def _set(
-    tree: Map, path: list[str], node: Node, mechanism: Mechanism, findings: Findings, span: Span
+    tree: YamlMapping,
+    path: list[str],
+    node: YamlNode,
+    mechanism: Mechanism,
+    findings: Findings,
+    span: Span,
 ) -> None:
     parent, key = tree, path[-1]
     for step in path[:-1]:
-        if not isinstance(parent.get(step), Map):
-            parent[Text(step, span)] = Map(span=span)
+        if not isinstance(parent.get(step), YamlMapping):
+            parent[Text(step, span)] = YamlMapping(span=span)
         parent = parent[step]
     old = parent.get(key)
     if isinstance(node, Text) and path[0] in ("parameters", "initial") and len(path) > 1:
-        if isinstance(old, Map) and "value" in old:
+        if isinstance(old, YamlMapping) and "value" in old:
             parent, key, old = old, "value", old["value"]
         own = mechanism.initial if path[0] == "initial" else mechanism.parameters
         node = _keeping_unit(node, _number(old) if old else own.get(path[1]))
@@ -91,7 +96,7 @@ def _set(
     parent[Text(key, span)] = node
 
 
-def _rivals(tree: Map, path: list[str]) -> list[tuple[str, str]]:
+def _rivals(tree: YamlMapping, path: list[str]) -> list[tuple[str, str]]:
     if len(path) != 2:
         return []
     section, key = path

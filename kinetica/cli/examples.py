@@ -22,12 +22,16 @@ def command(
     The tables that it reads come with it. No file is overwritten.
     """
     from kinetica.io.yaml.reader import read_yaml
-    from kinetica.io.yaml.tree import Map
+    from kinetica.io.yaml.tree import YamlMapping
 
     cases = {path.stem: path for path in sorted(EXAMPLES.glob("*.yaml"))}
     if name is not None:
         cases = {name: _find(name, cases)}
-    trees = {stem: tree for stem, path in cases.items() if isinstance(tree := read_yaml(path), Map)}
+    trees = {
+        stem: tree
+        for stem, path in cases.items()
+        if isinstance(tree := read_yaml(path), YamlMapping)
+    }
     if name is None:
         print_table(["example", "title"], [(n, tree.get("title")) for n, tree in trees.items()])
         note("copy one here with 'kinetica examples NAME'")

@@ -11,7 +11,9 @@ import numpy as np
 
 from kinetica.case.schema.sections import CaseFile
 from kinetica.diagnostics import Findings, Span, refuse
-from kinetica.io.tables.reader import Table, TableColumn, read_table, table_from_data
+from kinetica.io.tables.columns import TableColumn
+from kinetica.io.tables.reader import read_table, table_from_data
+from kinetica.io.tables.table import Table
 from kinetica.lowering.inputs import SCALE
 from kinetica.model.model import Model
 from kinetica.units import parse_unit

@@ -9,10 +9,11 @@ from kinetica.case.case import Case
 from kinetica.case.schema.fit import DataSource
 from kinetica.diagnostics import Findings, InputError, refuse, suggest
 from kinetica.expressions.tree import Name
-from kinetica.io.tables.columns import Table, TableColumn
+from kinetica.io.tables.columns import TableColumn
+from kinetica.io.tables.coordinates import find_coordinate
 from kinetica.io.tables.headers import mixing_ratio_in_name
 from kinetica.io.tables.origin import listed
-from kinetica.io.tables.series import find_coordinate
+from kinetica.io.tables.table import Table
 from kinetica.units import TIME, parse_unit
 
 _ERROR = r"(?i:error|err|sigma|sd|std|stdev|stderr|unc|uncertainty)"

@@ -10,8 +10,9 @@ from kinetica.assembly.assembly import Assembly
 from kinetica.diagnostics import Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import parse_value
-from kinetica.io.tables.columns import Table, TableColumn
-from kinetica.io.tables.series import read_coordinate
+from kinetica.io.tables.columns import TableColumn
+from kinetica.io.tables.coordinates import read_coordinate
+from kinetica.io.tables.table import Table
 from kinetica.io.yaml.tree import Text
 from kinetica.lowering.inputs import INITIAL
 from kinetica.model.values import NamedInputs

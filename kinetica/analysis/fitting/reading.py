@@ -14,9 +14,9 @@ from kinetica.case.schema.fields import ReadingContext
 from kinetica.case.schema.series import open_table, read_field
 from kinetica.case.schema.validation import validate
 from kinetica.diagnostics import Findings, Span, refuse, suggest
-from kinetica.io.tables.columns import Table
 from kinetica.io.tables.reader import table_from_data
-from kinetica.io.yaml.tree import Map, to_tree
+from kinetica.io.tables.table import Table
+from kinetica.io.yaml.tree import YamlMapping, to_tree
 from kinetica.model.values import NamedInputs
 
 
@@ -31,7 +31,7 @@ def read_fit(assembly: Assembly, findings: Findings, data: Any = None, **changes
     case, inputs = assembly.case, NamedInputs(assembly)
     reading = ReadingContext(case.folder, findings, read_field, (), case.date, case.file.timezone)
     given = to_tree({key: x for key, x in changes.items() if x is not None}, "the arguments")
-    assert isinstance(given, Map)
+    assert isinstance(given, YamlMapping)
     changed = validate(fit.FitSection, given, reading)
     spec = (case.file.fit or fit.FitSection()).model_copy(
         update={str(key): getattr(changed, key) for key in given}
@@ -78,7 +78,7 @@ def _tables(
         options = {"file": each} if isinstance(each, str | os.PathLike) else each
         if isinstance(options, dict) and isinstance(options.get("file"), str | os.PathLike):
             tree = to_tree({**options, "file": os.path.abspath(options["file"])}, "the data")
-            assert isinstance(tree, Map)
+            assert isinstance(tree, YamlMapping)
             source = validate(fit.DataSource, tree, reading)
             yield source, open_table(source, reading)
         else:

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
 
 from kinetica.case.schema.fields import Count, Positive, Section, Word, text_of
 from kinetica.diagnostics import refuse
-from kinetica.io.yaml.tree import Items, Map
+from kinetica.io.yaml.tree import YamlMapping, YamlSequence
 
 
 def _seed(node: Any) -> int:
@@ -17,13 +17,15 @@ def _seed(node: Any) -> int:
 
 
 def _pair(node: Any) -> Any:
-    if node is not None and not (isinstance(node, Items) and len(node) == 2):
+    if node is not None and not (isinstance(node, YamlSequence) and len(node) == 2):
         raise refuse("a range has two ends", node.span, "write it as [low, high]")
     return node
 
 
 def _one_kind(node: Any) -> Any:
-    if node is not None and not (isinstance(node, Map) and len(node) == 1 and all(node.values())):
+    if node is not None and not (
+        isinstance(node, YamlMapping) and len(node) == 1 and all(node.values())
+    ):
         remedy = "write {uniform: [low, high]}, {log_uniform: [low, high]}, {sd: 2} or {factor: 2}"
         raise refuse("one distribution belongs here", node.span, remedy)
     return node

@@ -22,9 +22,9 @@ from pydantic_core.core_schema import CoreSchema, no_info_before_validator_funct
 from kinetica.diagnostics import Findings, Span, refuse
 from kinetica.expressions.tree import Expression, Number, Series
 from kinetica.io.kin import parse_value
-from kinetica.io.tables.columns import Table
 from kinetica.io.tables.series import Samples
-from kinetica.io.yaml.tree import Items, Map, Text
+from kinetica.io.tables.table import Table
+from kinetica.io.yaml.tree import Text, YamlMapping, YamlSequence
 from kinetica.units import (
     DIFFUSIVITY,
     DIMENSIONLESS,
@@ -49,7 +49,7 @@ class ReadingContext:
 
     folder: Path
     findings: Findings
-    read_series: Callable[[Map, "ReadingContext"], Expression]
+    read_series: Callable[[YamlMapping, "ReadingContext"], Expression]
     coordinates: tuple[str, ...] = ()
     date: dt.datetime | None = None  # at t = 0
     timezone: str | None = None
@@ -69,16 +69,16 @@ def text_of(node: Any) -> Text:
     if node is None:
         raise ValueError("has no value")
     remedy = "write a number, a number with a unit, or an expression"
-    if isinstance(node, Items) and len(node) == 1 and isinstance(node[0], Text):
+    if isinstance(node, YamlSequence) and len(node) == 1 and isinstance(node[0], Text):
         remedy = f'put quotes round an expression that starts with a bracket: "[{node[0]}]"'
-    elif isinstance(node, Map) and "file" in node:
+    elif isinstance(node, YamlMapping) and "file" in node:
         remedy = "a measured series can have a name under 'environment'"
-    kind = "a list" if isinstance(node, Items) else "a mapping"
+    kind = "a list" if isinstance(node, YamlSequence) else "a mapping"
     raise refuse(f"a single value belongs here, not {kind}", node.span, remedy)
 
 
 def read_value(node: Any, reading: ReadingContext) -> Expression:
-    if isinstance(node, Map):
+    if isinstance(node, YamlMapping):
         return reading.read_series(node, reading)
     text = text_of(node)
     if clock := _CLOCK.fullmatch(text):
@@ -126,9 +126,9 @@ class _Shorthand:
     unless: str
 
     def expand(self, node: Any) -> Any:
-        is_short = not isinstance(node, Map) or self.unless in node
+        is_short = not isinstance(node, YamlMapping) or self.unless in node
         span = getattr(node, "span", Span(""))
-        return Map({Text(self.key, span): node}, span) if is_short else node
+        return YamlMapping({Text(self.key, span): node}, span) if is_short else node
 
     def __get_pydantic_core_schema__(self, kind: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return no_info_before_validator_function(self.expand, handler(kind))

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, WithJsonSchema
 from kinetica.case.schema.fields import Count, Section, Word, Words, shorthand, text_of
 from kinetica.case.schema.series import TableSource
 from kinetica.diagnostics import Span, refuse
-from kinetica.io.yaml.tree import Items, Map
+from kinetica.io.yaml.tree import YamlMapping, YamlSequence
 
 Residuals = Literal["absolute", "relative", "log"]
 
@@ -33,16 +33,22 @@ class UnknownSection(Section):
 def _listed(node: Any) -> Any:
     if node is None or isinstance(node, list):
         return node
-    return Items([node], node.span)
+    return YamlSequence([node], node.span)
 
 
 def _by_name(node: Any) -> Any:
     """Names alone stand for unknowns with no bounds."""
     if node is None:
         return node
-    pairs = node.items() if isinstance(node, Map) else ((text_of(n), None) for n in _listed(node))
+    pairs = (
+        node.items()
+        if isinstance(node, YamlMapping)
+        else ((text_of(n), None) for n in _listed(node))
+    )
     span: Span = node.span
-    return Map({name: Map(span=span) if given is None else given for name, given in pairs}, span)
+    return YamlMapping(
+        {name: YamlMapping(span=span) if given is None else given for name, given in pairs}, span
+    )
 
 
 class FitSection(Section):

@@ -25,7 +25,7 @@ from kinetica.case.schema.fields import (
     value,
 )
 from kinetica.expressions.tree import Expression, Number
-from kinetica.io.yaml.tree import Map
+from kinetica.io.yaml.tree import YamlMapping
 from kinetica.units import (
     DIMENSIONLESS,
     LENGTH,
@@ -207,7 +207,7 @@ class ConditionSection(Section):
 
 
 def _closed(node: Any) -> Any:
-    return Map(span=node.span) if node == "closed" else node
+    return YamlMapping(span=node.span) if node == "closed" else node
 
 
 Boundary = Annotated[ConditionSection, shorthand("value"), BeforeValidator(_closed)]

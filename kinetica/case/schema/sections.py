@@ -33,7 +33,7 @@ from kinetica.case.schema.geometry import AnyGeometry, Boundary, BoxSection
 from kinetica.diagnostics import refuse
 from kinetica.expressions.tree import Expression, Number
 from kinetica.io.tables.dates import parse_instant
-from kinetica.io.yaml.tree import Map, Text
+from kinetica.io.yaml.tree import Text, YamlMapping
 from kinetica.units import DIMENSIONLESS, FREQUENCY, LENGTH, NUMBER_DENSITY, TIME, VELOCITY
 
 LOOKS_LIKE_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
@@ -198,7 +198,9 @@ class CaseFile(Section):
     sun: SunSection | None = None
     photolysis: dict[Word, Annotated[PhotolysisSection, shorthand("value")]] = {}
     light: LightSection = LightSection()
-    phases: dict[Word, Annotated[PhaseSection, BeforeValidator(lambda node: node or Map())]] = {}
+    phases: dict[
+        Word, Annotated[PhaseSection, BeforeValidator(lambda node: node or YamlMapping())]
+    ] = {}
     fixed: Amounts = {}
     initial: Amounts = {}
     emissions: dict[Word, Emission] = {}

@@ -10,10 +10,12 @@ from kinetica.case.schema.fields import Duration, ReadingContext, Section, Word,
 from kinetica.case.schema.validation import validate
 from kinetica.diagnostics import InputError, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Product, Series, Sum
-from kinetica.io.tables.columns import Table, TableColumn
+from kinetica.io.tables.columns import TableColumn
+from kinetica.io.tables.coordinates import find_coordinate, read_coordinate
 from kinetica.io.tables.reader import read_table
-from kinetica.io.tables.series import Samples, find_coordinate, read_coordinate, read_series
-from kinetica.io.yaml.tree import Map
+from kinetica.io.tables.series import Samples, read_series
+from kinetica.io.tables.table import Table
+from kinetica.io.yaml.tree import YamlMapping
 from kinetica.units import parse_unit
 
 _ROUNDING = 1e-9
@@ -56,7 +58,7 @@ def open_table(source: TableSource, reading: ReadingContext) -> Table:
     return reading.tables[key]
 
 
-def read_field(node: Map, reading: ReadingContext) -> Expression:
+def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
     source = validate(SeriesSource, node, reading, "a series")
     table = open_table(source, reading)
     column = table.column(source.column, source.column.span)

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from kinetica.case.schema.fields import ReadingContext
 from kinetica.case.schema.geometry import GEOMETRIES
 from kinetica.diagnostics import Diagnostic, Findings, InputError, Span, closest, suggest
-from kinetica.io.yaml.tree import Map, Text
+from kinetica.io.yaml.tree import Text, YamlMapping
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -43,7 +43,7 @@ class _Place:
 
 
 def validate(
-    schema: type[Schema], tree: Map, reading: ReadingContext, whole: str = "this"
+    schema: type[Schema], tree: YamlMapping, reading: ReadingContext, whole: str = "this"
 ) -> Schema:
     """`whole` is what messages call the tree."""
     try:
@@ -55,7 +55,7 @@ def validate(
 
 
 def validate_past_mistakes(
-    schema: type[Schema], tree: Map, reading: ReadingContext
+    schema: type[Schema], tree: YamlMapping, reading: ReadingContext
 ) -> Schema | None:
     """Records the mistakes, and reads a mended copy so that later checks can add theirs."""
     for _ in range(_ATTEMPTS):
@@ -95,7 +95,7 @@ def _meant(problem: ErrorDetails, schema: type[BaseModel]) -> str | None:
 
 
 def _explain(
-    problems: list[ErrorDetails], schema: type[BaseModel], tree: Map, whole: str
+    problems: list[ErrorDetails], schema: type[BaseModel], tree: YamlMapping, whole: str
 ) -> list[Diagnostic]:
     misspelt = {
         (*problem["loc"][:-1], _meant(problem, schema))
@@ -139,7 +139,7 @@ def _diagnose(
     return Diagnostic(f"'{name}' {cause}", place.span, "give it one, or remove it")
 
 
-def _locate(tree: Map, path: tuple[int | str, ...]) -> _Place:
+def _locate(tree: YamlMapping, path: tuple[int | str, ...]) -> _Place:
     place = _Place(None, None, tree, tree.span, tree.span, "")
     for step in path:
         node, key_span = place.node, place.key_span

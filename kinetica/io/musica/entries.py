@@ -5,12 +5,12 @@ from collections.abc import Collection
 
 from kinetica.diagnostics import Findings, Span, refuse, suggest
 from kinetica.io.text import plain_characters
-from kinetica.io.yaml.tree import Items, Map, Node, Text
+from kinetica.io.yaml.tree import Text, YamlMapping, YamlNode, YamlSequence
 
 MOLE_PER_M3 = 6.02214076e17  # in molecule/cm3
 
 
-def to_number(node: Node, what: str, span: Span) -> float:
+def to_number(node: YamlNode, what: str, span: Span) -> float:
     try:
         value = float(plain_characters(node)) if isinstance(node, Text) else math.nan
     except ValueError:
@@ -36,18 +36,18 @@ def scaled(value: float, power: float, span: Span) -> float:
 class Entry:
     """One object of the configuration, such as a species or a reaction."""
 
-    def __init__(self, node: Node, what: str, near: Span) -> None:
+    def __init__(self, node: YamlNode, what: str, near: Span) -> None:
         self.span = near if node is None else node.span
         self.what = what
-        if not isinstance(node, Map):
+        if not isinstance(node, YamlMapping):
             raise refuse(f"{what} must be an object with keys and values", self.span)
         self._map = node
 
     def __contains__(self, key: str) -> bool:
         return key in self._map
 
-    def get(self, key: str) -> Node:
-        node: Node = self._map.get(key)
+    def get(self, key: str) -> YamlNode:
+        node: YamlNode = self._map.get(key)
         return node
 
     def place(self, key: str) -> Span:
@@ -64,7 +64,7 @@ class Entry:
                     suggest(key[:60], keys, "start a key of your own with two underscores"),
                 )
 
-    def _require(self, key: str) -> Node:
+    def _require(self, key: str) -> YamlNode:
         if key not in self._map:
             raise refuse(f"{self.what} needs '{key}'", self.span)
         return self.get(key)
@@ -87,8 +87,8 @@ class Entry:
             raise refuse(f"'{key}' must be true or false", self.place(key))
         return word in ("true", "yes", "on")
 
-    def items(self, key: str) -> list[Node]:
+    def items(self, key: str) -> list[YamlNode]:
         node = self._require(key)
-        if node is not None and not isinstance(node, Items):
+        if node is not None and not isinstance(node, YamlSequence):
             raise refuse(f"'{key}' must be a list", self.place(key))
         return list(node or ())

@@ -16,8 +16,9 @@ from kinetica.io.musica import keys as keys
 from kinetica.io.musica import rates as rates
 from kinetica.io.musica.entries import Entry, scaled
 from kinetica.io.text import read_text
-from kinetica.io.yaml.reader import read_json, read_yaml
-from kinetica.io.yaml.tree import Items, Map, Node, Text
+from kinetica.io.yaml.json_reader import read_json
+from kinetica.io.yaml.reader import read_yaml
+from kinetica.io.yaml.tree import Text, YamlMapping, YamlNode, YamlSequence
 from kinetica.mechanism.builtins import LIGHT, RESERVED_SPECIES
 from kinetica.mechanism.composition import make_species
 from kinetica.mechanism.mechanism import AIR, Mechanism, Reaction, Species, StoichiometricTerm
@@ -42,7 +43,7 @@ _VERSION_0 = ("camp-files", "camp-data")
 _TELLING_KEY = re.compile(r"""(?:^|["'])(?:reactions|camp-files|camp-data)["']?\s*:""", re.M)
 
 
-def _read_tree(path: Path) -> Node:
+def _read_tree(path: Path) -> YamlNode:
     return read_json(path) if path.suffix.lower() == ".json" else read_yaml(path)
 
 
@@ -53,10 +54,10 @@ def holds_mechanism(path: Path) -> bool:
         root = _read_tree(path)
     except InputError:
         return bool(_TELLING_KEY.search(text))
-    if not isinstance(root, Map):
+    if not isinstance(root, YamlMapping):
         return False
     if "mechanism" in root:
-        return isinstance(root["mechanism"], Map) and "reactions" in root["mechanism"]
+        return isinstance(root["mechanism"], YamlMapping) and "reactions" in root["mechanism"]
     return any(key in root for key in ("reactions", "species", "model components", *_VERSION_0))
 
 
@@ -69,7 +70,7 @@ def read_musica(path: Path, findings: Findings) -> ImportedMechanism:
             "convert it with the musica package: 'musica-cli --convert FILE -o FILE'",
         )
     if "mechanism" in root:
-        if not isinstance(root.get("mechanism"), Map):
+        if not isinstance(root.get("mechanism"), YamlMapping):
             raise refuse(
                 "this is a case, not a mechanism", root.place("mechanism"), "name its mechanism"
             )
@@ -141,26 +142,26 @@ class _Model:
             untranslated=tuple(self._untranslated),
         )
 
-    def _section(self, key: str) -> list[Node]:
+    def _section(self, key: str) -> list[YamlNode]:
         """A list that is given in place, or in other files."""
-        if not isinstance(self._root.get(key), Map):
+        if not isinstance(self._root.get(key), YamlMapping):
             return self._root.items(key)
         listing = Entry(self._root.get(key), f"'{key}'", self._root.span)
         listing.allow(("files",), self._findings)
         files = listing.items("files")
         if len(files) > MAX_FILES or len(set(map(str, files))) < len(files):
             raise refuse(f"list at most {MAX_FILES} files, each once", listing.span)
-        nodes: list[Node] = []
+        nodes: list[YamlNode] = []
         for file in files:
             if not isinstance(file, Text):
                 raise refuse("'files' must list names of files", listing.span)
             content = _read_tree(self._path.parent / file)
-            if not isinstance(content, Items):
+            if not isinstance(content, YamlSequence):
                 raise refuse(f"'{file}' must hold a list of {key}", file.span)
             nodes += content
         return nodes
 
-    def _each(self, nodes: list[Node], what: str, take: Callable[[Entry], None]) -> None:
+    def _each(self, nodes: list[YamlNode], what: str, take: Callable[[Entry], None]) -> None:
         for node in nodes:
             with self._findings.catching():
                 take(Entry(node, what, self._root.span))

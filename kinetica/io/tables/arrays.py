@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from kinetica.diagnostics import InputError, Span, refuse
-from kinetica.io.tables.columns import Table, TableColumn
+from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.headers import clean_unit, split_heading
 from kinetica.io.tables.origin import Cell, Options, TableOrigin, check_size
+from kinetica.io.tables.table import Table
 
 ORIGINAL_NAME = "original_name"  # the attribute that keeps a name which NetCDF forbids
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")

@@ -7,15 +7,14 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
-from kinetica.diagnostics import Findings, Span, refuse, suggest
+from kinetica.diagnostics import Findings, Span, refuse
 from kinetica.io.tables import dates, numerals
-from kinetica.io.tables.headers import split_heading, tidy, unit_in_name, words
+from kinetica.io.tables.headers import tidy, unit_in_name, words
 from kinetica.io.tables.numerals import GAPS, Marks, plain_cell, readings
-from kinetica.io.tables.origin import MAX_LISTED, Cell, TableOrigin, listed
+from kinetica.io.tables.origin import MAX_LISTED, Cell, TableOrigin
 from kinetica.units import TIME, parse_unit
 
 _SINCE = re.compile(r"(\w+) +(?:since|after|from) +(\d.*)", re.IGNORECASE)
@@ -310,57 +309,3 @@ def _strictly(read: Callable[[Findings], np.ndarray]) -> np.ndarray:
     values = read(findings)
     findings.raise_errors()
     return values
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Named columns of equal length."""
-
-    source: TableOrigin = field(repr=False)
-    columns: tuple[TableColumn, ...]
-    independent: str | None = None  # the column that the format itself makes the coordinate
-    unusable: dict[str, str] = field(default_factory=dict)  # why a variable is not a column
-
-    @property
-    def path(self) -> Path:
-        return Path(self.source.file)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return (*(column.name for column in self.columns), *self.unusable)
-
-    def __len__(self) -> int:
-        return len(self.source.lines)
-
-    def row_span(self, row: int) -> Span:
-        return self.source.span(row)
-
-    def column(self, name: str, span: Span | None = None) -> TableColumn:
-        """The column with this name, this whole heading, or this number counted from 1."""
-        span = span or getattr(name, "span", None) or Span(self.source.file)
-        found = self._by_name.get(tidy(name))
-        if not found:
-            bare, unit = split_heading(name)
-            found = [column for column in self._by_name.get(bare, []) if column.unit == unit]
-        if len(found) == 1:
-            return found[0]
-        file = self.path.name
-        if found:
-            remedy = "rename one; if their units differ, ask for 'name [unit]'"
-            raise refuse(f"{file} has {len(found)} columns named '{name}'", span, remedy)
-        if name in self.unusable:
-            remedy = "select or average over the other dimensions, and save that"
-            raise refuse(f"'{name}' in {file} {self.unusable[name]}", span, remedy)
-        if re.fullmatch("[1-9][0-9]{0,5}", name) and int(name) <= len(self.columns):
-            return self.columns[int(name) - 1]
-        remedy = suggest(name, self.names, f"its columns are {listed(self.names)}")
-        if not name.isascii():
-            remedy += " (if the names look garbled, save the file as UTF-8)"
-        raise refuse(f"{file} has no column '{name}'", span, remedy)
-
-    @cached_property
-    def _by_name(self) -> dict[str, list[TableColumn]]:
-        by_name: dict[str, list[TableColumn]] = {}
-        for column in self.columns:
-            by_name.setdefault(column.name, []).append(column)
-        return by_name

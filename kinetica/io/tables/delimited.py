@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from kinetica.diagnostics import InputError, Span, refuse
-from kinetica.io.tables.columns import Table
 from kinetica.io.tables.layout import COMMENT, Row, build_table, check_widths, find_layout, is_value
 from kinetica.io.tables.origin import Options, check_size
+from kinetica.io.tables.table import Table
 
 _SEPARATORS = "\t;|,"  # in order of preference
 _LINES_SAMPLED = 60

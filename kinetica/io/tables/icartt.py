@@ -5,11 +5,12 @@ import re
 from dataclasses import replace
 
 from kinetica.diagnostics import InputError, Span, refuse
-from kinetica.io.tables.columns import Table, TableColumn
+from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.headers import clean_unit, coordinate_of, split_heading, words
 from kinetica.io.tables.layout import Layout, Row, check_widths
 from kinetica.io.tables.numerals import readings
 from kinetica.io.tables.origin import Options, TableOrigin, check_size
+from kinetica.io.tables.table import Table
 
 _FIRST_LINE = re.compile(
     r" *(\d{1,6})[, \t]+(1001|1010|1020|2\d[16]0|[34]010)\b(?:[, ]+V\S+)?[,\s]*"

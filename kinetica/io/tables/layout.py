@@ -7,11 +7,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 from kinetica.diagnostics import Span, refuse
-from kinetica.io.tables.columns import Table, TableColumn
+from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.dates import looks_like_clock, looks_like_date
 from kinetica.io.tables.headers import clean_unit, coordinate_of, looks_like_unit, split_heading
 from kinetica.io.tables.numerals import GAPS, plain_cell, readings
 from kinetica.io.tables.origin import Cell, Options, TableOrigin, check_size, listed
+from kinetica.io.tables.table import Table
 
 _ROWS_SEARCHED = 1000
 _CELLS_SEARCHED = 50  # of each row

@@ -7,16 +7,14 @@ from typing import Any
 
 from kinetica.diagnostics import Span, refuse
 from kinetica.io.tables.arrays import from_dataset, from_mapping, read_netcdf
-from kinetica.io.tables.columns import Table, TableColumn
-from kinetica.io.tables.dates import parse_instant, parse_zone
+from kinetica.io.tables.dates import parse_zone
 from kinetica.io.tables.delimited import read_delimited
 from kinetica.io.tables.icartt import is_icartt, read_icartt
 from kinetica.io.tables.numerals import plain_cell
 from kinetica.io.tables.origin import Options
+from kinetica.io.tables.table import Table
 from kinetica.io.tables.workbooks import read_workbook
 from kinetica.io.text import MEGABYTE, decode, read_bytes
-
-__all__ = ["Table", "TableColumn", "parse_instant", "read_table", "table_from_data"]
 
 MAX_TABLE_BYTES = 128 * MEGABYTE
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")

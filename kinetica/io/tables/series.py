@@ -7,17 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinetica.diagnostics import Findings, InputError, Span, refuse
-from kinetica.io.tables.columns import Table, TableColumn
+from kinetica.io.tables.columns import TableColumn
+from kinetica.io.tables.coordinates import NOUNS, find_coordinate, read_coordinate
 from kinetica.io.tables.headers import (
-    COORDINATE_NAMES,
-    coordinate_of,
     mixing_ratio_in_name,
-    unit_in_name,
 )
 from kinetica.io.tables.origin import listed
-from kinetica.units import DIMENSIONLESS, LENGTH, parse_unit
+from kinetica.io.tables.table import Table
 
-_NOUNS = {"t": "time", "z": "height", "depth": "depth", "x": "distance", "sza": "zenith angle"}
 _SHOWN_IN = {"t": ("s", 1.0), "sza": ("deg", math.pi / 180)}
 _SHOWN_LENGTH = ("m", 100.0)
 _MAX_PAIRS = 10
@@ -53,7 +50,7 @@ def read_series(
     if axis is None:
         example = {"t": "time [s]", "sza": "sza [deg]"}.get(along, f"{along} [m]")
         raise refuse(
-            f"the table has no column for the {_NOUNS[along]}, only {listed(table.names)}",
+            f"the table has no column for the {NOUNS[along]}, only {listed(table.names)}",
             table.columns[0].span,
             f"head one '{example}', or name it with the option 'along'",
         )
@@ -70,7 +67,7 @@ def read_series(
     unplaced = np.flatnonzero(~np.isfinite(knots) & ~np.isnan(values))
     if unplaced.size and not bad_knots.errors:
         where, span = say(unplaced)
-        message = f"'{measured.name}' has a value but no {_NOUNS[along]} on {where}"
+        message = f"'{measured.name}' has a value but no {NOUNS[along]} on {where}"
         faults.error(message, span, f"fill in '{axis.name}', or delete the row")
     gaps = measured.gap_rows()
     if gaps.size == len(table):
@@ -98,61 +95,6 @@ def _are_day_numbers(times: np.ndarray) -> bool:
     return len(times) > 1 and 3e4 < times[0] < times[-1] < 6e4 and np.diff(times).min() < 1
 
 
-def find_coordinate(
-    table: Table, along: str, start: dt.datetime | None = None
-) -> TableColumn | None:
-    """The column that holds the coordinate `along`, going by its name or the file's format."""
-    ranked = [(coordinate_of(column.name), column) for column in table.columns]
-    ranks = {column: kind[1] for kind, column in ranked if kind and kind[0] == along}
-    named = sorted(ranks, key=ranks.__getitem__)
-    if table.independent is not None:
-        first = table.column(table.independent)
-        is_other = (coordinate_of(first.name) or (along,))[0] != along
-        if not is_other and (along == "t" or not first.is_dates):
-            return first
-    for name, reason in table.unusable.items():
-        if not named and name.lower() in COORDINATE_NAMES[along]:
-            raise refuse(f"'{name}' {reason}", Span(table.source.file))
-    if along != "t":
-        return table.column(named[0].name) if named else None
-    dated = [column for column in named or table.columns if column.is_dates]
-    clocks = [column for column in named if column.is_clock]
-    if dated and clocks and not dated[0].has_time_of_day:
-        return dated[0].with_clock(clocks[0])
-    if named and dated and start is not None and dated[0] is not named[0]:
-        if dated[0].has_time_of_day:
-            return dated[0]
-        raise refuse(
-            f"it is not clear whether '{named[0].name}' counts from the start of the run or "
-            f"from each day in '{dated[0].name}'",
-            named[0].span,
-            f"write clock times as 13:30, or add the option 'along: {named[0].name}' to count "
-            "from the start",
-        )
-    if named:
-        return table.column(named[0].name)
-    return dated[0] if len(dated) == 1 else None
-
-
-def read_coordinate(
-    axis: TableColumn, along: str, start: dt.datetime | None, findings: Findings
-) -> np.ndarray:
-    """A coordinate's value in each row, in s, cm or radians; NaN where it is absent or bad."""
-    if along == "t":
-        return axis.read_seconds(start, findings)
-    values = axis.read_numbers(findings, is_coordinate=True)
-    spelled = axis.unit or unit_in_name(axis.name)
-    if spelled is None and along == "sza" and (values > 2 * math.pi).any():
-        spelled = "degree"
-    remedy = f"head the column '{axis.name} [{'deg' if along == 'sza' else 'm'}]', or the like"
-    if spelled is None:
-        raise refuse(f"the {_NOUNS[along]} in column '{axis.name}' needs a unit", axis.span, remedy)
-    unit = parse_unit(spelled, axis.span)
-    if unit.dimension != (DIMENSIONLESS if along == "sza" else LENGTH) or unit.air:
-        raise refuse(f"'{spelled}' is not a unit for a {_NOUNS[along]}", axis.span, remedy)
-    return values * unit.factor
-
-
 def _in_order(
     table: Table,
     rows: np.ndarray,
@@ -162,7 +104,7 @@ def _in_order(
     findings: Findings,
 ) -> np.ndarray:
     """The rows by increasing knot, without exact repeats."""
-    noun = _NOUNS[along]
+    noun = NOUNS[along]
     steps = np.diff(knots[rows])
     falls = along != "t" and (steps < 0).sum() > (steps > 0).sum()
     backward = np.flatnonzero(steps > 0 if falls else steps < 0)

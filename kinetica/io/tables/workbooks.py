@@ -7,9 +7,9 @@ import zipfile
 from typing import Any
 
 from kinetica.diagnostics import InputError, Span, refuse, suggest
-from kinetica.io.tables.columns import Table
 from kinetica.io.tables.layout import COMMENT, Row, build_table, find_layout, is_value
 from kinetica.io.tables.origin import Cell, Options, check_size, listed
+from kinetica.io.tables.table import Table
 from kinetica.io.text import MEGABYTE
 
 MAX_UNPACKED_BYTES = 256 * MEGABYTE

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kinetica.diagnostics import Span, refuse
 from kinetica.io.text import ODD_SPACES, read_text
-from kinetica.io.yaml.tree import Items, Map, Node, Text, TreeBuilder, too_deep
+from kinetica.io.yaml.tree import Text, TreeBuilder, YamlMapping, YamlNode, YamlSequence, too_deep
 
 # An unclosed string or comment matches too, which keeps the scan linear.
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
@@ -15,7 +15,7 @@ _LAST_COMMA_OR_STRING = re.compile(rf"({_STRING})|,(?=\s*+[\]}}])")
 _TOKEN = re.compile(rf"{_STRING}|[{{}}\[\]]|[^\s,:{{}}\[\]]+")
 
 
-def read_json(path: Path) -> Node:
+def read_json(path: Path) -> YamlNode:
     """A JSON file as a tree. Comments and trailing commas are allowed."""
     file, source = str(path), read_text(path)
     lines = source.split("\n")
@@ -29,7 +29,7 @@ def read_json(path: Path) -> Node:
                 builder.close()
             elif token in "[{":
                 span = Span(file, number, column, 1, shown)
-                builder.open(Map(span=span) if token == "{" else Items(span=span))
+                builder.open(YamlMapping(span=span) if token == "{" else YamlSequence(span=span))
             elif token[0] == '"':
                 span = Span(file, number, column + 1, max(1, len(token) - 2), shown)
                 builder.add(Text(_unquoted(token), span), span)

@@ -7,11 +7,15 @@ import yaml
 
 from kinetica.diagnostics import InputError, Span, refuse
 from kinetica.io.text import DASHES, ODD_SPACES, read_text
-from kinetica.io.yaml.json_reader import read_json
 from kinetica.io.yaml.syntax_errors import QUOTE_INSIDE_BRACES, SPACE_AFTER_COLON, explain
-from kinetica.io.yaml.tree import Items, Map, Node, Text, TreeBuilder, add_data, to_tree
-
-__all__ = ["Items", "Map", "Node", "Text", "parse_yaml", "read_json", "read_yaml", "to_tree"]
+from kinetica.io.yaml.tree import (
+    Text,
+    TreeBuilder,
+    YamlMapping,
+    YamlNode,
+    YamlSequence,
+    add_data,
+)
 
 MAX_ALIASED_VALUES = 100_000
 _CHARACTERS_PER_VALUE = 100  # a long text counts as many values
@@ -28,11 +32,11 @@ _CURLY_DOUBLE = re.compile(r'((?:^|[:\-,\[{]) *+)[“”„]([^“”„"\n]*+)[
 _CURLY_SINGLE = re.compile(r"((?:^|[:\-,\[{]) *+)[‘’‚]([^‘’‚'\n]*+)[‘’](?= *+(?:[:,\]}#]|$))", re.M)
 
 
-def read_yaml(path: Path) -> Node:
+def read_yaml(path: Path) -> YamlNode:
     return parse_yaml(read_text(path), str(path))
 
 
-def parse_yaml(text: str, file: str) -> Node:
+def parse_yaml(text: str, file: str) -> YamlNode:
     """The tree of one YAML document; `file` names it in messages."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     tab = _TAB_INDENT.search(text)
@@ -82,11 +86,11 @@ class _Composer:
         self._file = file
         self._builder = TreeBuilder()
         self._open: list[yaml.CollectionStartEvent] = []
-        self._anchors: dict[str, Node] = {}
+        self._anchors: dict[str, YamlNode] = {}
         self._aliased = 0
         self._previous: Text | None = None
 
-    def compose(self) -> Node:
+    def compose(self) -> YamlNode:
         has_content = False
         try:
             for event in yaml.parse(self._text, Loader=_LOADER):
@@ -128,7 +132,7 @@ class _Composer:
         if isinstance(event, yaml.ScalarEvent):
             self._scalar(event)
         elif isinstance(event, yaml.CollectionStartEvent):
-            kind = Map if isinstance(event, yaml.MappingStartEvent) else Items
+            kind = YamlMapping if isinstance(event, yaml.MappingStartEvent) else YamlSequence
             self._builder.open(kind(span=self._at(event)))
             self._open.append(event)
             self._anchors.pop(event.anchor or "", None)
@@ -180,7 +184,7 @@ class _Composer:
 
     def _close(self) -> None:
         node = self._builder.close()
-        if isinstance(node, Map) and "<<" in node:
+        if isinstance(node, YamlMapping) and "<<" in node:
             _merge(node)
         if anchor := self._open.pop().anchor:
             self._anchors[anchor] = node
@@ -209,15 +213,15 @@ def _is_empty(event: yaml.NodeEvent) -> bool:
     return isinstance(event, yaml.ScalarEvent) and not (event.value or event.style or event.tag)
 
 
-def _size(node: Node) -> int:
-    if isinstance(node, Map):
+def _size(node: YamlNode) -> int:
+    if isinstance(node, YamlMapping):
         return 1 + sum(map(_size, node)) + sum(map(_size, node.values()))
-    if isinstance(node, Items):
+    if isinstance(node, YamlSequence):
         return 1 + sum(map(_size, node))
     return 1 + len(node or "") // _CHARACTERS_PER_VALUE
 
 
-def _merge(node: Map) -> None:
+def _merge(node: YamlMapping) -> None:
     """Resolve '<<' where it stands. The mapping's own keys win, then the earliest source."""
     entries = list(node.items())
     own = set(node)
@@ -226,8 +230,8 @@ def _merge(node: Map) -> None:
         if key != "<<":
             node[key] = value
             continue
-        for source in value if isinstance(value, Items) else [value]:
-            if not isinstance(source, Map):
+        for source in value if isinstance(value, YamlSequence) else [value]:
+            if not isinstance(source, YamlMapping):
                 remedy = "write '<<: *name', where '&name' marks a mapping"
                 raise refuse("only mappings can be merged", key.span, remedy)
             for name in source:

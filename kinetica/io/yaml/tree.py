@@ -24,7 +24,7 @@ class Text(str):
         return self
 
 
-class Map(dict[Any, Any]):
+class YamlMapping(dict[Any, Any]):
     """A mapping from Text to nodes."""
 
     def __init__(self, entries: Any = (), span: Span = _NOWHERE) -> None:
@@ -32,7 +32,7 @@ class Map(dict[Any, Any]):
         self.span = span
 
 
-class Items(list[Any]):
+class YamlSequence(list[Any]):
     """A list of nodes."""
 
     def __init__(self, items: Iterable[Any] = (), span: Span = _NOWHERE) -> None:
@@ -40,13 +40,13 @@ class Items(list[Any]):
         self.span = span
 
 
-Node: TypeAlias = Map | Items | Text | None
+YamlNode: TypeAlias = YamlMapping | YamlSequence | Text | None
 
 
-class RepeatedKeys(InputError):
+class DuplicateKeyError(InputError):
     """`tree` has the last value of each, so that a reader can go on to find other mistakes."""
 
-    tree: Node = None
+    tree: YamlNode = None
 
 
 def too_deep(span: Span) -> InputError:
@@ -61,7 +61,7 @@ def too_deep(span: Span) -> InputError:
 class _Open:
     """A collection that is still being filled."""
 
-    node: Map | Items
+    node: YamlMapping | YamlSequence
     keys: dict[str, Text]
     key: Text | None = None
 
@@ -71,25 +71,25 @@ class TreeBuilder:
 
     def __init__(self) -> None:
         self._open: list[_Open] = []
-        self._root: Node = None
+        self._root: YamlNode = None
         self._count = 0
         self._findings = Findings()
 
     @property
     def wants_key(self) -> bool:
         top = self._open[-1] if self._open else None
-        return top is not None and top.key is None and isinstance(top.node, Map)
+        return top is not None and top.key is None and isinstance(top.node, YamlMapping)
 
-    def open(self, node: Map | Items) -> None:
+    def open(self, node: YamlMapping | YamlSequence) -> None:
         if len(self._open) >= MAX_DEPTH:
             raise too_deep(node.span)
         self.add(node, node.span)
         self._open.append(_Open(node, {}))
 
-    def close(self) -> Map | Items:
+    def close(self) -> YamlMapping | YamlSequence:
         return self._open.pop().node
 
-    def add(self, node: Node, span: Span) -> None:
+    def add(self, node: YamlNode, span: Span) -> None:
         self._count += 1
         if self._count > MAX_VALUES:
             raise refuse(
@@ -101,7 +101,7 @@ class TreeBuilder:
             self._root = node
             return
         top = self._open[-1]
-        if isinstance(top.node, Items):
+        if isinstance(top.node, YamlSequence):
             top.node.append(node)
         elif top.key is not None:
             top.node[top.key] = node
@@ -109,14 +109,14 @@ class TreeBuilder:
         else:
             top.key = self._new_key(node, span, top.keys)
 
-    def finish(self) -> Node:
+    def finish(self) -> YamlNode:
         if repeats := self._findings.errors:
-            error = RepeatedKeys(*repeats)
+            error = DuplicateKeyError(*repeats)
             error.tree = self._root
             raise error
         return self._root
 
-    def _new_key(self, node: Node, span: Span, keys: dict[str, Text]) -> Text:
+    def _new_key(self, node: YamlNode, span: Span, keys: dict[str, Text]) -> Text:
         if not isinstance(node, Text):
             raise refuse(
                 "a key must be a name",
@@ -134,7 +134,7 @@ class TreeBuilder:
         return node
 
 
-def to_tree(value: Any, origin: str) -> Node:
+def to_tree(value: Any, origin: str) -> YamlNode:
     """Python data as the tree that the same data in a file would give."""
     builder = TreeBuilder()
     add_data(builder, value, Span(origin))
@@ -143,19 +143,19 @@ def to_tree(value: Any, origin: str) -> Node:
 
 def add_data(builder: TreeBuilder, value: Any, span: Span) -> None:
     """Add a copy of `value`. Nodes keep their own spans, and all else gets `span`."""
-    if isinstance(value, Map | Items):
+    if isinstance(value, YamlMapping | YamlSequence):
         span = value.span
     elif hasattr(value, "__array__") and hasattr(value, "tolist"):
         is_time = getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
         value = (value.astype(str) if is_time else value).tolist()
     if isinstance(value, Mapping) and not hasattr(value, "data_vars"):
-        builder.open(Map(span=span))
+        builder.open(YamlMapping(span=span))
         for key, entry in value.items():
             add_data(builder, key, span)
             add_data(builder, entry, span)
         builder.close()
     elif isinstance(value, list | tuple | range):
-        builder.open(Items(span=span))
+        builder.open(YamlSequence(span=span))
         for item in value:
             add_data(builder, item, span)
         builder.close()

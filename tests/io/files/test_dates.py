@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from kinetica.diagnostics import InputError, Span
-from kinetica.io.tables.reader import parse_instant, read_table
+from kinetica.io.tables.dates import parse_instant
+from kinetica.io.tables.reader import read_table
 
 START = datetime(2008, 7, 11, tzinfo=UTC)
 HERE = Span("case.yaml", 3)

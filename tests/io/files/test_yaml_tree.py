@@ -9,7 +9,9 @@ import yaml
 
 from kinetica.diagnostics import InputError, Span
 from kinetica.io.yaml import reader, tree
-from kinetica.io.yaml.reader import Items, Map, Text, parse_yaml, read_json, read_yaml, to_tree
+from kinetica.io.yaml.json_reader import read_json
+from kinetica.io.yaml.reader import parse_yaml, read_yaml
+from kinetica.io.yaml.tree import Text, YamlMapping, YamlSequence, to_tree
 
 
 @pytest.fixture(params=["libyaml", "python"])
@@ -31,8 +33,8 @@ def test_scalars_stay_as_typed(parse):
         "on": "12:30",
         "null": ["1e3", "007", "0x1F", "true", "2008-07-11", ".inf"],
     }
-    assert isinstance(found, Map)
-    assert isinstance(found["null"], Items)
+    assert isinstance(found, YamlMapping)
+    assert isinstance(found["null"], YamlSequence)
     assert all(isinstance(key, Text) for key in found)
 
 
