@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from kinetica.model.failures import SolverError
     from kinetica.model.model import Model
     from kinetica.model.solution import Solution
-    from kinetica.report.drawing import plot
+    from kinetica.report.plotting.plot import plot
 
 # Imported on first use, as JAX is slow to load and checking a file does not need it.
 _HOMES = {
@@ -39,7 +39,7 @@ _HOMES = {
     "load": "loading",
     "load_fit": "analysis.fitting.results",
     "load_mechanism": "loading",
-    "plot": "report.drawing",
+    "plot": "report.plotting.plot",
     "quantiles": "analysis.ensembles.quantiles",
     "sample_posterior": "analysis.fitting.posterior",
     "sensitivity": "analysis.sensitivity",

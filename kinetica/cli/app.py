@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kinetica.cli.terminal import note, silence
+from kinetica.cli.terminal import print_message, silence
 from kinetica.diagnostics import InputError, InputWarning
 from kinetica.version import __version__
 
@@ -48,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         silence(sys.stdout)  # or Python would complain when it flushes at exit
         status = FAILED
     if status == INTERRUPTED:
-        note("interrupted")
+        print_message("interrupted")
     return status
 
 
@@ -70,17 +70,17 @@ def _run(arguments: list[str]) -> int:
             _suggest_quotes(arguments)
         return int(exit.code or 0)
     except InputError as error:
-        note(str(error))
+        print_message(str(error))
         return BAD_INPUT
     except MemoryError:
-        note("error: out of memory\n  help: ask for fewer output times, species or cells")
+        print_message("error: out of memory\n  help: ask for fewer output times, species or cells")
         return FAILED
     except RuntimeError as error:
         from kinetica.model.failures import SolverError
 
         if not isinstance(error, SolverError):
             raise
-        note(f"error: {error}")
+        print_message(f"error: {error}")
         return FAILED
     return 0
 
@@ -89,7 +89,9 @@ def _suggest_quotes(arguments: list[str]) -> None:
     """In `--set time.end=2 h` the shell makes an argument of the unit."""
     for option, setting, after in zip(arguments, arguments[1:], arguments[2:], strict=False):
         if option in ("--set", "--at") and not after.startswith("-"):
-            note(f"  help: a value with a space needs quotes: {option} '{setting} {after}'")
+            print_message(
+                f"  help: a value with a space needs quotes: {option} '{setting} {after}'"
+            )
 
 
 def _application(first: str) -> typer.Typer:
@@ -127,4 +129,4 @@ def _overview(
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     text = str(message)
-    note(text if "warning: " in text else f"warning: {text}")
+    print_message(text if "warning: " in text else f"warning: {text}")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model, parse_at
-from kinetica.cli.terminal import print_table, progress, say, wrote
+from kinetica.cli.terminal import print_result, print_table, print_written, progress
 from kinetica.diagnostics import Span, refuse
 
 if TYPE_CHECKING:
@@ -57,13 +57,13 @@ def command(
     _print(budget, top)
     if output:
         write_dataset(budget, output)
-        wrote(output)
+        print_written(output)
     if plot:
-        from kinetica.report.budgets import budget_figure
-        from kinetica.report.figures import save_figure
+        from kinetica.report.plotting.budget import budget_figure
+        from kinetica.report.plotting.figures import save_figure
 
         save_figure(budget_figure(budget), plot)
-        wrote(plot)
+        print_written(plot)
 
 
 def _at_time(budget: "xarray.Dataset", seconds: float) -> "xarray.Dataset":
@@ -78,25 +78,25 @@ def _at_time(budget: "xarray.Dataset", seconds: float) -> "xarray.Dataset":
 
 
 def _print(budget: "xarray.Dataset", top: int) -> None:
-    from kinetica.report.rankings import heading, lifetimes, measure, ranked
+    from kinetica.report.budget_summary import heading, lifetimes, measure, rank_terms
 
-    say(heading(budget))
+    print_result(heading(budget))
     if budget.attrs["members"] != budget.attrs["species"]:
         members = budget.attrs["members"].split(" + ")
-        say(f"It counts {' + '.join(members[:12])}{' + ...' if members[12:] else ''}")
+        print_result(f"It counts {' + '.join(members[:12])}{' + ...' if members[12:] else ''}")
     values = measure(budget)
-    for side, rows in ranked(budget, top).items():
-        say()
+    for side, rows in rank_terms(budget, top).items():
+        print_result()
         if not rows:
-            say(f"no {side}")
+            print_result(f"no {side}")
             continue
         table = [(row.term, row.value, round(100 * row.share, 2), row.equation) for row in rows]
         table.append(("total", sum(row.value for row in rows), 100.0, ""))
         print_table([side, f"{values.name} [{values.attrs['units']}]", "%", ""], table)
-    say()
+    print_result()
     amounts = budget["amount"].values.ravel()
     ends = f"{amounts[0]:.4g} at the start, " * (len(amounts) > 1) + f"{amounts[-1]:.4g}"
     ends += " at the end" * (len(amounts) > 1)
-    say(f"amount [{budget['amount'].attrs['units']}]: {ends}")
+    print_result(f"amount [{budget['amount'].attrs['units']}]: {ends}")
     for what, text in lifetimes(budget):
-        say(f"{what}: {text}")
+        print_result(f"{what}: {text}")

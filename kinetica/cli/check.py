@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from kinetica.cli.options import FileName, Settings, load_file
-from kinetica.cli.terminal import note, print_facts, print_warnings, say
+from kinetica.cli.terminal import print_facts, print_message, print_result, print_warnings
 from kinetica.diagnostics import Findings
-from kinetica.report.text import cell, counted
+from kinetica.report.text import counted, format_cell
 
 if TYPE_CHECKING:
     from kinetica.assembly.assembly import Assembly
@@ -18,16 +18,18 @@ def command(file: FileName, settings: Settings = None) -> None:
 
     mechanism, assembly = load_file(file, settings)
     for part in mechanism.untranslated:
-        note(str(replace(part, severity="warning")))
+        print_message(str(replace(part, severity="warning")))
     fit = _fit_facts(assembly) if assembly and assembly.case.file.fit else {}
     title = (assembly and assembly.case.file.title) or mechanism.name or file
-    say(f"{cell(title)}: a {'case' if assembly else 'mechanism'} with {size_of(mechanism)}")
+    print_result(
+        f"{format_cell(title)}: a {'case' if assembly else 'mechanism'} with {size_of(mechanism)}"
+    )
     print_facts(case_facts(assembly) | fit if assembly else mechanism_facts(mechanism))
     if mechanism.untranslated:
         parts = counted(len(mechanism.untranslated), "untranslated part")
-        say(f"It has {parts}, and cannot run as it is.")
+        print_result(f"It has {parts}, and cannot run as it is.")
     else:
-        say("No errors.")
+        print_result("No errors.")
 
 
 def _fit_facts(assembly: "Assembly") -> dict[str, str]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from kinetica.cli.terminal import print_warnings, wrote
+from kinetica.cli.terminal import print_warnings, print_written
 from kinetica.diagnostics import Findings, InputError, Span, refuse
 
 
@@ -36,7 +36,7 @@ def command(
     # Those with no place sum up the rest, and so come last.
     print_warnings([warning for warning in findings.warnings if warning.span])
     print_warnings([warning for warning in findings.warnings if not warning.span])
-    wrote(target / "case.yaml" if target.is_dir() else target)
+    print_written(target / "case.yaml" if target.is_dir() else target)
 
 
 def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) -> None:

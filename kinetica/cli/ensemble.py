@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
-from kinetica.cli.terminal import note, print_table, progress, say, wrote
+from kinetica.cli.terminal import print_message, print_result, print_table, print_written, progress
 from kinetica.diagnostics import Span, refuse
 from kinetica.report.text import counted
 
@@ -53,7 +53,7 @@ def command(
     from kinetica.analysis.ensembles.ensemble import ensemble
     from kinetica.analysis.ensembles.quantiles import quantiles as quantiles_of
     from kinetica.io.output import check_dataset_path, write_dataset
-    from kinetica.report.highlights import telling_outputs
+    from kinetica.report.selection import select_outputs
 
     taken = [members.resolve()] if members else []
     for path in filter(None, (output, quantiles)):
@@ -65,30 +65,30 @@ def command(
     model = load_model(case, settings)
     streamed = output if output and output.suffix.lower() == ".nc" else None
     if streamed and Path(f"{streamed}.partial").is_dir():
-        note(f"found unfinished work in {streamed}.partial")
+        print_message(f"found unfinished work in {streamed}.partial")
     with progress("solving") as report:
         data = ensemble(model, members, streamed, scheduler=scheduler, progress=report)
     with data:
         if output and not streamed:
             write_dataset(_without_vectors(data), output)
         if output:
-            wrote(output)
+            print_written(output)
         summary = quantiles_of(data)
     good, failed = summary.attrs["members"], summary.attrs["failed_members"]
-    say(f"{counted(good + failed, 'member')}, of which {failed:,} failed")
+    print_result(f"{counted(good + failed, 'member')}, of which {failed:,} failed")
     if not good:
         raise typer.Exit(1)
-    names = telling_outputs(summary, _MAX_SHOWN)
+    names = select_outputs(summary, _MAX_SHOWN)
     _print(summary, names)
     if quantiles:
         write_dataset(summary, quantiles)
-        wrote(quantiles)
+        print_written(quantiles)
     if plot:
-        from kinetica.report.fans import fan_figure
-        from kinetica.report.figures import save_figure
+        from kinetica.report.plotting.ensemble import fan_figure
+        from kinetica.report.plotting.figures import save_figure
 
         save_figure(fan_figure(summary, names), plot)
-        wrote(plot)
+        print_written(plot)
 
 
 def _without_vectors(data: "xarray.Dataset") -> "xarray.Dataset":
@@ -108,6 +108,6 @@ def _print(summary: "xarray.Dataset", names: list[str]) -> None:
     where = [
         f"{axis} = {float(summary[axis][i]):.6g} {summary[axis].units}" for axis, i in ends.items()
     ]
-    say(f"\nat {', '.join(map(str, where))}:" if where else "")
+    print_result(f"\nat {', '.join(map(str, where))}:" if where else "")
     headers = ["output", "unit", *(f"{level:.0%}" for level in summary["quantile"].values)]
     print_table(headers, [(n, last[n].attrs["units"], *last[n].values.tolist()) for n in names])

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from kinetica.bundled import EXAMPLES
-from kinetica.cli.terminal import note, print_table, wrote
+from kinetica.cli.terminal import print_message, print_table, print_written
 from kinetica.diagnostics import Findings, Span, refuse, suggest
 
 
@@ -34,10 +34,10 @@ def command(
     }
     if name is None:
         print_table(["example", "title"], [(n, tree.get("title")) for n, tree in trees.items()])
-        note("copy one here with 'kinetica examples NAME'")
+        print_message("copy one here with 'kinetica examples NAME'")
         return
     _copy(_with_its_files(cases[name]))
-    note(f"next: kinetica {'fit' if 'fit' in trees[name] else 'run'} {cases[name].name}")
+    print_message(f"next: kinetica {'fit' if 'fit' in trees[name] else 'run'} {cases[name].name}")
 
 
 def _find(name: str, cases: dict[str, Path]) -> Path:
@@ -69,7 +69,7 @@ def _copy(sources: list[Path]) -> None:
         if not os.path.lexists(target):
             new[target] = source
         elif target.is_file() and target.read_bytes() == source.read_bytes():
-            note(f"{target} is here already")
+            print_message(f"{target} is here already")
         else:
             remedy = "rename it, or copy the example into another folder"
             findings.error("this exists, and differs from the example's", Span(str(target)), remedy)
@@ -80,4 +80,4 @@ def _copy(sources: list[Path]) -> None:
             target.parent.mkdir(parents=True)
         with replacing(target) as temporary:
             temporary.write_bytes(source.read_bytes())
-        wrote(target)
+        print_written(target)

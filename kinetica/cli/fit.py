@@ -13,7 +13,7 @@ from kinetica.cli.options import (
     check_plot_path,
     load_model,
 )
-from kinetica.cli.terminal import print_table, progress, say, wrote
+from kinetica.cli.terminal import print_result, print_table, print_written, progress
 
 if TYPE_CHECKING:
     from kinetica.analysis.fitting.results import Fit
@@ -55,33 +55,33 @@ def command(
     _print(result)
     if output:
         result.save(output)
-        wrote(output)
+        print_written(output)
     if plot:
-        from kinetica.report.figures import save_figure
-        from kinetica.report.fit import fit_figure
+        from kinetica.report.plotting.figures import save_figure
+        from kinetica.report.plotting.fit import fit_figure
 
         save_figure(fit_figure(result), plot)
-        wrote(plot)
+        print_written(plot)
     if posterior:
         with progress("sampling") as report:
             drawn = sampling.sample(problem, curvature, draws, _CHAINS, 0, report)
         _print_posterior(drawn)
         sampling.save_posterior(drawn, posterior)
-        wrote(posterior)
+        print_written(posterior)
 
 
 def _print(result: "Fit") -> None:
     print_table(*result.table())
     if len(result.parameters) > 1:
-        say()
+        print_result()
         rows = [
             [name, *(None if r is None else round(r, 3) for r in row.values())]
             for name, row in result.correlation.items()
         ]
         print_table(["correlation", *result.parameters], rows)
-    say()
+    print_result()
     for line in (result.summary(), *result.notes):
-        say(line)
+        print_result(line)
 
 
 def _print_posterior(drawn: Any) -> None:
@@ -89,5 +89,5 @@ def _print_posterior(drawn: Any) -> None:
         [name, float(x.mean()), float(x.std()), *x.quantile([0.025, 0.975]).values.tolist()]
         for name, x in drawn.posterior.items()
     ]
-    say()
+    print_result()
     print_table(["posterior", "mean", "sd", "2.5%", "97.5%"], rows)

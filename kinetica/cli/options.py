@@ -139,6 +139,6 @@ def check_output_path(path: Path | None, suffix: str, what: str) -> None:
 def check_plot_path(path: Path | None) -> None:
     """Refuse a `--plot` that could not be written, before any work is spent on it."""
     if path is not None:
-        from kinetica.report.figures import check_figure_path
+        from kinetica.report.plotting.figures import check_figure_path
 
         check_figure_path(path)

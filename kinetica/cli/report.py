@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from kinetica.cli.options import CasePath, Settings, overrides
-from kinetica.cli.terminal import progress, wrote
+from kinetica.cli.terminal import print_written, progress
 from kinetica.diagnostics import Span, refuse
 
 
@@ -35,12 +35,12 @@ def command(
         raise refuse("a report cannot be written to this", Span(str(output)), "name a .html file")
     check_writable(output)
 
-    from kinetica.report.dossier import gather
     from kinetica.report.page import report_html
+    from kinetica.report.page_data import gather
 
     page = report_html(
         gather(case, overrides(settings), list(dict.fromkeys(focus or ())), progress)
     )
     with replacing(output) as temporary:
         temporary.write_text(page, encoding="utf-8")
-    wrote(output)
+    print_written(output)

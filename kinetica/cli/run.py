@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
-from kinetica.cli.terminal import print_table, progress, say, wrote
-from kinetica.report.text import cell
+from kinetica.cli.terminal import print_result, print_table, print_written, progress
+from kinetica.report.text import format_cell
 
 if TYPE_CHECKING:
     import xarray
@@ -40,22 +40,24 @@ def command(
         write_dataset(data, output)
     _summarise(data)
     if output:
-        wrote(output)
+        print_written(output)
     if plot:
-        from kinetica.report.figures import save_figure
-        from kinetica.report.plots import results_figure
+        from kinetica.report.plotting.figures import save_figure
+        from kinetica.report.plotting.run import results_figure
 
         save_figure(results_figure(data), plot)
-        wrote(plot)
+        print_written(plot)
 
 
 def _summarise(data: "xarray.Dataset") -> None:
-    from kinetica.report.highlights import outcome, output_tables, telling_outputs
+    from kinetica.report.selection import outcome, output_tables, select_outputs
 
-    names = telling_outputs(data, _MAX_SHOWN)
-    say(": ".join(filter(None, [cell(data.attrs["title"]), outcome(data)])))
+    names = select_outputs(data, _MAX_SHOWN)
+    print_result(": ".join(filter(None, [format_cell(data.attrs["title"]), outcome(data)])))
     for headers, rows in output_tables(data, names):
-        say()
+        print_result()
         print_table(headers, rows)
     if len(data.data_vars) > _MAX_SHOWN:
-        say(f"\nThese are {len(names)} of {len(data.data_vars):,} outputs; -o FILE writes all.")
+        print_result(
+            f"\nThese are {len(names)} of {len(data.data_vars):,} outputs; -o FILE writes all."
+        )

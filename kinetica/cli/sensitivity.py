@@ -14,7 +14,7 @@ from kinetica.cli.options import (
     load_model,
     parse_at,
 )
-from kinetica.cli.terminal import print_table, say, wrote
+from kinetica.cli.terminal import print_result, print_table, print_written
 
 
 def command(
@@ -42,17 +42,17 @@ def command(
     check_output_path(output, ".csv", "a table")
     check_plot_path(plot)
     result = sensitivity(load_model(case, settings), name, at=parse_at(at), initial=initial)
-    say(result.heading)
+    print_result(result.heading)
     rows = [(row.input, row.sensitivity, row.description) for row in result.rows[:top]]
     print_table(["input", "sensitivity", ""], rows)
     if len(result.rows) > top:
-        say(f"... and {len(result.rows) - top:,} smaller; see --top and --output")
+        print_result(f"... and {len(result.rows) - top:,} smaller; see --top and --output")
     if output:
         result.save(output)
-        wrote(output)
+        print_written(output)
     if plot:
-        from kinetica.report.figures import save_figure
-        from kinetica.report.sensitivity import sensitivity_figure
+        from kinetica.report.plotting.figures import save_figure
+        from kinetica.report.plotting.sensitivity import sensitivity_figure
 
         save_figure(sensitivity_figure(result, top), plot)
-        wrote(plot)
+        print_written(plot)

@@ -44,4 +44,5 @@ def command(
         if number:
             print()
         for line in part():
-            print(printable(line))  # not say(), which would go on after the reader has stopped
+            # Not print_result(), which would go on after the reader has stopped.
+            print(printable(line))

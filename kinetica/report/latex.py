@@ -20,7 +20,7 @@ from kinetica.mechanism.composition import stated_formula
 from kinetica.mechanism.mechanism import Mechanism, Reaction
 from kinetica.report.equations import Mark
 from kinetica.report.notation import TextNotation
-from kinetica.report.text import cell
+from kinetica.report.text import format_cell
 
 _ESCAPES = str.maketrans(
     {
@@ -50,10 +50,10 @@ class LatexNotation(TextNotation):
         self._species = mechanism.species
 
     def comment(self, text: str) -> str:
-        return f"% {cell(text)}"
+        return f"% {format_cell(text)}"
 
     def words(self, text: str) -> str:
-        return rf"\text{{{cell(text).translate(_ESCAPES)}}}"
+        return rf"\text{{{format_cell(text).translate(_ESCAPES)}}}"
 
     def bracketed(self, text: str) -> str:
         return rf"\left({text}\right)"

@@ -2,11 +2,10 @@
 
 import base64
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, tostring
 
-from kinetica.report.text import cell, printable
+from kinetica.report.text import format_cell, numeric_columns, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +31,7 @@ def to_html(element: Element) -> str:
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Element:
     rows = list(rows)
-    is_numeric = [any(isinstance(row[i], Real) for row in rows) for i in range(len(headers))]
+    is_numeric = numeric_columns(headers, rows)
 
     def line(kind: str, values: Sequence[object]) -> Element:
         cells = zip(values, is_numeric, strict=True)
@@ -49,7 +48,7 @@ def fact_table(facts: Mapping[str, object]) -> Element:
 
 def _cell(kind: str, value: object, is_right: bool = False) -> Element:
     # Set on each cell, because a notebook has its own style sheet and may strip ours.
-    return tag(kind, cell(value), style=f"text-align:{'right' if is_right else 'left'}")
+    return tag(kind, format_cell(value), style=f"text-align:{'right' if is_right else 'left'}")
 
 
 def folded(summary: str, *children: Element) -> Element:
@@ -57,7 +56,7 @@ def folded(summary: str, *children: Element) -> Element:
 
 
 def image(figure: "Figure", description: str) -> Element:
-    from kinetica.report.figures import rendered
+    from kinetica.report.plotting.figures import rendered
 
     source = "data:image/png;base64," + base64.b64encode(rendered(figure, "png")).decode()
     width = round(90 * figure.get_figwidth())

@@ -4,19 +4,19 @@ from importlib.resources import files
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
-from kinetica.report.budgets import budget_figure
-from kinetica.report.highlights import outcome, output_tables, telling_outputs
+from kinetica.report.budget_summary import heading
 from kinetica.report.markup import fact_table, folded, image, table, tag, to_html
-from kinetica.report.plots import MAX_PANELS, MAX_PROFILES, results_figure
-from kinetica.report.rankings import heading
-from kinetica.report.sensitivity import sensitivity_figure
+from kinetica.report.plotting.budget import budget_figure
+from kinetica.report.plotting.run import MAX_PANELS, MAX_PROFILES, results_figure
+from kinetica.report.plotting.sensitivity import sensitivity_figure
+from kinetica.report.selection import outcome, output_tables, select_outputs
 from kinetica.report.summary import case_facts, size_of
 from kinetica.report.views import budget_view, fit_view, reactions_view, sensitivity_view
 
 if TYPE_CHECKING:
     import xarray
 
-    from kinetica.report.dossier import Dossier
+    from kinetica.report.page_data import Dossier
 
 _MAX_TABULATED = 200
 _MAX_PROFILE_PANELS = 6
@@ -57,7 +57,7 @@ def report_html(dossier: "Dossier") -> str:
 
 def _results(dossier: "Dossier") -> list[Element]:
     data = dossier.data
-    names = list(dict.fromkeys([*dossier.focus, *telling_outputs(data, MAX_PANELS)]))
+    names = list(dict.fromkeys([*dossier.focus, *select_outputs(data, MAX_PANELS)]))
     parts = [tag("p", "The case as written, with the fitted values.")] if dossier.fit else []
     drawn = [name for name in names if data[name].dims][:MAX_PANELS] if dossier.focus else []
     parts.append(image(results_figure(data, drawn), "The main outputs"))
@@ -66,7 +66,7 @@ def _results(dossier: "Dossier") -> list[Element]:
         figure = results_figure(data, profiles[:_MAX_PROFILE_PANELS], as_profiles=True)
         parts.append(image(figure, "Profiles at a few times"))
     parts += [table(*each) for each in output_tables(data, names)]
-    others = [name for name in telling_outputs(data, _MAX_TABULATED) if name not in names]
+    others = [name for name in select_outputs(data, _MAX_TABULATED) if name not in names]
     if others:
         tables = (table(*each) for each in output_tables(data, others))
         parts.append(folded(f"{len(others)} further outputs", *tables))

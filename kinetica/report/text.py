@@ -1,7 +1,7 @@
 """Numbers and users' words, as they appear in tables and labels."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -13,13 +13,18 @@ def printable(text: str) -> str:
     return _CONTROLS.sub("?", text)
 
 
-def cell(value: object) -> str:
+def format_cell(value: object) -> str:
     """A table's entry, on one line."""
     if isinstance(value, Integral):
         return str(value)
     if isinstance(value, Real):
         return f"{float(value) + 0.0:.4g}"  # adding zero takes the sign from -0
     return "" if value is None else " ".join(printable(str(value)).split())
+
+
+def numeric_columns(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> list[bool]:
+    """Return, for each column of a table, whether it holds any number."""
+    return [any(isinstance(row[i], Real) for row in rows) for i in range(len(headers))]
 
 
 def tidy(value: float) -> float:

@@ -57,7 +57,7 @@ def reactions_view(mechanism: Mechanism) -> Element:
 
 
 def fit_view(result: "Fit") -> Element:
-    from kinetica.report.fit import fit_figure
+    from kinetica.report.plotting.fit import fit_figure
 
     parts = [table(*result.table()), tag("p", result.summary())]
     parts += [tag("p", tag("b", note)) for note in result.notes]
@@ -79,12 +79,12 @@ def sensitivity_view(result: "Sensitivity") -> Element:
 
 
 def budget_view(budget: "xarray.Dataset") -> Element:
-    from kinetica.report.rankings import lifetimes, measure, ranked
+    from kinetica.report.budget_summary import lifetimes, measure, rank_terms
 
     values, parts = measure(budget), []
     if budget.attrs["members"] != budget.attrs["species"]:
         parts.append(tag("p", f"It counts {budget.attrs['members']}."))
-    for side, terms in ranked(budget, _MAX_RANKED // 2).items():
+    for side, terms in rank_terms(budget, _MAX_RANKED // 2).items():
         rows = [(row.term, row.equation, row.value, round(100 * row.share, 2)) for row in terms]
         headers = [side, "", f"{values.name} [{values.attrs['units']}]", "%"]
         parts.append(table(headers, rows) if rows else tag("p", f"It has no {side}."))

@@ -4,7 +4,7 @@ import pytest
 import kinetica
 from kinetica.analysis.budgets.budget import budgets
 from kinetica.bundled import EXAMPLES
-from kinetica.report.rankings import ranked
+from kinetica.report.budget_summary import rank_terms
 from tests.solvers.test_published_problems import POLLU
 
 CHAIN = """
@@ -166,7 +166,7 @@ def test_a_column_as_a_whole_in_part_in_a_cell_and_on_its_floor(column):
     np.testing.assert_allclose(of(floor, "transport", "rate"), 100, rtol=3e-4)
     for budget in (whole, low, cell, floor):
         assert_closes(budget, 1e-8)
-    assert [row.term for row in ranked(whole)["sinks"]] == ["R1", "deposition at bottom"]
+    assert [row.term for row in rank_terms(whole)["sinks"]] == ["R1", "deposition at bottom"]
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 """What all commands share: exit statuses, streams and options."""
 
 import io
+import re
 import subprocess
 import sys
 import threading
 import warnings
+from contextlib import redirect_stderr
 from types import SimpleNamespace
 
 import pytest
@@ -89,6 +91,17 @@ def test_a_table_shows_text_as_it_is_and_aligns_numbers(capsys):
     ]
 
 
+@pytest.mark.parametrize("kind", ["xterm", "dumb"])
+def test_a_table_is_plain_and_whole_at_any_width(capsys, monkeypatch, kind):
+    for name, value in {"COLUMNS": "5", "FORCE_COLOR": "1", "TERM": kind}.items():
+        monkeypatch.setenv(name, value)
+    long = " + ".join(["[NO2] :smile: [/]"] * 100)
+    terminal.print_table(["x [red]", "", "y"], [(-1.23456e-100, long, 123456789)])
+    header, row = capsys.readouterr().out.splitlines()
+    assert row == f"-1.235e-100  {long}  123456789"
+    assert header == "    x [red]".ljust(len(row) - 1) + "y"
+
+
 def test_a_log_gets_a_line_of_progress_now_and_then(capsys, monkeypatch):
     now = [0.0]
     monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: now[0]))
@@ -98,24 +111,74 @@ def test_a_log_gets_a_line_of_progress_now_and_then(capsys, monkeypatch):
     assert capsys.readouterr() == ("", "solving: 50%\n")
 
 
-def test_a_terminal_gets_one_line_that_is_erased(monkeypatch):
-    drawn = threading.Event()
+class Terminal(io.StringIO):
+    """Stands for a terminal, and tells when a bar at 60% has been drawn on it."""
 
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
+    def __init__(self):
+        super().__init__()
+        self.drawn = threading.Event()
 
-        def flush(self):
-            if "60%" in self.getvalue():
-                drawn.set()
+    def isatty(self):
+        return True
 
-    monkeypatch.setattr(sys, "stderr", Terminal())
+    def flush(self):
+        if "60%" in self.getvalue():
+            self.drawn.set()
+
+    def lines(self):
+        """Return what remains visible, after each line that was erased has gone."""
+        lines = [""]
+        for part in re.split(r"(\n|\x1b\[[\d;?]*[a-zA-Z])", self.getvalue().replace("\r", "")):
+            if part == "\n":
+                lines.append("")
+            elif part == "\x1b[1A":
+                assert lines.pop() == ""
+            elif part == "\x1b[2K":
+                lines[-1] = ""
+            elif not part.startswith("\x1b"):
+                lines[-1] += part
+        return lines
+
+
+@pytest.fixture
+def screen(monkeypatch):
+    for name in ("TTY_COMPATIBLE", "TTY_INTERACTIVE", "FORCE_COLOR"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "40")
+    return Terminal()
+
+
+def test_a_terminal_gets_one_line_that_is_erased(screen, monkeypatch):
     monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
-    with terminal.progress("solving") as report:
+    with redirect_stderr(screen), terminal.progress("[b]solving :x:") as report:
         report(0.6)
-        assert drawn.wait(60)
-    *_, last, blank, after = sys.stderr.getvalue().split("\r")
-    assert last.startswith("solving [####") and (blank, after) == (" " * len(last), "")
+        assert screen.drawn.wait(60)
+    assert "[b]solving :x:" in screen.getvalue()
+    assert screen.lines() == [""]
+    assert screen.getvalue().rfind("\x1b[?25h") > screen.getvalue().rfind("\x1b[?25l")  # cursor
+
+
+def test_text_that_is_printed_during_a_bar_stays_whole(screen, monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
+    message = "warning: [NO2] and [/b] :x: are 1.234e+56 in a line that is wider than the screen"
+    with redirect_stderr(screen), terminal.progress("solving") as report:
+        report(0.6)
+        assert screen.drawn.wait(60)
+        terminal.print_message(message)
+        terminal.print_result("a result")
+    assert screen.lines() == [message, ""]
+    assert message in screen.getvalue()  # without highlighting
+    assert capsys.readouterr().out == "a result\n"
+
+
+@pytest.mark.parametrize(("kind", "quiet_seconds"), [("xterm", 60), ("dumb", 0)])
+def test_quick_work_writes_nothing(screen, monkeypatch, kind, quiet_seconds):
+    monkeypatch.setenv("TERM", kind)
+    monkeypatch.setattr(terminal, "_QUIET_SECONDS", quiet_seconds)
+    with redirect_stderr(screen), terminal.progress("solving") as report:
+        report(0.6)
+    assert screen.getvalue() == ""
 
 
 @pytest.mark.parametrize(

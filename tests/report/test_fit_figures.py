@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from kinetica.analysis.fitting.results import Comparison, Curve, Fit, Statistics
-from kinetica.report.figures import rendered
-from kinetica.report.fit import fit_figure
+from kinetica.report.plotting.figures import rendered
+from kinetica.report.plotting.fit import fit_figure
 
 NAME = r"$\bad{"  # matplotlib would fail on this as mathematics
 COLUMN = Comparison(

@@ -130,7 +130,7 @@ def test_a_fit_comes_first_and_its_values_are_used(folder, monkeypatch):
     def failing(*_):
         raise kinetica.SolverError("no derivative")
 
-    monkeypatch.setattr("kinetica.report.dossier.sensitivity", failing)
+    monkeypatch.setattr("kinetica.report.page_data.sensitivity", failing)
     page = Page(report(folder, "fit", "--focus", "B").read_text(encoding="utf-8"))
     assert [section["id"] for section in page.all("section")][1:4] == ["fit", "results", "budgets"]
     assert float(*page.after("k")) == pytest.approx(0.02, rel=0.01)

@@ -7,9 +7,9 @@ import xarray
 from matplotlib.colors import LogNorm
 
 from kinetica import InputError
-from kinetica.report.figures import rendered, save_figure
-from kinetica.report.highlights import output_tables, telling_outputs
-from kinetica.report.plots import results_figure
+from kinetica.report.plotting.figures import rendered, save_figure
+from kinetica.report.plotting.run import results_figure
+from kinetica.report.selection import output_tables, select_outputs
 
 HOURS = np.linspace(0, 6 * 3600, 13)
 
@@ -99,7 +99,7 @@ def test_the_telling_outputs_among_hundreds_leave_out_near_copies():
     variables |= {"mine": output(1e-9, "derived")}
     case = json.dumps({"initial": {"S3": "1", "inert": "1"}})
     data = xarray.Dataset(variables, {"time": [0, 1]}, {"case": case})
-    assert telling_outputs(data, 4) == ["mine", "S3", "S999", "S900"]
+    assert select_outputs(data, 4) == ["mine", "S3", "S999", "S900"]
 
 
 def test_a_profile_is_summarised_at_its_ends():

@@ -11,7 +11,7 @@ import kinetica
 from kinetica.analysis.budgets.budget import budgets
 from kinetica.bundled import EXAMPLES
 from kinetica.io.output import write_dataset
-from kinetica.report.rankings import ranked
+from kinetica.report.budget_summary import rank_terms
 
 DATA = Path(__file__).parents[1] / "data" / "troposphere"
 COLUMN = EXAMPLES / "troposphere_column.yaml"
@@ -86,17 +86,17 @@ def test_lifetimes(surface):
 
 def test_rankings_at_the_surface(surface):
     def order(name, side):
-        return [row.term for row in ranked(surface[name])[side] if row.equation]
+        return [row.term for row in rank_terms(surface[name])[side] if row.equation]
 
     assert order("SO2", "sinks") == ["R106", "R77", "R79", "R78", "R104", "R92", "R81"]
     assert order("SO2", "sources")[:3] == order("SO", "sinks")[:3] == ["R68", "R103", "R69"]
-    assert ranked(surface["SO2"])["sinks"][0].share == pytest.approx(0.68, abs=0.01)
-    assert ranked(surface["SO"])["sinks"][0].share == pytest.approx(0.998, abs=0.001)
+    assert rank_terms(surface["SO2"])["sinks"][0].share == pytest.approx(0.68, abs=0.01)
+    assert rank_terms(surface["SO"])["sinks"][0].share == pytest.approx(0.998, abs=0.001)
 
 
 def test_where_the_columns_so2_goes(model, base):
     budget = kinetica.budget(model, "SO2")
-    shares = {row.term: row.share for row in ranked(budget)["sinks"]}
+    shares = {row.term: row.share for row in rank_terms(budget)["sinks"]}
     assert shares["R106"] == pytest.approx(0.34, abs=0.01)
     assert shares["deposition at bottom"] == pytest.approx(0.54, abs=0.01)
     assert float(budget["production"]) == pytest.approx(float(budget["loss"]), rel=1e-9)

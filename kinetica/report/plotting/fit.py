@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from kinetica.report.figures import COLOURS, label, styled, time_axis
+from kinetica.report.plotting.figures import COLOURS, label, styled, time_axis
 
 if TYPE_CHECKING:
     from kinetica.analysis.fitting.results import Comparison, Fit, Statistics

@@ -17,7 +17,7 @@ _OTHERS_WAIT = 7
 Row = list[object]
 
 
-def telling_outputs(data: "xarray.Dataset", most: int) -> list[str]:
+def select_outputs(data: "xarray.Dataset", most: int) -> list[str]:
     """Derived outputs and pH; then species, by how much they vary, with the case's own first.
 
     Species in different units take turns, and so do those that the case names and their products.

@@ -22,7 +22,7 @@ def measure(budget: "xarray.Dataset") -> "xarray.DataArray":
     return budget["turnover"].isel(time=-1) if "time" in budget.dims else budget["rate"]
 
 
-def ranked(budget: "xarray.Dataset", most: int | None = None) -> dict[str, list[Ranked]]:
+def rank_terms(budget: "xarray.Dataset", most: int | None = None) -> dict[str, list[Ranked]]:
     """The 'sources' and the 'sinks'. Those after the `most` largest are added up in a last row."""
     names, equations = budget["term"].values.tolist(), budget["equation"].values.tolist()
     sides = {}

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from kinetica.diagnostics import Span, refuse
 from kinetica.durations import time_unit
 from kinetica.io.output import check_writable, replacing
-from kinetica.report.text import cell, with_unit
+from kinetica.report.text import format_cell, with_unit
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -81,7 +81,7 @@ def new_figure(
 
 def label(name: object, unit: str | None = None) -> str:
     """A user's words as `name [unit]`, which matplotlib shows as they are, also in a legend."""
-    text = cell(str(name))
+    text = format_cell(str(name))
     text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
     text = with_unit(text, unit).replace("$", r"\$")
     return " " + text if text.startswith("_") else text

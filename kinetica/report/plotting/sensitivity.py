@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from kinetica.report.figures import NEGATIVE, POSITIVE, label, new_figure, styled
+from kinetica.report.plotting.figures import NEGATIVE, POSITIVE, label, new_figure, styled
 
 if TYPE_CHECKING:
     from kinetica.analysis.sensitivity import Sensitivity

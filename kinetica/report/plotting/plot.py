@@ -11,13 +11,13 @@ from kinetica.analysis.ensembles.quantiles import quantiles
 from kinetica.analysis.fitting.results import Fit
 from kinetica.analysis.sensitivity import Sensitivity
 from kinetica.diagnostics import refuse, suggest
-from kinetica.report.budgets import budget_figure
-from kinetica.report.fans import fan_figure
-from kinetica.report.figures import rendered
-from kinetica.report.fit import fit_figure
-from kinetica.report.highlights import telling_outputs
-from kinetica.report.plots import MAX_PANELS, results_figure
-from kinetica.report.sensitivity import sensitivity_figure
+from kinetica.report.plotting.budget import budget_figure
+from kinetica.report.plotting.ensemble import fan_figure
+from kinetica.report.plotting.figures import rendered
+from kinetica.report.plotting.fit import fit_figure
+from kinetica.report.plotting.run import MAX_PANELS, results_figure
+from kinetica.report.plotting.sensitivity import sensitivity_figure
+from kinetica.report.selection import select_outputs
 
 
 def plot(result: xarray.Dataset | Fit | Sensitivity, outputs: str | Sequence[str] = ()) -> Figure:
@@ -54,4 +54,4 @@ def _outputs_figure(data: xarray.Dataset, names: list[str]) -> Figure:
         return results_figure(data, names)
     spread = quantiles(data) if "member" in data.dims else data
     median = spread.isel(quantile=spread.sizes["quantile"] // 2)
-    return fan_figure(spread, names or telling_outputs(median, MAX_PANELS))
+    return fan_figure(spread, names or select_outputs(median, MAX_PANELS))

@@ -17,7 +17,7 @@ from kinetica.io.text import read_text
 from kinetica.loading import load
 from kinetica.model.failures import SolverError
 from kinetica.model.model import Model, Progress, run_model
-from kinetica.report.highlights import changes, telling_outputs
+from kinetica.report.selection import changes, select_outputs
 
 if TYPE_CHECKING:
     import xarray
@@ -55,7 +55,7 @@ def gather(case: Path, overrides: Mapping[str, str], focus: Sequence[str], stage
         with stage("solving") as progress:
             data = run_model(model, values, progress)
         dossier = Dossier(case.name, read_text(case), overrides, focus, model, fit, data, doubts)
-        present = (name for name in telling_outputs(data, _CANDIDATES) if data[name].any())
+        present = (name for name in select_outputs(data, _CANDIDATES) if data[name].any())
         candidates = list(focus or present)
         species = [name for name in candidates if data[name].attrs["kind"] in ("species", "family")]
         if species:

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kinetica.durations import duration
-from kinetica.report.figures import COLOURS, label, new_figure, styled
-from kinetica.report.plots import coordinate
+from kinetica.report.plotting.figures import COLOURS, label, new_figure, styled
+from kinetica.report.plotting.run import coordinate
 from kinetica.report.text import counted
 
 if TYPE_CHECKING:

@@ -6,8 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kinetica.report.figures import NEGATIVE, POSITIVE, label, new_figure, styled, time_axis
-from kinetica.report.rankings import heading, measure, ranked
+from kinetica.report.budget_summary import heading, measure, rank_terms
+from kinetica.report.plotting.figures import (
+    NEGATIVE,
+    POSITIVE,
+    label,
+    new_figure,
+    styled,
+    time_axis,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -27,7 +34,7 @@ def budget_figure(budget: "xarray.Dataset") -> Figure:
 
 
 def _bars(axes: Axes, budget: "xarray.Dataset") -> None:
-    sides, names = ranked(budget, _MAX_BARS), list[str]()
+    sides, names = rank_terms(budget, _MAX_BARS), list[str]()
     for rows, sign, colour in ((sides["sources"], 1, POSITIVE), (sides["sinks"], -1, NEGATIVE)):
         places = len(names) + np.arange(len(rows))
         bars = axes.barh(places, [sign * row.value for row in rows], color=colour)

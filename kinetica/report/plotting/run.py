@@ -10,8 +10,8 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from kinetica.durations import duration
-from kinetica.report.figures import label, new_figure, styled, time_axis
-from kinetica.report.highlights import telling_outputs
+from kinetica.report.plotting.figures import label, new_figure, styled, time_axis
+from kinetica.report.selection import select_outputs
 
 if TYPE_CHECKING:
     import xarray
@@ -49,7 +49,7 @@ def results_figure(
     drawable = data.drop_vars([name for name in data.data_vars if not data.variables[name].dims])
     if not drawable.data_vars:
         return _values_figure(data)
-    names = list(map(str, drawable)) if names else telling_outputs(drawable, MAX_PANELS)
+    names = list(map(str, drawable)) if names else select_outputs(drawable, MAX_PANELS)
     size = (6.4, 4.2) if len(names) == 1 else (4.2, 3.0)
     columns = 2 if len(names) == 4 else 3
     figure, panels = new_figure(len(names), columns, size, data.attrs.get("title", ""))
@@ -130,7 +130,7 @@ def _set_values(axes: Axes, side: str, output: "xarray.DataArray", values: np.nd
 def _values_figure(data: "xarray.Dataset") -> Figure:
     """A steady box has one number an output: they are ranked, with a panel for each unit."""
     by_unit: dict[str, dict[str, float]] = {}
-    for name in telling_outputs(data, _MAX_RANKED):
+    for name in select_outputs(data, _MAX_RANKED):
         by_unit.setdefault(data[name].attrs["units"], {})[name] = float(data[name])
     height = 1.2 + 0.22 * max(map(len, by_unit.values()))
     figure, panels = new_figure(len(by_unit), 2, (6.0, height), data.attrs.get("title", ""))
