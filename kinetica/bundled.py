@@ -1,4 +1,4 @@
-"""Where the bundled mechanisms and examples are, in a wheel or in a checkout."""
+"""The folders of the bundled mechanisms and examples, in a wheel or in a checkout."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Lengths of time in the unit that people would say them in."""
+"""Choose a readable unit for a length of time, for messages and the axes of plots."""
 
 from kinetica.constants import SECONDS_PER_DAY, SECONDS_PER_YEAR
 
@@ -6,11 +6,17 @@ _UNITS = {"yr": SECONDS_PER_YEAR, "day": SECONDS_PER_DAY, "h": 3600.0, "min": 60
 
 
 def time_unit(seconds: float) -> tuple[str, float]:
-    """A unit that suits this length of time, and the seconds in it."""
-    return next(((u, size) for u, size in _UNITS.items() if abs(seconds) >= 3 * size), ("s", 1.0))
+    """Choose the largest unit that fits three times into a time. Return it and its size in s."""
+    for unit, size in _UNITS.items():
+        if abs(seconds) >= 3 * size:
+            return unit, size
+    return "s", 1.0
 
 
 def duration(seconds: float) -> str:
-    whole = (unit for unit, size in _UNITS.items() if abs(seconds) in (size, 2 * size))
-    unit = next(whole, time_unit(seconds)[0])
-    return f"{seconds / _UNITS.get(unit, 1):.4g} {unit}"
+    """Format a length of time to four digits, as in '90 min' or '1 day'."""
+    for unit, size in _UNITS.items():
+        if abs(seconds) in (size, 2 * size):
+            return f"{seconds / size:g} {unit}"
+    unit, size = time_unit(seconds)
+    return f"{seconds / size:.4g} {unit}"

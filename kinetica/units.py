@@ -1,4 +1,12 @@
-"""Units as chemists spell them, converted to molecule, cm, g, s, K and mol/L.
+"""Parse units as chemists spell them, and convert them to molecule, cm, g, s, K and mol/L.
+
+A unit is a product of symbols u_i with prefixes p_i and powers n_i. A value x in that unit is
+
+    x_internal = (x * factor + offset) * M**air,    factor = Π (p_i u_i)**n_i,
+
+where M is the number density of air, and `air` is the net power of the mixing ratios in the unit.
+Only a bare degC has an offset. Moles per litre are a dimension of their own (molarity), because
+they refer to a volume of liquid. Any other mole is Avogadro's number of molecules.
 
 Pint reads `ppt` as a picopint and `cms` as several centimetres, and importing it would delay
 every command. So the sizes are listed here, and the tests compare them with Pint's.
@@ -6,9 +14,11 @@ every command. So the sizes are listed here, and the tests compare them with Pin
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 from kinetica.constants import (
     AVOGADRO,
@@ -17,14 +27,15 @@ from kinetica.constants import (
     STANDARD_ATMOSPHERE,
     ZERO_CELSIUS,
 )
-from kinetica.diagnostics import Span, refuse, suggest
+from kinetica.diagnostics import Code, Span, refuse, suggest
 
 _LONGEST_UNIT = 100
 _HIGHEST_POWER = 24
+_HOW_TO_SPELL = "write units like cm3/molecule/s, cm3 molecule-1 s-1 or 1/(M s)"
 
 
-def _tidy(power: float) -> float:
-    """The nearest simple fraction, so that three thirds are exactly one."""
+def _nearest_fraction(power: float) -> float:
+    """Round a power to a simple fraction, so that three thirds are exactly one."""
     if power == int(power):
         return int(power)
     simple = Fraction(power).limit_denominator(10_000)
@@ -33,7 +44,10 @@ def _tidy(power: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Dimension:
-    """Powers of cm, g, s, K and mol/L. A count of molecules has no dimension."""
+    """A physical dimension: the powers of cm, g, s, K and mol/L.
+
+    A count of molecules has no dimension.
+    """
 
     length: float = 0
     mass: float = 0
@@ -43,43 +57,53 @@ class Dimension:
 
     @property
     def powers(self) -> tuple[float, ...]:
+        """The five exponents, in the order of the fields."""
         return (self.length, self.mass, self.time, self.temperature, self.molarity)
 
     def __mul__(self, other: "Dimension") -> "Dimension":
-        return _combined(self.powers, other.powers, 1)
+        return _add_powers(self.powers, other.powers, 1)
 
     def __truediv__(self, other: "Dimension") -> "Dimension":
-        return _combined(self.powers, other.powers, -1)
+        return _add_powers(self.powers, other.powers, -1)
 
     def __pow__(self, exponent: float) -> "Dimension":
-        return _combined((0, 0, 0, 0, 0), self.powers, exponent)
+        return _add_powers((0, 0, 0, 0, 0), self.powers, exponent)
 
     def __str__(self) -> str:
-        """The internal unit of this dimension, in a spelling that `parse_unit` reads."""
-        is_count = not self.mass and self.length and (self.length % 3 == 0 or self.length == -2)
-        molecules = (1 if self.length == -2 else -self.length / 3) if is_count else 0
-        if molecules < 0 and not self.time:
-            molecules = 0  # a plain volume
-        parts = [
-            ("M", self.molarity),
-            ("g", self.mass),
-            ("molecule", molecules),
-            ("cm", self.length),
-            ("s", self.time),
-            ("K", self.temperature),
-        ]
+        """Spell the internal unit of this dimension, in a way that `parse_unit` reads."""
+        powers = {
+            "M": self.molarity,
+            "g": self.mass,
+            "molecule": self._molecule_power(),
+            "cm": self.length,
+            "s": self.time,
+            "K": self.temperature,
+        }
+        numerator = [_spell_power(symbol, power) for symbol, power in powers.items() if power > 0]
+        divisors = [_spell_power(symbol, -power) for symbol, power in powers.items() if power < 0]
+        return "/".join([" ".join(numerator) or "1", *divisors])
 
-        def spelled(symbol: str, power: float) -> str:
-            return symbol if power == 1 else f"{symbol}{power:g}"
+    def _molecule_power(self) -> float:
+        """Return the power of 'molecule' that a chemist would write, as in cm3/molecule/s."""
+        if self.mass:
+            return 0
+        if self.length == -2:  # a column density or a flux
+            return 1
+        is_volume = self.length > 0 and not self.time
+        if is_volume or self.length % 3 != 0:
+            return 0
+        return -self.length / 3
 
-        above = " ".join(spelled(symbol, power) for symbol, power in parts if power > 0)
-        below = [spelled(symbol, -power) for symbol, power in parts if power < 0]
-        return "/".join([above or "1", *below])
+
+def _spell_power(symbol: str, power: float) -> str:
+    return symbol if power == 1 else f"{symbol}{power:g}"
 
 
 @lru_cache(maxsize=4096)  # a large mechanism asks for the same few a hundred thousand times
-def _combined(first: tuple[float, ...], second: tuple[float, ...], power: float) -> Dimension:
-    return Dimension(*(_tidy(a + b * power) for a, b in zip(first, second, strict=True)))
+def _add_powers(first: tuple[float, ...], second: tuple[float, ...], power: float) -> Dimension:
+    return Dimension(
+        *(_nearest_fraction(a + b * power) for a, b in zip(first, second, strict=True))
+    )
 
 
 DIMENSIONLESS = Dimension()
@@ -97,7 +121,11 @@ FREQUENCY = TIME**-1
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """internal = (value * factor + offset) * M**air, where M is the density of air."""
+    """A conversion to the internal units: (value * factor + offset) * M**air.
+
+    M is the number density of air, so `air` is 1 for ppb and -1 for 1/ppb/s. `dimension` is that
+    of the converted value.
+    """
 
     factor: float
     offset: float
@@ -122,61 +150,70 @@ _PREFIXES = {
 
 _ENERGY = MASS * VELOCITY**2
 
-# name: (size in internal units, dimension, symbols that take a prefix, other spellings)
-_UNITS: dict[str, tuple[float, Dimension, str, str]] = {
-    "meter": (100, LENGTH, "m", "metre metres meters"),
-    "gram": (1, MASS, "g", "grams"),
-    "second": (1, TIME, "s", "sec secs seconds"),
-    "kelvin": (1, TEMPERATURE, "K", "Kelvin degK °K"),
-    "molar": (1, MOLARITY, "M", ""),
-    "molecule": (
+
+class _UnitDefinition(NamedTuple):
+    """A named unit and its spellings, which are separated by spaces."""
+
+    size: float  # in the internal units
+    dimension: Dimension
+    symbols: str  # those that take a prefix
+    other_spellings: str
+
+
+_UNITS = {
+    "meter": _UnitDefinition(100, LENGTH, "m", "metre metres meters"),
+    "gram": _UnitDefinition(1, MASS, "g", "grams"),
+    "second": _UnitDefinition(1, TIME, "s", "sec secs seconds"),
+    "kelvin": _UnitDefinition(1, TEMPERATURE, "K", "Kelvin degK °K"),
+    "molar": _UnitDefinition(1, MOLARITY, "M", ""),
+    "molecule": _UnitDefinition(
         1,
         DIMENSIONLESS,
         "",
         "molecules molec molecs mlc # atom atoms photon photons quanta",
     ),
-    "mole": (AVOGADRO, DIMENSIONLESS, "mol", "moles"),
-    "celsius": (1, TEMPERATURE, "", "degC °C ℃ Celsius deg_C degree_Celsius"),
-    "minute": (60, TIME, "", "min mins minutes"),
-    "hour": (3600, TIME, "", "h hr hrs hours"),
-    "day": (SECONDS_PER_DAY, TIME, "", "d days"),
-    "week": (7 * SECONDS_PER_DAY, TIME, "", "weeks"),
-    "year": (SECONDS_PER_YEAR, TIME, "", "yr years"),
-    "hertz": (1, FREQUENCY, "Hz", ""),
-    "micron": (1e-4, LENGTH, "", "microns"),
-    "angstrom": (1e-8, LENGTH, "", "Å"),
-    "liter": (1e3, LENGTH**3, "L l", "litre litres liters"),
-    "cc": (1, LENGTH**3, "", ""),
-    "newton": (1e5, _ENERGY / LENGTH, "N", ""),
-    "joule": (1e7, _ENERGY, "J", ""),
-    "erg": (1, _ENERGY, "", ""),
-    "calorie": (4.184e7, _ENERGY, "cal", ""),
-    "electronvolt": (1.602176634e-12, _ENERGY, "eV", ""),
-    "watt": (1e7, _ENERGY / TIME, "W", ""),
-    "pascal": (10, PRESSURE, "Pa", ""),
-    "bar": (1e6, PRESSURE, "bar", ""),
-    "mb": (1e3, PRESSURE, "", ""),
-    "barye": (1, PRESSURE, "", ""),
-    "atmosphere": (STANDARD_ATMOSPHERE, PRESSURE, "atm", ""),
-    "torr": (STANDARD_ATMOSPHERE / 760, PRESSURE, "Torr torr", ""),
-    "mmHg": (1333.22387415, PRESSURE, "", ""),
-    "dalton": (1 / AVOGADRO, MASS, "", "Da amu"),
-    "dobson": (2.6867e16, LENGTH**-2, "", "DU"),
-    "radian": (1, DIMENSIONLESS, "rad", "radians"),
-    "degree": (math.pi / 180, DIMENSIONLESS, "", "deg degrees °"),
-    "percent": (0.01, DIMENSIONLESS, "", "%"),
-    "permille": (0.001, DIMENSIONLESS, "", "‰"),
-    "ppm": (1e-6, DIMENSIONLESS, "", "ppmv ppmV"),
-    "ppb": (1e-9, DIMENSIONLESS, "", "ppbv ppbV"),
-    "ppt": (1e-12, DIMENSIONLESS, "", "pptv pptV"),
-    "ppq": (1e-15, DIMENSIONLESS, "", "ppqv ppqV"),
+    "mole": _UnitDefinition(AVOGADRO, DIMENSIONLESS, "mol", "moles"),
+    "celsius": _UnitDefinition(1, TEMPERATURE, "", "degC °C ℃ Celsius deg_C degree_Celsius"),
+    "minute": _UnitDefinition(60, TIME, "", "min mins minutes"),
+    "hour": _UnitDefinition(3600, TIME, "", "h hr hrs hours"),
+    "day": _UnitDefinition(SECONDS_PER_DAY, TIME, "", "d days"),
+    "week": _UnitDefinition(7 * SECONDS_PER_DAY, TIME, "", "weeks"),
+    "year": _UnitDefinition(SECONDS_PER_YEAR, TIME, "", "yr years"),
+    "hertz": _UnitDefinition(1, FREQUENCY, "Hz", ""),
+    "micron": _UnitDefinition(1e-4, LENGTH, "", "microns"),
+    "angstrom": _UnitDefinition(1e-8, LENGTH, "", "Å"),
+    "liter": _UnitDefinition(1e3, LENGTH**3, "L l", "litre litres liters"),
+    "cc": _UnitDefinition(1, LENGTH**3, "", ""),
+    "newton": _UnitDefinition(1e5, _ENERGY / LENGTH, "N", ""),
+    "joule": _UnitDefinition(1e7, _ENERGY, "J", ""),
+    "erg": _UnitDefinition(1, _ENERGY, "", ""),
+    "calorie": _UnitDefinition(4.184e7, _ENERGY, "cal", ""),
+    "electronvolt": _UnitDefinition(1.602176634e-12, _ENERGY, "eV", ""),
+    "watt": _UnitDefinition(1e7, _ENERGY / TIME, "W", ""),
+    "pascal": _UnitDefinition(10, PRESSURE, "Pa", ""),
+    "bar": _UnitDefinition(1e6, PRESSURE, "bar", ""),
+    "mb": _UnitDefinition(1e3, PRESSURE, "", ""),
+    "barye": _UnitDefinition(1, PRESSURE, "", ""),
+    "atmosphere": _UnitDefinition(STANDARD_ATMOSPHERE, PRESSURE, "atm", ""),
+    "torr": _UnitDefinition(STANDARD_ATMOSPHERE / 760, PRESSURE, "Torr torr", ""),
+    "mmHg": _UnitDefinition(1333.22387415, PRESSURE, "", ""),
+    "dalton": _UnitDefinition(1 / AVOGADRO, MASS, "", "Da amu"),
+    "dobson": _UnitDefinition(2.6867e16, LENGTH**-2, "", "DU"),
+    "radian": _UnitDefinition(1, DIMENSIONLESS, "rad", "radians"),
+    "degree": _UnitDefinition(math.pi / 180, DIMENSIONLESS, "", "deg degrees °"),
+    "percent": _UnitDefinition(0.01, DIMENSIONLESS, "", "%"),
+    "permille": _UnitDefinition(0.001, DIMENSIONLESS, "", "‰"),
+    "ppm": _UnitDefinition(1e-6, DIMENSIONLESS, "", "ppmv ppmV"),
+    "ppb": _UnitDefinition(1e-9, DIMENSIONLESS, "", "ppbv ppbV"),
+    "ppt": _UnitDefinition(1e-12, DIMENSIONLESS, "", "pptv pptV"),
+    "ppq": _UnitDefinition(1e-15, DIMENSIONLESS, "", "ppqv ppqV"),
 }
 _MIXING_RATIOS = ("ppm", "ppb", "ppt", "ppq")
 
 
 @cache
 def _spellings() -> dict[str, tuple[str, str]]:
-    """Every accepted symbol, with the prefix and the unit that it names."""
+    """Return every accepted symbol, with the prefix and the unit that it names."""
     prefixed, plain = {}, {}
     for name, (_, _, symbols, others) in _UNITS.items():
         plain.update(dict.fromkeys([name, *symbols.split(), *others.split()], ("", name)))
@@ -186,23 +223,25 @@ def _spellings() -> dict[str, tuple[str, str]]:
     return prefixed | plain
 
 
-def _size(prefix: str, name: str) -> tuple[float, Dimension]:
-    size, dimension, _, _ = _UNITS[name]
-    return size * (_PREFIXES[prefix][1] if prefix else 1.0), dimension
-
-
 @dataclass(frozen=True, slots=True)
-class _Symbol:
+class _UnitFactor:
+    """One symbol of a unit, such as cm-3: a prefix, a key of `_UNITS` and a power."""
+
     prefix: str
     name: str
     power: float
 
 
-class _Unreadable(Exception):
-    """The arguments are the reason and a remedy."""
+class _UnitError(Exception):
+    """A unit cannot be read. `parse_unit` adds the place, which the cache must not hold."""
+
+    def __init__(self, reason: str, remedy: str = _HOW_TO_SPELL) -> None:
+        super().__init__(reason, remedy)
+        self.reason = reason
+        self.remedy = remedy
 
 
-_PLAIN = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–‐‑µμº·⋅∙×", "0123456789-+----uu°****")
+_TO_ASCII = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–‐‑µμº·⋅∙×", "0123456789-+----uu°****")
 _POWER = r"[+-]?[0-9]+(?:\.[0-9]+)?"
 _TOKEN = re.compile(
     rf"""\s*(?:
@@ -213,51 +252,73 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
-_HOW_TO_SPELL = "write units like cm3/molecule/s, cm3 molecule-1 s-1 or 1/(M s)"
 
 
-def _read_symbols(text: str) -> list[_Symbol]:
-    """The symbols of a unit, each with its net power."""
-    outer: list[tuple[list[_Symbol], int]] = []
-    symbols: list[_Symbol] = []
-    position, sign, divided, awaited = 0, 1, False, True
-    while position < len(text):
-        token = _TOKEN.match(text, position)
-        if token is None:
-            raise _Unreadable(f"'{text[position:].strip()}' is out of place", _HOW_TO_SPELL)
-        position, word = token.end(), token["symbol"] or token["mark"]
-        if word in "/*.":
-            if awaited and (word != "/" or symbols or sign < 0):
-                raise _Unreadable(f"'{word}' is out of place", _HOW_TO_SPELL)
-            sign, awaited = (-1 if word == "/" else 1), True
-            continue
-        if divided and sign > 0 and word != ")":
-            raise _Unreadable(
+@dataclass
+class _UnitProduct:
+    """The state of the parser within a pair of parentheses, or outside them all."""
+
+    factors: list[_UnitFactor] = field(default_factory=list)
+    sign: int = 1  # of the next operand's power: -1 after '/'
+    needs_operand: bool = True
+    ends_in_divisor: bool = False
+
+    def add_operator(self, operator: str) -> None:
+        is_leading_slash = operator == "/" and not self.factors and self.sign > 0  # as in /s
+        if self.needs_operand and not is_leading_slash:
+            raise _UnitError(f"'{operator}' is out of place")
+        self.sign = -1 if operator == "/" else 1
+        self.needs_operand = True
+
+    def add_operand(self, factors: list[_UnitFactor], power: float) -> None:
+        self.factors += [replace(f, power=f.power * self.sign * power) for f in factors]
+        self.ends_in_divisor = self.sign < 0
+        self.sign = 1
+        self.needs_operand = False
+
+
+def _parse_factors(text: str) -> list[_UnitFactor]:
+    """Return the symbols of a unit, each with its net power."""
+    enclosing: list[_UnitProduct] = []
+    product = _UnitProduct()
+    for word, power in _tokenize(text):
+        if word in ("/", "*", "."):
+            product.add_operator(word)
+        elif word == ")":
+            if product.needs_operand or not enclosing:
+                raise _UnitError("')' is out of place")
+            inner, product = product, enclosing.pop()
+            product.add_operand(inner.factors, power)
+        elif product.ends_in_divisor and product.sign > 0:
+            raise _UnitError(
                 "it is unclear how much of it the '/' divides by",
                 "bracket the divisor, as in J/(mol K), or divide twice, as in J/mol/K",
             )
-        if word == "(":
-            outer.append((symbols, sign))
-            symbols, sign, divided, awaited = [], 1, False, True
-            continue
-        if word == ")":
-            if awaited or not outer:
-                raise _Unreadable("')' is out of place", _HOW_TO_SPELL)
-            group, (symbols, sign) = symbols, outer.pop()
+        elif word == "(":
+            enclosing.append(product)
+            product = _UnitProduct()
         else:
-            group = [] if word == "1" else [_look_up(word)]
-        written = token["raised"] or token["attached"] or token["above"] or 1
-        power = sign * float(written) / float(token["below"] or 1)
-        symbols += [_Symbol(s.prefix, s.name, s.power * power) for s in group]
-        sign, divided, awaited = 1, sign < 0, False
-    if outer or awaited:
-        raise _Unreadable("it is incomplete", _HOW_TO_SPELL)
-    if any(not 0 < abs(symbol.power) <= _HIGHEST_POWER for symbol in symbols):
-        raise _Unreadable(f"a power is zero or beyond {_HIGHEST_POWER}", _HOW_TO_SPELL)
-    return symbols
+            product.add_operand([] if word == "1" else [_look_up(word)], power)
+    if enclosing or product.needs_operand:
+        raise _UnitError("it is incomplete")
+    if any(not 0 < abs(factor.power) <= _HIGHEST_POWER for factor in product.factors):
+        raise _UnitError(f"a power is zero or beyond {_HIGHEST_POWER}")
+    return product.factors
 
 
-_MISTAKEN = {
+def _tokenize(text: str) -> Iterator[tuple[str, float]]:
+    """Yield each symbol, operator and parenthesis, with the power that is written after it."""
+    position = 0
+    while position < len(text):
+        token = _TOKEN.match(text, position)
+        if token is None:
+            raise _UnitError(f"'{text[position:].strip()}' is out of place")
+        position = token.end()
+        numerator = token["raised"] or token["attached"] or token["above"] or 1
+        yield token["symbol"] or token["mark"], float(numerator) / float(token["below"] or 1)
+
+
+_COMMON_MISTAKES = {
     "C": "write degC for degrees Celsius",
     "cms": "separate the symbols, as in cm/s or cm s-1",
     "month": "months differ in length; use days",
@@ -265,63 +326,68 @@ _MISTAKEN = {
 }
 
 
-def _look_up(word: str) -> _Symbol:
+def _look_up(word: str) -> _UnitFactor:
     if word not in _spellings():
-        remedy = _MISTAKEN.get(word) or suggest(word, _spellings(), _HOW_TO_SPELL)
-        raise _Unreadable(f"'{word}' is not a known unit", remedy)
-    return _Symbol(*_spellings()[word], 1)
+        remedy = _COMMON_MISTAKES.get(word) or suggest(word, _spellings(), _HOW_TO_SPELL)
+        raise _UnitError(f"'{word}' is not a known unit", remedy)
+    return _UnitFactor(*_spellings()[word], 1)
 
 
-def _molar_power(symbols: list[_Symbol]) -> float:
-    """How many times moles stand over litres; negative for litres over moles."""
-    moles = sum(s.power for s in symbols if s.name == "mole")
-    litres = sum(s.power for s in symbols if s.name == "liter")
-    litres += sum(s.power / 3 for s in symbols if (s.prefix, s.name) == ("deci", "meter"))
+def _molar_power(factors: list[_UnitFactor]) -> float:
+    """Return the power of mol/L in a unit, which is negative for litres per mole."""
+    moles = sum(f.power for f in factors if f.name == "mole")
+    litres = sum(f.power for f in factors if f.name == "liter")
+    litres += sum(f.power / 3 for f in factors if (f.prefix, f.name) == ("deci", "meter"))
     return math.copysign(min(abs(moles), abs(litres)), moles) if moles * litres < 0 else 0
 
 
-def _air_power(symbols: list[_Symbol]) -> float:
-    """How many mixing ratios the unit holds, whether named or spelled as mol/mol."""
-    power = sum(s.power for s in symbols if s.name in _MIXING_RATIOS)
+def _air_power(factors: list[_UnitFactor]) -> float:
+    """Return the power of the mixing ratios in a unit, whether named or spelled as mol/mol."""
+    power = sum(f.power for f in factors if f.name in _MIXING_RATIOS)
     for amount in ("mole", "molecule"):
-        powers = [s.power for s in symbols if s.name == amount]
+        powers = [f.power for f in factors if f.name == amount]
         paired = min(sum(p for p in powers if p > 0), -sum(p for p in powers if p < 0))
         power += math.copysign(paired, powers[0]) if paired else 0
     return power
 
 
+def _scale(factors: list[_UnitFactor]) -> float:
+    """Return the size of a product of symbols, in the internal units."""
+    scale = 1.0
+    for factor in factors:
+        size = _UNITS[factor.name].size * (_PREFIXES[factor.prefix][1] if factor.prefix else 1.0)
+        try:
+            scale *= size**factor.power
+        except OverflowError:
+            scale = math.inf
+    if not 1e-300 < scale < 1e300:
+        raise _UnitError("it is too large or too small to compute with")
+    # Rounding away the last bits makes 1 km exactly 1e5 cm, whichever way it was reached.
+    rounded = float(f"{scale:.12g}")
+    return rounded if math.isclose(rounded, scale, rel_tol=2e-15) else scale
+
+
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> Unit:
     if len(text) > _LONGEST_UNIT:
-        raise _Unreadable(f"it is longer than {_LONGEST_UNIT} characters", _HOW_TO_SPELL)
-    symbols = _read_symbols(text.translate(_PLAIN).replace("° ", "°").strip())
-    molar, air = _molar_power(symbols), _air_power(symbols)
+        raise _UnitError(f"it is longer than {_LONGEST_UNIT} characters")
+    factors = _parse_factors(text.translate(_TO_ASCII).replace("° ", "°").strip())
+    molar, air = _molar_power(factors), _air_power(factors)
     if air != int(air):
-        raise _Unreadable("a mixing ratio has a fractional power", "use molecule/cm3")
-    # Moles per litre are molarity, not a count of molecules in a volume.
-    symbols += [_Symbol("", "mole", -molar), _Symbol("", "liter", molar)] if molar else []
-    factor, dimension = 1.0, MOLARITY**molar * NUMBER_DENSITY**air
-    for symbol in symbols:
-        size, measures = _size(symbol.prefix, symbol.name)
-        try:
-            factor *= size**symbol.power
-        except OverflowError:
-            factor = math.inf
-        dimension *= measures**symbol.power
-    if not 1e-300 < factor < 1e300:
-        raise _Unreadable("it is too large or too small to compute with", _HOW_TO_SPELL)
-    # Rounding away the last bits makes 1 km exactly 1e5 cm, whichever way it was reached.
-    rounded = float(f"{factor:.12g}")
-    factor = rounded if math.isclose(rounded, factor, rel_tol=2e-15) else factor
-    offset = ZERO_CELSIUS if symbols == [_Symbol("", "celsius", 1)] else 0.0
-    return Unit(factor, offset, dimension, int(air))
+        raise _UnitError("a mixing ratio has a fractional power", "use molecule/cm3")
+    if molar:  # moles per litre are molarity, not a count of molecules in a volume
+        factors += [_UnitFactor("", "mole", -molar), _UnitFactor("", "liter", molar)]
+    dimension = MOLARITY**molar * NUMBER_DENSITY**air
+    for factor in factors:
+        dimension *= _UNITS[factor.name].dimension ** factor.power
+    offset = ZERO_CELSIUS if factors == [_UnitFactor("", "celsius", 1)] else 0.0
+    return Unit(_scale(factors), offset, dimension, int(air))
 
 
 def parse_unit(text: str, span: Span | None = None) -> Unit:
-    """Read a unit, or raise an InputError that points at `span`."""
+    """Return the unit that `text` spells, or raise an InputError that points at `span`."""
     try:
         return _parse(text)
-    except _Unreadable as error:
-        reason, remedy = error.args
-        shown = text[:_LONGEST_UNIT]
-        raise refuse(f"cannot read the unit '{shown}': {reason}", span, remedy) from None
+    except _UnitError as error:
+        message = f"cannot read the unit '{text[:_LONGEST_UNIT]}': {error.reason}"
+        raise refuse(message, span, error.remedy, code=Code.UNKNOWN_UNIT) from None

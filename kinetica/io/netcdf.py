@@ -1,4 +1,4 @@
-"""Results as NetCDF, written in parts and read on demand, so that they may exceed memory."""
+"""Write results to NetCDF in parts and read them on demand, so that they may exceed memory."""
 
 import json
 import os
@@ -20,16 +20,19 @@ _LONGEST_NETCDF_NAME = 240  # bytes, leaving room to make it unique
 
 
 def write_netcdf(parts: Iterable["xarray.Dataset"], along: str, length: int, path: Path) -> None:
-    """All variables are defined before any is filled. xarray takes them in turn, which costs a
-    time that grows with the square of their number: a minute for the full MCM."""
+    """Write datasets that follow each other `along` a dimension whose total size is `length`.
+
+    All variables are defined before any is filled. xarray takes them in turn, which costs a time
+    that grows with the square of their number: a minute for the full MCM.
+    """
     import netCDF4
 
     start = 0
     try:
         with netCDF4.Dataset(path, "w") as file:
-            for part in map(_legal, parts):
+            for part in map(_with_legal_names, parts):
                 if not start:
-                    _define(file, part, {**part.sizes, along: length})
+                    _define_variables(file, part, {**part.sizes, along: length})
                 stop = start + part.sizes.get(along, 0)
                 for name, variable in part.variables.items():
                     if along in variable.dims:
@@ -41,13 +44,17 @@ def write_netcdf(parts: Iterable["xarray.Dataset"], along: str, length: int, pat
         raise OSError(str(error)) from None
 
 
-def _storable(values: Any) -> Any:
-    return values.astype({"b": "i1", "U": object}.get(values.dtype.kind, values.dtype), copy=False)
+def _storable(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "b":
+        return values.astype(np.int8)
+    return values.astype(object) if values.dtype.kind == "U" else values
 
 
-def _define(file: Any, first: "xarray.Dataset", sizes: Mapping[Any, int]) -> None:
+def _define_variables(file: Any, first: "xarray.Dataset", sizes: Mapping[Any, int]) -> None:
     labels = " ".join(str(name) for name in first.coords if name not in first.sizes)
-    file.setncatts(first.attrs | ({"coordinates": labels} if labels else {}))
+    file.setncatts(first.attrs)
+    if labels:
+        file.setncatts({"coordinates": labels})
     for name in first.sizes:
         file.createDimension(name, sizes[name])
     for name, variable in first.variables.items():
@@ -55,11 +62,13 @@ def _define(file: Any, first: "xarray.Dataset", sizes: Mapping[Any, int]) -> Non
         stored = {"b": "i1", "O": str, "U": str}.get(kind, variable.dtype)
         fill = None if stored is str else False
         made = file.createVariable(name, stored, variable.dims, fill_value=fill)
-        made.setncatts(variable.attrs | ({"dtype": "bool"} if kind == "b" else {}))
+        made.setncatts(variable.attrs)
+        if kind == "b":  # xarray's convention, since NetCDF has no booleans
+            made.setncatts({"dtype": "bool"})
 
 
 def open_netcdf(path: Path) -> "xarray.Dataset":
-    """With the names that NetCDF forbids restored. Values that are read are not kept."""
+    """Open a result lazily, without caching its values, and restore the names NetCDF forbids."""
     import xarray
 
     opened = xarray.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
@@ -71,7 +80,7 @@ def open_netcdf(path: Path) -> "xarray.Dataset":
     return data
 
 
-def _legal(dataset: "xarray.Dataset") -> "xarray.Dataset":
+def _with_legal_names(dataset: "xarray.Dataset") -> "xarray.Dataset":
     names = _netcdf_names(map(str, [*dataset.variables, *dataset.sizes]))
     result = dataset.copy()
     result.attrs = _netcdf_attributes(dataset.attrs)
@@ -83,7 +92,7 @@ def _legal(dataset: "xarray.Dataset") -> "xarray.Dataset":
 
 
 def _netcdf_names(names: Iterable[str]) -> dict[str, str]:
-    """A distinct legal name for each name; a legal one is kept."""
+    """Map each name to a distinct name that NetCDF allows. A legal name is kept."""
     legal = dict.fromkeys(names, "")
     taken = set(legal)
     for name in legal:
@@ -104,6 +113,7 @@ def _netcdf_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _netcdf_attribute(value: Any) -> Any:
+    """Return text and numbers as they are, and any other value as JSON."""
     if isinstance(value, str | os.PathLike):
         return str(value).encode(errors="replace").decode()
     plain = value.tolist() if hasattr(value, "tolist") else value
@@ -111,4 +121,8 @@ def _netcdf_attribute(value: Any) -> Any:
     if items and all(isinstance(item, int | float) for item in items):
         array = np.asarray(plain)
         return array.astype(np.int8) if array.dtype.kind == "b" else array
-    return json.dumps(plain, default=lambda item: getattr(item, "tolist", item.__str__)())
+    return json.dumps(plain, default=_json_value)
+
+
+def _json_value(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -46,7 +46,7 @@ def read_table(
         raise refuse(f"{file} is not a workbook, so it has no sheets", span, "remove 'sheet'")
     if data.startswith(_NETCDF):
         return read_netcdf(data, file, options)
-    text = decode(data, file, allow_strays=True)
+    text = decode(data, file, allow_few_controls=True)
     return (read_icartt if is_icartt(text) else read_delimited)(text, file, options)
 
 

@@ -1,12 +1,19 @@
-"""JSON as a tree with positions."""
+"""Read JSON as a tree of texts with positions, like that of a YAML file."""
 
 import json
 import re
 from pathlib import Path
 
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import Code, Span, refuse
 from kinetica.io.text import ODD_SPACES, read_text
-from kinetica.io.yaml.tree import Text, TreeBuilder, YamlMapping, YamlNode, YamlSequence, too_deep
+from kinetica.io.yaml.tree import (
+    Text,
+    TreeBuilder,
+    YamlMapping,
+    YamlNode,
+    YamlSequence,
+    nesting_error,
+)
 
 # An unclosed string or comment matches too, which keeps the scan linear.
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
@@ -16,7 +23,7 @@ _TOKEN = re.compile(rf"{_STRING}|[{{}}\[\]]|[^\s,:{{}}\[\]]+")
 
 
 def read_json(path: Path) -> YamlNode:
-    """A JSON file as a tree. Comments and trailing commas are allowed."""
+    """Return the tree of a JSON file. Comments and trailing commas are allowed."""
     file, source = str(path), read_text(path)
     lines = source.split("\n")
     text = _LAST_COMMA_OR_STRING.sub(_blank, _COMMENT_OR_STRING.sub(_blank, source))
@@ -40,6 +47,7 @@ def read_json(path: Path) -> YamlNode:
 
 
 def _blank(match: re.Match[str]) -> str:
+    """Keep a string, and replace any other match with spaces, so that positions stay put."""
     return match[1] or re.sub(".", " ", match[0])
 
 
@@ -59,6 +67,7 @@ def _check_syntax(text: str, lines: list[str], file: str) -> None:
             Span(file, error.lineno, error.colno, 1, lines[error.lineno - 1]),
             'JSON needs straight double quotes (") round keys and text, a comma between entries, '
             "every bracket closed, and UTF-8 as its encoding",
+            code=Code.SYNTAX,
         ) from None
     except RecursionError:
-        raise too_deep(Span(file)) from None
+        raise nesting_error(Span(file)) from None

@@ -1,13 +1,20 @@
-"""YAML as a tree of texts with positions. No scalar is ever interpreted."""
+"""Read YAML as a tree of texts with positions.
+
+Scalars stay as typed, so that the species NO does not become false, nor 12:30 a number.
+"""
 
 import re
 from pathlib import Path
 
 import yaml
 
-from kinetica.diagnostics import InputError, Span, refuse
+from kinetica.diagnostics import Code, InputError, Span, refuse
 from kinetica.io.text import DASHES, ODD_SPACES, read_text
-from kinetica.io.yaml.syntax_errors import QUOTE_INSIDE_BRACES, SPACE_AFTER_COLON, explain
+from kinetica.io.yaml.syntax_errors import (
+    QUOTE_INSIDE_BRACES,
+    SPACE_AFTER_COLON,
+    explain_syntax_error,
+)
 from kinetica.io.yaml.tree import (
     Text,
     TreeBuilder,
@@ -33,20 +40,21 @@ _CURLY_SINGLE = re.compile(r"((?:^|[:\-,\[{]) *+)[‘’‚]([^‘’‚'\n]*+)[
 
 
 def read_yaml(path: Path) -> YamlNode:
+    """Return the tree of a YAML file."""
     return parse_yaml(read_text(path), str(path))
 
 
 def parse_yaml(text: str, file: str) -> YamlNode:
-    """The tree of one YAML document; `file` names it in messages."""
+    """Return the tree of one YAML document; `file` names it in messages."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     tab = _TAB_INDENT.search(text)
     if tab is None:
-        return _Composer(text, file).compose()
+        return _YamlComposer(text, file).compose()
     # A tab's width is unknown, so every usual width that parses must give the same tree.
     trees, errors = [], []
     for width in _TAB_WIDTHS:
         try:
-            trees.append(_Composer(_expand_indents(text, width), file).compose())
+            trees.append(_YamlComposer(_expand_indents(text, width), file).compose())
         except InputError as error:
             errors.append(error)
     if trees and all(tree == trees[0] for tree in trees):
@@ -56,6 +64,7 @@ def parse_yaml(text: str, file: str) -> YamlNode:
         "tabs and spaces are mixed in the indentation, so the nesting is unclear",
         Span(file, row + 1, 1, len(tab[0]), text.split("\n")[row]),
         "indent with spaces only",
+        code=Code.AMBIGUOUS_INPUT,
     )
     if trees:
         raise mixed
@@ -67,7 +76,7 @@ def _expand_indents(text: str, width: int) -> str:
     return _TAB_INDENT.sub(lambda indent: indent[0].expandtabs(width), text)
 
 
-def _plain_structure(text: str) -> str:
+def _normalize_punctuation(text: str) -> str:
     """Undo what a word processor or a web page does to YAML's punctuation, keeping every column."""
     text = _UNPRINTABLE.sub("\ufffd", _ODD_SPACE.sub(" ", text))
     text = _CODE_FENCE.sub("", text)
@@ -77,11 +86,11 @@ def _plain_structure(text: str) -> str:
     return _CURLY_SINGLE.sub(r"\1'\2'", _CURLY_DOUBLE.sub(r'\1"\2"', text))
 
 
-class _Composer:
-    """Turns the parser's events into a tree, without recursion."""
+class _YamlComposer:
+    """A builder of a tree from the parser's events, which needs no recursion."""
 
     def __init__(self, text: str, file: str) -> None:
-        self._text = _plain_structure(text)
+        self._text = _normalize_punctuation(text)
         self._lines = self._text.split("\n")
         self._file = file
         self._builder = TreeBuilder()
@@ -95,66 +104,76 @@ class _Composer:
         try:
             for event in yaml.parse(self._text, Loader=_LOADER):
                 if isinstance(event, yaml.CollectionEndEvent):
-                    self._close()
+                    self._close_collection()
                 elif isinstance(event, yaml.NodeEvent):
                     if not self._open and _is_empty(event):
                         continue
                     if not self._open and has_content:
                         remedy = "remove the '---' line above, or split the file"
-                        raise refuse("a second YAML document starts here", self._at(event), remedy)
+                        raise refuse(
+                            "a second YAML document starts here",
+                            self._span_of(event),
+                            remedy,
+                            code=Code.SYNTAX,
+                        )
                     has_content = True
-                    self._node(event)
+                    self._add_node(event)
         except yaml.MarkedYAMLError as error:
-            raise explain(error, self._lines, self._file, self._in_flow) from None
+            raise explain_syntax_error(error, self._lines, self._file, self._in_flow) from None
+        except InputError:
+            raise
         except (yaml.YAMLError, ValueError) as error:
-            if isinstance(error, InputError):
-                raise
-            raise refuse(f"this is not valid YAML: {error}", Span(self._file)) from None
+            raise refuse(
+                f"this is not valid YAML: {error}", Span(self._file), code=Code.SYNTAX
+            ) from None
         return self._builder.finish()
 
     @property
     def _in_flow(self) -> bool:
         return bool(self._open and self._open[-1].flow_style)
 
-    def _at(self, event: yaml.Event, skip: int = 0, length: int = 1) -> Span:
+    def _span_of(self, event: yaml.Event, skip: int = 0, length: int = 1) -> Span:
         mark = event.start_mark
         assert mark is not None
         row = min(mark.line, len(self._lines) - 1)
         return Span(self._file, row + 1, mark.column + 1 + skip, length, self._lines[row])
 
-    def _node(self, event: yaml.NodeEvent) -> None:
+    def _add_node(self, event: yaml.NodeEvent) -> None:
         if tag := getattr(event, "tag", None):
             raise refuse(
                 f"YAML tags such as '{tag.replace('tag:yaml.org,2002:', '!!')}' are not allowed",
-                self._at(event),
+                self._span_of(event),
                 "remove the tag, or put quotes round text that starts with '!'",
+                code=Code.NOT_ALLOWED_HERE,
             )
         if isinstance(event, yaml.ScalarEvent):
-            self._scalar(event)
+            self._add_scalar(event)
         elif isinstance(event, yaml.CollectionStartEvent):
             kind = YamlMapping if isinstance(event, yaml.MappingStartEvent) else YamlSequence
-            self._builder.open(kind(span=self._at(event)))
+            self._builder.open(kind(span=self._span_of(event)))
             self._open.append(event)
             self._anchors.pop(event.anchor or "", None)
         else:
-            self._alias(event)
+            self._add_alias(event)
 
-    def _scalar(self, event: yaml.ScalarEvent) -> None:
+    def _add_scalar(self, event: yaml.ScalarEvent) -> None:
         text = Text(event.value, self._content_span(event))
         if self._in_flow and not event.style:
             self._check_not_cut_at_comma(text)
         is_null = not event.style and text in ("", "~", "null")
-        node = None if is_null and not (text and self._builder.wants_key) else text
+        is_key = bool(text) and self._builder.wants_key  # a key may be named 'null'
+        node = None if is_null and not is_key else text
         self._builder.add(node, text.span)
         self._previous = text
         if event.anchor:
             self._anchors[event.anchor] = node
 
     def _content_span(self, event: yaml.ScalarEvent) -> Span:
+        """Return the place of a scalar's text, after any anchor, quote or block indicator."""
         skip = 1 if event.style else 0
         if not event.anchor and event.style not in ("|", ">"):
-            return self._at(event, skip, max(1, len(event.value)))
-        start = self._at(event, len(event.anchor or "") + 1)
+            return self._span_of(event, skip, max(1, len(event.value)))
+        start = self._span_of(event, len(event.anchor or "") + 1)
         first = event.value.lstrip().partition("\n")[0]
         word = first.partition(" ")[0]
         last_row = event.end_mark.line if event.end_mark else 0
@@ -168,10 +187,10 @@ class _Composer:
         return start
 
     def _check_not_cut_at_comma(self, text: Text) -> None:
-        """YAML accepts {a: max(0, 1)} and {a: 1,5}, as two entries each."""
+        """Refuse {a: max(0, 1)} and {a: 1,5}, which YAML would accept as two entries each."""
         if text.count("(") > text.count(")"):
             message = f"'{text}' is cut short: YAML ends a value at a comma"
-            raise refuse(message, text.span, QUOTE_INSIDE_BRACES)
+            raise refuse(message, text.span, QUOTE_INSIDE_BRACES, code=Code.SYNTAX)
         key = self._previous
         if text or key is None or self._builder.wants_key:
             return
@@ -179,30 +198,39 @@ class _Composer:
         if ":" not in key.span.text[after : after + 80].partition(",")[0].partition("}")[0]:
             remedy = f"write 'name: value', with points as decimal marks; {QUOTE_INSIDE_BRACES}"
             raise refuse(
-                f"'{key}' has no value", key.span, SPACE_AFTER_COLON if ":" in key else remedy
+                f"'{key}' has no value",
+                key.span,
+                SPACE_AFTER_COLON if ":" in key else remedy,
+                code=Code.SYNTAX,
             )
 
-    def _close(self) -> None:
+    def _close_collection(self) -> None:
         node = self._builder.close()
         if isinstance(node, YamlMapping) and "<<" in node:
-            _merge(node)
+            _resolve_merge_key(node)
         if anchor := self._open.pop().anchor:
             self._anchors[anchor] = node
 
-    def _alias(self, event: yaml.NodeEvent) -> None:
+    def _add_alias(self, event: yaml.NodeEvent) -> None:
         name = event.anchor or ""
-        span = self._at(event, length=len(name) + 1)
+        span = self._span_of(event, length=len(name) + 1)
         if name not in self._anchors:
             if any(start.anchor == name for start in self._open):
-                raise refuse(f"the alias '*{name}' refers to itself", span, "remove the cycle")
+                raise refuse(
+                    f"the alias '*{name}' refers to itself",
+                    span,
+                    "remove the cycle",
+                    code=Code.CIRCULAR_DEFINITION,
+                )
             remedy = f"mark an earlier value with '&{name}', or put quotes round this text"
-            raise refuse(f"the alias '*{name}' has no anchor", span, remedy)
-        self._aliased += _size(self._anchors[name])
+            raise refuse(f"the alias '*{name}' has no anchor", span, remedy, code=Code.UNKNOWN_NAME)
+        self._aliased += _count_values(self._anchors[name])
         if self._aliased > MAX_ALIASED_VALUES:
             raise refuse(
                 f"aliases repeat too much: the limit is {MAX_ALIASED_VALUES:,} values",
                 span,
                 "use fewer aliases of aliases",
+                code=Code.LIMIT_EXCEEDED,
             )
         # A copy, so that overriding one use of an anchor leaves the others alone.
         add_data(self._builder, self._anchors[name], span)
@@ -213,15 +241,15 @@ def _is_empty(event: yaml.NodeEvent) -> bool:
     return isinstance(event, yaml.ScalarEvent) and not (event.value or event.style or event.tag)
 
 
-def _size(node: YamlNode) -> int:
+def _count_values(node: YamlNode) -> int:
     if isinstance(node, YamlMapping):
-        return 1 + sum(map(_size, node)) + sum(map(_size, node.values()))
+        return 1 + sum(map(_count_values, node)) + sum(map(_count_values, node.values()))
     if isinstance(node, YamlSequence):
-        return 1 + sum(map(_size, node))
+        return 1 + sum(map(_count_values, node))
     return 1 + len(node or "") // _CHARACTERS_PER_VALUE
 
 
-def _merge(node: YamlMapping) -> None:
+def _resolve_merge_key(node: YamlMapping) -> None:
     """Resolve '<<' where it stands. The mapping's own keys win, then the earliest source."""
     entries = list(node.items())
     own = set(node)
@@ -233,7 +261,9 @@ def _merge(node: YamlMapping) -> None:
         for source in value if isinstance(value, YamlSequence) else [value]:
             if not isinstance(source, YamlMapping):
                 remedy = "write '<<: *name', where '&name' marks a mapping"
-                raise refuse("only mappings can be merged", key.span, remedy)
+                raise refuse(
+                    "only mappings can be merged", key.span, remedy, code=Code.INVALID_VALUE
+                )
             for name in source:
                 if name not in own:
                     node.setdefault(name, source[name])

@@ -1,4 +1,4 @@
-"""Mappings, lists and texts that remember where they were written."""
+"""The nodes of a YAML or JSON document, which remember where they were written."""
 
 import datetime
 import os
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from kinetica.diagnostics import Findings, InputError, Span, refuse
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 
 MAX_DEPTH = 64
 MAX_VALUES = 2_000_000
@@ -25,7 +25,7 @@ class Text(str):
 
 
 class YamlMapping(dict[Any, Any]):
-    """A mapping from Text to nodes."""
+    """A mapping from Text to nodes, with the place where it starts."""
 
     def __init__(self, entries: Any = (), span: Span = _NOWHERE) -> None:
         super().__init__(entries)
@@ -33,7 +33,7 @@ class YamlMapping(dict[Any, Any]):
 
 
 class YamlSequence(list[Any]):
-    """A list of nodes."""
+    """A list of nodes, with the place where it starts."""
 
     def __init__(self, items: Iterable[Any] = (), span: Span = _NOWHERE) -> None:
         super().__init__(items)
@@ -44,58 +44,68 @@ YamlNode: TypeAlias = YamlMapping | YamlSequence | Text | None
 
 
 class DuplicateKeyError(InputError):
-    """`tree` has the last value of each, so that a reader can go on to find other mistakes."""
+    """A mapping repeats a key.
+
+    `tree` has the last value of each key, so that a reader can go on to find other mistakes.
+    """
 
     tree: YamlNode = None
 
 
-def too_deep(span: Span) -> InputError:
+def nesting_error(span: Span) -> InputError:
+    """Return the error for collections that are nested beyond the limit."""
     return refuse(
         f"the nesting is too deep: the limit is {MAX_DEPTH} levels",
         span,
         "look for brackets that are never closed, or data that contain themselves",
+        code=Code.LIMIT_EXCEEDED,
     )
 
 
 @dataclass
-class _Open:
+class _OpenCollection:
     """A collection that is still being filled."""
 
     node: YamlMapping | YamlSequence
     keys: dict[str, Text]
-    key: Text | None = None
+    key: Text | None = None  # the key that is waiting for its value
 
 
 class TreeBuilder:
-    """Assembles a tree from nodes in reading order, within the limits, refusing repeated keys."""
+    """A builder of a tree from nodes in reading order. It enforces limits and unique keys."""
 
     def __init__(self) -> None:
-        self._open: list[_Open] = []
+        self._open: list[_OpenCollection] = []
         self._root: YamlNode = None
         self._count = 0
         self._findings = Findings()
 
     @property
     def wants_key(self) -> bool:
+        """Whether the next node will be a key of a mapping."""
         top = self._open[-1] if self._open else None
         return top is not None and top.key is None and isinstance(top.node, YamlMapping)
 
     def open(self, node: YamlMapping | YamlSequence) -> None:
+        """Add an empty collection, which takes the following nodes until `close`."""
         if len(self._open) >= MAX_DEPTH:
-            raise too_deep(node.span)
+            raise nesting_error(node.span)
         self.add(node, node.span)
-        self._open.append(_Open(node, {}))
+        self._open.append(_OpenCollection(node, {}))
 
     def close(self) -> YamlMapping | YamlSequence:
+        """End the innermost collection, and return it."""
         return self._open.pop().node
 
     def add(self, node: YamlNode, span: Span) -> None:
+        """Add a node as the root, an item, a key or a value, whichever comes next."""
         self._count += 1
         if self._count > MAX_VALUES:
             raise refuse(
                 f"there are too many values: the limit is {MAX_VALUES:,}",
                 span,
                 "long series belong in a table",
+                code=Code.LIMIT_EXCEEDED,
             )
         if not self._open:
             self._root = node
@@ -110,6 +120,7 @@ class TreeBuilder:
             top.key = self._new_key(node, span, top.keys)
 
     def finish(self) -> YamlNode:
+        """Return the root, or raise a DuplicateKeyError that names every repeated key."""
         if repeats := self._findings.errors:
             error = DuplicateKeyError(*repeats)
             error.tree = self._root
@@ -123,19 +134,23 @@ class TreeBuilder:
                 span,
                 "write a species as NO, without brackets, and put quotes round any other key "
                 "that has brackets or braces",
+                code=Code.SYNTAX,
             )
         if node in keys:
             line = keys[node].span.line
             where = f": on line {line} and on line {span.line}" if line else ""
             self._findings.error(
-                f"the key '{node}' is repeated{where}", span, "keep one, or join their contents"
+                f"the key '{node}' is repeated{where}",
+                span,
+                "keep one, or join their contents",
+                code=Code.DUPLICATE,
             )
         keys.setdefault(node, node)
         return node
 
 
 def to_tree(value: Any, origin: str) -> YamlNode:
-    """Python data as the tree that the same data in a file would give."""
+    """Convert Python data to the tree that a file would give; `origin` names it in messages."""
     builder = TreeBuilder()
     add_data(builder, value, Span(origin))
     return builder.finish()
@@ -162,15 +177,15 @@ def add_data(builder: TreeBuilder, value: Any, span: Span) -> None:
     elif value is None or isinstance(value, Text):
         builder.add(value, span)
     else:
-        builder.add(Text(_spelling(value, span), span), span)
+        builder.add(Text(_scalar_text(value, span), span), span)
 
 
-def _spelling(value: Any, span: Span) -> str:
+def _scalar_text(value: Any, span: Span) -> str:
     match value:
         case bool():
             return "true" if value else "false"
         case int() if value.bit_length() > 1024:
-            raise refuse("a whole number is too large", span)
+            raise refuse("a whole number is too large", span, code=Code.OUT_OF_RANGE)
         case str() | int() | float():
             return str(value)
         case os.PathLike():
@@ -183,4 +198,5 @@ def _spelling(value: Any, span: Span) -> str:
         f"a value of type {type(value).__name__} cannot be used here",
         span,
         "give numbers, text such as '298 K', lists and dicts",
+        code=Code.INVALID_VALUE,
     )
