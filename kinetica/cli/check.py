@@ -33,11 +33,11 @@ def command(file: FileName, settings: Settings = None) -> None:
 
 
 def _fit_facts(assembly: "Assembly") -> dict[str, str]:
-    from kinetica.analysis.fitting.reading import read_fit
+    from kinetica.analysis.fitting.specification import read_fit_specification
 
     findings = Findings()
     try:
-        _, unknowns, measured = read_fit(assembly, findings)
+        _, unknowns, measured = read_fit_specification(assembly, findings)
     finally:
         print_warnings(findings.warnings)
     data = (f"{counted(len(series.rows), 'value')} of {series.output}" for series in measured)

@@ -42,16 +42,16 @@ def command(
 ) -> None:
     """Fit parameters to measurements, as the case's 'fit' section says."""
     from kinetica.analysis.fitting import posterior as sampling
-    from kinetica.analysis.fitting.fit import pose_with_warnings, solve
+    from kinetica.analysis.fitting.fit import set_up_fit, solve_fit
 
     check_output_path(output, ".json", "a fit")
     check_output_path(posterior, ".nc", "a posterior")
     check_plot_path(plot)
     if posterior:
         sampling.require_extra()
-    problem, starts = pose_with_warnings(load_model(case, settings), None, {})
+    problem, starts = set_up_fit(load_model(case, settings), None, {})
     with progress("fitting") as report:
-        result, curvature = solve(problem, starts, profile, report)
+        result, curvature = solve_fit(problem, starts, profile, report)
     _print(result)
     if output:
         result.save(output)

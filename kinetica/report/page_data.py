@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from kinetica.analysis.budgets.budget import budgets
 from kinetica.analysis.budgets.subjects import subject_weights
-from kinetica.analysis.fitting.fit import pose_with_warnings, solve
+from kinetica.analysis.fitting.fit import set_up_fit, solve_fit
 from kinetica.analysis.fitting.results import Fit
 from kinetica.analysis.sensitivity import Sensitivity, sensitivity
 from kinetica.diagnostics import Findings, InputError, InputWarning, suggest
@@ -50,7 +50,7 @@ def gather(case: Path, overrides: Mapping[str, str], focus: Sequence[str], stage
         fit, wanted = None, model._case.file.fit
         if wanted and wanted.data:
             with stage("fitting") as progress:
-                fit, _ = solve(*pose_with_warnings(model, None, {}), progress=progress)
+                fit, _ = solve_fit(*set_up_fit(model, None, {}), progress=progress)
         values = fit.values if fit else None
         with stage("solving") as progress:
             data = run_model(model, values, progress)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from kinetica.analysis.fitting.results import Comparison, Curve, Fit, Statistics
+from kinetica.analysis.fitting.results import Comparison, Curve, Fit, FitStatistics
 from kinetica.report.plotting.figures import rendered
 from kinetica.report.plotting.fit import fit_figure
 
@@ -25,7 +25,7 @@ COLUMN = Comparison(
 
 @pytest.mark.parametrize("residuals", ["absolute", "log"])
 def test_model_data_and_residuals_are_drawn_along_time_or_against_each_other(residuals):
-    statistics = Statistics(4, 1, 3, residuals, True, 4.0, 1.0, None, 1, 5)
+    statistics = FitStatistics(4, 1, 3, residuals, True, 4.0, 1.0, None, 1, 5)
     data = [COLUMN, replace(COLUMN, along=None, curves=[])]
     figure = fit_figure(Fit({}, True, [], [], {}, statistics, "1", {}, data))
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from kinetica.analysis.ensembles.batches import Batch, Solved
 from kinetica.analysis.ensembles.checkpoints import Checkpoints
+from kinetica.analysis.ensembles.dataset import to_dataset
 from kinetica.analysis.ensembles.executors import Cluster, Local, machines
-from kinetica.analysis.ensembles.labelling import to_dataset
 from kinetica.analysis.ensembles.members import Members, digest, from_table
 from kinetica.diagnostics import InputWarning, Span, refuse
 from kinetica.io.kin import format_mechanism

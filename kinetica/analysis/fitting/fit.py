@@ -6,7 +6,7 @@ from typing import Any
 
 from kinetica.analysis.fitting.identifiability import Curvature
 from kinetica.analysis.fitting.optimize import descend, scattered_starts
-from kinetica.analysis.fitting.problem import Problem, Trial
+from kinetica.analysis.fitting.problem import FitProblem, Trial
 from kinetica.analysis.fitting.results import Fit, Interval
 from kinetica.analysis.fitting.setup import pose
 from kinetica.analysis.fitting.uncertainty import appraise, profile_intervals
@@ -35,13 +35,13 @@ def fit(
     DataFrame, a Dataset or a dict of columns. `profile` adds profile-likelihood intervals.
     """
     changes = {"parameters": parameters, "residuals": residuals, "errors": errors, "starts": starts}
-    result, _ = solve(*pose_with_warnings(model, data, changes), profile)
+    result, _ = solve_fit(*set_up_fit(model, data, changes), profile)
     if not result.converged:
         warnings.warn(result.notes[0], RuntimeWarning, stacklevel=2)
     return result
 
 
-def pose_with_warnings(model: Model, data: Any, changes: Mapping[str, Any]) -> tuple[Problem, int]:
+def set_up_fit(model: Model, data: Any, changes: Mapping[str, Any]) -> tuple[FitProblem, int]:
     findings = Findings()
     try:
         return pose(model, data, changes, findings)
@@ -50,8 +50,8 @@ def pose_with_warnings(model: Model, data: Any, changes: Mapping[str, Any]) -> t
             warnings.warn(str(warning), InputWarning, stacklevel=3)
 
 
-def solve(
-    problem: Problem, starts: int, profile: bool = False, progress: Progress | None = None
+def solve_fit(
+    problem: FitProblem, starts: int, profile: bool = False, progress: Progress | None = None
 ) -> tuple[Fit, Curvature]:
     report = progress or (lambda fraction: None)
     share = starts / (starts + 4 * len(problem.unknowns) * profile)
@@ -72,7 +72,9 @@ def solve(
     return appraise(problem, minima, curvature, profiles), curvature
 
 
-def search(problem: Problem, starts: int, report: Progress) -> tuple[list[Trial | None], Curvature]:
+def search(
+    problem: FitProblem, starts: int, report: Progress
+) -> tuple[list[Trial | None], Curvature]:
     """Where each start led, and the shape of the problem at the best of them."""
     minima = []
     for start in [problem.start, *scattered_starts(problem, starts - 1)]:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from kinetica.analysis.fitting.combinations import STRIDE, name_combinations
-from kinetica.analysis.fitting.problem import Problem, Trial
+from kinetica.analysis.fitting.identifiable_combinations import STRIDE, name_combinations
+from kinetica.analysis.fitting.problem import FitProblem, Trial
 from kinetica.analysis.fitting.results import Combination
 
 _ON_BOUND = 1e-5  # in u
@@ -22,7 +22,7 @@ class Curvature:
     below the model's own accuracy marks a direction that no data of this kind could determine.
     """
 
-    def __init__(self, problem: Problem, best: Trial) -> None:
+    def __init__(self, problem: FitProblem, best: Trial) -> None:
         self._problem, self.best = problem, best
         low, high = problem.bounds
         self.side = np.where(

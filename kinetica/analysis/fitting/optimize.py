@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import least_squares
 
-from kinetica.analysis.fitting.problem import Problem, Trial
+from kinetica.analysis.fitting.problem import FitProblem, Trial
 
 _MAX_EVALUATIONS = 100  # and as many again for each unknown
 _PROFILE_STEPS = 24
@@ -15,7 +15,7 @@ _FARTHEST = 30.0  # in u: thirteen powers of ten, or thirty times the size
 
 
 def descend(
-    problem: Problem, start: np.ndarray, held: int | None = None, anchored: bool = False
+    problem: FitProblem, start: np.ndarray, held: int | None = None, anchored: bool = False
 ) -> Trial | None:
     """The nearest minimum, or the best point reached; None if the start cannot be evaluated.
 
@@ -71,7 +71,7 @@ def _anchored(jacobian: np.ndarray, accuracy: float) -> np.ndarray:
     return np.vstack([jacobian, (strengths < accuracy)[:, None] * directions * lengths])
 
 
-def scattered_starts(problem: Problem, count: int) -> np.ndarray:
+def scattered_starts(problem: FitProblem, count: int) -> np.ndarray:
     """A Latin hypercube within the bounds. An open end lies a hundredfold from the start."""
     low, high = problem.bounds
     start = problem.start
@@ -84,7 +84,7 @@ def scattered_starts(problem: Problem, count: int) -> np.ndarray:
 
 
 def profile_limit(
-    problem: Problem,
+    problem: FitProblem,
     best: Trial,
     index: int,
     step: float,

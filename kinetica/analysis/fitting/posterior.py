@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.analysis.fitting.fit import Parameters, Progress, pose_with_warnings, search
+from kinetica.analysis.fitting.fit import Parameters, Progress, search, set_up_fit
 from kinetica.analysis.fitting.identifiability import Curvature
-from kinetica.analysis.fitting.problem import Problem
+from kinetica.analysis.fitting.problem import FitProblem
 from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import refuse
 from kinetica.io.output import replacing
@@ -47,7 +47,7 @@ def sample_posterior(
     """
     require_extra()
     changes = {"parameters": parameters, "residuals": residuals, "errors": errors, "starts": starts}
-    problem, count = pose_with_warnings(model, data, changes)
+    problem, count = set_up_fit(model, data, changes)
     _, curvature = search(problem, count, lambda fraction: None)
     return sample(problem, curvature, draws, chains, seed)
 
@@ -59,7 +59,7 @@ def require_extra() -> None:
 
 
 def sample(
-    problem: Problem,
+    problem: FitProblem,
     curvature: Curvature,
     draws: int,
     chains: int,
@@ -101,7 +101,7 @@ def sample(
 class _Space:
     """Coordinates with no bounds, in which the posterior is roughly a standard normal one."""
 
-    def __init__(self, problem: Problem, curvature: Curvature) -> None:
+    def __init__(self, problem: FitProblem, curvature: Curvature) -> None:
         from numpyro.distributions import constraints, transforms
 
         best, (low, high) = curvature.best, problem.bounds
@@ -146,7 +146,7 @@ class _Space:
 
 
 def _labelled(
-    problem: Problem, x: np.ndarray, noise: np.ndarray, statistics: list[np.ndarray]
+    problem: FitProblem, x: np.ndarray, noise: np.ndarray, statistics: list[np.ndarray]
 ) -> "arviz.InferenceData":
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version

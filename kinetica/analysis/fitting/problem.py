@@ -8,8 +8,8 @@ import jax
 import numpy as np
 
 from kinetica.analysis.fitting.observations import Measured
+from kinetica.analysis.fitting.parameters import Unknown
 from kinetica.analysis.fitting.prediction import Predictor, Runs, has_succeeded
-from kinetica.analysis.fitting.unknowns import Unknown
 from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import InputError, refuse
 from kinetica.model.failures import SolverError
@@ -37,7 +37,7 @@ class Trial:
         return bool(np.isfinite(self.cost) and np.isfinite(self.jacobian).all())
 
 
-class Problem:
+class FitProblem:
     """The search moves u: ln(x) for an unknown on a log scale, and x over its size otherwise."""
 
     def __init__(

@@ -76,7 +76,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Statistics:
+class FitStatistics:
     observations: int
     experiments: int
     degrees_of_freedom: int
@@ -98,7 +98,7 @@ class Fit:
     notes: list[str]
     combinations: list[Combination]
     correlation: dict[str, dict[str, float | None]]
-    statistics: Statistics
+    statistics: FitStatistics
     kinetica_version: str
     case: dict[str, Any]
     data: list[Comparison]

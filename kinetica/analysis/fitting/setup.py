@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 from kinetica.analysis import probes
 from kinetica.analysis.fitting.observations import Measured, with_units
 from kinetica.analysis.fitting.prediction import Predictor
-from kinetica.analysis.fitting.problem import Problem
-from kinetica.analysis.fitting.reading import read_fit
+from kinetica.analysis.fitting.problem import FitProblem
+from kinetica.analysis.fitting.specification import read_fit_specification
 from kinetica.diagnostics import Findings
 from kinetica.model.model import Model
 
@@ -18,10 +18,10 @@ _LATEST: WeakKeyDictionary[Model, tuple[Any, Predictor]] = WeakKeyDictionary()
 
 def pose(
     model: Model, data: Any, changes: Mapping[str, Any], findings: Findings
-) -> tuple[Problem, int]:
+) -> tuple[FitProblem, int]:
     """The problem and the number of starts. `changes` replace keys of the section, unless None."""
     case, base = model._case, model._engine
-    spec, unknowns, measured = read_fit(base.assembly, findings, data, **changes)
+    spec, unknowns, measured = read_fit_specification(base.assembly, findings, data, **changes)
     predictor = _predictor(model, measured, [unknown.name for unknown in unknowns])
     units = {name: output.unit for name, output in predictor.engine.assembly.outputs.items()}
     measured = [with_units(series, units[series.output], spec.errors) for series in measured]
@@ -33,7 +33,7 @@ def pose(
             findings.warn(
                 message, case.tree["time"].span, "the fit runs on; check the unit of time"
             )
-    return Problem(predictor, measured, unknowns, spec.residuals), spec.starts
+    return FitProblem(predictor, measured, unknowns, spec.residuals), spec.starts
 
 
 def _predictor(model: Model, measured: Sequence[Measured], names: list[str]) -> Predictor:

@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from kinetica.analysis.fitting.comparisons import compare
+from kinetica.analysis.fitting.fitted_values import compare
 from kinetica.analysis.fitting.identifiability import Curvature
 from kinetica.analysis.fitting.optimize import profile_limit
-from kinetica.analysis.fitting.problem import Problem, Trial
+from kinetica.analysis.fitting.problem import FitProblem, Trial
 from kinetica.analysis.fitting.results import (
     Combination,
     Estimate,
     Fit,
+    FitStatistics,
     Interval,
-    Statistics,
     or_none,
 )
 from kinetica.version import __version__
@@ -25,7 +25,7 @@ _UPPER_TAIL = 0.975
 _UNLIKELY = 1e-3
 
 
-def quantile(problem: Problem, curvature: Curvature) -> float:
+def quantile(problem: FitProblem, curvature: Curvature) -> float:
     """How many standard errors a 95% interval reaches; more if the noise is itself estimated."""
     if problem.has_errors:
         return float(special.ndtri(_UPPER_TAIL))
@@ -33,7 +33,7 @@ def quantile(problem: Problem, curvature: Curvature) -> float:
 
 
 def profile_intervals(
-    problem: Problem, best: Trial, curvature: Curvature, seen: Callable[[Trial], None]
+    problem: FitProblem, best: Trial, curvature: Curvature, seen: Callable[[Trial], None]
 ) -> Iterator[Interval]:
     reach = quantile(problem, curvature)
     # Below the solver's own error, a rise in the cost means nothing.
@@ -49,7 +49,7 @@ def profile_intervals(
 
 
 def appraise(
-    problem: Problem,
+    problem: FitProblem,
     minima: Sequence[Trial | None],
     curvature: Curvature,
     profiles: Sequence[Interval] | None,
@@ -104,7 +104,7 @@ def appraise(
             name: dict(zip(names, map(or_none, row), strict=True))
             for name, row in zip(names, curvature.correlation, strict=True)
         },
-        statistics=Statistics(
+        statistics=FitStatistics(
             observations=len(best.residuals),
             experiments=problem.predictor.count,
             degrees_of_freedom=curvature.degrees_of_freedom,
@@ -122,7 +122,7 @@ def appraise(
     )
 
 
-def _explained(problem: Problem, best: Trial) -> float | None:
+def _explained(problem: FitProblem, best: Trial) -> float | None:
     values = np.log(problem.observed) if problem.kind == "log" else problem.observed
     spread = sum(
         np.sum((weights * (each - np.average(each, weights=weights**2))) ** 2)
@@ -178,7 +178,7 @@ def _on_limits(name: str, estimate: Estimate, side: int) -> Iterator[str]:
 
 
 def _on_starts(
-    problem: Problem, minima: Sequence[Trial | None], curvature: Curvature
+    problem: FitProblem, minima: Sequence[Trial | None], curvature: Curvature
 ) -> Iterator[str]:
     if len(minima) == 1:
         return
@@ -199,7 +199,7 @@ def _on_starts(
             return
 
 
-def _on_residuals(problem: Problem, curvature: Curvature) -> Iterator[str]:
+def _on_residuals(problem: FitProblem, curvature: Curvature) -> Iterator[str]:
     freedom, cost = curvature.degrees_of_freedom, curvature.best.cost
     if problem.mixes_units:
         yield (

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from kinetica.report.plotting.figures import COLOURS, label, styled, time_axis
 
 if TYPE_CHECKING:
-    from kinetica.analysis.fitting.results import Comparison, Fit, Statistics
+    from kinetica.analysis.fitting.results import Comparison, Fit, FitStatistics
 
 _COLUMNS, _MAX_PANELS = 3, 24
 _POINT: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
@@ -49,7 +49,7 @@ def _on_log_axes(axes: Axes, both: bool) -> None:
             axis.set_minor_formatter(NullFormatter())
 
 
-def _residual_label(statistics: "Statistics") -> str:
+def _residual_label(statistics: "FitStatistics") -> str:
     if statistics.has_errors:
         return "residual / error"
     return {"log": "ln(model / data)", "relative": "model / data − 1"}.get(

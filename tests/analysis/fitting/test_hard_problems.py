@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import kinetica
-from kinetica.analysis.fitting.problem import Problem
+from kinetica.analysis.fitting.problem import FitProblem
 
 TIMES = np.linspace(10, 300, 12)
 NAMES = ["k1", "k2", "k3", "k4", "k5", "unused"]
@@ -102,8 +102,10 @@ EXPLOSION = {"time": np.linspace(0.2, 1, 5), "A": 1e10 / (1 - 0.95 * np.linspace
 
 
 def test_a_failed_trial_is_a_rejected_step(explosive, monkeypatch):
-    trials, evaluate = [], Problem.at
-    monkeypatch.setattr(Problem, "at", lambda *given: trials.append(evaluate(*given)) or trials[-1])
+    trials, evaluate = [], FitProblem.at
+    monkeypatch.setattr(
+        FitProblem, "at", lambda *given: trials.append(evaluate(*given)) or trials[-1]
+    )
     fit = kinetica.fit(explosive, EXPLOSION, ["k"])
     assert None in trials
     assert fit.converged and fit.values["k"] == pytest.approx(0.95, rel=1e-5)

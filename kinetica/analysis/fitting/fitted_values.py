@@ -6,13 +6,13 @@ import numpy as np
 
 from kinetica.analysis.fitting.observations import Measured, distinct_rows
 from kinetica.analysis.fitting.prediction import Points, Predictor, Runs
-from kinetica.analysis.fitting.problem import Problem, Trial
+from kinetica.analysis.fitting.problem import FitProblem, Trial
 from kinetica.analysis.fitting.results import Comparison, Curve
 
 _MAX_CURVES = 7
 
 
-def compare(problem: Problem, best: Trial) -> list[Comparison]:
+def compare(problem: FitProblem, best: Trial) -> list[Comparison]:
     predictor, found = problem.predictor, []
     parts = problem.by_series(best.model), problem.by_series(best.residuals)
     for series, points, model, residuals in zip(

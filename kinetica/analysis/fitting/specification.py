@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from kinetica.analysis.fitting.column_mapping import assign_roles
 from kinetica.analysis.fitting.observations import Measured, read_observations
-from kinetica.analysis.fitting.unknowns import Unknown, read_unknowns
+from kinetica.analysis.fitting.parameters import Unknown, read_unknowns
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.case import Case
 from kinetica.case.schema import fit
@@ -26,7 +26,9 @@ class Request(NamedTuple):
     measured: list[Measured]
 
 
-def read_fit(assembly: Assembly, findings: Findings, data: Any = None, **changes: Any) -> Request:
+def read_fit_specification(
+    assembly: Assembly, findings: Findings, data: Any = None, **changes: Any
+) -> Request:
     """`data` and `changes` replace keys of the section, unless they are None."""
     case, inputs = assembly.case, NamedInputs(assembly)
     reading = ReadingContext(case.folder, findings, read_field, (), case.date, case.file.timezone)

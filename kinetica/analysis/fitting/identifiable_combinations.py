@@ -6,14 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from kinetica.analysis.fitting.problem import Problem, Trial
+from kinetica.analysis.fitting.problem import FitProblem, Trial
 from kinetica.analysis.fitting.results import Combination, or_none
 
 STRIDE = 0.3  # a relative step that is long enough to show how a valley bends
 
 
 def name_combinations(
-    problem: Problem,
+    problem: FitProblem,
     best: Trial,
     members: np.ndarray,
     gradients: np.ndarray,
@@ -48,7 +48,9 @@ def name_combinations(
     return found
 
 
-def _factors(problem: Problem, best: Trial, members: np.ndarray, valley: np.ndarray) -> np.ndarray:
+def _factors(
+    problem: FitProblem, best: Trial, members: np.ndarray, valley: np.ndarray
+) -> np.ndarray:
     """Which members enter as powers: all, none, or all but one, which is then in an exponent.
 
     At a single point k1*k2 looks like k1 + k2. A stride along the valley tells them apart.
