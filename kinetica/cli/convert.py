@@ -40,7 +40,7 @@ def command(
 
 
 def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) -> None:
-    from kinetica.io.kin_export import export
+    from kinetica.io.kin_export import export_kin
     from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
     from kinetica.io.output import replacing
 
@@ -56,7 +56,7 @@ def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) ->
         raise refuse("this would replace its own source", Span(str(target)), "choose another name")
     findings.add(mechanism.warnings)
     with replacing(target) as temporary:
-        temporary.write_text(export(mechanism, sources, findings), encoding="utf-8")
+        temporary.write_text(export_kin(mechanism, sources, findings), encoding="utf-8")
 
 
 def _convert_model(folder: Path, sources: list[Path], target: Path, findings: Findings) -> None:

@@ -1,11 +1,11 @@
-"""A mechanism of any format as the text of a .kin file."""
+"""Export a mechanism of any format as the text of a .kin file."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from textwrap import wrap
 
-from kinetica.diagnostics import Diagnostic, Findings
+from kinetica.diagnostics import Code, Findings
 from kinetica.io.kin import library
 from kinetica.io.kin.printer import format_mechanism
 from kinetica.mechanism.mechanism import Mechanism
@@ -15,26 +15,33 @@ CONVERTED = "Converted from"  # how the first comment starts
 _WIDTH = 98
 
 
-def comment(text: str, indent: str = "") -> list[str]:
-    """Lines of a comment, in a .kin or a YAML file, that no character in `text` can end."""
+def format_comment(text: str, indent: str = "") -> list[str]:
+    """Return `text` as wrapped comment lines for a .kin or YAML file.
+
+    Unprintable characters become spaces, so that none of them can end the comment.
+    """
     plain = "".join(c if c.isprintable() else " " for c in text)
     return [f"{indent}# {line}" for line in wrap(plain, _WIDTH - len(indent))]
 
 
-def export(mechanism: Mechanism, sources: Sequence[Path], findings: Findings) -> str:
-    """What could not be translated is listed at the top, and in `findings` as warnings."""
+def export_kin(mechanism: Mechanism, sources: Sequence[Path], findings: Findings) -> str:
+    """Return the mechanism as a .kin file, headed by its sources and the inputs that it needs.
+
+    Whatever could not be translated is listed in that heading, and in `findings` as warnings.
+    """
     names = ", ".join(source.name for source in sources)
-    lines = comment(f"{CONVERTED} {names}: see there for its authors and terms of use.")
+    lines = format_comment(f"{CONVERTED} {names}: see there for its authors and terms of use.")
     if needed := inputs(mechanism, library()):
-        lines += comment(f"The case supplies {', '.join(needed)}.")
+        lines += format_comment(f"The case supplies {', '.join(needed)}.")
     if rates := [name for name in photolyses(mechanism) if name not in mechanism.photolysis]:
-        lines += comment(f"The case supplies the photolysis rates {', '.join(rates)}.")
+        lines += format_comment(f"The case supplies the photolysis rates {', '.join(rates)}.")
     for part in mechanism.untranslated:
         place = f"{Path(part.span.file).name}:{part.span.line}: " if part.span else ""
-        lines += comment(f"NOT TRANSLATED: {place}{part.message}")
+        lines += format_comment(f"NOT TRANSLATED: {place}{part.message}")
     findings.add(replace(part, severity="warning") for part in mechanism.untranslated)
     if count := len(mechanism.untranslated):
-        message = f"the result is incomplete: {count} untranslated part{'s' * (count > 1)}"
+        noun = "part" if count == 1 else "parts"
+        message = f"the result is incomplete: {count} untranslated {noun}"
         remedy = "they are listed at the top of the .kin file; supply them there before a run"
-        findings.add([Diagnostic(message, None, remedy, "warning")])
+        findings.warn(message, None, remedy, code=Code.UNTRANSLATED)
     return "\n".join(lines) + "\n\n" + format_mechanism(mechanism)

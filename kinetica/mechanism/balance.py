@@ -1,14 +1,86 @@
-"""The conservation of atoms and charge."""
+"""Check that reactions conserve atoms and charge.
 
-from collections.abc import Iterable
+A reaction balances a quantity q (an element, or charge) if Σ ν_i q_i is the same for its
+reactants and its products. Here ν_i is a stoichiometric coefficient, and q_i is the amount of q
+in species i. A reaction in a liquid may also consume or release whole molecules of the solvent,
+water, without listing them.
+"""
 
-from kinetica.diagnostics import Findings
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from kinetica.diagnostics import Code, Findings
 from kinetica.mechanism.builtins import CHARGE
 from kinetica.mechanism.composition import format_atoms
 from kinetica.mechanism.mechanism import Mechanism, Reaction, StoichiometricTerm
 from kinetica.mechanism.phases import involves_liquid
 
 _TOLERANCE = 1e-9
+_WATER = {"H": 2, "O": 1}
+_MAX_FORMULAS_SHOWN = 12
+
+
+class _SideTotals(NamedTuple):
+    """The amount of one element, or of charge, on each side of a reaction."""
+
+    left: float
+    right: float
+
+    @property
+    def gain(self) -> float:
+        return self.right - self.left
+
+
+def check_balance(mechanism: Mechanism, reactions: Iterable[Reaction], findings: Findings) -> None:
+    """Report each reaction that does not balance what the mechanism's ``conserve`` lists.
+
+    An equilibrium that does not balance charge gets a warning even if charge is not listed.
+    """
+    if set(mechanism.conserved) - {CHARGE}:
+        _require_compositions(mechanism, findings)
+    unknown = {s.name for s in mechanism.species.values() if s.composition is None}
+    for reaction in reactions:
+        if mechanism.conserved:
+            terms = (*reaction.reactants, *reaction.products)
+            is_known = unknown.isdisjoint(term.species for term in terms)
+            checked = [name for name in mechanism.conserved if is_known or name == CHARGE]
+            if imbalances := _imbalances(mechanism, reaction, checked):
+                _report_imbalances(mechanism, reaction, imbalances, findings)
+        is_unchecked = reaction.arrow == "<=>" and CHARGE not in mechanism.conserved
+        if is_unchecked and _imbalances(mechanism, reaction, [CHARGE]):
+            findings.warn(
+                "the equilibrium does not balance charge",
+                reaction.span,
+                "add the missing ion; charge is the count of signs that end a name",
+                code=Code.UNBALANCED_REACTION,
+            )
+
+
+def _require_compositions(mechanism: Mechanism, findings: Findings) -> None:
+    for species in mechanism.species.values():
+        if species.composition is None:
+            findings.error(
+                f"'conserve' needs the composition of '{species.name}', whose name is no formula",
+                species.span,
+                f"state it, as in 'species {species.name} = C4H6O'",
+                code=Code.MISSING_VALUE,
+            )
+
+
+def _imbalances(
+    mechanism: Mechanism, reaction: Reaction, quantities: Iterable[str]
+) -> dict[str, _SideTotals]:
+    """Return the totals of those `quantities` that the reaction does not balance."""
+    totals = {
+        name: _SideTotals(
+            _total(mechanism, reaction.reactants, name),
+            _total(mechanism, reaction.products, name),
+        )
+        for name in quantities
+    }
+    if involves_liquid(mechanism, reaction) and _differs_by_water(totals):
+        totals = {name: sides for name, sides in totals.items() if name not in _WATER}
+    return {name: sides for name, sides in totals.items() if abs(sides.gain) > _TOLERANCE}
 
 
 def _total(mechanism: Mechanism, terms: Iterable[StoichiometricTerm], quantity: str) -> float:
@@ -16,75 +88,49 @@ def _total(mechanism: Mechanism, terms: Iterable[StoichiometricTerm], quantity: 
     for term in terms:
         if species := mechanism.species.get(term.species):
             atoms = species.composition or {}
-            each = species.charge if quantity == CHARGE else atoms.get(quantity, 0)
-            total += term.coefficient * each
+            amount = species.charge if quantity == CHARGE else atoms.get(quantity, 0)
+            total += term.coefficient * amount
     return total
 
 
-def _is_whole(number: float) -> bool:
-    return abs(number % 1 - 0.5) > 0.5 - _TOLERANCE
+def _differs_by_water(totals: Mapping[str, _SideTotals]) -> bool:
+    """Return whether a whole number of water molecules explains the gains in H and O."""
+    waters = [totals[atom].gain / count for atom, count in _WATER.items() if atom in totals]
+    return bool(waters) and _is_integer(waters[0]) and abs(waters[0] - waters[-1]) < _TOLERANCE
 
 
-def _imbalance(
-    mechanism: Mechanism, reaction: Reaction, quantities: Iterable[str]
-) -> dict[str, tuple[float, float]]:
-    """The amounts on the left and on the right, of whatever does not balance."""
-    sides = {
-        name: (
-            _total(mechanism, reaction.reactants, name),
-            _total(mechanism, reaction.products, name),
-        )
-        for name in quantities
-    }
-    if involves_liquid(mechanism, reaction):
-        waters = [(sides[e][1] - sides[e][0]) / n for e, n in (("H", 2), ("O", 1)) if e in sides]
-        if waters and _is_whole(waters[0]) and abs(waters[0] - waters[-1]) < _TOLERANCE:
-            sides = {name: amounts for name, amounts in sides.items() if name not in ("H", "O")}
-    return {name: (a, b) for name, (a, b) in sides.items() if abs(a - b) > _TOLERANCE}
+def _is_integer(number: float) -> bool:
+    fraction = number % 1
+    return min(fraction, 1 - fraction) < _TOLERANCE
 
 
-def _report(
+def _report_imbalances(
     mechanism: Mechanism,
     reaction: Reaction,
-    off: dict[str, tuple[float, float]],
+    imbalances: Mapping[str, _SideTotals],
     findings: Findings,
 ) -> None:
-    rows = [f"    {'':8}{'left':>8}{'right':>8}{'off by':>10}"]
-    rows += [f"    {name:8}{a:8g}{b:8g}{b - a:+10g}" for name, (a, b) in off.items()]
-    names = dict.fromkeys(term.species for term in (*reaction.reactants, *reaction.products))
-    species = [mechanism.species[name] for name in names if name in mechanism.species]
-    formulae = ((s.name, format_atoms(s.composition)) for s in species[:12])
-    read_as = ", ".join(f"{name} is {atoms}" for name, atoms in formulae if atoms not in name)
     remedy = "correct a yield or a composition, or add what is missing"
+    if formulas := _describe_formulas(mechanism, reaction):
+        remedy += f" ({formulas})"
+    rows = [f"    {'':8}{'left':>8}{'right':>8}{'off by':>10}"]
+    for name, sides in imbalances.items():
+        rows.append(f"    {name:8}{sides.left:8g}{sides.right:8g}{sides.gain:+10g}")
     findings.error(
-        f"the reaction does not balance {', '.join(off)}",
+        f"the reaction does not balance {', '.join(imbalances)}",
         reaction.span,
-        "\n".join([f"{remedy} ({read_as})" if read_as else remedy, *rows]),
+        "\n".join([remedy, *rows]),
+        code=Code.UNBALANCED_REACTION,
     )
 
 
-def _check_compositions(mechanism: Mechanism, findings: Findings) -> None:
-    for species in mechanism.species.values():
-        if species.composition is None:
-            findings.error(
-                f"'conserve' needs the composition of '{species.name}', whose name is no formula",
-                species.span,
-                f"state it, as in 'species {species.name} = C4H6O'",
-            )
-
-
-def check_balance(mechanism: Mechanism, reactions: Iterable[Reaction], findings: Findings) -> None:
-    if set(mechanism.conserved) - {CHARGE}:
-        _check_compositions(mechanism, findings)
-    unknown = {s.name for s in mechanism.species.values() if s.composition is None}
-    for reaction in reactions:
-        if mechanism.conserved:
-            terms = (*reaction.reactants, *reaction.products)
-            is_known = unknown.isdisjoint(term.species for term in terms)
-            checked = [name for name in mechanism.conserved if is_known or name == CHARGE]
-            if off := _imbalance(mechanism, reaction, checked):
-                _report(mechanism, reaction, off, findings)
-        is_unchecked = reaction.arrow == "<=>" and CHARGE not in mechanism.conserved
-        if is_unchecked and _imbalance(mechanism, reaction, [CHARGE]):
-            remedy = "add the missing ion; charge is the count of signs that end a name"
-            findings.warn("the equilibrium does not balance charge", reaction.span, remedy)
+def _describe_formulas(mechanism: Mechanism, reaction: Reaction) -> str:
+    """Return the formulas that the names do not show, as in "MACR is C4H6O"."""
+    names = dict.fromkeys(term.species for term in (*reaction.reactants, *reaction.products))
+    declared = [mechanism.species[name] for name in names if name in mechanism.species]
+    descriptions = []
+    for species in declared[:_MAX_FORMULAS_SHOWN]:
+        formula = format_atoms(species.composition)
+        if formula not in species.name:
+            descriptions.append(f"{species.name} is {formula}")
+    return ", ".join(descriptions)

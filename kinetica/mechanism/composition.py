@@ -1,15 +1,15 @@
-"""Formulae: the atoms and charge that a name or a stated composition stands for."""
+"""Chemical formulas: the atoms and charge that a name or a stated composition stands for."""
 
 import re
 from collections.abc import Mapping
 from decimal import Decimal
 
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import Code, Span, refuse
 from kinetica.frozen import FrozenDict
 from kinetica.mechanism.mechanism import GAS, Species
 
-UNKNOWN = "?"
-NO_ATOMS = "0"
+UNKNOWN = "?"  # the formula of a species whose atoms are not known
+NO_ATOMS = "0"  # the formula of a species without atoms, such as an electron
 
 # Standard atomic weights in g/mol, abridged to five digits or fewer.
 _NON_METALS = """
@@ -27,62 +27,72 @@ _METALS = """
 """
 
 
-def _weights(table: str) -> dict[str, float]:
+def _parse_weights(table: str) -> dict[str, float]:
     words = table.split()
     return dict(zip(words[::2], map(float, words[1::2]), strict=True))
 
 
-ATOMIC_WEIGHTS: Mapping[str, float] = FrozenDict(_weights(_NON_METALS + _METALS))
-_METAL_SYMBOLS = frozenset(_weights(_METALS))
+ATOMIC_WEIGHTS: Mapping[str, float] = FrozenDict(_parse_weights(_NON_METALS + _METALS))
+_METAL_SYMBOLS = frozenset(_parse_weights(_METALS))
 
-_PIECE = re.compile(r"\(|([A-Z][a-z]*|\))([0-9]{1,9}(?:\.[0-9]+)?)?")
+_FORMULA_TOKEN = re.compile(r"\(|([A-Z][a-z]*|\))([0-9]{1,9}(?:\.[0-9]+)?)?")
 # A phase, an electronic state or an oxidation state: (aq), (1D), (III).
 _SUFFIX = re.compile(r"(?:\((?:[a-z][a-z0-9_]*|[1-4][A-Z][a-z]*|I{1,3}|IV|VI{0,3})\)|\*)\Z")
-_DIGIT_AS_CHARGE = re.compile(r"([A-Z][a-z]?)([2-9])")
-_OXYANION_WITH_DIGIT = re.compile(r"(.*O[2-9])([2-4])")
+_DIGIT_AS_CHARGE = re.compile(r"([A-Z][a-z]?)([2-9])")  # the stem of Fe3+
+_OXYANION_WITH_DIGIT = re.compile(r"(.*O[2-9])([2-4])")  # the stem of SO42-
 _NUMBERED_CHARGE = re.compile(r"(.+)(?:-([1-4])|\(([1-4])-\))")  # SO4-2, SO4(2-)
 _MAX_ATOMS_IN_A_NAME = 99  # beyond this the digits are a serial number, as in C510O2
-_LONGEST_FORMULA = 200
+_MAX_FORMULA_LENGTH = 200
 
 
 def molar_mass(composition: Mapping[str, float]) -> float:
-    """The mass of a mole, in g."""
+    """Return the molar mass in g/mol."""
     if unknown := [element for element in composition if element not in ATOMIC_WEIGHTS]:
-        raise refuse(f"the atomic weight of '{unknown[0]}' is not known", remedy="give the mass")
+        raise refuse(
+            f"the atomic weight of '{unknown[0]}' is not known",
+            remedy="give the mass",
+            code=Code.MISSING_VALUE,
+        )
     return sum(ATOMIC_WEIGHTS[element] * count for element, count in composition.items())
 
 
 def parse_formula(formula: str) -> Mapping[str, float] | None:
-    """The atoms of a formula such as CH3C(O)OOH, or None if the text is not one."""
-    groups: list[dict[str, float]] = [{}]
+    """Return the atoms of a formula such as CH3C(O)OOH, or None if the text is not one."""
+    if len(formula) > _MAX_FORMULA_LENGTH:
+        return None
+    groups: list[dict[str, float]] = [{}]  # the whole formula, then each open bracket
     position = 0
-    while position < len(formula) <= _LONGEST_FORMULA:
-        piece = _PIECE.match(formula, position)
-        if piece is None or (piece[1] == ")" and len(groups) == 1):
+    while position < len(formula):
+        token = _FORMULA_TOKEN.match(formula, position)
+        if token is None or (token[1] == ")" and len(groups) == 1):
             return None
-        position = piece.end()
-        if piece[0] == "(":
+        position = token.end()
+        if token[0] == "(":
             groups.append({})
             continue
-        atoms = groups.pop() if piece[1] == ")" else {piece[1]: 1.0}
+        atoms = groups.pop() if token[1] == ")" else {token[1]: 1.0}
+        multiplier = float(token[2] or 1)
         for element, count in atoms.items():
-            groups[-1][element] = groups[-1].get(element, 0.0) + count * float(piece[2] or 1)
+            groups[-1][element] = groups[-1].get(element, 0.0) + count * multiplier
     return FrozenDict(groups[0]) if len(groups) == 1 and groups[0] else None
 
 
 def _split_charge(text: str) -> tuple[str, int | None]:
-    """The text without its suffixes and signs, and the charge if there are signs."""
+    """Return the text without its suffixes and signs, and its charge (None without signs)."""
     signs = ""
-    while len(text) <= _LONGEST_FORMULA:
+    while len(text) <= _MAX_FORMULA_LENGTH:
         stem = text.rstrip("+-")
         signs += text[len(stem) :]
         text = _SUFFIX.sub("", stem)
         if text == stem:
             break
-    return text, signs.count("+") - signs.count("-") if signs else None
+    if not signs:
+        return text, None
+    return text, signs.count("+") - signs.count("-")
 
 
-def _named_atoms(stem: str) -> Mapping[str, float] | None:
+def _atoms_from_name(stem: str) -> Mapping[str, float] | None:
+    """Return the atoms of a name that is a plausible formula of real elements, or else None."""
     atoms = parse_formula(stem)
     if atoms is None or stem == "O3P":  # an electronic state, not a phosphorus oxide
         return None
@@ -91,10 +101,13 @@ def _named_atoms(stem: str) -> Mapping[str, float] | None:
 
 
 def intended_ion(name: str, phase: str = GAS) -> str | None:
-    """For Fe3+ or SO42-, whose last digit is surely a charge, the formula: Fe+++ or SO4--."""
+    """Return the formula that is meant by a name whose last digit is surely a charge.
+
+    Fe3+ gives Fe+++, and SO42- gives SO4--. Any other name gives None.
+    """
     stem, charge = _split_charge(name)
     numbered = _NUMBERED_CHARGE.fullmatch(stem)
-    if numbered and phase != GAS and _named_atoms(numbered[1]):  # as a gas, C4H8-2 is an isomer
+    if numbered and phase != GAS and _atoms_from_name(numbered[1]):  # as a gas, C4H8-2 is an isomer
         return numbered[1] + "-" * int(numbered[2] or numbered[3])
     if charge not in (1, -1):
         return None
@@ -103,7 +116,7 @@ def intended_ion(name: str, phase: str = GAS) -> str | None:
     if lone and lone[1] in _METAL_SYMBOLS:
         return lone[1] + sign * int(lone[2])
     anion = _OXYANION_WITH_DIGIT.fullmatch(stem)
-    if anion and charge == -1 and _named_atoms(stem):
+    if anion and charge == -1 and _atoms_from_name(stem):
         return anion[1] + sign * int(anion[2])
     return None
 
@@ -111,10 +124,10 @@ def intended_ion(name: str, phase: str = GAS) -> str | None:
 def make_species(
     name: str, phase: str = GAS, formula: str | None = None, span: Span | None = None
 ) -> Species:
-    """A species with the atoms and charge of `formula`, or else of its name."""
+    """Return a species with the atoms and charge of `formula`, or else those of its name."""
     stem, charge = _split_charge(name)
     if formula is None:
-        atoms = None if intended_ion(name) else _named_atoms(stem)
+        atoms = None if intended_ion(name) else _atoms_from_name(stem)
         return Species(name, phase, atoms, charge or 0, span=span)
     stated, stated_charge = _split_charge(formula)
     atoms = FrozenDict({}) if stated == NO_ATOMS else parse_formula(stated)
@@ -123,16 +136,24 @@ def make_species(
             f"'{formula}' is not a formula",
             span,
             "write element symbols and counts, then a sign for each charge: C4H6O, Fe+++",
+            code=Code.INVALID_VALUE,
         )
-    if stated_charge is None and charge in (1, -1) and re.fullmatch(r".+[2-9]", stem):
-        is_digit_a_charge = atoms is not None and parse_formula(stem[:-1]) == atoms
-        stated_charge = charge * int(stem[-1]) if is_digit_a_charge else None
-    charge = charge if stated_charge is None else stated_charge
+    if stated_charge is not None:
+        charge = stated_charge
+    elif charge in (1, -1) and _ends_in_charge_number(stem, atoms):
+        charge *= int(stem[-1])
     return Species(name, phase, atoms, charge or 0, span=span)
 
 
+def _ends_in_charge_number(stem: str, atoms: Mapping[str, float] | None) -> bool:
+    """Return whether the last digit counts charges and not atoms, as in ``Fe3+ = Fe``."""
+    if atoms is None or not re.fullmatch(r".+[2-9]", stem):
+        return False
+    return parse_formula(stem[:-1]) == atoms
+
+
 def format_atoms(composition: Mapping[str, float] | None) -> str:
-    """A formula that reads back as exactly this composition."""
+    """Return a formula that reads back as exactly this composition."""
     if composition is None:
         return UNKNOWN
 
@@ -143,7 +164,7 @@ def format_atoms(composition: Mapping[str, float] | None) -> str:
 
 
 def stated_formula(species: Species) -> str | None:
-    """What a declaration has to state after the name; None where the name says it all."""
+    """Return the formula that the species' declaration needs, or None if its name is enough."""
     name, phase = species.name, species.phase
     if species == make_species(name, phase) and not intended_ion(name, phase):
         return None
@@ -151,4 +172,5 @@ def stated_formula(species: Species) -> str | None:
     if species.charge:
         return formula + ("+" if species.charge > 0 else "-") * abs(species.charge)
     # Signs that cancel overrule those that the name happens to end in.
-    return formula + ("+-" if _split_charge(name)[1] else "")
+    _, charge_of_name = _split_charge(name)
+    return formula + "+-" if charge_of_name else formula

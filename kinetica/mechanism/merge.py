@@ -1,4 +1,4 @@
-"""Several mechanisms as one: the files of an `include`, or a case's list."""
+"""Merge several mechanisms into one: the files of an ``include``, or those that a case lists."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -18,12 +18,13 @@ _KEEP_ONE = "keep one of them, or rename one"
 def report_conflict(
     what: str, first: Span | None, second: Span | None, findings: Findings, remedy: str = _KEEP_ONE
 ) -> None:
+    """Record the error that `what` is defined both at `first` and at `second`."""
     elsewhere = f"; the other is at {first}" if first else ""
     findings.error(f"{what} is defined twice{elsewhere}", second, remedy, code=Code.DUPLICATE)
 
 
 def reconcile_species(first: Species, second: Species) -> Species | None:
-    """The declaration that says more, or None if the two contradict each other."""
+    """Return the more informative of two declarations, or None if they contradict each other."""
     for vague, precise in ((second, first), (first, second)):
         if vague.is_implicit and not precise.is_implicit:
             return precise
@@ -40,33 +41,39 @@ def reconcile_species(first: Species, second: Species) -> Species | None:
     return second if first == by_name else first
 
 
-def _unite(
+def _merge_tables(
     what: str,
     tables: Iterable[Mapping[str, _Entry]],
     findings: Findings,
     reconcile: Callable[[Any, Any], _Entry | None] = lambda first, second: None,
     remedy: str = _KEEP_ONE,
 ) -> Mapping[str, _Entry]:
-    """One table from many. An entry of None is a placeholder that any other fills."""
-    united: dict[str, Any] = {}
+    """Return the union of the tables, and report each name that has two different entries.
+
+    An entry of None is a placeholder, which any other entry fills. `reconcile` may choose between
+    two entries; it returns None if it cannot.
+    """
+    merged: dict[str, Any] = {}
     for table in tables:
         for name, entry in table.items():
-            first = united.get(name)
-            if first is None or entry is None:
-                united[name] = entry if first is None else first
+            first = merged.get(name)
+            if first is None:
+                merged[name] = entry
+            elif entry is None:
+                continue
             elif (agreed := reconcile(first, entry)) is not None:
-                united[name] = agreed
+                merged[name] = agreed
             elif first != entry:
                 span = getattr(entry, "span", None)
                 report_conflict(f"{what} '{name}'", first.span, span, findings, remedy)
-    return FrozenDict(united)
+    return FrozenDict(merged)
 
 
-def _reactions(mechanisms: Sequence[Mechanism]) -> tuple[Reaction, ...]:
-    """All reactions; those of a file that two of the mechanisms include count once."""
+def _merge_reactions(mechanisms: Sequence[Mechanism]) -> tuple[Reaction, ...]:
+    """Return all reactions. Those of a file that two of the mechanisms include count once."""
     real_path = cache(os.path.realpath)
     reactions: list[Reaction] = []
-    earlier: dict[tuple[str, int, int], list[Reaction]] = {}
+    earlier: dict[tuple[str, int, int], list[Reaction]] = {}  # by file, line and column
     for mechanism in mechanisms:
         added = []
         for reaction in mechanism.reactions:
@@ -84,38 +91,46 @@ def _reactions(mechanisms: Sequence[Mechanism]) -> tuple[Reaction, ...]:
 
 
 def merge(mechanisms: Sequence[Mechanism], findings: Findings) -> Mechanism:
-    """Join mechanisms in order. A `param` or `let` of one replaces a `default` of another."""
+    """Merge mechanisms in order. A ``param`` or ``let`` replaces another's ``default``."""
     mechanisms = list(mechanisms)
     if len(mechanisms) == 1:
         return mechanisms[0]
-    parameters = _unite("the parameter", (m.parameters for m in mechanisms), findings)
-    definitions = _unite("the name", (m.definitions for m in mechanisms), findings)
+    parameters = _merge_tables("the parameter", (m.parameters for m in mechanisms), findings)
+    definitions = _merge_tables("the name", (m.definitions for m in mechanisms), findings)
     for name in parameters.keys() & definitions.keys():
         first, second = parameters[name].span, definitions[name].span
         report_conflict(f"the name '{name}'", first, second, findings)
 
-    def still_open(defaults: Mapping[str, Expression]) -> Mapping[str, Expression]:
-        return {n: v for n, v in defaults.items() if n not in parameters and n not in definitions}
+    def not_replaced(defaults: Mapping[str, Expression]) -> Mapping[str, Expression]:
+        return {
+            name: value
+            for name, value in defaults.items()
+            if name not in parameters and name not in definitions
+        }
 
     return Mechanism(
         name=" + ".join(dict.fromkeys(m.name for m in mechanisms if m.name)),
-        species=_unite("the species", (m.species for m in mechanisms), findings, reconcile_species),
-        reactions=_reactions(mechanisms),
-        phases=_unite("the phase", (m.phases for m in mechanisms), findings),
-        families=_unite("the family", (m.families for m in mechanisms), findings),
+        species=_merge_tables(
+            "the species", (m.species for m in mechanisms), findings, reconcile_species
+        ),
+        reactions=_merge_reactions(mechanisms),
+        phases=_merge_tables("the phase", (m.phases for m in mechanisms), findings),
+        families=_merge_tables("the family", (m.families for m in mechanisms), findings),
         conserved=tuple(dict.fromkeys(name for m in mechanisms for name in m.conserved)),
-        fixed=_unite("the fixed value of", (m.fixed for m in mechanisms), findings),
-        initial=_unite("the initial value of", (m.initial for m in mechanisms), findings),
+        fixed=_merge_tables("the fixed value of", (m.fixed for m in mechanisms), findings),
+        initial=_merge_tables("the initial value of", (m.initial for m in mechanisms), findings),
         parameters=parameters,
         definitions=definitions,
-        functions=_unite("the function", (m.functions for m in mechanisms), findings),
-        defaults=_unite(
+        functions=_merge_tables("the function", (m.functions for m in mechanisms), findings),
+        defaults=_merge_tables(
             "the default of",
-            (still_open(m.defaults) for m in mechanisms),
+            (not_replaced(m.defaults) for m in mechanisms),
             findings,
             remedy="a 'param' or 'let' replaces a default; another default does not",
         ),
-        photolysis=_unite("the photolysis rate", (m.photolysis for m in mechanisms), findings),
+        photolysis=_merge_tables(
+            "the photolysis rate", (m.photolysis for m in mechanisms), findings
+        ),
         untranslated=tuple(dict.fromkeys(d for m in mechanisms for d in m.untranslated)),
         warnings=tuple(dict.fromkeys(d for m in mechanisms for d in m.warnings)),
     )

@@ -1,29 +1,33 @@
-"""The phase that a species lives in, and the one that a reaction runs in."""
+"""The phases of species and reactions, and the dimension of a concentration in each phase."""
 
 from collections.abc import Iterable, Sequence
 
 from kinetica.mechanism.mechanism import GAS, Mechanism, Reaction, StoichiometricTerm
 from kinetica.units import LENGTH, MOLARITY, NUMBER_DENSITY, Dimension
 
-_CONCENTRATIONS = {GAS: NUMBER_DENSITY, "liquid": MOLARITY, "surface": LENGTH**-2}
+_CONCENTRATION_DIMENSIONS = {GAS: NUMBER_DENSITY, "liquid": MOLARITY, "surface": LENGTH**-2}
 
 
 def phase_of(mechanism: Mechanism, name: str) -> str:
-    """The phase of a species. The air, M, is a gas."""
+    """Return the phase of a species. The air, M, is a gas."""
     return mechanism.species[name].phase if name in mechanism.species else GAS
 
 
 def kind_of(mechanism: Mechanism, phase: str) -> str:
-    """One of gas, liquid and surface."""
+    """Return the kind of a phase: "gas", "liquid" or "surface"."""
     return mechanism.phases[phase].kind if phase in mechanism.phases else GAS
 
 
 def phase_dimension(mechanism: Mechanism, phase: str) -> Dimension:
-    return _CONCENTRATIONS[kind_of(mechanism, phase)]
+    """Return the dimension of a concentration in the phase."""
+    return _CONCENTRATION_DIMENSIONS[kind_of(mechanism, phase)]
 
 
 def concentration_dimension(mechanism: Mechanism, name: str) -> Dimension | None:
-    """The dimension of [name], or None if it is neither a species nor a family."""
+    """Return the dimension of ``[name]``, or None if it is neither a species nor a family.
+
+    A family whose members are in several phases is counted per volume of air, like a gas.
+    """
     if name in mechanism.species:
         return phase_dimension(mechanism, mechanism.species[name].phase)
     if name not in mechanism.families:
@@ -33,6 +37,7 @@ def concentration_dimension(mechanism: Mechanism, name: str) -> Dimension | None
 
 
 def condensed_phases(mechanism: Mechanism, terms: Iterable[StoichiometricTerm]) -> list[str]:
+    """Return the phases of the terms other than the gas, each once and in order."""
     phases = dict.fromkeys(phase_of(mechanism, term.species) for term in terms)
     return [phase for phase in phases if phase != GAS]
 
@@ -42,19 +47,24 @@ def running_phases(
     reactants: Sequence[StoichiometricTerm],
     products: Sequence[StoichiometricTerm],
 ) -> list[str]:
-    """The phase per whose volume or area a reaction runs. More than one is a mistake."""
+    """Return the phases per whose volume or area a reaction's rate is counted.
+
+    These are the condensed phases of its reactants, or of its products if it has no reactants,
+    or else the gas. A valid reaction has exactly one.
+    """
     return condensed_phases(mechanism, reactants or products) or [GAS]
 
 
 def is_dissolution(
     mechanism: Mechanism, gas: Sequence[StoichiometricTerm], condensed: Sequence[StoichiometricTerm]
 ) -> bool:
-    """Whether one side is a single gas, and the other holds no gas at all."""
+    """Return whether the side `gas` is one gas molecule, and the side `condensed` has no gas."""
     is_one_gas = len(gas) == 1 and gas[0].coefficient == 1 and not condensed_phases(mechanism, gas)
     phases = [phase_of(mechanism, term.species) for term in condensed]
     return is_one_gas and bool(phases) and GAS not in phases
 
 
 def involves_liquid(mechanism: Mechanism, reaction: Reaction) -> bool:
+    """Return whether any reactant or product is in a liquid phase."""
     phases = condensed_phases(mechanism, (*reaction.reactants, *reaction.products))
     return any(kind_of(mechanism, phase) == "liquid" for phase in phases)

@@ -14,7 +14,7 @@ from kinetica.io.atchem2.folder import Folder, number
 from kinetica.io.importing.completion import packaged
 from kinetica.io.kin import library
 from kinetica.io.kin.printer import format_expression, format_number
-from kinetica.io.kin_export import comment, export
+from kinetica.io.kin_export import export_kin, format_comment
 from kinetica.io.mechanisms import load_mechanism
 from kinetica.io.yaml.tree import Text
 from kinetica.mechanism.mechanism import Mechanism
@@ -48,7 +48,7 @@ def convert_model(top: Path, sources: Sequence[Path], target: Path, findings: Fi
             part()
     findings.raise_errors()
     target.mkdir()
-    text = export(model.mechanism, sources, findings)
+    text = export_kin(model.mechanism, sources, findings)
     (target / "mechanism.kin").write_text(text, encoding="utf-8")
     model.document.write(target, model.head(), _ORDER)
 
@@ -84,9 +84,11 @@ class _Model:
 
     def head(self) -> list[str]:
         name = self._folder.top.resolve().name
-        lines = comment(f"Converted from the AtChem2 model {name}.")
+        lines = format_comment(f"Converted from the AtChem2 model {name}.")
         if shown := [word for (word,) in self._folder.rows("outputSpecies.config", "NAME")]:
-            lines += comment(f"Results hold every species. AtChem2 wrote {', '.join(shown)}.")
+            lines += format_comment(
+                f"Results hold every species. AtChem2 wrote {', '.join(shown)}."
+            )
         lines += [f"title: {scalar(name)}", "mechanism: mechanism.kin"]
         lines += [f"date: {self._site.date.isoformat()} 00:00 UTC"]
         is_steady = all(self._environment.constant(name) for name in ("TEMP", "PRESS"))

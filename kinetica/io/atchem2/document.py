@@ -7,7 +7,7 @@ from pathlib import Path
 
 from kinetica.diagnostics import Findings
 from kinetica.io.importing.naming import Namer, identifier
-from kinetica.io.kin_export import comment
+from kinetica.io.kin_export import format_comment
 from kinetica.io.output import write_csv
 from kinetica.io.tables.series import Samples
 
@@ -32,7 +32,7 @@ class Document:
         self.sections.setdefault(section, []).append(f"  {scalar(key)}: {value}")
 
     def remark(self, section: str, text: str) -> None:
-        self.sections.setdefault(section, []).extend(comment(text, "  "))
+        self.sections.setdefault(section, []).extend(format_comment(text, "  "))
 
     def series(self, name: str, samples: Samples, unit: str | None, is_stepwise: bool) -> str:
         """The value that names a new table."""
