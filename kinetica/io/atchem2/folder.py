@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kinetica.diagnostics import Findings, Span, refuse
-from kinetica.io.kin.syntax import read_number
+from kinetica.io.kin.parser import read_number
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.series import Samples, read_series
 from kinetica.io.text import plain_characters, read_text

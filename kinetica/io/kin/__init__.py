@@ -1,4 +1,4 @@
-"""The mechanism language: reading it, printing it, and its library of rate laws."""
+"""The .kin mechanism language: its reader, its printer and its library of rate laws."""
 
 from kinetica.io.kin.printer import format_equation, format_expression, format_mechanism
 from kinetica.io.kin.rate_laws import library

@@ -1,10 +1,10 @@
-"""How names are spelled: plainly where that is unambiguous, else between quotes."""
+"""Read and write names. A name is quoted only where its plain spelling would be ambiguous."""
 
 import json
 import re
 
-from kinetica.diagnostics import Span, refuse
-from kinetica.io.kin.pasted import plain_name
+from kinetica.diagnostics import Code, Span, refuse
+from kinetica.io.kin.typography import normalize_name
 
 _LETTER = r"[^\W\d]"
 _SPECIES = re.compile(rf"\(*{_LETTER}[\w().'*·•-]*\+*(?:\([a-z]\w*\))?")
@@ -12,7 +12,7 @@ _LABEL = re.compile(r"\w[\w.'-]*")
 _IDENTIFIER = re.compile(rf"(?!(?:and|or|not)\Z){_LETTER}\w*(?:@{_LETTER}\w*)?")
 _PHOTOLYSIS = re.compile(r"(?:[\w.+-]|\(\w*\))+")
 _GLUED_COEFFICIENT = re.compile(rf"([0-9]*\.?[0-9]+|[0-9]+\.)\*?({_LETTER}.*)")
-_LONGEST_NAME = 200
+_MAX_NAME_LENGTH = 200
 
 
 def _is_plain_species(name: str) -> bool:
@@ -20,28 +20,41 @@ def _is_plain_species(name: str) -> bool:
 
 
 def unquote(text: str, span: Span | None) -> str:
+    """Return the value of a quoted string, whose escapes are those of JSON."""
     try:
         value = str(json.loads(text, strict=False))
-        value.encode()
+        value.encode()  # refuses a lone surrogate, which an escape can produce
     except ValueError:
         remedy = "close the quotes, and write a backslash as \\\\ or a path with /"
-        raise refuse(f"cannot read the quoted text {text[:40]}", span, remedy) from None
+        raise refuse(
+            f"cannot read the quoted text {text[:40]}", span, remedy, code=Code.SYNTAX
+        ) from None
     return value
 
 
 def quote(text: str) -> str:
+    """Return the quoted string that `unquote` reads as `text`."""
     return json.dumps(text, ensure_ascii=not text.isprintable())
 
 
 def read_species(word: str, span: Span | None) -> str:
-    """The species that one word names."""
-    if len(word) > _LONGEST_NAME:
-        raise refuse(f"a name may have at most {_LONGEST_NAME} characters", span, "shorten it")
+    """Return the name of the species that one word, plain or quoted, stands for."""
+    if len(word) > _MAX_NAME_LENGTH:
+        raise refuse(
+            f"a name may have at most {_MAX_NAME_LENGTH} characters",
+            span,
+            "shorten it",
+            code=Code.LIMIT_EXCEEDED,
+        )
     if word.startswith('"') and word != '""':
         return unquote(word, span)
-    name = plain_name(word)
+    name = normalize_name(word)
     if _is_plain_species(name):
         return name
+    raise refuse(f"'{word}' is not a species name", span, _species_remedy(name), code=Code.SYNTAX)
+
+
+def _species_remedy(name: str) -> str:
     if glued := _GLUED_COEFFICIENT.fullmatch(name):
         remedy = (
             f"put a space after a coefficient, as in '{glued[1]} {glued[2]}';"
@@ -58,37 +71,43 @@ def read_species(word: str, span: Span | None) -> str:
         remedy = "square brackets are for concentrations in expressions; leave them out here"
     else:
         remedy = 'start with a letter, or put an unusual name in quotes, as in "1,3-butadiene"'
-    raise refuse(f"'{word}' is not a species name", span, remedy)
+    return remedy
 
 
 def read_label(word: str, span: Span | None) -> str:
+    """Return the reaction label that one word, plain or quoted, stands for."""
     if word.startswith('"'):
         return unquote(word, span)
     if not _LABEL.fullmatch(word):
         remedy = "a label is one word, as in 'R1: A -> B : k'; put any other in quotes"
-        raise refuse(f"'{word[:40]}' is not a label", span, remedy)
+        raise refuse(f"'{word[:40]}' is not a label", span, remedy, code=Code.SYNTAX)
     return word
 
 
 def read_identifier(word: str) -> str:
-    return word[1:-1] if word.startswith("`") else plain_name(word)
+    """Return the name of a value, function or phase, which may be written in backticks."""
+    return word[1:-1] if word.startswith("`") else normalize_name(word)
 
 
-def _quoted_unless(is_plain: object, name: str) -> str:
+def _quoted_unless(is_plain: bool, name: str) -> str:
     return name if is_plain and name.isascii() else quote(name)
 
 
-def spell_species(name: str) -> str:
+def format_species(name: str) -> str:
+    """Return the name of a species or family, in quotes if it needs them."""
     return _quoted_unless(_is_plain_species(name) and name != "in", name)
 
 
-def spell_label(label: str) -> str:
-    return _quoted_unless(_LABEL.fullmatch(label), label)
+def format_label(label: str) -> str:
+    """Return a reaction's label, in quotes if it needs them."""
+    return _quoted_unless(bool(_LABEL.fullmatch(label)), label)
 
 
-def spell_photolysis(name: str) -> str:
-    return f"j({_quoted_unless(_PHOTOLYSIS.fullmatch(name), name)})"
+def format_photolysis(name: str) -> str:
+    """Return ``j(name)``, with the name in quotes if it needs them."""
+    return f"j({_quoted_unless(bool(_PHOTOLYSIS.fullmatch(name)), name)})"
 
 
-def spell_identifier(name: str) -> str:
-    return name if _IDENTIFIER.fullmatch(name) and plain_name(name) == name else f"`{name}`"
+def format_identifier(name: str) -> str:
+    """Return the name of a value, function or phase, in backticks if it needs them."""
+    return name if _IDENTIFIER.fullmatch(name) and normalize_name(name) == name else f"`{name}`"

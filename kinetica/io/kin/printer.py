@@ -1,7 +1,9 @@
-"""Expressions, reactions and mechanisms as text that reads back equal."""
+"""Print expressions, reactions and mechanisms as .kin text that reads back as the same thing."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 from kinetica.expressions.tree import (
     Call,
@@ -16,11 +18,11 @@ from kinetica.expressions.tree import (
     Sum,
 )
 from kinetica.io.kin.names import (
+    format_identifier,
+    format_label,
+    format_photolysis,
+    format_species,
     quote,
-    spell_identifier,
-    spell_label,
-    spell_photolysis,
-    spell_species,
 )
 from kinetica.mechanism.builtins import LIGHT
 from kinetica.mechanism.composition import stated_formula
@@ -34,12 +36,22 @@ from kinetica.mechanism.mechanism import (
 )
 
 _WIDTH = 100
-_WIDEST_ALIGNED = 56
+# Longer equations and labels do not widen the columns of the other reactions.
+_WIDEST_ALIGNED_EQUATION = 56
+_WIDEST_ALIGNED_LABEL = 16
+# Operator precedence, from the loosest precedence to the tightest, as in grammar.lark.
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(9)
 
 
+class _Formatted(NamedTuple):
+    """The text of an expression, and the precedence of its outermost operator."""
+
+    text: str
+    precedence: int
+
+
 def format_number(value: float) -> str:
-    """The shortest digits that read back as exactly this number."""
+    """Return the shortest text that reads back as exactly this number."""
     plain = repr(float(value)).removesuffix(".0")
     if value != 0 and not 1e-3 <= abs(value) < 1e5:
         for digits in range(17):
@@ -51,68 +63,85 @@ def format_number(value: float) -> str:
     return plain
 
 
-def _within(expression: Expression, loosest: int) -> str:
-    text, binding = _format(expression)
-    return text if binding >= loosest else f"({text})"
+def _operand(expression: Expression, loosest: int) -> str:
+    """Return the text of an operand, in brackets if its precedence is below `loosest`."""
+    text, precedence = _format(expression)
+    return text if precedence >= loosest else f"({text})"
 
 
-def _format_sum(terms: Sequence[tuple[int, Expression]]) -> tuple[str, int]:
-    (sign, first), *rest = terms
-    if sign < 0:
-        # Without brackets the sign would become part of a literal.
-        is_literal = isinstance(first, Number)
-        text = f"-({format_expression(first)})" if is_literal else "-" + _within(first, _POWER)
+def _format_sum(terms: Sequence[tuple[int, Expression]]) -> _Formatted:
+    (first_sign, first), *rest = terms
+    if first_sign > 0:
+        text = _operand(first, _ATOM if isinstance(first, Sum) else _PRODUCT)
+    elif isinstance(first, Number):
+        # Without brackets the sign would become part of the literal.
+        text = f"-({format_expression(first)})"
     else:
-        text = _within(first, _ATOM if isinstance(first, Sum) else _PRODUCT)
-    tail = "".join(f" {'+' if s > 0 else '-'} {_within(term, _PRODUCT)}" for s, term in rest)
-    return text + tail, _SUM if rest else _SIGNED
+        text = "-" + _operand(first, _POWER)
+    pieces = [text]
+    for sign, term in rest:
+        pieces += ["+" if sign > 0 else "-", _operand(term, _PRODUCT)]
+    return _Formatted(" ".join(pieces), _SUM if rest else _SIGNED)
 
 
-def _format_operation(operator: str, operands: Sequence[Expression]) -> tuple[str, int]:
+def _format_product(factors: Sequence[tuple[int, Expression]]) -> _Formatted:
+    (first_power, first), *rest = factors
+    pieces = [] if first_power > 0 else ["1", "/"]
+    pieces.append(_operand(first, _SIGNED))
+    for power, factor in rest:
+        pieces += ["*" if power > 0 else "/", _operand(factor, _SIGNED)]
+    return _Formatted(" ".join(pieces), _PRODUCT)
+
+
+def _format_operation(operator: str, operands: Sequence[Expression]) -> _Formatted:
     if operator == "not":
-        return f"not {_within(operands[0], _NOT)}", _NOT
+        return _Formatted(f"not {_operand(operands[0], _NOT)}", _NOT)
     left, right = operands
     if operator == "**":
-        return f"{_within(left, _ATOM)}**{_within(right, _SIGNED)}", _POWER
+        return _Formatted(f"{_operand(left, _ATOM)}**{_operand(right, _SIGNED)}", _POWER)
     if operator in ("and", "or"):
-        binding = _AND if operator == "and" else _OR
-        return f"{_within(left, binding)} {operator} {_within(right, binding + 1)}", binding
-    return f"{_within(left, _SUM)} {operator} {_within(right, _SUM)}", _COMPARISON
+        precedence = _AND if operator == "and" else _OR
+        text = f"{_operand(left, precedence)} {operator} {_operand(right, precedence + 1)}"
+        return _Formatted(text, precedence)
+    return _Formatted(f"{_operand(left, _SUM)} {operator} {_operand(right, _SUM)}", _COMPARISON)
 
 
-def _format(expression: Expression) -> tuple[str, int]:
-    """The text, and how tightly its outermost operator binds."""
+def _format_concentration(name: str) -> str:
+    species, _, phase = name.rpartition("@")
+    if species and phase.isidentifier():
+        return f"[{format_species(species)}@{phase}]"
+    return f"[{format_species(name)}]"
+
+
+def _format(expression: Expression) -> _Formatted:
     match expression:
         case Number(value, unit):
             text = format_number(value) + (f" {{{unit}}}" if unit else "")
-            return text, _SIGNED if text.startswith("-") else _ATOM
+            return _Formatted(text, _SIGNED if text.startswith("-") else _ATOM)
         case Name(name):
-            return spell_identifier(name), _ATOM
+            return _Formatted(format_identifier(name), _ATOM)
         case Concentration(name):
-            species, at, phase = name.rpartition("@")
-            if not (species and phase.isidentifier()):
-                species, at, phase = name, "", ""
-            return f"[{spell_species(species)}{at}{phase}]", _ATOM
+            return _Formatted(_format_concentration(name), _ATOM)
         case Photolysis(name):
-            return spell_photolysis(name), _ATOM
+            return _Formatted(format_photolysis(name), _ATOM)
         case Sum(terms):
             return _format_sum(terms)
         case Product(factors):
-            text = "".join(f" {'*' if s > 0 else '/'} {_within(f, _SIGNED)}" for s, f in factors)
-            return text[3:] if factors[0][0] > 0 else "1" + text, _PRODUCT
+            return _format_product(factors)
         case Operation(operator, operands):
             return _format_operation(operator, operands)
         case Call(function, arguments, keywords):
             given = [format_expression(argument) for argument in arguments]
-            given += [_assignment(spell_identifier(name), value) for name, value in keywords]
-            return f"{spell_identifier(function)}({', '.join(given)})", _ATOM
+            given += [_assignment(format_identifier(name), value) for name, value in keywords]
+            return _Formatted(f"{format_identifier(function)}({', '.join(given)})", _ATOM)
         case Series(along, knots):
-            return f"<{len(knots)} values measured along {along}>", _ATOM
+            return _Formatted(f"<{len(knots)} values measured along {along}>", _ATOM)
     raise TypeError(f"not an expression: {expression!r}")
 
 
 def format_expression(expression: Expression) -> str:
-    return _format(expression)[0]
+    """Return the expression as text, with the brackets that preserve its structure."""
+    return _format(expression).text
 
 
 def _assignment(name: str, value: Expression | None) -> str:
@@ -124,33 +153,37 @@ def _format_terms(terms: Iterable[StoichiometricTerm]) -> str:
     for term in terms:
         size = abs(term.coefficient)
         words.append("-" if term.coefficient < 0 else "+")
-        words += [format_number(size)] if size != 1 else []
-        words.append(spell_species(term.species))
+        if size != 1:
+            words.append(format_number(size))
+        words.append(format_species(term.species))
     return " ".join(words).removeprefix("+ ")
 
 
 def format_equation(reaction: Reaction) -> str:
-    """The two sides and the arrow, without label or coefficients."""
-    left = _format_terms(
-        [*reaction.reactants, *([StoichiometricTerm(LIGHT)] if reaction.needs_light else [])]
-    )
-    return f"{left} {reaction.arrow} {_format_terms(reaction.products)}".strip()
+    """Return a reaction's two sides and arrow, without its label or rate coefficients."""
+    reactants = list(reaction.reactants)
+    if reaction.needs_light:
+        reactants.append(StoichiometricTerm(LIGHT))
+    return f"{_format_terms(reactants)} {reaction.arrow} {_format_terms(reaction.products)}".strip()
 
 
 def _reaction_lines(reactions: Sequence[Reaction]) -> Iterator[str]:
-    labels = ["" if r.label is None else f"{spell_label(r.label)}: " for r in reactions]
-    label_width = max((len(label) for label in labels if len(label) <= 16), default=0)
+    labels = ["" if r.label is None else f"{format_label(r.label)}: " for r in reactions]
+    label_width = max(
+        (len(label) for label in labels if len(label) <= _WIDEST_ALIGNED_LABEL), default=0
+    )
     heads = [
         label.ljust(label_width) + format_equation(reaction)
         for label, reaction in zip(labels, reactions, strict=True)
     ]
-    width = max((len(head) for head in heads if len(head) <= _WIDEST_ALIGNED), default=0)
+    width = max((len(head) for head in heads if len(head) <= _WIDEST_ALIGNED_EQUATION), default=0)
     for head, reaction in zip(heads, reactions, strict=True):
         coefficients = ", ".join(map(format_expression, reaction.coefficients))
         yield f"{head.ljust(width)} : {'rate = ' if reaction.is_whole_rate else ''}{coefficients}"
 
 
-def _wrapped(pieces: Iterable[str], continuation: str) -> Iterator[str]:
+def _wrap(pieces: Iterable[str], continuation: str) -> Iterator[str]:
+    """Join the pieces into lines. Each line after the first starts with `continuation`."""
     line = ""
     for piece in pieces:
         if line and len(line) + len(piece) > _WIDTH:
@@ -162,44 +195,44 @@ def _wrapped(pieces: Iterable[str], continuation: str) -> Iterator[str]:
 
 def _species_lines(species: Iterable[Species]) -> Iterator[str]:
     for phase, members in groupby(species, key=lambda member: member.phase):
-        opening = "species " if phase == GAS else f"species in {spell_identifier(phase)}: "
-        formulae = ((spell_species(member.name), stated_formula(member)) for member in members)
+        opening = "species " if phase == GAS else f"species in {format_identifier(phase)}: "
+        formulas = ((format_species(member.name), stated_formula(member)) for member in members)
         entries = [
-            f"{name} = {formula}, " if formula else f"{name}, " for name, formula in formulae
+            f"{name} = {formula}, " if formula else f"{name}, " for name, formula in formulas
         ]
-        for line in _wrapped([opening + entries[0], *entries[1:]], opening):
+        for line in _wrap([opening + entries[0], *entries[1:]], opening):
             yield line.removesuffix(",")
 
 
 def _definition_lines(name: str, value: Expression) -> Iterator[str]:
-    """A `let`, with a long sum of concentrations wrapped after its plus signs."""
-    text = "let " + _assignment(spell_identifier(name), value)
+    """Return the lines of a ``let``. A long sum of concentrations wraps after its plus signs."""
+    text = "let " + _assignment(format_identifier(name), value)
     if '"' in text or "`" in text:
         return iter([text])
-    return _wrapped(text.replace("] + ", "] + \0").split("\0"), "    ")
+    return _wrap(re.split(r"(?<=\] \+ )", text), "    ")
 
 
 def _function_line(function: Function) -> str:
     defaults = dict(function.defaults)
-    formals = (_assignment(spell_identifier(a), defaults.get(a)) for a in function.arguments)
-    head = f"func {spell_identifier(function.name)}({', '.join(formals)})"
+    formals = (_assignment(format_identifier(a), defaults.get(a)) for a in function.arguments)
+    head = f"func {format_identifier(function.name)}({', '.join(formals)})"
     return _assignment(head, function.body)
 
 
 def format_mechanism(mechanism: Mechanism) -> str:
-    """The mechanism as one .kin file."""
+    """Return the mechanism as the text of one .kin file."""
     m = mechanism
     sections: list[Iterable[str]] = [
         [f"mechanism {quote(m.name)}"] if m.name else [],
-        [f"phase {spell_identifier(name)}: {phase.kind}" for name, phase in m.phases.items()],
+        [f"phase {format_identifier(name)}: {phase.kind}" for name, phase in m.phases.items()],
         _species_lines(m.species.values()),
-        [f"family {spell_species(n)} = {_format_terms(f.members)}" for n, f in m.families.items()],
+        [f"family {format_species(n)} = {_format_terms(f.members)}" for n, f in m.families.items()],
         [f"conserve {', '.join(m.conserved)}"] if m.conserved else [],
-        ["fixed " + _assignment(spell_species(n), v) for n, v in m.fixed.items()],
-        ["initial " + _assignment(spell_species(n), v) for n, v in m.initial.items()],
-        ["param " + _assignment(spell_identifier(n), v) for n, v in m.parameters.items()],
-        ["default " + _assignment(spell_identifier(n), v) for n, v in m.defaults.items()],
-        ["default " + _assignment(spell_photolysis(n), v) for n, v in m.photolysis.items()],
+        ["fixed " + _assignment(format_species(n), v) for n, v in m.fixed.items()],
+        ["initial " + _assignment(format_species(n), v) for n, v in m.initial.items()],
+        ["param " + _assignment(format_identifier(n), v) for n, v in m.parameters.items()],
+        ["default " + _assignment(format_identifier(n), v) for n, v in m.defaults.items()],
+        ["default " + _assignment(format_photolysis(n), v) for n, v in m.photolysis.items()],
         map(_function_line, m.functions.values()),
         [line for n, v in m.definitions.items() for line in _definition_lines(n, v)],
         _reaction_lines(m.reactions),

@@ -1,4 +1,4 @@
-"""The library of rate laws, which is itself written in the language."""
+"""The library of rate laws, which are defined in rate_laws.kin."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -11,7 +11,10 @@ from kinetica.mechanism.mechanism import Function
 
 @cache
 def library() -> Mapping[str, Function]:
-    """The functions by name. Their bodies see only each other and the built-in names."""
+    """Return the library's rate laws by name.
+
+    Their bodies can refer only to each other and to the built-in names.
+    """
     findings = Findings()
     functions = read_kin(Path(__file__).with_name("rate_laws.kin"), findings).functions
     findings.raise_errors()

@@ -92,11 +92,11 @@ def test_another_format_goes_to_its_reader(write, parse):
     top = write("top.kin", 'include "model.eqn"')
     seen = []
 
-    def read_other(path, findings):
+    def read_foreign(path, findings):
         seen.append(path)
         return parse("species A")
 
-    assert list(read(top, read_other=read_other)[0].species) == ["A"]
+    assert list(read(top, read_foreign=read_foreign)[0].species) == ["A"]
     assert seen == [other]
     assert "kinetica convert" in read(top)[1][0].remedy
 

@@ -1,4 +1,4 @@
-"""The grammar's parser, and the expressions that its trees stand for."""
+"""Parse text with grammar.lark, and convert the parse trees to expressions."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import Code, Span, refuse
 from kinetica.expressions.tree import (
     Call,
     Concentration,
@@ -21,14 +21,14 @@ from kinetica.expressions.tree import (
     Product,
     Sum,
 )
-from kinetica.io.kin.hints import USAGE, explain
 from kinetica.io.kin.names import read_identifier, read_species, unquote
-from kinetica.io.kin.pasted import on_the_line, plain_name
 from kinetica.io.kin.statements import KinText
+from kinetica.io.kin.syntax_errors import USAGE, syntax_error
+from kinetica.io.kin.typography import flatten_scripts, normalize_name
 from kinetica.mechanism.mechanism import AIR
 from kinetica.units import parse_unit
 
-DEEPEST_NESTING = 100
+MAX_NESTING = 100
 
 _SIGNS = {"+": 1, "-": -1, "*": 1, "/": -1}
 
@@ -40,20 +40,28 @@ def _parser() -> Lark:
 
 
 def read_number(text: str, span: Span | None) -> float:
+    """Return the value of a literal, whose exponent may be written with D as in Fortran."""
     mantissa, *exponent = re.split("[eEdD]", text)
     value = float("e".join([mantissa, *exponent]))
     if math.isinf(value) or (value == 0 and mantissa.strip("+-0.")):
         remedy = "keep its size between 1e-308 and 1e308"
-        raise refuse(f"the number {text[:40]} does not fit in 64 bits", span, remedy)
+        raise refuse(
+            f"the number {text[:40]} does not fit in 64 bits", span, remedy, code=Code.OUT_OF_RANGE
+        )
     return value
 
 
-def _is(node: Any, kind: str) -> bool:
-    return bool(kind == (node.type if isinstance(node, Token) else node.data))
+def _is_kind(node: Any, kind: str) -> bool:
+    """Return whether the node is the grammar's terminal or rule of this name."""
+    actual = node.type if isinstance(node, Token) else node.data
+    return bool(actual == kind)
 
 
-class Parsed:
-    """The text of `source` from `start` on, read by one rule of the grammar."""
+class ParsedText:
+    """The parse tree of `source` from `start` on, by one start rule of the grammar.
+
+    The constructor raises an InputError if the text does not match the rule.
+    """
 
     def __init__(self, source: KinText, rule: str, start: int = 0) -> None:
         self._source, self._start = source, start
@@ -67,32 +75,37 @@ class Parsed:
             expected = error.expected
         else:
             return
-        raise explain(source, start, start + (position or 0), rule, "TIMES" in (expected or ()))
+        after_value = "TIMES" in (expected or ())
+        raise syntax_error(source, start, start + (position or 0), rule, after_value)
 
     def span(self, node: Any) -> Span | None:
+        """Return the place of a node in the file."""
         last = node
         while isinstance(last, Tree):
             last = last.children[-1]
         return self._source.span(self.offset(node), self._start + last.end_pos)
 
     def offset(self, node: Any) -> int:
-        """Where the node starts in the source."""
+        """Return the index in the source's text at which a node starts."""
         while isinstance(node, Tree):
             node = node.children[0]
         return int(self._start + node.start_pos)
 
     def species(self, token: Token) -> str:
+        """Return the name of the species that a token stands for."""
         return read_species(str(token), self.span(token))
 
     def expression(self, node: Any, depth: int = 0) -> Expression:
+        """Convert a node, which is `depth` levels below the root, to an expression."""
         span = self.span(node)
         if isinstance(node, Token):
             return self._leaf(node, span)
-        if depth >= DEEPEST_NESTING:
+        if depth >= MAX_NESTING:
             raise refuse(
-                f"the expression is nested more than {DEEPEST_NESTING} levels deep",
+                f"the expression is nested more than {MAX_NESTING} levels deep",
                 span,
                 "name some of its parts with 'let'",
+                code=Code.LIMIT_EXCEEDED,
             )
         parts, depth = node.children, depth + 1
         match node.data:
@@ -103,9 +116,9 @@ class Parsed:
                 parse_unit(unit, self.span(parts[1]))
                 return Number(read_number(parts[0], span), unit, span=span)
             case "sum":
-                return Sum(self._terms(parts, depth), span=span)
+                return Sum(self._sum_terms(parts, depth), span=span)
             case "product":
-                return Product(self._chain(parts, depth), span=span)
+                return Product(self._signed_operands(parts, depth), span=span)
             case "signed":
                 return self._signed(parts[0], parts[1], depth, span)
             case "power":
@@ -114,7 +127,7 @@ class Parsed:
                 return self._comparison(parts, depth, span)
             case "call":
                 return self._call(parts, depth, span)
-            case "denial":
+            case "logical_not":
                 return Operation("not", (self.expression(parts[1], depth),), span=span)
         operands = (self.expression(parts[0], depth), self.expression(parts[2], depth))
         return Operation(str(parts[1]), operands, span=span)
@@ -126,26 +139,34 @@ class Parsed:
             return Name(read_identifier(str(token)), span=span)
         if token.type == "PHOTOLYSIS":
             name = token[token.index("(") + 1 : -1].strip()
-            name = unquote(name, span) if name.startswith('"') else plain_name(name)
+            name = unquote(name, span) if name.startswith('"') else normalize_name(name)
             return Photolysis(name, span=span)
+        return self._concentration(token, span)
+
+    def _concentration(self, token: Token, span: Span | None) -> Expression:
+        """Convert ``[NO2]`` or ``[SO2@aq]``. ``[M]`` is the same as ``M``."""
         inside = token[1:-1].strip()
         word, at, phase = inside.rpartition("@")
         if not (at and phase.isidentifier()):
             word, at, phase = inside, "", ""
         if not word.startswith('"') and len(word.split()) != 1:
             remedy = "write [NO] + [NO2] for a sum, and round brackets for grouping"
-            raise refuse("square brackets hold one species or family", span, remedy)
+            raise refuse(
+                "square brackets hold one species or family", span, remedy, code=Code.SYNTAX
+            )
         name = read_species(word, span) + at + phase
         return Name(AIR, span=span) if name == AIR else Concentration(name, span=span)
 
-    def _chain(self, parts: list[Any], depth: int) -> tuple[tuple[int, Expression], ...]:
-        signs = [1, *(_SIGNS[mark] for mark in parts[1::2])]
+    def _signed_operands(self, parts: list[Any], depth: int) -> tuple[tuple[int, Expression], ...]:
+        """Pair each operand with -1 if it follows ``-`` or ``/``, and otherwise with 1."""
+        signs = [1, *(_SIGNS[operator] for operator in parts[1::2])]
         return tuple(zip(signs, [self.expression(p, depth) for p in parts[::2]], strict=True))
 
-    def _terms(self, parts: list[Any], depth: int) -> tuple[tuple[int, Expression], ...]:
-        terms = self._chain(parts, depth)
+    def _sum_terms(self, parts: list[Any], depth: int) -> tuple[tuple[int, Expression], ...]:
+        """Return the terms of a sum. A leading minus becomes the sign of the first term."""
+        terms = self._signed_operands(parts, depth)
         first = terms[0][1]
-        if _is(parts[0], "signed") and isinstance(first, Sum) and len(first.terms) == 1:
+        if _is_kind(parts[0], "signed") and isinstance(first, Sum) and len(first.terms) == 1:
             return (*first.terms, *terms[1:])
         return terms
 
@@ -154,32 +175,35 @@ class Parsed:
         if sign == "+":
             return operand
         # The sign belongs to the literal, or -5 {degC} would be minus 278 K.
-        if (_is(node, "NUMBER") or _is(node, "quantity")) and isinstance(operand, Number):
+        if (_is_kind(node, "NUMBER") or _is_kind(node, "quantity")) and isinstance(operand, Number):
             return Number(-operand.value, operand.unit, span=span)
         return Sum(((-1, operand),), span=span)
 
     def _power(self, parts: list[Any], depth: int, span: Span | None) -> Expression:
         base, last = self.expression(parts[0], depth), parts[-1]
-        if _is(last, "SUPERSCRIPT"):
-            raised = Number(read_number(on_the_line(last), span), span=self.span(last))
-            return Operation("**", (base, raised), span=span)
+        if _is_kind(last, "SUPERSCRIPT"):
+            superscript = Number(read_number(flatten_scripts(last), span), span=self.span(last))
+            return Operation("**", (base, superscript), span=span)
         exponent = self.expression(last, depth)
         if isinstance(exponent, Number) and exponent.unit:
             raise refuse(
                 f"the unit {{{exponent.unit}}} binds to the exponent, which cannot have one",
                 exponent.span,
                 f"multiply by the unit instead, as in '10**-1.6 * 1 {{{exponent.unit}}}'",
+                code=Code.WRONG_DIMENSION,
             )
         return Operation("**", (base, exponent), span=span)
 
     def _comparison(self, parts: list[Any], depth: int, span: Span | None) -> Expression:
-        """a < b < c is a < b and b < c."""
-        if len(parts) > 5:
-            raise refuse("too many comparisons in a row", span, "join them with 'and'")
+        """Convert a comparison. The chain ``a < b < c`` means ``a < b and b < c``."""
+        if len(parts) > 5:  # three operands and two operators
+            raise refuse(
+                "too many comparisons in a row", span, "join them with 'and'", code=Code.SYNTAX
+            )
         operands = [self.expression(part, depth) for part in parts[::2]]
         tests = [
-            Operation(str(mark), pair, span=span)
-            for mark, pair in zip(parts[1::2], pairwise(operands), strict=True)
+            Operation(str(operator), pair, span=span)
+            for operator, pair in zip(parts[1::2], pairwise(operands), strict=True)
         ]
         return tests[0] if len(tests) == 1 else Operation("and", tuple(tests), span=span)
 
@@ -187,18 +211,30 @@ class Parsed:
         function = read_identifier(str(parts[0]))
         if function == "j":
             remedy = 'write j(NO2), or j("any text") with quotes'
-            raise refuse("j() takes the name of one photolysis", span, remedy)
+            raise refuse(
+                "j() takes the name of one photolysis", span, remedy, code=Code.WRONG_ARGUMENTS
+            )
         arguments: list[Expression] = []
         keywords: dict[str, Expression] = {}
         for part in parts[2:-1]:
-            if _is(part, "keyword"):
+            if _is_kind(part, "keyword"):
                 name = read_identifier(str(part.children[0]))
                 if name in keywords:
-                    raise refuse(f"'{name}' is given twice", self.span(part), "remove one")
+                    raise refuse(
+                        f"'{name}' is given twice",
+                        self.span(part),
+                        "remove one",
+                        code=Code.WRONG_ARGUMENTS,
+                    )
                 keywords[name] = self.expression(part.children[1], depth)
             elif keywords:
                 message = "an argument without a name follows one with a name"
-                raise refuse(message, self.span(part), "name it too, or move it forward")
+                raise refuse(
+                    message,
+                    self.span(part),
+                    "name it too, or move it forward",
+                    code=Code.WRONG_ARGUMENTS,
+                )
             else:
                 arguments.append(self.expression(part, depth))
         return Call(function, tuple(arguments), tuple(keywords.items()), span=span)
