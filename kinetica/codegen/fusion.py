@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class _Fused(Routine):
-    is_long = True
+    is_fused = True
 
     def __init__(self, jaxpr: ClosedJaxpr) -> None:
         self._jaxpr = jaxpr

@@ -9,7 +9,7 @@ from kinetica.symbolic.graph import HashableArray, Node, toposort
 
 
 @dataclass(frozen=True)
-class Loop:
+class ScheduledLoop:
     """One operation on many operands. The results go to consecutive slots from `first`."""
 
     op: str
@@ -27,7 +27,7 @@ class Schedule:
 
     slot: dict[Node, int]
     constants: np.ndarray
-    loops: list[Loop]
+    loops: list[ScheduledLoop]
 
 
 def schedule(reads: Sequence[Node], roots: Sequence[Node]) -> Schedule:
@@ -54,7 +54,9 @@ def schedule(reads: Sequence[Node], roots: Sequence[Node]) -> Schedule:
         if op == "sum":
             lengths = np.array([len(node.args) for node in nodes])
             weights = np.array([weight for node in nodes for weight in node.detail])
-            loops.append(Loop(op, first, len(nodes), operands, None, lengths, weights))
+            loops.append(ScheduledLoop(op, first, len(nodes), operands, None, lengths, weights))
         else:
-            loops.append(Loop(op, first, len(nodes), operands.reshape(len(nodes), -1), table))
+            loops.append(
+                ScheduledLoop(op, first, len(nodes), operands.reshape(len(nodes), -1), table)
+            )
     return Schedule(slot, np.array(constants, float), loops)

@@ -21,7 +21,7 @@ class Routine(ABC):
     input_sizes: tuple[int, ...]
     output_sizes: tuple[int, ...]
     uses_lanes = False  # whether it fills the SIMD lanes itself, with cells
-    is_long = False  # whether a batch of calls is worth several threads
+    is_fused = False  # whether a batch of calls is worth several threads
     is_linear_in_last = False  # whether it is its own tangent by its last input
 
     @abstractmethod

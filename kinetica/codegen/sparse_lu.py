@@ -90,7 +90,7 @@ class LUFactorization(Routine):
         if self.is_unrolled:
             unrolled_kernel.emit_kernel(self._unrolled, code, inputs, outputs)
         else:
-            sparse_loops.emit_factor(self.pattern, code, *inputs, *outputs)
+            sparse_loops.emit_factorization(self.pattern, code, *inputs, *outputs)
 
 
 class LUSolve(Routine):

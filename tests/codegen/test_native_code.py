@@ -11,9 +11,10 @@ import pytest
 
 import kinetica
 from kinetica.codegen import backend
-from kinetica.codegen.llvm import compiler, xla_ffi
+from kinetica.codegen.llvm import compiler, ffi_handler, linker, xla_ffi
+from kinetica.codegen.llvm.relocatable import OptimizationLevel
 
-FULL = compiler.Effort.FULL
+FULL = OptimizationLevel.FULL
 SOURCE = "define i64 @entry() { ret i64 42 }"
 
 
@@ -71,13 +72,14 @@ def test_without_native_code_the_array_kernels_take_over(load_text, monkeypatch)
 
 def test_everything_builds_for_arm(load_text, monkeypatch):
     sources, original = set(), compiler.address_of
-    monkeypatch.setattr(compiler, "address_of", lambda *a: sources.add(a) or original(*a))
+    monkeypatch.setattr(compiler, "address_of", lambda *a: sources.add(a[:2]) or original(*a))
+    monkeypatch.setattr(linker, "_ADDRESSES", {})
     model = load_text(
         "species A\nparam k = 1\n2 A -> : k * exp(-t / 9 {s}) * 1e-9", time={"end": 1}
     )
     jax.vmap(lambda k: model.solve({"k": k})["A"])(jax.numpy.ones(8))
-    sources.add((xla_ffi._handler().source(), FULL))
-    arm = compiler.Target("aarch64-unknown-linux-gnu", "neoverse-n1")
+    sources.add((ffi_handler.handler_module().source, FULL))
+    arm = compiler.CpuTarget("aarch64-unknown-linux-gnu", "neoverse-n1")
     for source, effort in sources:
         header = compiler.object_code(source, arm, effort)[:20]
         assert header[:4] == b"\x7fELF" and header[18] == 183  # EM_AARCH64

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinetica.codegen.llvm.compiler import host
-from kinetica.codegen.llvm.ir_builder import FunctionBuilder, Integer, literal, pin
-from kinetica.codegen.llvm.vector_math import Arithmetic
+from kinetica.codegen.llvm.ir_builder import FunctionBuilder, IntegerOperand, literal
+from kinetica.codegen.llvm.relocatable import ConstantData
+from kinetica.codegen.llvm.vector_math import VectorMath
 
 
 @dataclass(eq=False)
@@ -18,7 +19,7 @@ class Scalar:
 
 @dataclass(eq=False)
 class Stored:
-    base: str | int  # a buffer's name, or the address of a constant
+    base: str | ConstantData  # a buffer's name, or a constant
     size: int
     offset: int = 0
 
@@ -40,7 +41,7 @@ class Values:
 
     def __init__(self, code: FunctionBuilder) -> None:
         self.code = code
-        self.narrow, self.wide = Arithmetic(code, code.lanes), Arithmetic(code, host().width)
+        self.narrow, self.wide = VectorMath(code, code.lanes), VectorMath(code, host().width)
 
     def new(self, size: int) -> Stored:
         return Stored(self.code.workspace.buffer(size * self.code.lanes), size)
@@ -48,11 +49,11 @@ class Values:
     def constant(self, array: np.ndarray) -> Value:
         if array.size == 1:
             return Scalar(literal(array[0]))
-        return Stored(pin(np.repeat(array, self.code.lanes)), array.size)
+        return Stored(ConstantData.from_array(np.repeat(array, self.code.lanes)), array.size)
 
-    def pointer(self, stored: Stored, index: Integer = 0) -> str:
+    def pointer(self, stored: Stored, index: IntegerOperand = 0) -> str:
         code = self.code
-        base = code.address(stored.base) if isinstance(stored.base, int) else stored.base
+        base = code.address(stored.base) if isinstance(stored.base, ConstantData) else stored.base
         return code.at(code.type, code.at(code.type, base, stored.offset), index)
 
     def view(self, value: Value, start: int, size: int) -> Value:
@@ -86,7 +87,7 @@ class Values:
         return lambda i: register
 
     def elementwise(self, formula: Callable[..., str], args: Sequence[Value], size: int) -> Value:
-        """`formula` takes an Arithmetic and then a register for each argument."""
+        """`formula` takes an VectorMath and then a register for each argument."""
         if size == 1:
             return Scalar(formula(self.narrow, *map(self.register, args)))
         parts = [self.chunks(arg) for arg in args]
@@ -96,7 +97,7 @@ class Values:
         """Store the value in the lanes of the mask. A few doubles after it may be overwritten."""
         code = self.code
 
-        def put(math: Arithmetic, new: str, place: str) -> None:
+        def put(math: VectorMath, new: str, place: str) -> None:
             new = math.select(mask, new, code.load(math.type, place)) if mask else new
             code.store(math.type, new, place)
 
@@ -109,7 +110,7 @@ class Values:
 
     def reduce(self, op: str, neutral: float, value: Value) -> Scalar:
         code, math = self.code, self.wide
-        chunk, so_far = self.chunks(value), code.variable(math.type, literal(neutral))
+        chunk, so_far = self.chunks(value), code.alloca(math.type, literal(neutral))
         with code.loop(0, value.size * code.lanes, math.width) as i:
             term = chunk(i)
             if code.lanes == 1:

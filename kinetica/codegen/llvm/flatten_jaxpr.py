@@ -14,7 +14,7 @@ from kinetica.codegen.linear_map import apply_forward
 
 
 @dataclass(eq=False)
-class Variable:
+class SSAValue:
     size: int
     constant: np.ndarray | None = None
 
@@ -22,17 +22,17 @@ class Variable:
 @dataclass(frozen=True)
 class Statement:
     name: str
-    inputs: list[Variable]
-    outputs: list[Variable]
+    inputs: list[SSAValue]
+    outputs: list[SSAValue]
     params: dict[str, Any]
     shapes: list[tuple[int, ...]]  # of the inputs
 
 
 @dataclass(frozen=True)
 class Block:
-    inputs: list[Variable]
+    inputs: list[SSAValue]
     statements: list[Statement]
-    outputs: list[Variable]
+    outputs: list[SSAValue]
 
 
 _RENAMINGS = {"reshape", "squeeze", "copy", "copy_p", "stop_gradient"}
@@ -40,7 +40,7 @@ _NEVER_SHARED = {"empty", "while", "dynamic_update_slice"}
 
 
 def flatten(jaxpr: ClosedJaxpr) -> Block:
-    inputs = [Variable(math.prod(aval.shape)) for aval in jaxpr.in_avals]
+    inputs = [SSAValue(math.prod(aval.shape)) for aval in jaxpr.in_avals]
     flattener = _Flattener()
     outputs = flattener.inline(jaxpr, inputs)
     needed, kept = set(outputs), []
@@ -54,14 +54,14 @@ def flatten(jaxpr: ClosedJaxpr) -> Block:
 class _Flattener:
     def __init__(self) -> None:
         self.statements: list[Statement] = []
-        self._known: dict[object, list[Variable]] = {}
+        self._known: dict[object, list[SSAValue]] = {}
 
-    def inline(self, closed: ClosedJaxpr, inputs: Sequence[Variable]) -> list[Variable]:
+    def inline(self, closed: ClosedJaxpr, inputs: Sequence[SSAValue]) -> list[SSAValue]:
         jaxpr = closed.jaxpr
-        values: dict[Any, Variable] = dict(zip(jaxpr.invars, inputs, strict=True))
+        values: dict[Any, SSAValue] = dict(zip(jaxpr.invars, inputs, strict=True))
         values.update(zip(jaxpr.constvars, map(self._constant, closed.consts), strict=True))
 
-        def read(atoms: Sequence[Any]) -> list[Variable]:
+        def read(atoms: Sequence[Any]) -> list[SSAValue]:
             return [self._constant(a.val) if isinstance(a, Literal) else values[a] for a in atoms]
 
         for equation in jaxpr.eqns:
@@ -70,14 +70,14 @@ class _Flattener:
             )
         return read(jaxpr.outvars)
 
-    def _constant(self, value: Any) -> Variable:
+    def _constant(self, value: Any) -> SSAValue:
         array = np.asarray(value, float).ravel()
-        return self._known.setdefault(array.tobytes(), [Variable(array.size, array)])[0]
+        return self._known.setdefault(array.tobytes(), [SSAValue(array.size, array)])[0]
 
-    def _add(self, equation: Any, inputs: list[Variable]) -> list[Variable]:
+    def _add(self, equation: Any, inputs: list[SSAValue]) -> list[SSAValue]:
         name, params = equation.primitive.name, equation.params
         avals = [atom.aval for atom in equation.invars]
-        outputs = [Variable(math.prod(atom.aval.shape)) for atom in equation.outvars]
+        outputs = [SSAValue(math.prod(atom.aval.shape)) for atom in equation.outvars]
         if name == "kinetica_linear_map":
             return self.inline(jax.make_jaxpr(partial(apply_forward, **params))(*avals), inputs)
         if name == "jit":

@@ -1,51 +1,38 @@
 """Writes LLVM IR as text, which is many times quicker than building it from objects."""
 
-import hashlib
-import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import numpy as np
 
-from kinetica.codegen.llvm import compiler
+from kinetica.codegen.llvm.relocatable import (
+    AddressList,
+    ConstantData,
+    LinkSymbol,
+    OptimizationLevel,
+    RelocatableModule,
+)
 from kinetica.codegen.llvm.workspace import Workspace
 
-Integer = str | int
-
-# Compiled code holds the addresses of its tables, so these stay too; equal ones are shared.
-_PINNED: dict[bytes, np.ndarray] = {}
-
-
-def pin(array: np.ndarray) -> int:
-    """The address of a lasting copy, padded so that a vector load may run past its end."""
-    content = np.ascontiguousarray(array).tobytes() + bytes(64)
-    pinned = _PINNED.setdefault(hashlib.sha256(content).digest(), np.frombuffer(content, np.uint8))
-    return pinned.ctypes.data
+IntegerOperand = str | int  # a register or a literal
 
 
 def vector(width: int, element: str = "double") -> str:
+    """Return LLVM's name for a vector type."""
     return f"<{width} x {element}>"
 
 
 def literal(value: float) -> str:
-    """An exact double in every lane."""
-    return f"splat (double 0x{struct.pack('>d', value).hex().upper()})"
-
-
-@dataclass(frozen=True)
-class Compiled:
-    """A function whose first argument is the address of its list of addresses."""
-
-    entry: int
-    addresses: int
+    """Return a vector constant with exactly the bits of this double in every lane."""
+    return f"splat (double 0x{int(np.float64(value).view(np.uint64)):016X})"
 
 
 class FunctionBuilder:
-    """One function under construction. Each of its values holds `lanes` members of a batch.
+    """One LLVM function under construction. Each of its values holds `lanes` members of a batch.
 
-    Tables and other functions are reached through a list of addresses, the first argument,
-    so that the text, which keys the cache, does not depend on where they happen to lie.
+    Registers, types and pointers are strings. A method that emits an instruction returns the
+    register of its result. Tables and other modules are symbols, whose addresses the function
+    reads from its parameter `%addresses`; see relocatable.py.
     """
 
     def __init__(self, parameters: Sequence[str], lanes: int = 1, returns: str = "void") -> None:
@@ -54,155 +41,192 @@ class FunctionBuilder:
         self._signature = returns, ", ".join(parameters)
         self._prologue: list[str] = []
         self._lines: list[str] = []
-        self._outside: dict[str, None] = {}
-        self._addresses: dict[int, int] = {}
-        self._count = 0
+        self._globals: dict[str, None] = {}
+        self._symbols: dict[LinkSymbol, int] = {}
+        self._name_count = 0
 
     def name(self, prefix: str = "%v") -> str:
-        self._count += 1
-        return f"{prefix}{self._count}"
+        """Return a name that is not yet used in this function."""
+        self._name_count += 1
+        return f"{prefix}{self._name_count}"
 
-    def do(self, instruction: str) -> None:
+    def emit(self, instruction: str) -> None:
+        """Append an instruction that has no result."""
         self.workspace.note_uses(instruction)
         self._lines.append(instruction)
 
     def op(self, instruction: str) -> str:
+        """Append an instruction, and return the register of its result."""
         result = self.name()
-        self.do(f"{result} = {instruction}")
+        self.emit(f"{result} = {instruction}")
         return result
 
-    def external(self, returns: str, name: str, *args: tuple[str, Integer]) -> str:
-        """Call an intrinsic or a function of the C library with (type, value) arguments."""
-        self._outside[f"declare {returns} @{name}({', '.join(kind for kind, _ in args)})"] = None
-        return self.call(returns, f"@{name}", *args)
-
-    def call(self, returns: str, function: str, *args: tuple[str, Integer]) -> str:
+    def call(self, returns: str, function: str, *args: tuple[str, IntegerOperand]) -> str:
+        """Call a function with (type, value) arguments."""
         call = f"call {returns} {function}({', '.join(f'{kind} {value}' for kind, value in args)})"
         if returns == "void":
-            self.do(call)
+            self.emit(call)
             return ""
         return self.op(call)
 
-    def invoke(self, compiled: Compiled, *args: Integer) -> None:
-        """Call compiled code with pointers (text) and counts (integers)."""
+    def call_external(self, returns: str, name: str, *args: tuple[str, IntegerOperand]) -> str:
+        """Call an intrinsic or a function of the C library with (type, value) arguments."""
+        self._globals[f"declare {returns} @{name}({', '.join(kind for kind, _ in args)})"] = None
+        return self.call(returns, f"@{name}", *args)
+
+    def call_module(self, module: RelocatableModule, *args: IntegerOperand) -> None:
+        """Call another module with its addresses, then pointers (text) and counts (integers)."""
+        addresses = self.address(AddressList(module)) if module.symbols else "null"
         typed = [("i64" if isinstance(arg, int) else "ptr", arg) for arg in args]
-        self.call(
-            "void", self.address(compiled.entry), ("ptr", self.address(compiled.addresses)), *typed
-        )
+        self.call("void", self.address(module), ("ptr", addresses), *typed)
 
-    def helper(self, other: "FunctionBuilder") -> str:
-        """Make another function part of this one's module, and give its name."""
+    def subfunction(self, parameters: Sequence[str]) -> "FunctionBuilder":
+        """Start a function for `embed`, which shares this one's symbols."""
+        other = FunctionBuilder(parameters, self.lanes)
+        other._symbols = self._symbols
+        return other
+
+    def embed(self, other: "FunctionBuilder") -> str:
+        """Make another function part of this one's module, and return its name."""
         name = self.name("@part")
-        self._outside.update(other._outside)
-        self._outside[other._definition(name, "internal", "noinline")] = None
+        self._globals.update(other._globals)
+        self._globals[other._definition(name, "internal", "noinline")] = None
         return name
-
-    def part(self, parameters: Sequence[str]) -> "FunctionBuilder":
-        """A new function for `helper`, which shares this one's addresses."""
-        part = FunctionBuilder(parameters, self.lanes)
-        part._addresses = self._addresses
-        return part
 
     def constant_text(self, text: str) -> str:
+        """Return a pointer to a C string."""
         name = self.name("@text")
-        self._outside[f'{name} = private constant [{len(text) + 1} x i8] c"{text}\\00"'] = None
+        self._globals[f'{name} = private constant [{len(text) + 1} x i8] c"{text}\\00"'] = None
         return name
 
-    def address(self, address: int) -> str:
-        position = self._addresses.setdefault(address, len(self._addresses))
+    def global_variable(self, name: str, kind: str) -> str:
+        """Return a pointer to a variable that the module exports. It starts as zeros."""
+        self._globals[f"@{name} = global {kind} zeroinitializer"] = None
+        return f"@{name}"
+
+    def address(self, symbol: LinkSymbol) -> str:
+        """Return a pointer to a symbol."""
+        position = self._symbols.setdefault(symbol, len(self._symbols))
         return self.load("ptr", "%addresses", position)
 
     def table(self, array: np.ndarray) -> str:
-        return self.address(pin(array))
+        """Return a pointer to a constant copy of the array."""
+        return self.address(ConstantData.from_array(array))
 
-    def at(self, kind: str, pointer: str, index: Integer) -> str:
+    def at(self, kind: str, pointer: str, index: IntegerOperand) -> str:
+        """Return a pointer to element `index` of an array of this type."""
         return self.op(f"getelementptr {kind}, ptr {pointer}, i64 {index}") if index else pointer
 
-    def load(self, kind: str, pointer: str, index: Integer = 0) -> str:
+    def load(self, kind: str, pointer: str, index: IntegerOperand = 0) -> str:
+        """Load element `index` of an array of this type."""
         return self.op(f"load {kind}, ptr {self.at(kind, pointer, index)}, align 4")
 
-    def store(self, kind: str, value: Integer, pointer: str, index: Integer = 0) -> None:
-        self.do(f"store {kind} {value}, ptr {self.at(kind, pointer, index)}, align 4")
+    def store(
+        self, kind: str, value: IntegerOperand, pointer: str, index: IntegerOperand = 0
+    ) -> None:
+        """Store element `index` of an array of this type."""
+        self.emit(f"store {kind} {value}, ptr {self.at(kind, pointer, index)}, align 4")
 
-    def entry(self, table: str, index: Integer) -> str:
-        """An entry of a table of 32-bit indices."""
+    def load_index(self, table: str, index: IntegerOperand) -> str:
+        """Load an entry of a table of 32-bit indices, as a 64-bit integer."""
         return self.op(f"zext i32 {self.load('i32', table, index)} to i64")
 
-    def add(self, a: Integer, b: Integer) -> str:
+    def add(self, a: IntegerOperand, b: IntegerOperand) -> str:
+        """Add 64-bit integers."""
         return self.op(f"add i64 {a}, {b}")
 
-    def times(self, a: Integer, b: Integer) -> str:
+    def mul(self, a: IntegerOperand, b: IntegerOperand) -> str:
+        """Multiply 64-bit integers."""
         return self.op(f"mul i64 {a}, {b}")
 
-    def variable(self, kind: str, value: Integer | None = None) -> str:
+    def minimum(self, a: IntegerOperand, b: IntegerOperand) -> str:
+        """Return the lesser of two 64-bit integers."""
+        return self.call_external("i64", "llvm.smin.i64", ("i64", a), ("i64", b))
+
+    def clamp(self, index: str, last: IntegerOperand) -> str:
+        """Return the 64-bit integer from 0 to `last` that is nearest to `index`."""
+        bounded = self.minimum(index, last)
+        return self.call_external("i64", "llvm.smax.i64", ("i64", bounded), ("i64", 0))
+
+    def alloca(self, kind: str, value: IntegerOperand | None = None) -> str:
+        """Return a pointer to a new variable on the stack, which is set here if given a value."""
         pointer = self.name()
         self._prologue.append(f"{pointer} = alloca {kind}")
         if value is not None:
             self.store(kind, value, pointer)
         return pointer
 
-    def clear(self, pointer: str, size: Integer) -> None:
-        """Set `size` values to zero."""
-        length = ("i64", self.times(size, 8 * self.lanes))
-        self.external("ptr", "memset", ("ptr", pointer), ("i32", 0), length)
+    def clear(self, pointer: str, size: IntegerOperand) -> None:
+        """Set `size` values to zero in every lane."""
+        length = ("i64", self.mul(size, 8 * self.lanes))
+        self.call_external("ptr", "memset", ("ptr", pointer), ("i32", 0), length)
 
-    def copy(self, target: str, source: str, size: Integer) -> None:
-        length = ("i64", self.times(size, 8 * self.lanes))
-        self.external("ptr", "memcpy", ("ptr", target), ("ptr", source), length)
+    def copy(self, target: str, source: str, size: IntegerOperand) -> None:
+        """Copy `size` values in every lane, between places that do not overlap."""
+        length = ("i64", self.mul(size, 8 * self.lanes))
+        self.call_external("ptr", "memcpy", ("ptr", target), ("ptr", source), length)
 
-    def splat(self, value: Integer, width: int, element: str = "double") -> str:
+    def splat(self, value: IntegerOperand, width: int, element: str = "double") -> str:
+        """Return a vector with this scalar in every lane."""
         kind = vector(width, element)
         first = self.op(f"insertelement {kind} poison, {element} {value}, i64 0")
         everywhere = f"{vector(width, 'i32')} zeroinitializer"
         return self.op(f"shufflevector {kind} {first}, {kind} poison, {everywhere}")
 
-    def first_lanes(self, count: Integer, width: int) -> str:
-        """A mask of the first `count` lanes."""
+    def first_lanes(self, count: IntegerOperand, width: int) -> str:
+        """Return a mask of the first `count` lanes."""
         lanes = ", ".join(f"i64 {lane}" for lane in range(width))
         return self.op(
             f"icmp slt {vector(width, 'i64')} <{lanes}>, {self.splat(count, width, 'i64')}"
         )
 
-    def label(self, name: str) -> None:
-        self.do(f"{name}:")
-
-    def jump(self, name: str) -> None:
-        self.do(f"br label %{name}")
-
     @contextmanager
-    def when(self, condition: str) -> Iterator[None]:
+    def if_then(self, condition: str) -> Iterator[None]:
+        """Run what is emitted in the block only if the condition holds."""
         inside, after = self.name("then"), self.name("after")
-        self.do(f"br i1 {condition}, label %{inside}, label %{after}")
-        self.label(inside)
+        self.emit(f"br i1 {condition}, label %{inside}, label %{after}")
+        self._label(inside)
         yield
-        self.jump(after)
-        self.label(after)
+        self._jump(after)
+        self._label(after)
 
     @contextmanager
-    def repeat(self) -> Iterator[str]:
-        """An endless loop, and the label by which `leave_unless` ends it."""
+    def endless_loop(self) -> Iterator[str]:
+        """Repeat what is emitted in the block. Yield the label that `break_unless` needs."""
         top, after = self.name("top"), self.name("after")
-        self.jump(top)
-        self.label(top)
+        self._jump(top)
+        self._label(top)
         yield after
-        self.jump(top)
-        self.label(after)
+        self._jump(top)
+        self._label(after)
 
-    def leave_unless(self, condition: str, after: str) -> None:
+    def break_unless(self, condition: str, after: str) -> None:
+        """Leave an endless loop unless the condition holds."""
         onward = self.name("onward")
-        self.do(f"br i1 {condition}, label %{onward}, label %{after}")
-        self.label(onward)
+        self.emit(f"br i1 {condition}, label %{onward}, label %{after}")
+        self._label(onward)
 
     @contextmanager
-    def loop(self, start: Integer, stop: Integer, step: int = 1) -> Iterator[str]:
-        counter = self.variable("i64", start)
-        with self.repeat() as after:
+    def loop(self, start: IntegerOperand, stop: IntegerOperand, step: int = 1) -> Iterator[str]:
+        """Repeat the block as for `range(start, stop, step)`, and yield the index's register."""
+        counter = self.alloca("i64", start)
+        predicate = "slt" if step > 0 else "sgt"
+        with self.endless_loop() as after:
             index = self.load("i64", counter)
-            self.leave_unless(
-                self.op(f"icmp {'slt' if step > 0 else 'sgt'} i64 {index}, {stop}"), after
-            )
+            self.break_unless(self.op(f"icmp {predicate} i64 {index}, {stop}"), after)
             yield index
             self.store("i64", self.add(index, step), counter)
+
+    def module(self, level: OptimizationLevel = OptimizationLevel.FULL) -> RelocatableModule:
+        """Return the finished function as a module, in which it is named `entry`."""
+        source = "\n".join([*self._globals, self._definition("@entry")])
+        return RelocatableModule(source, level, tuple(self._symbols))
+
+    def _label(self, name: str) -> None:
+        self.emit(f"{name}:")
+
+    def _jump(self, name: str) -> None:
+        self.emit(f"br label %{name}")
 
     def _definition(self, name: str, linkage: str = "", attributes: str = "") -> str:
         returns, parameters = self._signature
@@ -210,15 +234,8 @@ class FunctionBuilder:
             [
                 f"define {linkage} {returns} {name}({parameters}) nounwind {attributes} {{",
                 *self._prologue,
-                *self.workspace.lay_out()[0],
+                *self.workspace.allocate().instructions,
                 *self._lines,
                 "ret void }" if returns == "void" else "ret ptr null }",
             ]
         )
-
-    def source(self) -> str:
-        return "\n".join([*self._outside, self._definition("@entry")])
-
-    def compile(self, effort: compiler.Effort = compiler.Effort.FULL) -> Compiled:
-        entry = compiler.address_of(self.source(), effort)
-        return Compiled(entry, pin(np.array(list(self._addresses), np.uint64)))

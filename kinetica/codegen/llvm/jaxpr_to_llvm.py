@@ -12,17 +12,19 @@ from collections.abc import Callable, Sequence
 from jax.extend.core import ClosedJaxpr
 
 from kinetica.codegen.llvm.array_emitter import Deferred, Scalar, Stored, Value, Values
-from kinetica.codegen.llvm.flatten_jaxpr import Block, Statement, Variable, flatten
+from kinetica.codegen.llvm.flatten_jaxpr import Block, SSAValue, Statement, flatten
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, literal
+from kinetica.codegen.llvm.relocatable import ConstantData
 from kinetica.codegen.llvm.vector_math import ONE, ZERO
 
 _SAME_ORDER = {
     **{"add": "add", "add_any": "add", "sub": "subtract", "mul": "multiply", "div": "divide"},
     **{"neg": "negate", "min": "minimum", "max": "maximum", "pow": "power"},
-    **{"lt": "less", "le": "less_equal", "eq": "equal", "ne": "not_equal"},
+    **{"lt": "less", "le": "less_equal", "eq": "equal"},
     **{name: name for name in ("abs", "sqrt", "floor", "exp", "log")},
 }
 _FORMULAS: dict[str, Callable[..., str]] = {
+    "ne": lambda m, a, b: m.truth_value(m.compare("une", a, b)),
     "gt": lambda m, a, b: m("less", b, a),
     "ge": lambda m, a, b: m("less_equal", b, a),
     "and": lambda m, a, b: m("where", a, b, ZERO),
@@ -58,10 +60,10 @@ class _Translator:
         self._spent: set[Value] = set()  # what the current statement is the last to use
 
     def run(self, block: Block, inputs: Sequence[Value]) -> list[Value]:
-        known: dict[Variable, Value] = dict(zip(block.inputs, inputs, strict=True))
+        known: dict[SSAValue, Value] = dict(zip(block.inputs, inputs, strict=True))
         uses = Counter([*block.outputs, *(v for s in block.statements for v in s.inputs)])
 
-        def read(variable: Variable) -> Value:
+        def read(variable: SSAValue) -> Value:
             constant = variable.constant
             return known[variable] if constant is None else self.values.constant(constant)
 
@@ -144,7 +146,8 @@ class _Translator:
         indices, places = self.values.register(index), []
         for lane in range(code.lanes):
             value = code.op(f"extractelement {code.type} {indices}, i64 {lane}")
-            start = code.times(math_.to_index(value, array.size // row.size), row.size)
+            whole = code.call_external("i64", "llvm.fptosi.sat.i64.f64", ("double", value))
+            start = code.mul(code.clamp(whole, array.size // row.size - 1), row.size)
             place = code.at("double", self.values.pointer(array, start), lane)
             own = code.at("double", self.values.pointer(row), lane)
             if self.mask and not is_read:  # an idle lane copies its row onto itself
@@ -187,18 +190,18 @@ class _Translator:
             values.stored(arg) if isinstance(arg, Deferred) else arg for arg in args[:fixed]
         ]
         carried = [
-            Stored(code.variable(code.type, values.register(arg)), 1)
+            Stored(code.alloca(code.type, values.register(arg)), 1)
             if arg.size == 1
             else self._writable(arg)
             for arg in args[fixed:]
         ]
-        with code.workspace.repeated(), code.repeat() as after:
+        with code.workspace.loop_body(), code.endless_loop() as after:
             state = [Scalar(values.register(x)) if x.size == 1 else x for x in carried]
             test = _Translator(values, self.mask, set())
             (goes_on,) = test.run(flatten(params["cond_jaxpr"]), [*constants[:tested], *state])
             mask = values.narrow.is_true(values.register(goes_on))
             mask = code.op(f"and {values.narrow.mask} {mask}, {self.mask}") if self.mask else mask
-            code.leave_unless(values.narrow.any(mask), after)
+            code.break_unless(values.narrow.any(mask), after)
             active = mask if code.lanes > 1 else None
             body = _Translator(values, active, set(carried))
             results = body.run(flatten(params["body_jaxpr"]), [*constants[tested:], *state])
@@ -214,7 +217,7 @@ class _Translator:
         return [Scalar(values.register(x)) if x.size == 1 else x for x in carried]
 
 
-def _may_read(value: Value, bases: set[str | int]) -> bool:
+def _may_read(value: Value, bases: set[str | ConstantData]) -> bool:
     return isinstance(value, Deferred) or (isinstance(value, Stored) and value.base in bases)
 
 

@@ -1,175 +1,237 @@
-"""Kernels of any size as a table of passes, each run by a small loop that is compiled once.
+"""Emits a kernel of any size as a table of passes, each run by a small loop that is compiled once.
 
-A kernel over many items takes them a vector at a time. A pass is a row of 64-bit fields: the
-address of its loop, a count, a slot or an operand's number, and the addresses of its tables.
+The passes gather the inputs into slots, follow the level schedule, and scatter the results. A
+kernel over many items runs all its passes for one vector of items after another.
+
+A pass is a row of six 64-bit fields: the position of its loop among the module's symbols, a
+count, a slot or an operand's number, and three arguments. An argument that is an array is stored
+after the rows, and its field holds its distance in bytes from the start of the row.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from kinetica.codegen.kernel import Kernel
-from kinetica.codegen.level_schedule import Loop
+from kinetica.codegen.level_schedule import ScheduledLoop
 from kinetica.codegen.llvm.compiler import host
-from kinetica.codegen.llvm.ir_builder import Compiled, FunctionBuilder, pin, vector
-from kinetica.codegen.llvm.vector_math import ONE, ZERO, Arithmetic
+from kinetica.codegen.llvm.ir_builder import FunctionBuilder, vector
+from kinetica.codegen.llvm.relocatable import ConstantData, RelocatableModule
+from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
 from kinetica.symbolic.graph import HashableArray, Index
 
-_FIELDS = 6
-_PASSES: WeakKeyDictionary[Kernel, dict[int, np.ndarray]] = WeakKeyDictionary()
+_LOOP, _COUNT, _NUMBER, _FIRST_ARGUMENT, _FIELDS = 0, 1, 2, 3, 6
+
+
+@dataclass(frozen=True)
+class _KernelPass:
+    """One row of the table of passes, before it is packed into bytes."""
+
+    loop: RelocatableModule
+    count: int
+    number: int  # the first slot that a computation fills, or the operand of a transfer
+    arguments: Sequence[np.ndarray | int]
+
+
+class _PassTable(NamedTuple):
+    """A kernel's packed passes, and the module that runs them."""
+
+    runner: RelocatableModule
+    data: ConstantData
+    rows: int
+
+
+_PASS_TABLES: WeakKeyDictionary[Kernel, dict[int, _PassTable]] = WeakKeyDictionary()
 
 
 def emit_kernel(
     kernel: Kernel, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
 ) -> None:
+    """Emit a call that runs the kernel's passes from and into these pointers."""
     width = host().width if kernel.length else code.lanes
-    plan, built = kernel.schedule, _PASSES.setdefault(kernel, {})
-    if width not in built:
-        built[width] = _passes(kernel, width)
-    values = code.workspace.buffer(len(plan.slot) * width)
-    constants = np.repeat(plan.constants, width)
+    schedule, tables = kernel.schedule, _PASS_TABLES.setdefault(kernel, {})
+    if width not in tables:
+        tables[width] = _pack(_passes(kernel, width), width)
+    values = code.workspace.buffer(len(schedule.slot) * width)
+    constants = np.repeat(schedule.constants, width)
     first_constant = code.at(vector(width), values, sum(map(len, kernel.reads)))
     code.copy(first_constant, code.table(constants), len(constants) // code.lanes)
     for pointer, size in zip(outputs, kernel.output_sizes, strict=True):
         code.clear(pointer, size)
-    operands = code.variable(f"[{len(inputs) + len(outputs)} x ptr]")
+    operands = code.alloca(f"[{len(inputs) + len(outputs)} x ptr]")
     for i, pointer in enumerate([*inputs, *outputs]):
         code.store("ptr", pointer, operands, i)
-    passes = built[width]
-    code.invoke(
-        _runner(width), code.table(passes), len(passes), values, operands, max(kernel.length, 1)
-    )
+    runner, data, rows = tables[width]
+    code.call_module(runner, code.address(data), rows, values, operands, max(kernel.length, 1))
 
 
-def _passes(kernel: Kernel, width: int) -> np.ndarray:
-    plan = kernel.schedule
-    rows: list[list[int]] = []
+def _passes(kernel: Kernel, width: int) -> list[_KernelPass]:
+    schedule = kernel.schedule
+    passes = []
     for operand, nodes in enumerate(kernel.reads):
-        places = [(plan.slot[node], node.detail[1]) for node in nodes]
-        rows += _transfers(kernel, width, operand, places, is_read=True)
-    rows += [_computation(loop, width) for loop in plan.loops]
+        places = [(schedule.slot[node], node.detail[1]) for node in nodes]
+        passes += _transfers(kernel, width, operand, places, is_read=True)
+    passes += [_computation(loop, width) for loop in schedule.loops]
     for operand, output in enumerate(kernel.outputs, len(kernel.inputs)):
-        places = [(plan.slot[node], index) for node, index in output.terms]
-        rows += _transfers(kernel, width, operand, places, is_read=False)
-    return np.array([row + [0] * (_FIELDS - len(row)) for row in rows], np.int64)
+        places = [(schedule.slot[node], index) for node, index in output.terms]
+        passes += _transfers(kernel, width, operand, places, is_read=False)
+    return passes
 
 
-def _indices(array: Sequence[int] | np.ndarray) -> int:
-    return pin(np.asarray(array, np.int32))
+def _pack(passes: Sequence[_KernelPass], width: int) -> _PassTable:
+    """Lay out the rows and then their arrays, each distinct array once, in one block of bytes."""
+    rows = np.zeros((len(passes), _FIELDS), np.int64)
+    loops: dict[RelocatableModule, int] = {}
+    offsets: dict[bytes, int] = {}
+    end = rows.nbytes
+    for i, (row, kernel_pass) in enumerate(zip(rows, passes, strict=True)):
+        row[_LOOP] = loops.setdefault(kernel_pass.loop, len(loops))
+        row[_COUNT], row[_NUMBER] = kernel_pass.count, kernel_pass.number
+        for field, argument in enumerate(kernel_pass.arguments, _FIRST_ARGUMENT):
+            if isinstance(argument, int):
+                row[field] = argument
+                continue
+            content = argument.tobytes() + bytes(-argument.nbytes % 8)
+            if content not in offsets:
+                offsets[content] = end
+                end += len(content)
+            row[field] = offsets[content] - i * row.nbytes
+    runner = replace(_runner(width), symbols=tuple(loops))
+    return _PassTable(runner, ConstantData(b"".join([rows.tobytes(), *offsets])), len(passes))
 
 
-def _computation(loop: Loop, width: int) -> list[int]:
-    common = [loop.count, loop.first, _indices(loop.operands)]
+def _indices(array: Sequence[int] | np.ndarray) -> np.ndarray:
+    return np.asarray(array, np.int32)
+
+
+def _computation(loop: ScheduledLoop, width: int) -> _KernelPass:
+    arguments: list[np.ndarray | int] = [_indices(loop.operands)]
     if loop.lengths is not None and loop.weights is not None:
-        ends = _indices(np.r_[0, np.cumsum(loop.lengths)])
-        return [_compiled(_sums, width), *common, ends, pin(loop.weights)]
-    table = [pin(loop.table.values), len(loop.table.values)] if loop.table else []
-    return [_compiled(_operation, width, loop.op, loop.operands.shape[1]), *common, *table]
+        module = _loop_module(_emit_sums, width)
+        arguments += [_indices(np.r_[0, np.cumsum(loop.lengths)]), loop.weights]
+    else:
+        module = _loop_module(_emit_operation, width, loop.op, loop.operands.shape[1])
+        if loop.table:
+            arguments += [loop.table.values, len(loop.table.values)]
+    return _KernelPass(module, loop.count, loop.first, arguments)
 
 
 def _transfers(
     kernel: Kernel, width: int, operand: int, places: list[tuple[int, Index]], is_read: bool
-) -> list[list[int]]:
-    """The passes that move values between an operand and the slots, by pattern of access."""
-    groups: dict[Callable, list[tuple[int, Index]]] = {}
+) -> list[_KernelPass]:
+    """Return a pass for each pattern of access, to move values between an operand and slots."""
+    groups: dict[Callable[..., None], list[tuple[int, Index]]] = {}
     for slot, index in places:
-        loop: Callable = _scattered
-        if not kernel.length:
-            loop = _whole
-        elif isinstance(index, HashableArray) and (np.diff(index.values) == 1).all():
-            loop = _consecutive
-        elif isinstance(index, int) and is_read:
-            loop = _uniform
-        groups.setdefault(loop, []).append((slot, index))
-    rows = []
+        groups.setdefault(_transfer_loop(kernel, index, is_read), []).append((slot, index))
+    passes = []
     for loop, members in groups.items():
         positions = kernel.positions([index for _, index in members])
-        if loop is _scattered:  # by vector of items, then by slot
+        if loop is _emit_indexed_transfer:  # by vector of items, then by slot
             padded = np.pad(positions, ((0, 0), (0, -kernel.length % width)), "edge")
             positions = padded.reshape(len(members), -1, width).swapaxes(0, 1)
         else:
             positions = positions[:, 0]
-        slots = _indices([slot for slot, _ in members])
-        rows.append(
-            [_compiled(loop, width, is_read), len(members), operand, slots, _indices(positions)]
-        )
-    return rows
+        tables = [_indices([slot for slot, _ in members]), _indices(positions)]
+        module = _loop_module(loop, width, is_read)
+        passes.append(_KernelPass(module, len(members), operand, tables))
+    return passes
 
 
-class _Pass(FunctionBuilder):
+def _transfer_loop(kernel: Kernel, index: Index, is_read: bool) -> Callable[..., None]:
+    if not kernel.length:
+        return _emit_batch_transfer
+    if isinstance(index, HashableArray) and (np.diff(index.values) == 1).all():
+        return _emit_contiguous_transfer
+    if isinstance(index, int) and is_read:
+        return _emit_broadcast
+    return _emit_indexed_transfer
+
+
+class _PassBuilder(FunctionBuilder):
+    """The loop of a pass, for the vector of items that starts at `%item`; `%left` items remain."""
+
     def __init__(self, width: int) -> None:
         super().__init__(
             ["ptr %row", "ptr %values", "ptr %operands", "i64 %item", "i64 %left"], width
         )
-        self.math = Arithmetic(self, width)
-        self.count, self.number = (self.load("i64", "%row", i) for i in (1, 2))
-        self.tables = [self.load("ptr", "%row", i) for i in (3, 4, 5)]
+        self.math = VectorMath(self, width)
+        self.count, self.number = (self.load("i64", "%row", i) for i in (_COUNT, _NUMBER))
+        self.arguments = [self.load("i64", "%row", i) for i in range(_FIRST_ARGUMENT, _FIELDS)]
+        self.tables = [self.at("i8", "%row", offset) for offset in self.arguments]
 
     def operand(self) -> str:
         return self.load("ptr", "%operands", self.number)
 
     def slot(self, i: str) -> str:
-        return self.at(self.type, "%values", self.entry(self.tables[0], i))
+        """Return a pointer to the slot that entry `i` of the first table names."""
+        return self.at(self.type, "%values", self.load_index(self.tables[0], i))
 
-    def put(self, value: str, i: str) -> None:
+    def position(self, i: str) -> str:
+        """Return where in its operand a transfer finds or puts value `i`."""
+        return self.load_index(self.tables[1], i)
+
+    def store_result(self, value: str, i: str) -> None:
         self.store(self.type, value, "%values", self.add(self.number, i))
 
 
 @cache
-def _compiled(write: Callable[..., None], width: int, *options: object) -> int:
-    code = _Pass(width)
-    write(code, *options)
-    return code.compile().entry
+def _loop_module(emit: Callable[..., None], width: int, *options: object) -> RelocatableModule:
+    code = _PassBuilder(width)
+    emit(code, *options)
+    return code.module()
 
 
-def _operation(code: _Pass, op: str, arity: int) -> None:
+def _emit_operation(code: _PassBuilder, op: str, arity: int) -> None:
     with code.loop(0, code.count) as i:
-        first = code.times(i, arity)
+        first = code.mul(i, arity)
         args = [code.load(code.type, code.slot(code.add(first, k))) for k in range(arity)]
         if op in ("search", "lookup"):
-            size = code.load("i64", "%row", 5)
-            code.put(code.math.with_table(op, args[0], code.tables[1], size), i)
+            result = code.math.with_table(op, args[0], code.tables[1], size=code.arguments[2])
         else:
-            code.put(code.math(op, *args), i)
+            result = code.math(op, *args)
+        code.store_result(result, i)
 
 
-def _sums(code: _Pass) -> None:
-    _, ends, weights = code.tables
+def _emit_sums(code: _PassBuilder) -> None:
+    _, starts, weights = code.tables
     with code.loop(0, code.count) as i:
-        so_far = code.variable(code.type, ZERO)
-        with code.loop(code.entry(ends, i), code.entry(ends, code.add(i, 1))) as k:
+        so_far = code.alloca(code.type, ZERO)
+        with code.loop(code.load_index(starts, i), code.load_index(starts, code.add(i, 1))) as k:
             weight = code.splat(code.load("double", weights, k), code.lanes)
             term = code.load(code.type, code.slot(k))
-            code.store(
-                code.type, code.math("fmuladd", weight, term, code.load(code.type, so_far)), so_far
-            )
-        code.put(code.load(code.type, so_far), i)
+            total = code.math("fmuladd", weight, term, code.load(code.type, so_far))
+            code.store(code.type, total, so_far)
+        code.store_result(code.load(code.type, so_far), i)
 
 
-def _whole(code: _Pass, is_read: bool) -> None:
-    """The operand has lanes too: they are members of a batch."""
+def _emit_batch_transfer(code: _PassBuilder, is_read: bool) -> None:
+    """Copy whole vectors, where the lanes of both operand and slots are members of a batch."""
     operand = code.operand()
     with code.loop(0, code.count) as i:
-        ends = [code.at(code.type, operand, code.entry(code.tables[1], i)), code.slot(i)]
-        source, target = ends if is_read else ends[::-1]
+        place, slot = code.at(code.type, operand, code.position(i)), code.slot(i)
+        source, target = (place, slot) if is_read else (slot, place)
         code.store(code.type, code.load(code.type, source), target)
 
 
-def _uniform(code: _Pass, is_read: bool) -> None:
+def _emit_broadcast(code: _PassBuilder, is_read: bool) -> None:
+    """Read values that all items share."""
     operand = code.operand()
     with code.loop(0, code.count) as i:
-        value = code.load("double", operand, code.entry(code.tables[1], i))
+        value = code.load("double", operand, code.position(i))
         code.store(code.type, code.splat(value, code.lanes), code.slot(i))
 
 
-def _consecutive(code: _Pass, is_read: bool) -> None:
+def _emit_contiguous_transfer(code: _PassBuilder, is_read: bool) -> None:
+    """Read, or add to, positions that are consecutive from item to item."""
     # Operands are padded, so the last vector may run over; its spare lanes change nothing.
     operand = code.at("double", code.operand(), "%item")
     inside = code.first_lanes("%left", code.lanes)
     with code.loop(0, code.count) as i:
-        place = code.at("double", operand, code.entry(code.tables[1], i))
+        place = code.at("double", operand, code.position(i))
         there, slot = code.load(code.type, place), code.slot(i)
         if is_read:
             code.store(code.type, code.math.select(inside, there, ONE), slot)
@@ -178,39 +240,33 @@ def _consecutive(code: _Pass, is_read: bool) -> None:
             code.store(code.type, code.math.select(inside, added, there), place)
 
 
-def _scattered(code: _Pass, is_read: bool) -> None:
+def _emit_indexed_transfer(code: _PassBuilder, is_read: bool) -> None:
+    """Gather from, or scatter-add to, a position for each item."""
     operand = code.operand()
-    positions = code.at("i32", code.tables[1], code.times("%item", code.count))
-    inside = code.external("i64", "llvm.smin.i64", ("i64", "%left"), ("i64", code.lanes))
+    positions = code.at("i32", code.tables[1], code.mul("%item", code.count))
+    inside = code.minimum("%left", code.lanes)
     with code.loop(0, code.count) as i:
-        own, slot = code.at("i32", positions, code.times(i, code.lanes)), code.slot(i)
+        own, slot = code.at("i32", positions, code.mul(i, code.lanes)), code.slot(i)
         if is_read:
             for lane in range(code.lanes):
-                code.store(
-                    "double", code.load("double", operand, code.entry(own, lane)), slot, lane
-                )
+                value = code.load("double", operand, code.load_index(own, lane))
+                code.store("double", value, slot, lane)
         else:
             with code.loop(0, inside) as k:
-                place = code.at("double", operand, code.entry(own, k))
+                place = code.at("double", operand, code.load_index(own, k))
                 there, term = code.load("double", place), code.load("double", slot, k)
                 code.store("double", code.op(f"fadd double {there}, {term}"), place)
 
 
 @cache
-def _runner(width: int) -> Compiled:
-    code = FunctionBuilder(
-        [
-            "ptr %addresses",
-            "ptr %passes",
-            "i64 %count",
-            "ptr %values",
-            "ptr %operands",
-            "i64 %items",
-        ]
-    )
+def _runner(width: int) -> RelocatableModule:
+    """Return the loop over items and passes. Each kernel gives it its own loops as symbols."""
+    table = ["ptr %passes", "i64 %count"]
+    code = FunctionBuilder(["ptr %addresses", *table, "ptr %values", "ptr %operands", "i64 %items"])
     with code.loop(0, "%items", width) as item, code.loop(0, "%count") as i:
-        row = code.at("i64", "%passes", code.times(i, _FIELDS))
+        row = code.at("i64", "%passes", code.mul(i, _FIELDS))
+        loop = code.load("ptr", "%addresses", code.load("i64", row, _LOOP))
         pointers = [("ptr", pointer) for pointer in (row, "%values", "%operands")]
         left = code.op(f"sub i64 %items, {item}")
-        code.call("void", code.load("ptr", row), *pointers, ("i64", item), ("i64", left))
-    return code.compile()
+        code.call("void", loop, *pointers, ("i64", item), ("i64", left))
+    return code.module()
