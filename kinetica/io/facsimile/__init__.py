@@ -1,1 +1,1 @@
-"""FACSIMILE mechanisms."""
+"""The reader of mechanisms in the FACSIMILE format."""

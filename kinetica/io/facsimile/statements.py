@@ -1,9 +1,9 @@
-"""Cuts a FACSIMILE file into statements, without its comments."""
+"""Split a FACSIMILE file into statements, and skip its comments."""
 
 import re
 from collections.abc import Iterator
 
-from kinetica.diagnostics import Findings
+from kinetica.diagnostics import Code, Findings
 from kinetica.io.importing.fragments import Piece, SourceFile, blank
 
 _START = re.compile(r"[^\s;]")
@@ -18,8 +18,8 @@ _PROSE_TO_END = re.compile(r"[^=;%]*+;")
 _END_OF_ROUTINE = re.compile(r"\*\*[ \t]*+;")
 
 
-def statements(source: SourceFile, findings: Findings) -> Iterator[Piece]:
-    """The statements in order, without their semicolons. ``**`` ends a routine."""
+def split_statements(source: SourceFile, findings: Findings) -> Iterator[Piece]:
+    """Yield the statements without their semicolons. The statement ``**`` ends a routine."""
     text = source.text
     position = 0
     while start := _START.search(text, position):
@@ -35,14 +35,19 @@ def statements(source: SourceFile, findings: Findings) -> Iterator[Piece]:
             statement = Piece(source, position, code).cut()
             if end < 0:
                 place = statement.span(len(statement.text), 1)
-                findings.error(f"'{statement.brief()}' is not ended", place, "add ';'")
+                findings.error(
+                    f"'{statement.brief()}' is not ended", place, "add ';'", code=Code.SYNTAX
+                )
                 return
             yield statement
             position = end + 1
 
 
 def _end_of_comment(text: str, start: int) -> int:
-    """A comment should end at its semicolon, but those of MCM exports have none or several."""
+    """Return the position after the comment that starts at `start`.
+
+    A comment should end at its semicolon, but those of MCM exports have none, or several.
+    """
     end = text.find("\n", start)
     end = len(text) if end < 0 else end
     if code := _CODE_AFTER_COMMENT.search(text, start, end):

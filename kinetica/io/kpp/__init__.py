@@ -1,1 +1,1 @@
-"""KPP models."""
+"""The reader of models written for KPP, the Kinetic PreProcessor."""

@@ -1,4 +1,4 @@
-"""Reads KPP models, with the dialects of the MCM, WRF-Chem and GEOS-Chem."""
+"""Read KPP models, including the dialects of the MCM, WRF-Chem and GEOS-Chem."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from kinetica.diagnostics import Diagnostic, Findings, Span, refuse
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
 from kinetica.expressions.tree import Concentration, Expression, Name, Number
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.completion import ImportedMechanism, packaged
@@ -18,23 +18,26 @@ from kinetica.io.importing.name_resolution import AMBIENT, NameResolver
 from kinetica.io.importing.naming import Namer
 from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_terms, split_equation
 from kinetica.io.kpp.inline_code import InlineCode
-from kinetica.io.kpp.sections import KppSection, Scanner
+from kinetica.io.kpp.sections import KppSection, SectionScanner
 from kinetica.io.kpp.species import SpeciesTable
-from kinetica.mechanism.mechanism import AIR, Mechanism, Reaction, StoichiometricTerm
+from kinetica.mechanism.mechanism import AIR, Mechanism, Reaction, Species, StoichiometricTerm
 
 MAX_FAMILIES = 300
 
 _EXAMPLE = "NO + O3 = NO2 : 1.8e-14;"
 _TAG = re.compile(r"<([^<>=:]*)>")
 _FAMILY = re.compile(rf"({NAME})\s*:")
-_OTHER_RATE = re.compile(r"\bRCONST\s*\(\s*(\d{1,9})\s*\)", re.IGNORECASE)
+_RCONST_REFERENCE = re.compile(r"\bRCONST\s*\(\s*(\d{1,9})\s*\)", re.IGNORECASE)
 _PPM = 1e6
 _PLAUSIBLE_AIR = (1e9, 1e22)  # molecule/cm3, from the thermosphere to hundreds of bar
 
 
 def read_kpp(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
-    """The files of one model. Equations that come without species take those of their .spc."""
-    scanner = Scanner(findings)
+    """Read the files of one model.
+
+    If none of them declares species, those of a .spc file with the same stem are used.
+    """
+    scanner = SectionScanner(findings)
     for path in paths:
         if not scanner.has_read(path):
             scanner.scan(path)
@@ -46,10 +49,12 @@ def read_kpp(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
     kpp = packaged(Path(__file__).with_name("kpp_functions.kin"))
     mcm, notes = generic_rates(scanner.sources)
     library = replace(mcm, functions={**mcm.functions, **kpp.functions}, defaults=kpp.defaults)
-    return _Model(scanner.sections, library, findings).read(paths[0].stem, notes)
+    return _KppReader(scanner.sections, library, findings).read(paths[0].stem, notes)
 
 
-class _Model:
+class _KppReader:
+    """Builds a mechanism from the sections of a KPP model."""
+
     def __init__(
         self, sections: Sequence[KppSection], library: Mechanism, findings: Findings
     ) -> None:
@@ -57,45 +62,51 @@ class _Model:
         self._findings = findings
         self._species = SpeciesTable(findings)
         self._inline = InlineCode(findings)
-        self._scope = NameResolver(self._species.names, library, findings)
+        self._resolver = NameResolver(self._species.names, library, findings)
         self._labels = Namer(lambda name: False)
         self._rates: dict[str, Expression] = {}
         self._reactions: list[Reaction] = []
-        self._families = 0
-        self._is_undeclared = not any(section.command == "DEFVAR" for section in sections)
+        self._family_count = 0
+        self._has_no_declarations = not any(section.command == "DEFVAR" for section in sections)
 
     def read(self, name: str, notes: dict[str, Diagnostic]) -> ImportedMechanism:
         species = self._species
-        self._each(species.declare, "DEFVAR", "DEFRAD", "DEFFIX")
+        self._read_statements(species.declare, "DEFVAR", "DEFRAD", "DEFFIX")
         self._inline.read(self._sections)
-        self._scope.assign(self._inline.assignments)
-        self._inline.offer_functions(self._scope)
-        self._each(self._add_reaction, "EQUATIONS")
-        self._each(species.change_kind, "SETVAR", "SETRAD", "SETFIX")
-        self._each(self._add_family, "FAMILIES")
-        self._each(species.set_value, "INITVALUES")
+        self._resolver.assign(self._inline.assignments)
+        self._inline.translate_functions(self._resolver)
+        self._read_statements(self._add_reaction, "EQUATIONS")
+        self._read_statements(species.change_kind, "SETVAR", "SETRAD", "SETFIX")
+        self._read_statements(self._add_family, "FAMILIES")
+        self._read_statements(species.set_value, "INITVALUES")
         self._warn_of_commands()
         self._warn_of_imbalance()
-        mechanism = self._with_values(name)
-        return self._scope.reading(mechanism, notes)
+        mechanism = self._build_mechanism(name)
+        return self._resolver.reading(mechanism, notes)
 
-    def _each(self, take: Callable[[str, Piece], None], *commands: str) -> None:
+    def _read_statements(self, read: Callable[[str, Piece], None], *commands: str) -> None:
+        """Call `read` with the command and each statement of the sections with these commands."""
         for section in self._sections:
             if section.command in commands:
-                for item in self._items(section.body):
+                for item in self._split_list(section.body):
                     with self._findings.catching():
-                        take(section.command, item)
+                        read(section.command, item)
 
-    def _items(self, body: Piece) -> Iterator[Piece]:
+    def _split_list(self, body: Piece) -> Iterator[Piece]:
+        """Yield the statements of a section, each of which ends with a semicolon."""
         *items, last = body.split(";")
         for item in items:
             # KPP passes over a comma between statements, and GEOS-Chem's files have some.
-            item = item.cut(1) if item.text.startswith(",") else item
+            if item.text.startswith(","):
+                item = item.cut(1)
             if item.text:
                 yield item
         if last.text.strip(","):
             self._findings.error(
-                f"'{last.brief()}' is not ended", last.span(len(last.text), 1), "add ';'"
+                f"'{last.brief()}' is not ended",
+                last.span(len(last.text), 1),
+                "add ';'",
+                code=Code.SYNTAX,
             )
 
     def _add_reaction(self, _: str, item: Piece) -> None:
@@ -108,41 +119,48 @@ class _Model:
         left, right = split_equation(item.cut(0, colon) if colon >= 0 else item, _EXAMPLE)
         if colon < 0:
             raise refuse(
-                "this reaction has no rate coefficient", item.span(), f"write it like '{_EXAMPLE}'"
+                "this reaction has no rate coefficient",
+                item.span(),
+                f"write it like '{_EXAMPLE}'",
+                code=Code.SYNTAX,
             )
         reactants = parse_reactants(left, self._may_be_species)
         products = parse_terms(right, self._may_be_species)
         needs_light = any(term.species.lower() == "hv" for term in reactants)
-        reactants, remainders = self._whole_orders(self._resolve(reactants))
+        reactants, remainders = self._split_fractional_reactants(self._resolve_species(reactants))
         self._reactions.append(
             Reaction(
                 label,
                 tuple(reactants),
-                (*self._resolve(products), *remainders),
-                (self._rate(item.cut(colon + 1)),),
+                (*self._resolve_species(products), *remainders),
+                (self._rate_coefficient(item.cut(colon + 1)),),
                 needs_light=needs_light,
                 span=item.span(),
             )
         )
 
     def _may_be_species(self, spelled: str) -> bool:
-        return self._is_undeclared or spelled in self._species.names
+        return self._has_no_declarations or spelled in self._species.names
 
-    def _resolve(self, terms: list[StoichiometricTerm]) -> list[StoichiometricTerm]:
+    def _resolve_species(self, terms: list[StoichiometricTerm]) -> list[StoichiometricTerm]:
+        """Return the terms under their declared names, without the dummies hv and PROD."""
         resolved = []
         for term in terms:
             if term.species.lower() in ("hv", "prod"):
                 continue
-            if self._is_undeclared and term.species not in self._species.names:
+            if self._has_no_declarations and term.species not in self._species.names:
                 self._species.add(term.species, term.span)
             name = self._species.names.find(term.species)
             resolved.append(term if name == term.species else replace(term, species=name))
         return resolved
 
-    def _whole_orders(
+    def _split_fractional_reactants(
         self, reactants: list[StoichiometricTerm]
     ) -> tuple[list[StoichiometricTerm], list[StoichiometricTerm]]:
-        """KPP counts only whole reactants in the rate; a fraction is just consumed."""
+        """Return the whole parts of the reactants, and their fractions as negative products.
+
+        KPP counts only whole reactants in the rate law. A fraction is merely consumed.
+        """
         if all(term.coefficient.is_integer() for term in reactants):
             return reactants, []
         totals: dict[str, StoichiometricTerm] = {}
@@ -152,17 +170,20 @@ class _Model:
         whole, fractions = [], []
         for term in totals.values():
             fraction, order = math.modf(term.coefficient)
-            whole += [replace(term, coefficient=order)] if order else []
+            if order:
+                whole.append(replace(term, coefficient=order))
             if fraction:
                 fractions.append(replace(term, coefficient=-fraction))
                 self._findings.warn(
                     f"the rate is of order {order:g} in '{term.species}', as in KPP, "
                     f"though {term.coefficient:g} is consumed",
                     term.span,
+                    code=Code.ASSUMED_VALUE,
                 )
         return whole, fractions
 
-    def _rate(self, piece: Piece) -> Expression:
+    def _rate_coefficient(self, piece: Piece) -> Expression:
+        """Return the translated coefficient. Equal texts share one expression."""
         if piece.text not in self._rates:
             if ":" in piece.text:
                 end = piece.text.find("\n", 0, piece.text.find(":"))
@@ -170,13 +191,14 @@ class _Model:
                     "this rate coefficient runs into the next reaction",
                     piece.span(end, 1) if end >= 0 else piece.span(),
                     "end each reaction with ';'",
+                    code=Code.SYNTAX,
                 )
-            for other in _OTHER_RATE.finditer(piece.text):
+            for other in _RCONST_REFERENCE.finditer(piece.text):
                 if 0 < (number := int(other[1])) <= len(self._reactions):
                     rate = self._reactions[number - 1].coefficients[0]
-                    self._scope.define(f"RCONST({number})", rate, piece.span())
+                    self._resolver.define(f"RCONST({number})", rate, piece.span())
             formula = parse_formula(piece, self._findings, self._inline.integers)
-            self._rates[piece.text] = self._scope.translate(formula)
+            self._rates[piece.text] = self._resolver.translate(formula)
         return self._rates[piece.text]
 
     def _add_family(self, _: str, item: Piece) -> None:
@@ -187,18 +209,23 @@ class _Model:
                 "a family needs a name that starts with P for production or L for loss",
                 item.span(),
                 "write it like 'POx : O3 + NO2 + 2NO3;'",
+                code=Code.SYNTAX,
             )
-        self._families += 1
-        if self._families > MAX_FAMILIES:
-            raise refuse(f"a model may have at most {MAX_FAMILIES} families", item.span())
+        self._family_count += 1
+        if self._family_count > MAX_FAMILIES:
+            raise refuse(
+                f"a model may have at most {MAX_FAMILIES} families",
+                item.span(),
+                code=Code.LIMIT_EXCEEDED,
+            )
         weights = defaultdict[str, float](float)
         for member in parse_terms(item.cut(head.end()), self._may_be_species):
-            weights[self._species.known(member.species, member.span)] += member.coefficient
+            weights[self._species.lookup(member.species, member.span)] += member.coefficient
         counter = self._species.add(head[1], item.span(0, len(head[1])))
         sign = 1 if head[1][0] == "P" else -1
         for index, reaction in enumerate(self._reactions):
             made = [term for term in reaction.products if term.coefficient > 0]
-            net = _total(made, weights) - _total(reaction.reactants, weights)
+            net = _weighted_sum(made, weights) - _weighted_sum(reaction.reactants, weights)
             if (count := round(sign * net, 12)) > 0:
                 products = (*reaction.products, StoichiometricTerm(counter, count))
                 self._reactions[index] = replace(reaction, products=products)
@@ -210,47 +237,49 @@ class _Model:
                     "the counters of #FLUX are left out",
                     section.body.span(),
                     "'kinetica budget' gives the flux through each reaction",
+                    code=Code.UNTRANSLATED,
                 )
             elif section.command == "LUMP" and section.body.text.strip():
                 self._inline.untranslated.append(
-                    Diagnostic("#LUMP cannot be translated", section.body.cut().span(), "remove it")
+                    Diagnostic(
+                        "#LUMP cannot be translated",
+                        section.body.cut().span(),
+                        "remove it",
+                        code=Code.UNTRANSLATED,
+                    )
                 )
 
     def _warn_of_imbalance(self) -> None:
+        """Warn of reactions that do not balance the atoms that #CHECK or #CHECKALL lists."""
         checked: set[str] = set()
-        self._each(lambda _, item: checked.add(item.text.capitalize()), "CHECK")
+        self._read_statements(lambda _, item: checked.add(item.text.capitalize()), "CHECK")
         check_all = any(section.command == "CHECKALL" for section in self._sections)
-        for reaction in self._reactions if checked or check_all else ():
+        if not (checked or check_all):
+            return
+        for reaction in self._reactions:
             net = self._species.atoms_gained(reaction)
             wrong = [a for a, n in net.items() if abs(n) > 1e-5 and (check_all or a in checked)]
             if wrong:
                 self._findings.warn(
-                    f"this reaction does not balance {', '.join(wrong)}", reaction.span
+                    f"this reaction does not balance {', '.join(wrong)}",
+                    reaction.span,
+                    code=Code.UNBALANCED_REACTION,
                 )
 
-    def _with_values(self, name: str) -> Mechanism:
-        scope, table = self._scope, self._species
-        values = table.values()
+    def _build_mechanism(self, name: str) -> Mechanism:
+        resolver, table = self._resolver, self._species
+        values = table.initial_values()
         for spelled, assignment in self._inline.initial:
             assert assignment.value is not None
             with self._findings.catching():
-                species_name = table.known(spelled, assignment.target.span)
-                values[species_name] = scope.translate(assignment.value)
+                species_name = table.lookup(spelled, assignment.target.span)
+                values[species_name] = resolver.translate(assignment.value)
         if AIR in values:
-            scope.spare_defaults.setdefault(AIR, values.pop(AIR))
-        self._offer_air()
-        reacting = {t.species for r in self._reactions for t in (*r.reactants, *r.products)}
+            resolver.spare_defaults.setdefault(AIR, values.pop(AIR))
+        self._default_air_from_cfactor()
         species = dict(table.species)
-        for ambient in AMBIENT:
-            # MCM exports declare water, and then read it only as a Fortran variable.
-            declared = table.names.find(ambient)
-            is_idle = declared not in reacting and Concentration(declared) not in scope.read
-            is_variable = Name(ambient) in scope.read or Name("KMT06") in scope.read
-            if declared in species and is_idle and is_variable:
-                del species[declared]
-                if declared in values:
-                    scope.spare_defaults.setdefault(ambient, values.pop(declared))
-        fixed = {n: values.pop(n, table.unstated_value()) for n in species if n in table.fixed}
+        self._remove_idle_ambient_species(species, values)
+        fixed = {n: values.pop(n, table.default_fixed_value()) for n in species if n in table.fixed}
         return Mechanism(
             name=name,
             species=FrozenDict(species),
@@ -260,31 +289,50 @@ class _Model:
             untranslated=tuple(self._inline.untranslated),
         )
 
-    def _offer_air(self) -> None:
-        """KPP's falloff functions take the air to be a million times CFACTOR."""
-        factor, scope = self._species.factor, self._scope
+    def _remove_idle_ambient_species(
+        self, species: dict[str, Species], values: dict[str, Expression]
+    ) -> None:
+        """Remove O2, N2 or H2O from both tables if only the variable of that name is used.
+
+        MCM exports declare water as a species, and then read it only as a Fortran variable.
+        """
+        resolver, table = self._resolver, self._species
+        reacting = {t.species for r in self._reactions for t in (*r.reactants, *r.products)}
+        for ambient in AMBIENT:
+            declared = table.names.find(ambient)
+            is_idle = declared not in reacting and Concentration(declared) not in resolver.read
+            is_variable = Name(ambient) in resolver.read or Name("KMT06") in resolver.read
+            if declared in species and is_idle and is_variable:
+                del species[declared]
+                if declared in values:
+                    resolver.spare_defaults.setdefault(ambient, values.pop(declared))
+
+    def _default_air_from_cfactor(self) -> None:
+        """Offer M = 1e6 * CFACTOR as a default, which is what KPP's falloff functions assume."""
+        factor, resolver = self._species.cfactor, self._resolver
         if factor is None:
-            if Name("CFACTOR") not in scope.read:
+            if Name("CFACTOR") not in resolver.read:
                 return
             factor = Number(1.0)
-        scope.spare_defaults.setdefault("CFACTOR", factor)
+        resolver.spare_defaults.setdefault("CFACTOR", factor)
         air = _PPM * factor.value
         if _PLAUSIBLE_AIR[0] < air < _PLAUSIBLE_AIR[1]:
-            scope.spare_defaults.setdefault(AIR, Number(air, span=factor.span))
+            resolver.spare_defaults.setdefault(AIR, Number(air, span=factor.span))
             return
         for function in ("EP2", "EP3", "FALL"):
-            if function not in scope.spare_functions:
-                scope.notes.setdefault(function, _implausible_air(air, factor.span))
+            if function not in resolver.spare_functions:
+                resolver.notes.setdefault(function, _implausible_air_warning(air, factor.span))
 
 
-def _total(terms: Sequence[StoichiometricTerm], weights: Mapping[str, float]) -> float:
+def _weighted_sum(terms: Sequence[StoichiometricTerm], weights: Mapping[str, float]) -> float:
     return sum(term.coefficient * weights.get(term.species, 0) for term in terms)
 
 
-def _implausible_air(air: float, span: Span | None) -> Diagnostic:
+def _implausible_air_warning(air: float, span: Span | None) -> Diagnostic:
     return Diagnostic(
         f"EP2, EP3 and FALL take the air to be 1e6 * CFACTOR = {air:.3g} molecule/cm3, as in KPP",
         span,
         "to use the case's air, put 'CFACTOR: M / 1e6' in its 'environment'",
         "warning",
+        code=Code.IMPLAUSIBLE_VALUE,
     )

@@ -1,11 +1,12 @@
-"""Cuts KPP files into sections, without comments and with includes followed."""
+"""Split KPP files into sections, with comments blanked and includes followed."""
 
 import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from kinetica.diagnostics import Findings, Span, refuse, suggest
+from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
 from kinetica.io.importing.fragments import Piece, SourceFile, blank
 from kinetica.io.text import MEGABYTE, read_text
 
@@ -13,6 +14,7 @@ MAX_INCLUDE_DEPTH = 20
 MAX_FILES = 200
 MAX_CHARACTERS = 64 * MEGABYTE
 
+# Commands that open a list, which lasts until the next such command.
 _LIST_WORDS = """
     ATOMS CHECK DEFVAR DEFFIX DEFRAD SETVAR SETFIX SETRAD INITVALUES EQUATIONS FAMILIES LOOKAT
     MONITOR TRANSPORT LUMP USES
@@ -26,7 +28,7 @@ _COMMAND_WORDS = """
 """
 _LISTS = frozenset(_LIST_WORDS.split())
 _COMMANDS = frozenset(_COMMAND_WORDS.split())
-_MARK = re.compile(r"\{|//|#[ \t]*(\w*)")
+_COMMENT_OR_COMMAND = re.compile(r"\{|//|#[ \t]*(\w*)")
 # Old exports open their list of species without SMILES once, and close it on every line.
 _MORE_COMMENT = re.compile(r"(?:[ \t]*+\n[\w \t]*+\})++")
 _INLINE_KIND = re.compile(r"[ \t]*(\w*)")
@@ -37,13 +39,23 @@ _PERIODIC_TABLE = re.compile(r"atoms(_red)?(\.kpp)?", re.IGNORECASE)
 
 @dataclass(frozen=True, slots=True)
 class KppSection:
-    """A command in upper case and what follows it. Inline code is like ``INLINE F90_INIT``."""
+    """A command, in upper case and without its ``#``, and the text that belongs to it.
+
+    The command of inline code includes its kind, as in ``INLINE F90_INIT``.
+    """
 
     command: str
     body: Piece
 
 
-class Scanner:
+class _Chunk(NamedTuple):
+    """A command as it is written, and the text up to the next one."""
+
+    command: Piece | None  # None at the start of a file, and after #ENDINLINE
+    body: Piece
+
+
+class SectionScanner:
     """Collects the sections of one model, which may be spread over several files."""
 
     def __init__(self, findings: Findings) -> None:
@@ -51,49 +63,53 @@ class Scanner:
         self.sources: list[SourceFile] = []
         self._findings = findings
         self._seen: set[str] = set()
-        self._open: list[str] = []
-        self._list = ""
+        self._include_stack: list[str] = []
+        self._current_list = ""
 
     def has_read(self, path: Path) -> bool:
+        """Return whether the file was already scanned, perhaps through an include."""
         return os.path.realpath(path) in self._seen
 
     def scan(self, path: Path) -> None:
+        """Append the sections of a file, and of the files that it includes, to `sections`."""
         source = SourceFile(str(path), read_text(path))
         self.sources.append(source)
         self._seen.add(os.path.realpath(path))
-        if not self._open:
-            self._list = ""
-        self._open.append(os.path.realpath(path))
-        for command, body in self._cut(source):
+        if not self._include_stack:
+            self._current_list = ""
+        self._include_stack.append(os.path.realpath(path))
+        for command, body in self._split_commands(source):
             with self._findings.catching():
-                self._take(command, body, path)
-        self._open.pop()
+                self._read_command(command, body, path)
+        self._include_stack.pop()
 
-    def _cut(self, source: SourceFile) -> list[tuple[Piece | None, Piece]]:
-        """Each command with its body. Text that follows no command comes with None."""
+    def _split_commands(self, source: SourceFile) -> list[_Chunk]:
+        """Split a file at its commands, and blank its comments."""
         text = source.text
-        cuts: list[tuple[Piece | None, Piece]] = []
+        chunks: list[_Chunk] = []
         command: Piece | None = None
         parts: list[str] = []
         start = position = 0
-        while mark := _MARK.search(text, position):
+        while mark := _COMMENT_OR_COMMAND.search(text, position):
             parts.append(text[position : mark.start()])
             if mark[1] is None:
                 position = self._end_of_comment(source, mark)
                 parts.append(blank(text[mark.start() : position]))
                 continue
-            cuts.append((command, Piece(source, start, "".join(parts))))
+            chunks.append(_Chunk(command, Piece(source, start, "".join(parts))))
             command, parts = Piece(source, mark.start(), mark[0]), []
             start = position = mark.end()
             if mark[1].upper() == "INLINE":
                 end = _END_INLINE.search(text, position)
                 if end is None:
-                    self._findings.error("this #INLINE has no #ENDINLINE", command.span())
-                    return cuts
-                cuts.append((command, Piece(source, start, text[start : end.start()])))
+                    self._findings.error(
+                        "this #INLINE has no #ENDINLINE", command.span(), code=Code.SYNTAX
+                    )
+                    return chunks
+                chunks.append(_Chunk(command, Piece(source, start, text[start : end.start()])))
                 command = None
                 start = position = end.end()
-        return [*cuts, (command, Piece(source, start, "".join(parts) + text[position:]))]
+        return [*chunks, _Chunk(command, Piece(source, start, "".join(parts) + text[position:]))]
 
     def _end_of_comment(self, source: SourceFile, mark: re.Match[str]) -> int:
         if mark[0] == "//":
@@ -102,13 +118,16 @@ class Scanner:
         end = source.text.find("}", mark.end())
         if end < 0:
             self._findings.error(
-                "this comment is never closed", source.span(mark.start()), "end it with '}'"
+                "this comment is never closed",
+                source.span(mark.start()),
+                "end it with '}'",
+                code=Code.SYNTAX,
             )
             return len(source.text)
         more = _MORE_COMMENT.match(source.text, end + 1)
         return more.end() if more else end + 1
 
-    def _take(self, command: Piece | None, body: Piece, path: Path) -> None:
+    def _read_command(self, command: Piece | None, body: Piece, path: Path) -> None:
         if command is None:
             self._continue_list(body)
             return
@@ -119,7 +138,7 @@ class Scanner:
             code = Piece(body.source, body.start + kind.end(), body.text[kind.end() :])
             self.sections.append(KppSection(f"INLINE {kind[1].upper()}", code))
         elif word in _LISTS:
-            self._list = word
+            self._current_list = word
             self.sections.append(KppSection(word, body))
         elif word in _COMMANDS:
             end = body.text.find("\n")
@@ -139,24 +158,27 @@ class Scanner:
                     (f"#{known}" for known in sorted(_LISTS | _COMMANDS)),
                     "write a comment as { ... } or after //",
                 ),
+                code=Code.SYNTAX,
             )
 
     def _continue_list(self, body: Piece) -> None:
+        """Add text that has no command of its own to the list that is open."""
         rest = body.cut()
         if not rest.text.strip("; \n"):
             return
-        if not self._list:
+        if not self._current_list:
             raise refuse(
                 f"'{rest.brief()}' stands outside any section",
                 rest.span(),
                 "start a section with #DEFVAR or #EQUATIONS, or put comments in { }",
+                code=Code.SYNTAX,
             )
-        self.sections.append(KppSection(self._list, rest))
+        self.sections.append(KppSection(self._current_list, rest))
 
     def _include(self, argument: Piece, suffix: str, beside: Path) -> None:
         name = argument.text.removesuffix(";").strip().strip("\"'")
         if not name:
-            raise refuse("the name of a file must follow", argument.span())
+            raise refuse("the name of a file must follow", argument.span(), code=Code.SYNTAX)
         span = argument.span()
         folders = [beside.parent, Path(self.sources[0].file).parent]
         if home := os.environ.get("KPP_HOME"):
@@ -168,23 +190,39 @@ class Scanner:
             return
         if path is None:
             raise refuse(
-                f"cannot find '{name + suffix}'", span, f"put it in '{beside.absolute().parent}'"
+                f"cannot find '{name + suffix}'",
+                span,
+                f"put it in '{beside.absolute().parent}'",
+                code=Code.UNREADABLE_FILE,
             )
-        self._refuse_beyond_limits(path, span)
+        self._check_include(path, span)
         if self.has_read(path):
-            self._findings.warn(f"'{name}' is included again, and is read only once", span)
+            self._findings.warn(
+                f"'{name}' is included again, and is read only once", span, code=Code.DUPLICATE
+            )
         else:
             self.scan(path)
 
-    def _refuse_beyond_limits(self, path: Path, span: Span) -> None:
-        if os.path.realpath(path) in self._open:
-            raise refuse(f"'{path.name}' includes itself", span, "remove this line")
-        if len(self._open) >= MAX_INCLUDE_DEPTH:
-            raise refuse(f"includes are nested more than {MAX_INCLUDE_DEPTH} deep", span)
+    def _check_include(self, path: Path, span: Span) -> None:
+        """Refuse an include that is circular or exceeds a limit."""
+        if os.path.realpath(path) in self._include_stack:
+            raise refuse(
+                f"'{path.name}' includes itself",
+                span,
+                "remove this line",
+                code=Code.CIRCULAR_DEFINITION,
+            )
+        if len(self._include_stack) >= MAX_INCLUDE_DEPTH:
+            raise refuse(
+                f"includes are nested more than {MAX_INCLUDE_DEPTH} deep",
+                span,
+                code=Code.LIMIT_EXCEEDED,
+            )
         size = sum(len(source.text) for source in self.sources)
         if len(self.sources) >= MAX_FILES or size > MAX_CHARACTERS:
             raise refuse(
                 f"a model may have at most {MAX_FILES} files "
                 f"and {MAX_CHARACTERS // MEGABYTE} MB of text",
                 span,
+                code=Code.LIMIT_EXCEEDED,
             )

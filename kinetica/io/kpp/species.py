@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 
-from kinetica.diagnostics import Findings, Span, refuse
+from kinetica.diagnostics import Code, Findings, Span, refuse
 from kinetica.expressions.tree import Expression, Number
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.formulas import parse_formula
@@ -16,24 +16,26 @@ from kinetica.mechanism.mechanism import AIR, Reaction, Species
 
 _DECLARATION = re.compile(rf"({NAME})?\s*(?:=(.*))?", re.DOTALL)
 _VALUE = re.compile(rf"({NAME})\s*=(.*)", re.DOTALL)
+# KPP's names for groups of species, and the values of "is fixed" that each group takes in.
 _GROUPS = {"VAR_SPEC": (False,), "RAD_SPEC": (), "FIX_SPEC": (True,), "ALL_SPEC": (False, True)}
 
 
 class SpeciesTable:
-    """Takes the statements of #DEFVAR, #DEFFIX, #SETVAR, #SETFIX and #INITVALUES."""
+    """Collects the statements of #DEFVAR, #DEFFIX, #SETVAR, #SETFIX and #INITVALUES."""
 
     def __init__(self, findings: Findings) -> None:
         self.names = SpeciesNames(findings)
         self.species: dict[str, Species] = {}
         self.fixed: set[str] = set()
-        self.factor: Number | None = None
+        self.cfactor: Number | None = None  # multiplies every initial value
         self._findings = findings
-        self._suggest = Suggester()
+        self._suggester = Suggester()
         self._atoms: dict[str, dict[str, float]] = {}
         self._values: dict[str, Number] = {}
         self._group_values: dict[bool, Number] = {}  # by whether the species is fixed
 
     def add(self, spelled: str, span: Span | None, atoms: dict[str, float] | None = None) -> str:
+        """Add a species, and return its name in the mechanism."""
         if spelled in self.names:
             first = self.species.get(self.names.find(spelled))
             where = f", first as '{first.name}' at {first.span}" if first else ""
@@ -41,6 +43,7 @@ class SpeciesTable:
                 f"the species '{spelled}' is declared twice{where}",
                 span,
                 "remove one; KPP ignores the case of names",
+                code=Code.DUPLICATE,
             )
         name = self.names.declare(spelled, span)
         if atoms:
@@ -55,22 +58,26 @@ class SpeciesTable:
             self.species[name] = make_species(name, span=span)
         return name
 
-    def known(self, spelled: str, span: Span | None) -> str:
+    def lookup(self, spelled: str, span: Span | None) -> str:
+        """Return the name of a declared species in the mechanism, or raise an InputError."""
         if spelled not in self.names and spelled.upper() != AIR:
             raise refuse(
                 f"the species '{spelled}' is not declared",
                 span,
-                self._suggest(spelled, self.species, "declare it under #DEFVAR or #DEFFIX"),
+                self._suggester(spelled, self.species, "declare it under #DEFVAR or #DEFFIX"),
+                code=Code.UNKNOWN_NAME,
             )
         return self.names.find(spelled)
 
     def declare(self, command: str, item: Piece) -> None:
+        """Read a statement of #DEFVAR or #DEFFIX, such as ``NO2 = N + 2O``."""
         match = _DECLARATION.fullmatch(item.text)
         if match is None or "=" in (match[2] or ""):
             raise refuse(
                 f"cannot read the declaration '{item.brief()}'",
                 item.span(),
                 "write it like 'NO2 = N + 2O;' or 'RCHO = IGNORE;'",
+                code=Code.SYNTAX,
             )
         # Old MCM exports declare a species with no name, for reactions with no products.
         if match[1] is None or match[1].lower() in ("hv", "prod"):
@@ -83,16 +90,18 @@ class SpeciesTable:
             self.fixed.add(name)
 
     def change_kind(self, command: str, item: Piece) -> None:
+        """Read a statement of #SETVAR or #SETFIX, which names a species or a group."""
         if (group := _GROUPS.get(item.text.upper())) is not None:
             chosen = {name for name in self.species if (name in self.fixed) in group}
         else:
-            chosen = {self.known(" ".join(item.text.split()), item.span())}
+            chosen = {self.lookup(" ".join(item.text.split()), item.span())}
         if command == "SETFIX":
             self.fixed |= chosen
         else:
             self.fixed -= chosen
 
     def set_value(self, _: str, item: Piece) -> None:
+        """Read a statement of #INITVALUES, which sets a species, a group or CFACTOR."""
         match = _VALUE.fullmatch(item.text)
         value = match and parse_formula(item.group(match, 2), self._findings)
         if match is None or not isinstance(value, Number) or value.value < 0:
@@ -100,33 +109,45 @@ class SpeciesTable:
                 "an initial value must be a number that is not negative",
                 item.span(),
                 "write it like 'NO2 = 1.4e-9;', or give it in the case's 'initial'",
+                code=Code.INVALID_VALUE,
             )
         if match[1].upper() == "CFACTOR":
-            self.factor = value
+            self.cfactor = value
         elif (group := _GROUPS.get(match[1].upper())) is not None:
             self._group_values.update(dict.fromkeys(group, value))
         else:
-            self._values[self.known(match[1], item.span(0, len(match[1])))] = value
+            self._values[self.lookup(match[1], item.span(0, len(match[1])))] = value
 
-    def values(self) -> dict[str, Expression]:
-        """Initial concentrations, the air's among them. A value for a group counts unless zero."""
-        factor = self.factor.value if self.factor else 1.0
+    def initial_values(self) -> dict[str, Expression]:
+        """Return the initial concentrations times CFACTOR, including that of the air."""
+        factor = self.cfactor.value if self.cfactor else 1.0
         values: dict[str, Expression] = {}
         for name in (*self.species, AIR):
-            shared = None if name == AIR else self._group_values.get(name in self.fixed)
-            value = self._values.get(name) or (shared if shared and shared.value else None)
+            value = self._values.get(name) or self._group_value(name)
             if value and math.isinf(value.value * factor):
-                self._findings.error("this value times CFACTOR is too large", value.span)
+                self._findings.error(
+                    "this value times CFACTOR is too large", value.span, code=Code.OUT_OF_RANGE
+                )
             elif value:
                 values[name] = Number(value.value * factor, span=value.span)
         return values
 
-    def unstated_value(self) -> Expression | None:
-        """What a fixed species has without a value: zero as in KPP, if the file gives any."""
+    def _group_value(self, name: str) -> Number | None:
+        """Return the value that a species has from ALL_SPEC or the like, unless it is zero."""
+        value = self._group_values.get(name in self.fixed)
+        if name == AIR or value is None or value.value == 0:
+            return None
+        return value
+
+    def default_fixed_value(self) -> Expression | None:
+        """Return the value of a fixed species that #INITVALUES does not list.
+
+        It is zero, as in KPP. If the model gives no values at all, it is left to the case.
+        """
         return Number(0.0) if self._values or self._group_values else None
 
     def atoms_gained(self, reaction: Reaction) -> dict[str, float]:
-        """The net change of each atom; nothing if a species' atoms are not all stated."""
+        """Return the net gain of each atom, or nothing if the balance cannot be checked."""
         net: dict[str, float] = defaultdict(float)
         for sign, terms in ((-1, reaction.reactants), (1, reaction.products)):
             for term in terms:
