@@ -1,1 +1,1 @@
-"""AtChem2 model folders, as its manual and source (versions 1.1 to 1.2.3) define them."""
+"""The converter of AtChem2 model folders, for AtChem2's versions 1.1 to 1.2.3."""

@@ -1,4 +1,4 @@
-"""An AtChem2 model folder as a folder with case.yaml, mechanism.kin and tables."""
+"""Convert an AtChem2 model folder to a folder with case.yaml, mechanism.kin and tables."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,11 @@ from pathlib import Path
 from kinetica.bundled import MECHANISMS
 from kinetica.diagnostics import Code, Findings, refuse, suggest
 from kinetica.expressions.tree import Call, Expression, Name, Number
-from kinetica.io.atchem2.document import Document, scalar
-from kinetica.io.atchem2.environment import Environment, Site
-from kinetica.io.atchem2.folder import Folder, number
+from kinetica.io.atchem2.case_writer import CaseWriter, yaml_scalar
+from kinetica.io.atchem2.environment import EnvironmentVariables, Site
+from kinetica.io.atchem2.folder import ModelFolder, parse_number
 from kinetica.io.importing.completion import packaged
+from kinetica.io.importing.name_resolution import AMBIENT
 from kinetica.io.kin import library
 from kinetica.io.kin.printer import format_expression, format_number
 from kinetica.io.kin_export import export_kin, format_comment
@@ -20,7 +21,7 @@ from kinetica.io.yaml.tree import Text
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.mechanism.references import inputs, photolyses, reached
 
-_ORDER = (
+_SECTION_ORDER = (
     "parameters",
     "environment",
     "photolysis",
@@ -32,44 +33,71 @@ _ORDER = (
     "solver",
 )
 _CLEAR_SKY = "mcm_photolysis"
-_AMBIENT = ("O2", "N2", "H2O")
 _LOOSEST_RTOL = 1e-4
 
 
 def convert_model(top: Path, sources: Sequence[Path], target: Path, findings: Findings) -> None:
-    """Fill the new folder `target`. Without `sources`, the model's one mechanism is taken."""
-    folder = Folder.find(top, findings)
-    sources = [*(sources or [folder.mechanism()])]
-    mechanism = load_mechanism([*sources, *folder.functions()])
+    """Convert the model in the folder `top`, and write it to the new folder `target`.
+
+    `sources` are the mechanism's files. If there are none, the model's own mechanism is used.
+    """
+    folder = ModelFolder.find(top, findings)
+    sources = [*(sources or [folder.find_mechanism()])]
+    mechanism = load_mechanism([*sources, *folder.function_files()])
     findings.add(w for w in mechanism.warnings if w.code is not Code.ASSUMED_PHOTOLYSIS)
-    model = _Model(folder, mechanism)
-    for part in (model.surroundings, model.light, model.species, model.solver):
+    converter = _ModelConverter(folder, mechanism)
+    for write_part in (
+        converter.write_environment,
+        converter.write_photolysis,
+        converter.write_species,
+        converter.write_time_and_solver,
+    ):
         with findings.catching():
-            part()
+            write_part()
     findings.raise_errors()
     target.mkdir()
-    text = export_kin(model.mechanism, sources, findings)
+    text = export_kin(converter.mechanism, sources, findings)
     (target / "mechanism.kin").write_text(text, encoding="utf-8")
-    model.document.write(target, model.head(), _ORDER)
+    converter.writer.write(target, converter.header(), _SECTION_ORDER)
 
 
-class _Model:
-    def __init__(self, folder: Folder, mechanism: Mechanism) -> None:
+class _ModelConverter:
+    """Translates the configuration of an AtChem2 model into the sections of a case."""
+
+    def __init__(self, folder: ModelFolder, mechanism: Mechanism) -> None:
         self._folder, self._findings = folder, folder.findings
-        self._clear_sky = _clear_sky(folder)
+        self._clear_sky = _clear_sky_rates(folder)
         self.mechanism = self._with_clear_sky(mechanism)
+        # By index: 0-1 the number and size of the steps, 2-3 the interpolation of species and of
+        # conditions, 5 the start time, 7-8 the latitude and western longitude, 9-11 the date.
         words = folder.parameters("model.parameters", 12)
-        steps, self._step, start = number(words[0]), number(words[1]), number(words[5])
+        steps, self._output_step, start = (
+            parse_number(words[0]),
+            parse_number(words[1]),
+            parse_number(words[5]),
+        )
         for word in words[:2]:
-            if not number(word) > 0:
-                raise refuse("this must be above zero", word.span, "it decides the output times")
-        self._species_step, self._conditions_step = map(_is_stepwise, words[2:4])
-        self._site = Site(number(words[7]), -number(words[8]) + 0.0, _date(*words[9:12]))
-        self.document = Document(start, start + steps * self._step, folder.findings)
-        self._environment = Environment(folder, self.document, self._site, self._conditions_step)
+            if not parse_number(word) > 0:
+                raise refuse(
+                    "this must be above zero",
+                    word.span,
+                    "it decides the output times",
+                    code=Code.OUT_OF_RANGE,
+                )
+        self._species_are_stepwise, self._conditions_are_stepwise = map(_is_stepwise, words[2:4])
+        latitude = parse_number(words[7])
+        longitude = 0.0 - parse_number(words[8])  # never -0.0, which would be printed
+        self._site = Site(latitude, longitude, _date(*words[9:12]))
+        self.writer = CaseWriter(start, start + steps * self._output_step, folder.findings)
+        self._environment = EnvironmentVariables(
+            folder, self.writer, self._site, self._conditions_are_stepwise
+        )
 
     def _with_clear_sky(self, mechanism: Mechanism) -> Mechanism:
-        """AtChem2 has one table of photolysis parameters, whichever MCM a mechanism is from."""
+        """Return the mechanism with AtChem2's clear-sky photolysis rates in place of its own.
+
+        AtChem2 has one table of photolysis parameters, whichever MCM version a mechanism is from.
+        """
         rates = {
             name: self._clear_sky[name] for name in photolyses(mechanism) if name in self._clear_sky
         }
@@ -82,84 +110,107 @@ class _Model:
             functions={**mechanism.functions, _CLEAR_SKY: function},
         )
 
-    def head(self) -> list[str]:
+    def header(self) -> list[str]:
+        """Return the lines of case.yaml that come before its sections."""
         name = self._folder.top.resolve().name
         lines = format_comment(f"Converted from the AtChem2 model {name}.")
         if shown := [word for (word,) in self._folder.rows("outputSpecies.config", "NAME")]:
             lines += format_comment(
                 f"Results hold every species. AtChem2 wrote {', '.join(shown)}."
             )
-        lines += [f"title: {scalar(name)}", "mechanism: mechanism.kin"]
+        lines += [f"title: {yaml_scalar(name)}", "mechanism: mechanism.kin"]
         lines += [f"date: {self._site.date.isoformat()} 00:00 UTC"]
         is_steady = all(self._environment.constant(name) for name in ("TEMP", "PRESS"))
         return lines if is_steady else [*lines, "air: fixed_volume"]
 
-    def surroundings(self) -> None:
+    def write_environment(self) -> None:
+        """Write the conditions that the mechanism reads, and the dilution."""
         mechanism, environment = self.mechanism, self._environment
         read = {node.name for node in reached(mechanism) if isinstance(node, Name)}
-        replaced = [name for name in _AMBIENT if name in mechanism.defaults and name in read]
-        environment.supply([*inputs(mechanism, library()), *replaced])
-        if environment.word("DILUTE") != "NOTUSED":
-            self.document.put("dilution", "rate", environment.named("DILUTE"))
+        replaced = [name for name in AMBIENT if name in mechanism.defaults and name in read]
+        environment.write_inputs([*inputs(mechanism, library()), *replaced])
+        if environment.setting("DILUTE") != "NOTUSED":
+            self.writer.put("dilution", "rate", environment.require("DILUTE"))
 
-    def light(self) -> None:
-        folder, document = self._folder, self.document
+    def write_photolysis(self) -> None:
+        """Write the photolysis rates, which may be constant, measured or calculated."""
+        folder, writer = self._folder, self.writer
         used = list(photolyses(self.mechanism))
         if rows := folder.rows("photolysisConstant.config", "NUMBER VALUE NAME"):
-            constants = {f"J{number(index):.0f}": number(value) for index, value, _ in rows}
-            document.remark("photolysis", "With constant rates, those not listed are zero.")
+            constants = {
+                f"J{parse_number(index):.0f}": parse_number(value) for index, value, _ in rows
+            }
+            writer.add_comment("photolysis", "With constant rates, those not listed are zero.")
             for name in used:
-                document.put("photolysis", name, format_number(constants.get(name, 0.0)))
+                writer.put("photolysis", name, format_number(constants.get(name, 0.0)))
             return
         listed = {
             word.upper(): word for (word,) in folder.rows("photolysisConstrained.config", "NAME")
         }
         for name in listed.keys() - {*used, *self._clear_sky}:
             remedy = suggest(name, used, "write J and the MCM's number, as in J4")
-            self._findings.error(f"'{name}' is not a photolysis rate", listed[name].span, remedy)
+            self._findings.error(
+                f"'{name}' is not a photolysis rate",
+                listed[name].span,
+                remedy,
+                code=Code.UNKNOWN_NAME,
+            )
         calculated = [name for name in used if name not in listed]
-        reference = self._calculate(calculated, listed) if calculated else None
+        reference = self._write_calculated_photolysis(calculated, listed) if calculated else None
         for name in used:
             if name in listed and name != reference:
-                document.put("photolysis", name, self._measured(listed[name]))
+                writer.put("photolysis", name, self._measured_photolysis(listed[name]))
 
-    def _measured(self, word: Text) -> str:
+    def _measured_photolysis(self, word: Text) -> str:
         samples = self._folder.constraint("photolysis", word)
-        return self.document.series(word, samples, "1/s", self._conditions_step)
+        return self.writer.add_table(word, samples, "1/s", self._conditions_are_stepwise)
 
-    def _calculate(self, names: list[str], listed: Mapping[str, Text]) -> str | None:
+    def _write_calculated_photolysis(
+        self, names: list[str], listed: Mapping[str, Text]
+    ) -> str | None:
         """Write the calculated rates, and return the measured one that they are scaled to."""
-        environment, document, rates = self._environment, self.document, self.mechanism.photolysis
+        environment, writer, rates = self._environment, self.writer, self.mechanism.photolysis
         if not environment.constant("ROOF"):
-            document.remark("photolysis", "The roof is closed.")
+            writer.add_comment("photolysis", "The roof is closed.")
             for name in names:
-                document.put("photolysis", name, "0")
+                writer.put("photolysis", name, "0")
             return None
         for name in names:
             if name not in rates:
                 remedy = "constrain it, or list it in photolysisConstant.config"
                 span = photolyses(self.mechanism)[name]
-                self._findings.error(f"AtChem2 has no parameters for {name}", span, remedy)
-        environment.sun()
-        factor = environment.word("JFAC")
+                self._findings.error(
+                    f"AtChem2 has no parameters for {name}", span, remedy, code=Code.MISSING_VALUE
+                )
+        environment.write_sun()
+        factor = environment.setting("JFAC")
         if factor.startswith("J"):
             if factor not in listed or factor not in self._clear_sky:
                 remedy = "name an MCM rate that photolysisConstrained.config lists"
-                raise refuse(f"JFAC cannot be calculated from {factor}", factor.span, remedy)
+                raise refuse(
+                    f"JFAC cannot be calculated from {factor}",
+                    factor.span,
+                    remedy,
+                    code=Code.INVALID_VALUE,
+                )
             if factor not in rates:
-                document.put("photolysis", factor, format_expression(self._clear_sky[factor]))
-            document.put("light", "scale_to", f"{{{factor}: {self._measured(listed[factor])}}}")
+                writer.put("photolysis", factor, format_expression(self._clear_sky[factor]))
+            writer.put(
+                "light", "scale_to", f"{{{factor}: {self._measured_photolysis(listed[factor])}}}"
+            )
             return factor
         if environment.constant("JFAC") != 1 and not listed:
-            document.put("light", "factor", environment.named("JFAC"))
-        elif environment.constant("JFAC") != 1:  # which must spare the measured rates
+            writer.put("light", "factor", environment.require("JFAC"))
+        elif environment.constant("JFAC") != 1:
+            # The case's factor would scale the measured rates too, and JFAC does not.
             for name in filter(rates.__contains__, names):
-                value = f"{environment.named('JFAC')} * ({format_expression(rates[name])})"
-                document.put("photolysis", name, value)
+                value = f"{environment.require('JFAC')} * ({format_expression(rates[name])})"
+                writer.put("photolysis", name, value)
         return None
 
-    def species(self) -> None:
-        folder, document = self._folder, self.document
+    def write_species(self) -> None:
+        """Write the constant, constrained and initial concentrations."""
+        folder, writer = self._folder, self.writer
         constrained = self._by_species(
             [(w, w) for (w,) in folder.rows("speciesConstrained.config", "NAME")]
         )
@@ -171,26 +222,30 @@ class _Model:
         for name, word in constant.items():
             if name in constrained:
                 message = f"{name} is constant here, and constrained at {constrained[name].span}"
-                self._findings.error(message, word.span, "keep one")
+                self._findings.error(message, word.span, "keep one", code=Code.CONFLICT)
             with self._findings.catching():
-                document.put("fixed", name, format_number(number(word)))
+                writer.put("fixed", name, format_number(parse_number(word)))
         for name, word in constrained.items():
             with self._findings.catching():
                 samples = folder.constraint("species", word)
-                value = document.series(name, samples, "molecule/cm3", self._species_step)
-                document.put("fixed", name, value)
+                value = writer.add_table(name, samples, "molecule/cm3", self._species_are_stepwise)
+                writer.put("fixed", name, value)
         for name, word in initial.items():
             if name in constant or name in constrained:
-                document.remark("fixed", f"The initial {name}, {word}, has no effect.")
+                writer.add_comment("fixed", f"The initial {name}, {word}, has no effect.")
             else:
                 with self._findings.catching():
                     section = "fixed" if name in self.mechanism.fixed else "initial"
-                    document.put(section, name, format_number(number(word)))
+                    writer.put(section, name, format_number(parse_number(word)))
 
     def _by_species(
         self, entries: list[tuple[Text, Text]], is_strict: bool = True
     ) -> dict[str, Text]:
-        """AtChem2 stops at an unknown constraint, but goes on past an unknown initial value."""
+        """Return the value of each (name, value) entry under the mechanism's name of its species.
+
+        An unknown species is an error if `is_strict`, and otherwise a warning: AtChem2 stops at
+        an unknown constraint, but goes on past an unknown initial value.
+        """
         species = self.mechanism.species
         spellings = {name.lower(): name for name in species}
         report = self._findings.error if is_strict else self._findings.warn
@@ -199,44 +254,58 @@ class _Model:
             name = spellings.get(word.lower()) or spellings.get(f"{word.lower()}_")
             if name is None:
                 message = f"'{word}' is not a species of the mechanism"
-                report(message, word.span, suggest(word, species, "remove this line"))
+                report(
+                    message,
+                    word.span,
+                    suggest(word, species, "remove this line"),
+                    code=Code.UNKNOWN_NAME,
+                )
                 continue
             if name in found:
                 message = f"{name} is also on line {found[name].span.line}; this line counts"
-                self._findings.warn(message, word.span, "keep one")
+                self._findings.warn(message, word.span, "keep one", code=Code.DUPLICATE)
             found[name] = value
         return found
 
-    def solver(self) -> None:
-        document = self.document
-        for key, value in (("start", document.start), ("end", document.end), ("every", self._step)):
-            document.put("time", key, f"{value:.15g} s")
-        atol, rtol = map(number, self._folder.parameters("solver.parameters", 2)[:2])
-        document.put("solver", "rtol", format_number(min(rtol, _LOOSEST_RTOL)))
+    def write_time_and_solver(self) -> None:
+        writer = self.writer
+        for key, value in (
+            ("start", writer.start),
+            ("end", writer.end),
+            ("every", self._output_step),
+        ):
+            writer.put("time", key, f"{value:.15g} s")
+        atol, rtol = map(parse_number, self._folder.parameters("solver.parameters", 2)[:2])
+        writer.put("solver", "rtol", format_number(min(rtol, _LOOSEST_RTOL)))
         if atol > 0:
-            document.put("solver", "atol", format_number(atol))
+            writer.put("solver", "atol", format_number(atol))
 
 
-def _clear_sky(folder: Folder) -> dict[str, Expression]:
+def _clear_sky_rates(folder: ModelFolder) -> dict[str, Expression]:
+    """Return the MCM's clear-sky photolysis rates, with the model's own parameters if any."""
     rates = dict(packaged(MECHANISMS / "mcm_generic.kin").photolysis)
     for index, *words, _, transmission in folder.photolysis_parameters():
-        scale, m, n = map(number, words)
-        arguments = Number(scale * number(transmission)), Number(m), Number(n)
-        rates[f"J{number(index):.0f}"] = Call(_CLEAR_SKY, arguments)
+        scale, m, n = map(parse_number, words)
+        arguments = Number(scale * parse_number(transmission)), Number(m), Number(n)
+        rates[f"J{parse_number(index):.0f}"] = Call(_CLEAR_SKY, arguments)
     return rates
 
 
 def _is_stepwise(word: Text) -> bool:
-    if number(word) not in (1, 2):
+    if parse_number(word) not in (1, 2):
         remedy = "write 1 for piecewise constant, or 2 for piecewise linear"
-        raise refuse(f"'{word}' is not a method of interpolation", word.span, remedy)
-    return number(word) == 1
+        raise refuse(
+            f"'{word}' is not a method of interpolation", word.span, remedy, code=Code.INVALID_VALUE
+        )
+    return parse_number(word) == 1
 
 
 def _date(day: Text, month: Text, year: Text) -> dt.date:
-    parts = [number(word) for word in (year, month, day)]
+    parts = [parse_number(word) for word in (year, month, day)]
     try:
         return dt.date(*map(int, parts))
     except (ValueError, OverflowError):
         remedy = "give the day, the month and the year, in that order"
-        raise refuse(f"{day}/{month}/{year} is not a date", day.span, remedy) from None
+        raise refuse(
+            f"{day}/{month}/{year} is not a date", day.span, remedy, code=Code.INVALID_VALUE
+        ) from None

@@ -1,1 +1,1 @@
-"""MUSICA mechanism configurations."""
+"""The reader of MUSICA's mechanism configurations."""

@@ -1,11 +1,11 @@
-"""A case file in the making, with the tables that it names."""
+"""Write a case file, with the tables of data that it names."""
 
 import json
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from kinetica.diagnostics import Findings
+from kinetica.diagnostics import Code, Findings
 from kinetica.io.importing.naming import Namer, identifier
 from kinetica.io.kin_export import format_comment
 from kinetica.io.output import write_csv
@@ -13,14 +13,18 @@ from kinetica.io.tables.series import Samples
 
 _NEEDS_NO_QUOTES = re.compile(r"[A-Za-z_][\w+()-]*", re.ASCII)
 _TABLES = "constraints"
+_STARTS_LATE = "before the first time AtChem2 uses the last value, so results will differ"
 
 
-def scalar(text: str) -> str:
+def yaml_scalar(text: str) -> str:
+    """Return the text as a YAML scalar, in quotes if it needs them."""
     return text if _NEEDS_NO_QUOTES.fullmatch(text) else json.dumps(text)
 
 
 @dataclass
-class Document:
+class CaseWriter:
+    """Collects the lines of case.yaml by section. The run lasts from `start` to `end`, in s."""
+
     start: float
     end: float
     findings: Findings
@@ -29,18 +33,22 @@ class Document:
     _files: Namer = field(default_factory=lambda: Namer(lambda name: False))
 
     def put(self, section: str, key: str, value: str) -> None:
-        self.sections.setdefault(section, []).append(f"  {scalar(key)}: {value}")
+        """Add an entry to a section. `value` is already YAML."""
+        self.sections.setdefault(section, []).append(f"  {yaml_scalar(key)}: {value}")
 
-    def remark(self, section: str, text: str) -> None:
+    def add_comment(self, section: str, text: str) -> None:
         self.sections.setdefault(section, []).extend(format_comment(text, "  "))
 
-    def series(self, name: str, samples: Samples, unit: str | None, is_stepwise: bool) -> str:
-        """The value that names a new table."""
+    def add_table(self, name: str, samples: Samples, unit: str | None, is_stepwise: bool) -> str:
+        """Add a table of samples in time, and return the YAML value that refers to it."""
         column = identifier(name)
         # Some file systems ignore case.
         file = f"{_TABLES}/{self._files.name(len(self.tables), column.upper())}.csv"
-        self.tables[file] = f"value [{unit}]" if unit else "value", samples
-        options = f"file: {file}, column: value" + ", interpolation: step" * is_stepwise
+        heading = f"value [{unit}]" if unit else "value"
+        self.tables[file] = (heading, samples)
+        options = f"file: {file}, column: value"
+        if is_stepwise:
+            options += ", interpolation: step"
         first, last = samples.knots[0], samples.knots[-1]
         if first > self.start or last < self.end:
             options += ", outside: hold"
@@ -48,12 +56,13 @@ class Document:
                 f"the data for {name} cover {first:.12g} to {last:.12g} s of a run from "
                 f"{self.start:.12g} to {self.end:.12g} s; their end values are held"
             )
-            remedy = "before the first time AtChem2 uses the last value, so results will differ"
-            self.findings.warn(message, samples.span, remedy * bool(first > self.start))
+            remedy = _STARTS_LATE if first > self.start else ""
+            self.findings.warn(message, samples.span, remedy, code=Code.INCOMPLETE_DATA)
         return f"{{{options}}}"
 
-    def write(self, folder: Path, head: list[str], order: tuple[str, ...]) -> None:
-        lines = list(head)
+    def write(self, folder: Path, header: list[str], order: tuple[str, ...]) -> None:
+        """Write the tables and case.yaml, which holds `header` and then the sections in `order`."""
+        lines = list(header)
         for section in filter(self.sections.__contains__, order):
             lines += [f"{section}:", *self.sections[section]]
         (folder / "case.yaml").write_text("\n".join(lines) + "\n", encoding="utf-8")
