@@ -1,1 +1,1 @@
-"""Many runs of one case."""
+"""Ensembles: many runs of one case, whose members differ in their inputs."""

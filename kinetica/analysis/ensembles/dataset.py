@@ -1,10 +1,15 @@
-"""Rows of solved members as a dataset."""
+"""The conversion of solved members to an xarray dataset."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kinetica.analysis.ensembles.batches import IMPOSSIBLE_INPUT, Batch
+from kinetica.analysis.ensembles.batches import (
+    IMPOSSIBLE_INPUT,
+    STATUS_COLUMN,
+    STEPS_COLUMN,
+    BatchSolver,
+)
 from kinetica.analysis.ensembles.members import MEMBER, Members
 from kinetica.chemistry.network import reaction_name
 from kinetica.lowering.inputs import INITIAL, SCALE
@@ -18,15 +23,19 @@ if TYPE_CHECKING:
 _STATUSES = {IMPOSSIBLE_INPUT: "impossible_input", **{s.value: s.name.lower() for s in Status}}
 
 
-def to_dataset(batch: Batch, members: Members, start: int, rows: np.ndarray) -> "xarray.Dataset":
+def to_dataset(
+    batch: BatchSolver, members: Members, start: int, rows: np.ndarray
+) -> "xarray.Dataset":
+    """Return the outputs, status and inputs of the members from number `start` onwards."""
     import xarray
 
-    engine, assembly, stop = batch.engine, batch.engine.assembly, start + len(rows)
-    nominal = assembly.values(list(batch.points.values()), engine.inputs.nominal)
-    points: Any = dict(zip(batch.points, nominal, strict=True))
+    engine, assembly = batch.engine, batch.engine.assembly
+    stop = start + len(rows)
+    nominal = assembly.values(list(batch.axes.values()), engine.inputs.nominal)
+    points: Any = dict(zip(batch.axes, nominal, strict=True))
     unused: Any = None
     axes = coordinates(engine, RawResult(points.get("time"), points, unused, unused, unused))
-    axes[MEMBER] = members.labelled(start, stop)
+    axes[MEMBER] = members.labels_between(start, stop)
     variables: dict[str, Any] = {}
 
     def add(name: str, dimensions: tuple[str, ...], values: np.ndarray, **attributes: Any) -> None:
@@ -34,17 +43,17 @@ def to_dataset(batch: Batch, members: Members, start: int, rows: np.ndarray) -> 
             name += "_"
         variables[name] = (MEMBER, *dimensions), values, attributes
 
-    for name, values in batch.unpacked(rows).items():
-        if name in batch.moving:
+    for name, values in batch.unpack(rows).items():
+        if name in batch.varying_axes:
             add(f"member_{name}", (name,), values, units=axes[name][2]["units"], kind="coordinate")
         else:
             output = assembly.outputs[name]
             add(name, batch.fields[name], values, units=output.unit, kind=output.kind)
-    status = rows[:, 0].astype(np.int8)
+    status = rows[:, STATUS_COLUMN].astype(np.int8)
     meanings = {"flag_values": list(_STATUSES), "flag_meanings": " ".join(_STATUSES.values())}
     add("ok", (), status == Status.OK, units="1", kind="ok")
     add("status", (), status, units="1", kind="solver", **meanings)
-    add("steps", (), rows[:, 1].astype(np.int64), units="1", kind="solver")
+    add("steps", (), rows[:, STEPS_COLUMN].astype(np.int64), units="1", kind="solver")
     for name, values in members.rows(start, stop).items():
         if name == SCALE:
             axis, reactions = "reaction", assembly.case.mechanism.reactions

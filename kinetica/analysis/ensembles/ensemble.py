@@ -1,5 +1,6 @@
-"""Runs an ensemble, batch by batch, into memory or a file."""
+"""The driver of an ensemble, which solves it batch by batch, into memory or a file."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterator
@@ -9,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kinetica.analysis.ensembles.batches import Batch, Solved
-from kinetica.analysis.ensembles.checkpoints import Checkpoints
+from kinetica.analysis.ensembles.batches import STATUS_COLUMN, BatchResult, BatchSolver
+from kinetica.analysis.ensembles.checkpoints import CheckpointStore
 from kinetica.analysis.ensembles.dataset import to_dataset
-from kinetica.analysis.ensembles.executors import Cluster, Local, machines
-from kinetica.analysis.ensembles.members import Members, digest, from_table
-from kinetica.diagnostics import InputWarning, Span, refuse
+from kinetica.analysis.ensembles.executors import Executor, open_executor
+from kinetica.analysis.ensembles.members import Members, digest, members_from_table
+from kinetica.diagnostics import Code, InputWarning, Span, refuse
 from kinetica.io.kin import format_mechanism
 from kinetica.io.netcdf import open_netcdf
 from kinetica.io.output import check_dataset_path, write_netcdf_in_parts
@@ -25,11 +26,12 @@ from kinetica.version import __version__
 if TYPE_CHECKING:
     import xarray
 
-Store = Checkpoints | dict[int, Solved]
+Store = CheckpointStore | dict[int, BatchResult]
 
 _LANES = 8  # boxes that a core solves side by side, at most
 _STATES_A_THREAD = 8192  # in one batch: enough that handing it over costs nothing
 _MAX_ROUNDS = 16
+_BATCHES_A_WORKER = 4  # so that the workers finish at about the same time
 _NUMBERS_AT_ONCE = 2**22
 _MAX_NUMBERS_IN_MEMORY = 2**28
 _MAX_NAMED = 10
@@ -43,43 +45,98 @@ def ensemble(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> "xarray.Dataset":
-    """Run the model once for each member, along the dimension `member`.
+    """Run the model once for each member of an ensemble.
 
-    `members` is a table (a path, a DataFrame, or a dict of columns) whose columns are named as
-    the values of `Model.run` are. Without it they are sampled as the case's `ensemble` says.
-    With an `output` (.nc) the results stream to that file, an interrupted run resumes, and the
-    dataset is read on demand. `scheduler` is the address of a Dask scheduler, or a client.
-    `progress` is called with the fraction done. A member that fails is not `ok`.
+    Parameters
+    ----------
+    model
+        The model, from `kinetica.load`.
+    members
+        A table with a row for each member: a path, a DataFrame or a dict of columns. The columns
+        are named like the values of `Model.run`, and may carry a unit, as in
+        ``"initial.O3 [ppb]"``. A column ``member`` labels the rows. By default the members are
+        sampled as the case's ``ensemble`` section says.
+    output
+        A NetCDF file (.nc) to which the results stream. An interrupted run then resumes, and the
+        dataset is read on demand. By default the results are held in memory.
+    scheduler
+        The address of a Dask scheduler, or a ``distributed.Client``. By default this machine's
+        cores are used.
+    progress
+        A function that is called with the fraction done, after each batch.
+
+    Returns
+    -------
+    xarray.Dataset
+        The outputs along a first dimension ``member``, with the inputs that vary and each
+        member's ``ok``, ``status`` and ``steps``.
+
+    Raises
+    ------
+    InputError
+        If the members, the output or the scheduler cannot be used.
+    SolverError
+        If a cluster cannot finish the run.
+
+    Warns
+    -----
+    InputWarning
+        If members fail. They are not ``ok``, and they do not affect the others.
+
+    See Also
+    --------
+    quantiles : Summarise the members.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> model = kinetica.load("examples/chamber_fit.yaml")
+    >>> members = {"member": ["low", "high"], "initial.O3 [ppb]": [80, 120]}
+    >>> data = kinetica.ensemble(model, members)
+    >>> data["O3"].dims
+    ('member', 'time')
+    >>> round(float(data["O3"].sel(member="high", time=0)))
+    120
     """
     path = None if output is None else Path(output)
     if path:
         if path.suffix.lower() != ".nc":
-            raise refuse("an ensemble streams only to NetCDF", Span(str(path)), "end it in .nc")
+            raise refuse(
+                "an ensemble streams only to NetCDF",
+                Span(str(path)),
+                "end it in .nc",
+                code=Code.UNSUPPORTED_FORMAT,
+            )
         check_dataset_path(path)
-    chosen = _members(model, members)
-    batch = Batch(chosen.model._engine, chosen.names)
+    chosen = _read_or_sample_members(model, members)
+    batch = BatchSolver(chosen.model._engine, chosen.names)
     if not path and chosen.count * batch.width > _MAX_NUMBERS_IN_MEMORY:
         remedy = "stream them to a .nc file, or list fewer under 'output.species'"
-        raise refuse(f"the results need {chosen.count * batch.width * 8e-9:.1f} GB", None, remedy)
-    for name in batch.moving:
+        raise refuse(
+            f"the results need {chosen.count * batch.width * 8e-9:.1f} GB",
+            None,
+            remedy,
+            code=Code.LIMIT_EXCEEDED,
+        )
+    for name in batch.varying_axes:
         message = f"each member has its own {name}, in 'member_{name}'; '{name}' is the case's"
         warnings.warn(message, InputWarning, stacklevel=2)
-    with machines(scheduler) as solver:
-        size = _batch_size(batch, chosen.count, solver)
-        store: Store = Checkpoints(path, _identity(chosen), size) if path else {}
-        size = store.size if isinstance(store, Checkpoints) else size
-        count = -(-chosen.count // size)
+    with open_executor(scheduler) as executor:
+        size = _batch_size(batch, chosen.count, executor)
+        store: Store = CheckpointStore(path, _run_digest(chosen), size) if path else {}
+        size = store.size if isinstance(store, CheckpointStore) else size
+        count = math.ceil(chosen.count / size)
         missing = [number for number in range(count) if number not in store]
         tasks = ((n, chosen.rows(n * size, min((n + 1) * size, chosen.count))) for n in missing)
-        with closing(solver.solve(batch, size, tasks)) as results:
+        with closing(executor.solve(batch, size, tasks)) as results:
             for done, (number, solved) in enumerate(results, count - len(missing) + 1):
                 store[number] = solved
                 if progress:
                     progress(done / count)
-    failures = _failures(chosen, store, size, count)
-    if isinstance(store, Checkpoints):
+    failures = _describe_failures(chosen, store, size, count)
+    if isinstance(store, CheckpointStore):
         assert path is not None
-        parts = _parts(batch, chosen, store, size, count)
+        parts = _dataset_parts(batch, chosen, store, size, count)
         write_netcdf_in_parts(parts, "member", chosen.count, path)
         store.discard()
         data = open_netcdf(path)
@@ -90,40 +147,48 @@ def ensemble(
     return data
 
 
-def _members(model: Model, members: Any) -> Members:
+def _read_or_sample_members(model: Model, members: Any) -> Members:
     if members is not None:
-        return from_table(model, members)
-    from kinetica.analysis.ensembles.distributions import from_case  # SciPy is slow to import
+        return members_from_table(model, members)
+    from kinetica.analysis.ensembles.distributions import sample_members  # SciPy is slow to import
 
-    return from_case(model)
+    return sample_members(model)
 
 
-def _batch_size(batch: Batch, count: int, solver: Local | Cluster) -> int:
-    """Whole rounds of all cores, and few enough that every worker has work and memory is small."""
+def _batch_size(batch: BatchSolver, count: int, executor: Executor) -> int:
+    """Return the number of members in a batch.
+
+    A batch is a whole number of rounds, each of which fills every lane of every thread. The rounds
+    are few enough that every worker has work, and that a batch takes little memory.
+    """
     assembly = batch.engine.assembly
-    states, lanes = assembly.system.state.size, 1 if assembly.domain.axes else _LANES
-    a_round, numbers = solver.threads * lanes, batch.width + states * assembly.system.times.size
+    states = assembly.system.state.size
+    lanes = 1 if assembly.domain.axes else _LANES
+    per_round = executor.threads * lanes
+    numbers = batch.width + states * assembly.system.times.size  # in memory, for each member
     rounds = min(
         _STATES_A_THREAD // (states * lanes),
-        _NUMBERS_AT_ONCE // (numbers * a_round),
-        -(-count // (a_round * solver.workers * 4)),
+        _NUMBERS_AT_ONCE // (numbers * per_round),
+        math.ceil(count / (per_round * executor.workers * _BATCHES_A_WORKER)),
         _MAX_ROUNDS,
     )
-    return min(max(rounds, 1) * a_round, count)
+    return min(max(rounds, 1) * per_round, count)
 
 
-def _identity(members: Members) -> str:
-    """The repr of a case's sections includes the measured series in them."""
+def _run_digest(members: Members) -> str:
+    """Return a digest of all that decides the results, so that only the same run resumes."""
     case = members.model._engine.assembly.case
+    # The repr of a case's sections includes the measured series in them.
     texts = [__version__, repr(case.file), repr(case.parameters), format_mechanism(case.mechanism)]
     texts += [repr(members.names), members.identity]
     spectra = [column.numbers() for column in (case.spectrum.columns if case.spectrum else ())]
     return digest([*(t.encode(errors="replace") for t in texts), *(s.tobytes() for s in spectra)])
 
 
-def _parts(
-    batch: Batch, members: Members, store: Store, size: int, count: int
+def _dataset_parts(
+    batch: BatchSolver, members: Members, store: Store, size: int, count: int
 ) -> Iterator["xarray.Dataset"]:
+    """Yield the results of `count` batches of `size` members, in parts that fit memory."""
     inputs = sum(x.size for x in members.rows(0, 1).values())
     together = max(_NUMBERS_AT_ONCE // ((batch.width + inputs) * size), 1)
     for first in range(0, count, together):
@@ -131,13 +196,17 @@ def _parts(
         yield to_dataset(batch, members, first * size, np.concatenate(rows))
 
 
-def _failures(members: Members, store: Store, size: int, count: int) -> str:
-    failed, named, reason = 0, list[Any](), ""
+def _describe_failures(members: Members, store: Store, size: int, count: int) -> str:
+    """Return a warning that lists the failed members and explains the first, or ""."""
+    failed = 0
+    named: list[Any] = []
+    reason = ""
     for number in range(count):
         rows, first_failure = store[number]
-        labels = members.labelled(number * size, number * size + len(rows))
-        labels = labels[rows[:, 0] != Status.OK].tolist()
-        failed, reason = failed + len(labels), reason or first_failure
+        labels = members.labels_between(number * size, number * size + len(rows))
+        labels = labels[rows[:, STATUS_COLUMN] != Status.OK].tolist()
+        failed += len(labels)
+        reason = reason or first_failure
         named += labels[: _MAX_NAMED - len(named)]
     if not failed:
         return ""

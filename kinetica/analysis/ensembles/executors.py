@@ -1,4 +1,4 @@
-"""Where batches are solved: on this machine's cores, or on the workers of a Dask cluster."""
+"""Executors, which solve batches on this machine's cores or on the workers of a Dask cluster."""
 
 import dataclasses
 import os
@@ -15,62 +15,71 @@ from typing import Any
 
 import numpy as np
 
-from kinetica.analysis.ensembles.batches import Batch, Solved
+from kinetica.analysis.ensembles.batches import BatchResult, BatchSolver
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.case import Case
 from kinetica.codegen.llvm.xla_ffi import thread_count
-from kinetica.diagnostics import InputError, InputWarning, Span, refuse
+from kinetica.diagnostics import Code, InputError, InputWarning, Span, refuse
 from kinetica.model.engine import CompiledModel
 from kinetica.model.failures import SolverError
 from kinetica.version import __version__
 
 Tasks = Iterable[tuple[int, Mapping[str, np.ndarray]]]  # a batch's number, and its inputs
-Results = Generator[tuple[int, Solved], None, None]
+Results = Generator[tuple[int, BatchResult], None, None]
 
 _CONNECTION_SECONDS = 10
-_MAX_KEPT = 4
+_MAX_PREPARED = 4
 # On a worker: the batches that it has compiled.
-_prepared: dict[str, Batch] = {}
+_prepared: dict[str, BatchSolver] = {}
 _preparing = threading.Lock()
 
 
-class Local:
+class LocalExecutor:
+    """An executor that solves one batch at a time, on all the cores of this machine."""
+
     workers = 1
 
     def __init__(self) -> None:
         self.threads = thread_count()
 
-    def solve(self, batch: Batch, size: int, tasks: Tasks) -> Results:
+    def solve(self, batch: BatchSolver, size: int, tasks: Tasks) -> Results:
+        """Yield each batch's number and results, in order."""
         for number, values in tasks:
             batch.prepare(values, size)
             yield number, batch.engine.solver.monitor.watch(partial(batch.solve, values))
 
 
-class Cluster:
+class DaskExecutor:
+    """An executor that sends batches to the workers of a Dask cluster."""
+
     threads = 1  # to a batch: a worker solves as many batches at once as it has threads
 
     def __init__(self, client: Any) -> None:
         self._client = client
-        if not self._slots():
+        if not self._worker_threads():
             message = "the scheduler has no workers yet; waiting for some"
             warnings.warn(message, InputWarning, stacklevel=2)
-        self.workers = max(self._slots(), 1)
+        self.workers = max(self._worker_threads(), 1)
 
-    def _slots(self) -> int:
+    def _worker_threads(self) -> int:
         return sum(self._client.nthreads().values())
 
-    def solve(self, batch: Batch, size: int, tasks: Tasks) -> Results:
+    def solve(self, batch: BatchSolver, size: int, tasks: Tasks) -> Results:
+        """Yield each batch's number and results, in the order in which they finish."""
         import distributed
 
         client, tasks, run = self._client, iter(tasks), uuid.uuid4().hex
         # As a task's result it goes to each worker once, and is made again if a worker is lost.
-        case = client.submit(bytes, packed(batch.engine.assembly.case), key=f"kinetica-case-{run}")
+        case = client.submit(
+            bytes, serialize_case(batch.engine.assembly.case), key=f"kinetica-case-{run}"
+        )
         running: dict[Any, int] = {}
         finished = distributed.as_completed(loop=client.loop)
         try:
             while True:
                 # Only a few batches are out at a time, so that no machine's memory fills up.
-                for number, values in islice(tasks, max(2 * self._slots() + 1 - len(running), 0)):
+                room = max(2 * self._worker_threads() + 1 - len(running), 0)
+                for number, values in islice(tasks, room):
                     job, key = (__version__, run, size), f"kinetica-batch-{run}-{number}"
                     future = client.submit(_solve_on_worker, *job, case, values, key=key)
                     running[future] = number
@@ -91,31 +100,36 @@ class Cluster:
                 future.release()
 
 
-def packed(case: Case) -> bytes:
-    """A loaded case holds all that its files did, so workers need none of them."""
+Executor = LocalExecutor | DaskExecutor
+
+
+def serialize_case(case: Case) -> bytes:
+    """Return the case as bytes. They hold all that its files did, so workers need no files."""
     import cloudpickle
 
-    return zlib.compress(cloudpickle.dumps(dataclasses.replace(case)))  # without what it has cached
+    without_caches = dataclasses.replace(case)
+    return zlib.compress(cloudpickle.dumps(without_caches))
 
 
-def unpacked(case: bytes) -> Case:
-    """Only ever what `packed` made on the client, and never the content of a file."""
+def deserialize_case(case: bytes) -> Case:
+    """Unpickle a case. Pass only what `serialize_case` made, never the content of a file."""
     return pickle.loads(zlib.decompress(case))
 
 
 def _solve_on_worker(
     version: str, run: str, size: int, case: bytes, values: Mapping[str, np.ndarray]
-) -> Solved:
+) -> BatchResult:
+    """Solve a batch in a worker's process, which compiles once for each run."""
     if version != __version__:
         message = f"a worker has Kinetica {__version__}, but this machine has {version}"
-        raise refuse(message, remedy="install the same version everywhere")
+        raise refuse(message, remedy="install the same version everywhere", code=Code.CONFLICT)
     with _preparing:
         if run not in _prepared:
-            batch = Batch(CompiledModel(Assembly(unpacked(case))), values)
+            batch = BatchSolver(CompiledModel(Assembly(deserialize_case(case))), values)
             with _one_thread():
                 batch.prepare(values, size)
             _prepared[run] = batch
-            for old in list(_prepared)[:-_MAX_KEPT]:
+            for old in list(_prepared)[:-_MAX_PREPARED]:
                 del _prepared[old]
         batch = _prepared[run]
     return batch.solve(values)
@@ -123,6 +137,7 @@ def _solve_on_worker(
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
+    """Make what is compiled in the block use one thread, unless the user chose a number."""
     is_ours = "KINETICA_THREADS" not in os.environ
     os.environ.setdefault("KINETICA_THREADS", "1")
     try:
@@ -133,25 +148,29 @@ def _one_thread() -> Iterator[None]:
 
 
 @contextmanager
-def machines(scheduler: Any) -> Iterator[Local | Cluster]:
-    """`scheduler` is None, an address, or a `distributed.Client`."""
+def open_executor(scheduler: Any) -> Iterator[Executor]:
+    """Yield the executor for `scheduler`, which is None, an address or a `distributed.Client`."""
     if scheduler is None:
-        yield Local()
+        yield LocalExecutor()
         return
     span = Span(f"the scheduler {scheduler}")
     try:
         from distributed import Client
     except ImportError:
-        raise refuse("Dask is not installed", span, "pip install 'kinetica[dask]'") from None
+        raise refuse(
+            "Dask is not installed", span, "pip install 'kinetica[dask]'", code=Code.UNAVAILABLE
+        ) from None
     if isinstance(scheduler, Client):
-        yield Cluster(scheduler)
+        yield DaskExecutor(scheduler)
         return
     remedy = "give the address that 'dask scheduler' prints, as in tcp://HOST:8786"
     if not isinstance(scheduler, str) or not scheduler.strip():
-        raise refuse("this is neither an address nor a Dask client", span, remedy)
+        raise refuse(
+            "this is neither an address nor a Dask client", span, remedy, code=Code.INVALID_VALUE
+        )
     try:
         client = Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError, OverflowError) as error:
-        raise refuse(f"cannot connect: {error}", span, remedy) from None
+        raise refuse(f"cannot connect: {error}", span, remedy, code=Code.UNAVAILABLE) from None
     with client:
-        yield Cluster(client)
+        yield DaskExecutor(client)

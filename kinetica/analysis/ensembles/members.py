@@ -1,4 +1,4 @@
-"""The inputs of each member, and members from a table."""
+"""The members of an ensemble, and how they are read from a table."""
 
 import hashlib
 import os
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kinetica.case.schema.sections import CaseFile
-from kinetica.diagnostics import Findings, Span, refuse
+from kinetica.diagnostics import Code, Findings, Span, refuse
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.reader import read_table, table_from_data
 from kinetica.io.tables.table import Table
@@ -24,6 +24,8 @@ _OTHER_KEYS = CaseFile.model_fields.keys() - {"initial", SCALE, "parameters"}
 
 @dataclass(frozen=True)
 class Members:
+    """The inputs of an ensemble's members, which are made on demand, a range at a time."""
+
     model: Model
     count: int
     names: tuple[str, ...]  # of the inputs that vary
@@ -31,22 +33,31 @@ class Members:
     identity: str  # the same only for the same members
     labels: np.ndarray | None = None
 
-    def labelled(self, start: int, stop: int) -> np.ndarray:
+    def labels_between(self, start: int, stop: int) -> np.ndarray:
+        """Return the labels of a range of members. Without labels they count from zero."""
         return np.arange(start, stop) if self.labels is None else self.labels[start:stop]
 
 
-def require_input(model: Model, name: str, span: Span | None) -> None:
+def require_variable_input(model: Model, name: str, span: Span | None) -> None:
+    """Refuse a name unless it is an input that may differ between members."""
     if name not in model._engine.inputs.slots and name.partition(".")[0] in _OTHER_KEYS:
         remedy = f"in the case, set {name} to a parameter, and vary that"
-        raise refuse(f"'{name}' cannot differ between members", span, remedy)
+        raise refuse(
+            f"'{name}' cannot differ between members", span, remedy, code=Code.NOT_ALLOWED_HERE
+        )
     model._engine.inputs.slot(name, span)
     if model._engine.inputs.shapes_results(name):
         remedy = "all members need the same number; list the times under 'time.at'"
-        raise refuse(f"'{name}' decides how many output times there are", span, remedy)
+        raise refuse(
+            f"'{name}' decides how many output times there are",
+            span,
+            remedy,
+            code=Code.NOT_ALLOWED_HERE,
+        )
 
 
-def declared_like(model: Model, units: Mapping[str, str | None]) -> Model:
-    """The model, with these inputs declared as mixing ratios or not as their units are.
+def redeclare_units(model: Model, units: Mapping[str, str | None]) -> Model:
+    """Return the model with each input declared as a mixing ratio or not, as its given unit is.
 
     Converting beforehand would be wrong where the air differs between members or cells.
     """
@@ -59,29 +70,30 @@ def declared_like(model: Model, units: Mapping[str, str | None]) -> Model:
     return model._with(overrides) if overrides else model
 
 
-def from_table(model: Model, source: Any) -> Members:
+def members_from_table(model: Model, source: Any) -> Members:
+    """Return a member for each row of a table, which is a path or data in memory."""
     is_path = isinstance(source, str | os.PathLike)
     table = read_table(Path(source)) if is_path else table_from_data(source, "the members")
     span, findings = Span(table.source.file), Findings()
     # A first column with no heading, as pandas and R write, is known by its number.
-    naming = [name for name in (MEMBER, "1") if name in table.names]
-    columns = [table.column(name) for name in table.names if name not in naming]
+    label_columns = [name for name in (MEMBER, "1") if name in table.names]
+    columns = [table.column(name) for name in table.names if name not in label_columns]
     for column in columns:
         with findings.catching():
-            require_input(model, column.name, column.span)
+            require_variable_input(model, column.name, column.span)
             if column.unit:
                 parse_unit(column.unit, column.span)
     findings.raise_errors()
     if not (columns and len(table)):
         remedy = "head a column with a parameter, such as 'temperature [K]', and give a row a run"
-        raise refuse("the table has no members", span, remedy)
-    model = declared_like(model, {column.name: column.unit for column in columns})
+        raise refuse("the table has no members", span, remedy, code=Code.MISSING_VALUE)
+    model = redeclare_units(model, {column.name: column.unit for column in columns})
     values = {}
     for column in columns:
         with findings.catching():
-            values[column.name] = _numbers(model, table, column)
+            values[column.name] = _in_declared_unit(model, table, column)
     findings.raise_errors()
-    labels = _labels(table, naming[0]) if naming else None
+    labels = _read_labels(table, label_columns[0]) if label_columns else None
     return Members(
         model,
         len(table),
@@ -92,30 +104,41 @@ def from_table(model: Model, source: Any) -> Members:
     )
 
 
-def _numbers(model: Model, table: Table, column: TableColumn) -> np.ndarray:
+def _in_declared_unit(model: Model, table: Table, column: TableColumn) -> np.ndarray:
     numbers = column.numbers()
     if (gaps := np.flatnonzero(np.isnan(numbers))).size:
         remedy = "fill it in, or remove the row"
-        raise refuse(f"this member has no '{column.name}'", table.row_span(gaps[0]), remedy)
+        raise refuse(
+            f"this member has no '{column.name}'",
+            table.row_span(gaps[0]),
+            remedy,
+            code=Code.INCOMPLETE_DATA,
+        )
     if not column.unit:
         return numbers
-    convert, large = model._engine.inputs.convert, 2.0**60  # so that an offset costs no digits
+    # A conversion is affine, so two points fix it. With one far away, an offset costs no digits.
+    convert = model._engine.inputs.convert
+    large = 2.0**60
     zero, far = (convert(column.name, f"{x!r} {column.unit}", column.span) for x in (0.0, large))
     return zero + numbers * ((far - zero) / large)
 
 
-def _labels(table: Table, name: str) -> np.ndarray:
+def _read_labels(table: Table, name: str) -> np.ndarray:
+    """Return a column's labels, as integers if all are written as such."""
     texts, seen = table.column(name).texts(), set()
     for row, text in enumerate(texts):
         if text in seen or not text:
             remedy = "give each member its own, or remove the column"
-            raise refuse(f"the label '{text}' is empty or repeated", table.row_span(row), remedy)
+            message = f"the label '{text}' is empty or repeated"
+            code = Code.DUPLICATE if text else Code.MISSING_VALUE
+            raise refuse(message, table.row_span(row), remedy, code=code)
         seen.add(text)
     is_numbered = all(t.isdecimal() and len(t) < 19 and t == str(int(t)) for t in texts)
     return np.array(texts).astype(int if is_numbered else object)
 
 
 def digest(parts: Iterable[bytes]) -> str:
+    """Return a SHA-256 digest of a sequence of byte strings."""
     running = hashlib.sha256()
     for part in parts:
         running.update(hashlib.sha256(part).digest())

@@ -1,4 +1,14 @@
-"""Quantiles over the members of an ensemble, which may be larger than memory."""
+"""Quantiles over the members of an ensemble, which may be larger than memory.
+
+With the n values sorted as x_0 ≤ ... ≤ x_(n-1), the quantile at level p is interpolated linearly:
+
+    Q(p) = x_k + (h - k) (x_(k+1) - x_k),  h = (n - 1) p,  k = floor(h).
+
+References
+----------
+Hyndman and Fan (1996), Sample quantiles in statistical packages, The American Statistician 50,
+361-365. This is their definition 7, and NumPy's default.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -6,7 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kinetica.analysis.ensembles.members import MEMBER
-from kinetica.diagnostics import refuse
+from kinetica.diagnostics import Code, refuse
 
 if TYPE_CHECKING:
     import xarray
@@ -17,21 +27,62 @@ _NOT_OUTPUTS = ("ok", "solver", "input", "coordinate")
 
 
 def quantiles(data: "xarray.Dataset", levels: Sequence[float] = LEVELS) -> "xarray.Dataset":
-    """Of each output, over the members that did not fail, along the dimension `quantile`."""
+    """Return the quantiles of each output over the members of an ensemble.
+
+    Members that failed are left out. A dataset on disk is read in blocks.
+
+    Parameters
+    ----------
+    data
+        The result of `kinetica.ensemble`.
+    levels
+        The cumulative probabilities, each between 0 and 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        The outputs, with the dimension ``quantile`` in place of ``member``. The attributes
+        ``members`` and ``failed_members`` count the members that were used and left out.
+
+    Raises
+    ------
+    InputError
+        If a level is out of range, or the dataset has no members.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> model = kinetica.load("examples/chamber_fit.yaml")
+    >>> data = kinetica.ensemble(model, {"initial.O3 [ppb]": [80, 100, 120]})
+    >>> spread = kinetica.quantiles(data, [0.25, 0.5, 0.75])
+    >>> spread["O3"].sel(time=0).values.round(1).tolist()
+    [90.0, 100.0, 110.0]
+    """
     import xarray
 
     wanted = np.atleast_1d(np.asarray(levels, float))
     if not ((wanted >= 0) & (wanted <= 1)).all():
-        raise refuse("a quantile lies between 0 and 1", remedy="write 0.95 for 95%")
+        raise refuse(
+            "a quantile lies between 0 and 1", remedy="write 0.95 for 95%", code=Code.OUT_OF_RANGE
+        )
     if MEMBER not in data.dims:
-        raise refuse("these results have no members", remedy="give those of kinetica.ensemble")
-    is_ok, variables = succeeded(data), {}
+        raise refuse(
+            "these results have no members",
+            remedy="give those of kinetica.ensemble",
+            code=Code.INVALID_VALUE,
+        )
+    is_ok = succeeded(data)
+    variables = {}
     for name in data.data_vars:
         variable = data.variables[name]
         if variable.attrs.get("kind") not in _NOT_OUTPUTS and MEMBER in variable.dims:
             variable = variable.transpose(MEMBER, ...)
             dimensions = "quantile", *variable.dims[1:]
-            variables[name] = dimensions, _quantiles(variable, is_ok, wanted), variable.attrs
+            variables[name] = (
+                dimensions,
+                _quantiles_in_blocks(variable, is_ok, wanted),
+                variable.attrs,
+            )
     axes = {axis for dimensions, _, _ in variables.values() for axis in dimensions}
     coordinates = {name: data.coords[name].variable for name in data.coords if name in axes}
     attributes = data.attrs | {"members": int(is_ok.sum()), "failed_members": int((~is_ok).sum())}
@@ -39,11 +90,15 @@ def quantiles(data: "xarray.Dataset", levels: Sequence[float] = LEVELS) -> "xarr
 
 
 def succeeded(data: "xarray.Dataset") -> np.ndarray:
+    """Return whether each member succeeded. Without an ``ok`` flag, all did."""
     flags = [v for v in data.variables.values() if v.attrs.get("kind") == "ok"]
     return flags[0].values.astype(bool) if flags else np.ones(data.sizes[MEMBER], bool)
 
 
-def _quantiles(variable: "xarray.Variable", is_ok: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def _quantiles_in_blocks(
+    variable: "xarray.Variable", is_ok: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """Return the quantiles along the first axis, splitting the others until a block fits memory."""
     if not is_ok.any():
         return np.full((len(levels), *variable.shape[1:]), np.nan)
     long_axes = [axis for axis in range(1, variable.ndim) if variable.shape[axis] > 1]
@@ -56,4 +111,4 @@ def _quantiles(variable: "xarray.Variable", is_ok: np.ndarray, levels: np.ndarra
     parts = (
         variable.isel({variable.dims[axis]: slice(i, i + step)}) for i in range(0, length, step)
     )
-    return np.concatenate([_quantiles(part, is_ok, levels) for part in parts], axis)
+    return np.concatenate([_quantiles_in_blocks(part, is_ok, levels) for part in parts], axis)

@@ -103,7 +103,7 @@ def test_a_worker_with_another_version_refuses():
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_survives_the_journey_to_a_worker(path):
     here = Assembly(load_case(path))
-    there = Assembly(executors.unpacked(executors.packed(here.case)))
+    there = Assembly(executors.deserialize_case(executors.serialize_case(here.case)))
     assert list(there.outputs) == list(here.outputs)
     assert there.system.state.size == here.system.state.size
     np.testing.assert_array_equal(there.inputs.nominal, here.inputs.nominal)

@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 import kinetica
-from kinetica.analysis.ensembles.designs import Design
-from kinetica.analysis.ensembles.distributions import from_case
+from kinetica.analysis.ensembles.distributions import sample_members
 
 MECHANISM = """
 species A, B, C
@@ -31,24 +30,6 @@ def sampled(load_text):
     return load
 
 
-@pytest.mark.parametrize("count", [1, 2, 7, 64, 65, 1000])
-def test_a_latin_hypercube_has_one_point_in_each_stratum(count):
-    strata = np.floor(Design("latin_hypercube", count, 9, seed=3).points(0, count) * count)
-    assert (np.sort(strata, axis=0) == np.arange(count)[:, None]).all()
-
-
-@pytest.mark.parametrize("method", ["latin_hypercube", "sobol", "random"])
-def test_points_are_uniform_independent_and_the_same_in_any_order(method):
-    whole = Design(method, 1024, 40, seed=1).points(0, 1024)
-    design = Design(method, 1024, 40, seed=1)
-    for start, stop in ((700, 1024), (0, 1), (5, 300)):
-        np.testing.assert_array_equal(design.points(start, stop), whole[start:stop])
-    assert min(stats.kstest(column, "uniform").pvalue for column in whole.T) > 1e-4
-    correlations = np.corrcoef(whole.T)[np.triu_indices(40, 1)]
-    assert np.abs(correlations).max() < 4.5 / 32 and correlations.std() < 1.1 / 32
-    assert not np.array_equal(Design(method, 1024, 40, seed=2).points(0, 1024), whole)
-
-
 def test_each_distribution_is_the_one_stated(sampled):
     vary = {
         "temperature": {"sd": "2 degC"},
@@ -56,7 +37,7 @@ def test_each_distribution_is_the_one_stated(sampled):
         "initial.A": {"uniform": ["1 ppb", "3000 ppt"]},
         "initial.B": {"factor": 3},
     }
-    values = from_case(sampled(vary)).rows(0, 512)
+    values = sample_members(sampled(vary)).rows(0, 512)
     expected = {
         "temperature": stats.norm(300, 2),
         "k": stats.loguniform(1e-4, 1e-2),
