@@ -15,8 +15,9 @@ from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.lowering.inputs import INITIAL, SCALE
 from kinetica.model.values import WHOLE, NamedInputs
 from kinetica.solvers.output_evaluator import OutputEvaluator
-from kinetica.solvers.solver import InputPacking, Solver
-from kinetica.solvers.statistics import SolverSettings, SolveStats
+from kinetica.solvers.settings import SolverSettings
+from kinetica.solvers.solver import DifferentiableSolver, InputPacking
+from kinetica.solvers.statistics import SolveStats
 from kinetica.units import parse_unit
 
 
@@ -43,9 +44,9 @@ class CompiledModel:
         self._compiled = jax.jit(self._compute)
 
     @cached_property
-    def solver(self) -> Solver:
+    def solver(self) -> DifferentiableSolver:
         inputs = InputPacking(self.inputs.pack, self.inputs.nominal, self._magnitudes)
-        return Solver(self.assembly.system, self.settings, inputs)
+        return DifferentiableSolver(self.assembly.system, self.settings, inputs)
 
     @cached_property
     def observer(self) -> OutputEvaluator:

@@ -1,207 +1,222 @@
-"""Adaptive time stepping, exactly onto every output time and break."""
+"""The adaptive time loop, which joins four parts that each keep their own state.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+    stepper.py               StepperState      takes a step towards a stop
+    step_size_controller.py  ControllerState   measures its error, and sizes the next
+    events.py                EventState        follows the segments between time events
+    saving.py                SaveState         keeps the solution at the output times
+
+Saving and events each name the stops, or times on which a step must end, that they need. Every
+pass of the loop attempts one step towards the earliest stop that has not been reached.
+
+In forward mode a tangent is carried along, and is held to the same tolerance as the solution:
+steps chosen for the solution alone can be far too long for its derivative.
+
+The division into parts is that of diffrax: Kidger (2021), On Neural Differential Equations,
+doctoral thesis, University of Oxford.
+"""
+
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.lax import dynamic_update_index_in_dim as with_row
 
 from kinetica.codegen.progress_monitor import ProgressMonitor
-from kinetica.solvers.events import Breaks
-from kinetica.solvers.right_hand_side import Constants, RightHandSide, Segment
-from kinetica.solvers.rosenbrock import Point, Step
+from kinetica.solvers.events import EventState, EventTracker, TimeEvents
+from kinetica.solvers.problem import InitialValueProblem
+from kinetica.solvers.right_hand_side import RightHandSide
+from kinetica.solvers.rosenbrock import StepInputs, StepTangent
+from kinetica.solvers.rows import row
+from kinetica.solvers.saving import SaveAtStops, SaveState
 from kinetica.solvers.statistics import SolveStats, Status
-from kinetica.solvers.step_size_controller import Pace, first_pace, next_pace
-from kinetica.symbolic.system import System
+from kinetica.solvers.step_size_controller import ControllerState, ErrorNorm, PredictiveController
+from kinetica.solvers.stepper import LoopInputs, Stepper, StepperState, StepPlan
 
-# An error counts against the new value, or a species that falls steeply would lose its digits.
-_SHARE_OF_OLD = 1e-3
-_MAX_AVERAGED = 200  # species
-_STRETCH = 0.05  # a step may be this much longer than proposed, to reach a stop
+_EXTRA_ATTEMPTS_PER_STOP = 10
 
 
-class Problem(NamedTuple):
-    """What a run is a differentiable function of."""
+class StepRecorder(Protocol):
+    """A tree of arrays that the loop carries, and to which it shows every attempted step."""
 
-    constants: Constants
-    initial: Array
-    stops: Array  # the output times, and then the ends of the segments
-
-
-class Position(NamedTuple):
-    """Where a step starts, and how far it goes: enough to take it again."""
-
-    t: Array
-    fraction: Array
-    stop: Array
-    segment: Array
+    def record(self, number: Array, state: StepperState, plan: StepPlan) -> "StepRecorder":
+        """Return the recorder with this step added. A rejected step's `number` is used again."""
+        ...
 
 
-class _Tangent(NamedTuple):
+class TangentState(NamedTuple):
+    """The tangent of a `StepperState`."""
+
     t: Array
     y: Array
-    peak: Array
-    outputs: Array
+    peak: Array  # the largest |y| so far
 
 
-class _March(NamedTuple):
-    report: SolveStats
-    pace: Pace
-    output: Array
-    segment: Array
-    outputs: Array
-    tangent: _Tangent | None
-    record: Any
+class LoopState(NamedTuple):
+    """All that changes from one pass of the time loop to the next."""
+
+    stepper: StepperState
+    controller: ControllerState
+    events: EventState
+    saving: SaveState
+    tangent: TangentState | None
+    recorder: StepRecorder | None
+    status: Array
+    accepted: Array
+    rejected: Array
+    error_components: Array  # of the last attempt
 
 
-def row(array: Array, index: Array) -> Array:
-    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+class IntegrationResult(NamedTuple):
+    """What a run of the time loop gives."""
+
+    saved: SaveState
+    stats: SolveStats
+    inputs: LoopInputs
+    recorder: Any  # of the type that was passed in
 
 
-def _error_weights(system: System) -> np.ndarray | float:
-    """Of a mean square, in which thousands of quiet species cannot hide the error of one."""
-    counts = ~system.is_quadrature
-    cell_count = len(np.unique(system.cells[: len(counts)][counts]))
-    weight = 1 / min(int(counts.sum()), _MAX_AVERAGED * cell_count)
-    return weight if counts.all() else counts * weight
+class _LoopTangents(NamedTuple):
+    """The tangents of the differentiable `LoopInputs`."""
+
+    constants: tuple[Array, ...]
+    stops: Array
 
 
-class Stepper:
-    def __init__(self, equations: RightHandSide) -> None:
-        self.equations, self.monitor = equations, ProgressMonitor()
-        self.output_count = equations.system.times.size
-        self._weights = _error_weights(equations.system)
+class Integrator:
+    """Integrates a system in time, with adaptive steps."""
 
-    def step(
-        self, problem: Problem, breaks: Breaks, at: Position, y: Array, roots: Array, atol: Array
-    ) -> Step:
-        point = Point(problem.constants, at.t, row(problem.stops, at.stop), y)
-        segment = Segment(row(breaks.switches, at.segment), row(breaks.latest, at.segment))
-        scale = atol + self.equations.settings.rtol * jnp.abs(y)
-        return Step(self.equations, point, segment, at.fraction, roots, scale)
+    def __init__(self, rhs: RightHandSide, monitor: ProgressMonitor) -> None:
+        self.rhs, self._monitor = rhs, monitor
+        self.stepper = Stepper(rhs)
+        self.saving = SaveAtStops(rhs.system.times.size)
+        self._events = EventTracker(first_stop=self.saving.stop_count)
+        self._controller = PredictiveController(rhs.settings)
+        self._norm = ErrorNorm(rhs.system, rhs.settings.rtol)
 
-    def march(
+    def stops(self, save_times: Array, event_times: Array) -> Array:
+        """Return the table of stops; linear in both arguments."""
+        return jnp.concatenate([self.saving.stops(save_times), event_times])
+
+    def max_attempts(self, events: TimeEvents, has_tangent: bool) -> int:
+        """Return the limit on attempted steps. Stops raise it, and a tangent doubles it."""
+        stop_count = self.saving.stop_count + len(events.times)
+        limit = self.rhs.settings.max_steps + _EXTRA_ATTEMPTS_PER_STOP * stop_count
+        return 2 * limit if has_tangent else limit
+
+    def integrate(
         self,
-        problem: Problem,
-        breaks: Breaks,
-        change: Problem | None = None,
-        record: Any = None,
-        note: Callable[[Any, Array, Position, Array, Array], Any] | None = None,
-    ) -> _March:
-        """Run to the last output time.
+        problem: InitialValueProblem,
+        events: TimeEvents,
+        tangent: InitialValueProblem | None = None,
+        recorder: StepRecorder | None = None,
+    ) -> IntegrationResult:
+        """Run until every output is saved, or the run fails."""
+        span = problem.save_times[len(problem.save_times) - 1] - problem.t0
+        known = self.rhs.known_at(problem.constants, events.switches[0], problem.t0)
+        atol = self.rhs.absolute_tolerance(known, problem.y0, span)
+        stops = self.stops(problem.save_times, problem.event_times)
+        inputs = LoopInputs(problem.constants, stops, events, atol)
+        tangents, tangent_state = None, None
+        if tangent is not None:
+            tangent_stops = self.stops(tangent.save_times, tangent.event_times)
+            tangents = _LoopTangents(tangent.constants, tangent_stops)
+            tangent_state = TangentState(tangent.t0, tangent.y0, jnp.abs(tangent.y0))
 
-        With a `change` of the problem its tangent is carried along, and held to the same
-        tolerance: steps chosen for the solution alone can be far too long for its derivative.
-        `note` adds a step's number, position, state and roots to `record`.
-        """
-
-        def goes_on(march: _March) -> Array:
-            return (march.output < self.output_count) & (march.report.status == Status.OK.value)
-
-        def attempt(march: _March) -> _March:
-            at = self._position(problem, march)
-            if note:
-                number, y = march.report.steps, march.report.state
-                march = march._replace(
-                    record=note(march.record, number, at, y, march.report.algebraic)
-                )
-            return self._attempt(problem, breaks, change, march, at)
-
-        return jax.lax.while_loop(goes_on, attempt, self._start(problem, breaks, change, record))
-
-    def _start(
-        self, problem: Problem, breaks: Breaks, change: Problem | None, record: Any
-    ) -> _March:
-        equations, count, y = self.equations, self.output_count, problem.initial
-        times = problem.stops[:count]
-        t, span = times[0], times[count - 1] - times[0]
-        known = equations.at(problem.constants, breaks.switches[0], t)
-        status = jnp.where(breaks.are_complete, Status.OK.value, Status.TOO_MANY_BREAKS.value)
-        is_ordered = jnp.all(times[1:] >= times[: count - 1]) & jnp.isfinite(span)
-        status = jnp.where(is_ordered, status, Status.BAD_TIMES.value).astype(float)
-        atol, zero = equations.absolute_tolerance(known, y, span), jnp.zeros(())
-        roots = equations.algebraic_guess()
-
-        def outputs_from(first: Array) -> Array:
-            return with_row(jnp.full((count, len(y)), jnp.nan), first, 0, 0)
-
-        tangent = change and _Tangent(
-            change.stops[0], change.initial, jnp.abs(change.initial), outputs_from(change.initial)
+        zero = jnp.zeros(())
+        start = LoopState(
+            stepper=self.stepper.init(problem),
+            controller=self._controller.init(span),
+            events=self._events.init(),
+            saving=self.saving.init(problem, tangent),
+            tangent=tangent_state,
+            recorder=recorder,
+            status=_initial_status(problem.save_times, span, events),
+            accepted=zero,
+            rejected=zero,
+            error_components=jnp.zeros_like(problem.y0),
         )
-        return _March(
-            report=SolveStats(status, zero, zero, atol, t, y, roots, jnp.zeros_like(y)),
-            pace=first_pace(span, equations.settings.rtol),
-            output=jnp.array(1),
-            segment=jnp.array(0),
-            outputs=outputs_from(y),
+        end = jax.lax.while_loop(
+            self._is_running, lambda state: self._attempt_step(inputs, tangents, state), start
+        )
+        t, y, z = end.stepper
+        stats = SolveStats(
+            end.status, end.accepted, end.rejected, atol, t, y, z, end.error_components
+        )
+        return IntegrationResult(end.saving, stats, inputs, end.recorder)
+
+    def _is_running(self, state: LoopState) -> Array:
+        return self.saving.is_pending(state.saving) & (state.status == Status.OK.value)
+
+    def _plan_step(self, stops: Array, state: LoopState) -> StepPlan:
+        for_saving = self.saving.next_stop(state.saving)
+        for_events = self._events.next_stop(state.events)
+        stop = jnp.where(row(stops, for_saving) <= row(stops, for_events), for_saving, for_events)
+        fraction = self._controller.fraction(state.controller, row(stops, stop) - state.stepper.t)
+        return StepPlan(fraction, stop, state.events.segment)
+
+    def _attempt_step(
+        self, inputs: LoopInputs, tangents: _LoopTangents | None, state: LoopState
+    ) -> LoopState:
+        plan = self._plan_step(inputs.stops, state)
+        recorder = state.recorder
+        if recorder is not None:
+            recorder = recorder.record(state.accepted, state.stepper, plan)
+        step = self.stepper.step(inputs, state.stepper, plan)
+
+        magnitude = self._norm.magnitude(state.stepper.y, step.y)
+        error_components = self._norm.components(step.error, magnitude, inputs.atol)
+        squared_error = jnp.sum(error_components)
+        tangent, step_tangent = state.tangent, None
+        if tangent is not None and tangents is not None:
+            stop = row(tangents.stops, plan.stop)
+            step_tangent = step.tangent(StepInputs(tangents.constants, tangent.t, stop, tangent.y))
+            tangent_error = self._tangent_error(tangent, step_tangent, magnitude, inputs.atol)
+            squared_error = jnp.maximum(squared_error, tangent_error)
+        is_accepted = (squared_error <= 1) & jnp.all(jnp.isfinite(step.y))
+        is_at_stop = is_accepted & (plan.fraction == 1)
+
+        if tangent is not None and step_tangent is not None:
+            tangent = _updated_tangent(tangent, step_tangent, is_accepted)
+        state = LoopState(
+            stepper=self.stepper.update(state.stepper, step, is_accepted, is_at_stop),
+            controller=self._controller.update(
+                state.controller, step.h, squared_error, is_accepted
+            ),
+            events=self._events.update(state.events, plan.stop, is_at_stop),
+            saving=self.saving.update(state.saving, plan, step, step_tangent, is_accepted),
             tangent=tangent,
-            record=record,
+            recorder=recorder,
+            status=state.status,
+            accepted=state.accepted + is_accepted,
+            rejected=state.rejected + ~is_accepted,
+            error_components=error_components,
         )
+        return state._replace(status=self._status(state, inputs.events))
 
-    def _position(self, problem: Problem, march: _March) -> Position:
-        end = self.output_count + march.segment
-        is_output = row(problem.stops, march.output) <= row(problem.stops, end)
-        stop, t = jnp.where(is_output, march.output, end), march.report.time
-        longest = jnp.minimum(march.pace.proposed, self.equations.settings.max_step)
-        # Equal steps to the stop are no more numerous than long ones and a short remainder.
-        count = jnp.floor((row(problem.stops, stop) - t) / longest + (1 - _STRETCH))
-        return Position(t, 1 / jnp.maximum(count, 1.0), stop, march.segment)
+    def _tangent_error(
+        self, old: TangentState, new: StepTangent, state_magnitude: Array, atol: Array
+    ) -> Array:
+        magnitude = self._norm.tangent_magnitude(state_magnitude, old.y, new.y, old.peak)
+        return jnp.sum(self._norm.tangent_components(new.error, magnitude, atol))
 
-    def _attempt(
-        self, problem: Problem, breaks: Breaks, change: Problem | None, march: _March, at: Position
-    ) -> _March:
-        settings, report, old = self.equations.settings, march.report, march.tangent
-        step = self.step(problem, breaks, at, report.state, march.report.algebraic, report.atol)
-        size = jnp.maximum(_SHARE_OF_OLD * jnp.abs(report.state), jnp.abs(step.y))
-        blame = (step.error / (report.atol + settings.rtol * size)) ** 2 * self._weights
-        error = jnp.sum(blame)
-        if change and old:
-            stop = row(change.stops, at.stop)
-            moved, moved_error = step.tangent(Point(change.constants, old.t, stop, old.y))
-            # A tangent that passes through zero is measured against what it has been.
-            size = jnp.maximum(jnp.minimum(size, old.peak), jnp.abs(old.y))
-            size = jnp.maximum(size, jnp.abs(moved))
-            allowed = (
-                report.atol + settings.rtol * size
-            ) * self.equations.system.tangent_tolerance_factor
-            scaled = moved_error / allowed
-            error = jnp.maximum(error, jnp.sum(scaled**2 * self._weights))
-        is_accepted = (error <= 1) & jnp.all(jnp.isfinite(step.y))
-        has_arrived = is_accepted & (at.fraction == 1)
-        is_output = has_arrived & (at.stop < self.output_count)
+    def _status(self, state: LoopState, events: TimeEvents) -> Array:
+        """Report the time to the progress monitor, and return the status after an attempt."""
+        t = state.stepper.t
+        (is_cancelled,) = self._monitor(jnp.reshape(t, 1), native=self.rhs.settings.native)
+        limit = self.max_attempts(events, has_tangent=state.tangent is not None)
+        must_end = (state.accepted + state.rejected > limit) | (is_cancelled[0] > 0)
+        status = jnp.where(must_end, Status.TOO_MANY_STEPS.value, state.status)
+        has_collapsed = self._controller.has_collapsed(state.controller, t)
+        return jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
 
-        def kept(new: Array, before: Array) -> Array:
-            return jnp.where(is_accepted, new, before)
 
-        def stored(outputs: Array, y: Array) -> Array:
-            return with_row(outputs, jnp.where(is_output, y, jnp.nan), march.output, 0)
+def _initial_status(save_times: Array, span: Array, events: TimeEvents) -> Array:
+    status = jnp.where(events.are_complete, Status.OK.value, Status.TOO_MANY_BREAKS.value)
+    is_increasing = jnp.all(save_times[1:] >= save_times[: len(save_times) - 1])
+    is_valid = is_increasing & jnp.isfinite(span)
+    return jnp.where(is_valid, status, Status.BAD_TIMES.value).astype(float)
 
-        tangent = None
-        if old:
-            y, t = kept(moved, old.y), kept(old.t + at.fraction * (stop - old.t), old.t)
-            tangent = _Tangent(t, y, jnp.maximum(old.peak, jnp.abs(y)), stored(old.outputs, y))
-        t = jnp.where(has_arrived, row(problem.stops, at.stop), kept(at.t + step.length, at.t))
-        y, pace = kept(step.y, report.state), next_pace(march.pace, step.length, error, is_accepted)
-        steps, rejected = report.steps + is_accepted, report.rejected + ~is_accepted
-        (is_stopped,) = self.monitor(jnp.reshape(t, 1), native=settings.native)
-        is_spent = (steps + rejected > self.most_steps(problem, bool(change))) | (is_stopped[0] > 0)
-        status = jnp.where(is_spent, Status.TOO_MANY_STEPS.value, report.status)
-        has_collapsed = pace.proposed < 1e-20 * jnp.abs(t) + 1e-45
-        status = jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
-        roots = kept(step.roots, report.algebraic)
-        return _March(
-            report=SolveStats(status, steps, rejected, report.atol, t, y, roots, blame),
-            pace=pace,
-            output=march.output + is_output,
-            segment=march.segment + (has_arrived & ~is_output),
-            outputs=stored(march.outputs, y),
-            tangent=tangent,
-            record=march.record,
-        )
 
-    def most_steps(self, problem: Problem, has_tangent: bool) -> int:
-        """The limit is on the steps that the stops do not force. A tangent needs more."""
-        return (1 + has_tangent) * (self.equations.settings.max_steps + 10 * len(problem.stops))
+def _updated_tangent(old: TangentState, new: StepTangent, is_accepted: Array) -> TangentState:
+    y = jnp.where(is_accepted, new.y, old.y)
+    return TangentState(jnp.where(is_accepted, new.t, old.t), y, jnp.maximum(old.peak, jnp.abs(y)))

@@ -1,4 +1,28 @@
-"""Solves (diag(d) - J) x = b: directly, or by BiCGStab where the factors would be too full."""
+"""The sparse linear solver for (diag(d) - J) x = b.
+
+J is a `SparseJacobian`. Its first unknowns are the states y, and the others, u, are algebraic
+variables and shared quantities, with constraints g(y, u) = 0. On their rows d and b are zero:
+
+    | D - df/dy   -df/du | | x |   | b |
+    |    -dg/dy   -dg/du | | w | = | 0 |.
+
+Eliminating w shows that x solves (D - (df/dy - df/du (dg/du)^-1 dg/dy)) x = b, whose matrix holds
+the Jacobian of f(y, u(y)). That Jacobian, which may be dense, is never formed.
+
+The matrix A is factored as LU on a fixed pattern, without pivoting (symbolic/ordering.py). Where
+the complete factors would be too full, incomplete ones M precondition BiCGStab on the left. It
+iterates on M^-1 A x = M^-1 b until the residual r satisfies
+
+    |r| <= rtol |M^-1 b|,    |v|^2 = sum_i (v_i / scale_i)^2.
+
+The transposed system, which reverse mode solves, has sum_i (v_i scale_i)^2 as its norm.
+
+References
+----------
+van der Vorst (1992), Bi-CGSTAB: a fast and smoothly converging variant of Bi-CG for the solution
+of nonsymmetric linear systems, SIAM Journal on Scientific and Statistical Computing 13, 631-644.
+Saad (2003), Iterative Methods for Sparse Linear Systems, 2nd edition, sections 7.4 and 10.3.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,118 +36,147 @@ from jax import Array
 from kinetica.codegen.linear_map import linear_map
 from kinetica.codegen.sparse_lu import LUFactorization, LUSolve
 from kinetica.codegen.sparse_product import SparseProduct
-from kinetica.symbolic.jacobian import Jacobian
+from kinetica.symbolic.jacobian import SparseJacobian
 from kinetica.symbolic.ordering import plan_elimination
 
 
-class Accuracy(NamedTuple):
-    """Of an iterative solve."""
+class KrylovTolerances(NamedTuple):
+    """Stopping tolerances for BiCGStab."""
 
-    tolerance: float = 1e-10
-    most_iterations: int = 3000
-
-
-_FULL = Accuracy()
+    rtol: float = 1e-10
+    max_iterations: int = 3000
 
 
-class Factored(NamedTuple):
+class FactoredMatrix(NamedTuple):
+    """The matrix diag(d) - J with its LU factors."""
+
     factors: Array
-    diagonal: Array
-    entries: Array
-    scale: Array  # the typical size of each unknown
+    diagonal: Array  # d
+    entries: Array  # of J
+    scale: Array  # the typical size of each state
 
 
 class LinearSolver:
-    """Only the first `size` unknowns are asked for; the other rows have zero on the right."""
+    """Factors and solves systems that share the pattern of `matrix`, for the first `size` unknowns.
+
+    `cells` gives the cell of each state and algebraic variable. `is_hot` says that the solver
+    runs often enough to be worth unrolling.
+    """
 
     def __init__(
         self,
-        matrix: Jacobian,
+        matrix: SparseJacobian,
         cells: np.ndarray,
         size: int,
         native: bool,
         is_hot: bool = False,
-        accuracy: Accuracy = _FULL,
+        tolerances: KrylovTolerances | None = None,
     ) -> None:
-        pattern = plan_elimination(matrix.rows, matrix.columns, _with_shared(cells, matrix))
-        self._size, self._spare = size, matrix.size - size
-        self._native, self._accuracy, self._is_direct = native, accuracy, pattern.is_complete
-        self._factor = LUFactorization(pattern, is_hot)
-        self._solve = LUSolve(self._factor, size if self._is_direct else matrix.size)
+        self.pattern = plan_elimination(matrix.rows, matrix.columns, _cells_of_rows(cells, matrix))
+        self._size, self._constraint_count = size, matrix.size - size
+        self._native, self._tolerances = native, tolerances or KrylovTolerances()
+        self._factor = LUFactorization(self.pattern, is_hot)
+        self._solve = LUSolve(self._factor, size if self.pattern.is_complete else matrix.size)
         self._product = partial(SparseProduct, matrix.rows, matrix.columns, matrix.size)
 
-    def factor(self, diagonal: Array, entries: Array, scale: Array) -> Factored:
+    def factor(self, diagonal: Array, entries: Array, scale: Array) -> FactoredMatrix:
+        """Factor diag(`diagonal`) - J, where J has these `entries`."""
         diagonal = self._padded(diagonal)
         (factors,) = self._factor(diagonal, entries, native=self._native)
-        return Factored(factors, diagonal, entries, scale)
+        return FactoredMatrix(factors, diagonal, entries, scale)
 
-    def solve(self, system: Factored, rhs: Array, negligible: float = 0.0) -> Array:
-        """Linear in `rhs`, and transposable, unless a share of the `scale` is `negligible`."""
-        if self._is_direct:
-            return self._solve(system.factors, rhs, native=self._native)[0]
-        iterate = [partial(self._iterate, negligible, transpose) for transpose in (False, True)]
-        return linear_map(iterate[0], iterate[1], system, rhs, like=rhs)
+    def solve(self, matrix: FactoredMatrix, b: Array, negligible: float = 0.0) -> Array:
+        """Return x, or NaN if an iterative solve does not converge.
+
+        An iterative solve also stops once the root mean square of residual / scale is below
+        `negligible`. If that is zero, x is linear in `b`, and JAX can transpose the solve.
+        """
+        if self.pattern.is_complete:
+            return self._solve(matrix.factors, b, native=self._native)[0]
+        forward = partial(self._solve_iteratively, negligible=negligible, transpose=False)
+        backward = partial(self._solve_iteratively, negligible=negligible, transpose=True)
+        return linear_map(forward, backward, matrix, b, like=b)
 
     def _padded(self, vector: Array) -> Array:
-        return jnp.concatenate([vector, jnp.zeros(self._spare)]) if self._spare else vector
+        if not self._constraint_count:
+            return vector
+        return jnp.concatenate([vector, jnp.zeros(self._constraint_count)])
 
-    def _iterate(self, negligible: float, transpose: bool, system: Factored, rhs: Array) -> Array:
+    def _solve_iteratively(
+        self, matrix: FactoredMatrix, b: Array, negligible: float, transpose: bool
+    ) -> Array:
         solve = self._solve.transposed((False, True)) if transpose else self._solve
         product = self._product(transpose)
 
         def precondition(x: Array) -> Array:
-            return solve(system.factors, x, native=self._native)[0]
+            return solve(matrix.factors, x, native=self._native)[0]
 
         def operator(x: Array) -> Array:
-            (coupling,) = product(system.entries, x, native=self._native)
-            return precondition(system.diagonal * x - coupling)
+            (jacobian_times_x,) = product(matrix.entries, x, native=self._native)
+            return precondition(matrix.diagonal * x - jacobian_times_x)
 
-        weights = self._padded(system.scale**2 if transpose else system.scale**-2)
-        start = precondition(self._padded(rhs))
-        return _bicgstab(operator, start, weights, self._accuracy, negligible**2 * self._size)[
-            : self._size
-        ]
+        weights = self._padded(matrix.scale**2 if transpose else matrix.scale**-2)
+        squared_atol = negligible**2 * self._size
+        b = precondition(self._padded(b))
+        return bicgstab(operator, b, weights, self._tolerances, squared_atol)[: self._size]
 
 
-def _with_shared(cells: np.ndarray, matrix: Jacobian) -> np.ndarray:
-    """A shared quantity belongs to the last cell that it reads."""
+def _cells_of_rows(cells: np.ndarray, matrix: SparseJacobian) -> np.ndarray:
+    """Extend `cells` to the shared quantities, each of which joins the last cell that it reads."""
     result = np.r_[cells, np.zeros(matrix.size - len(cells), int)]
     is_shared = matrix.rows >= len(cells)
     np.maximum.at(result, matrix.rows[is_shared], result[matrix.columns[is_shared]])
     return result
 
 
-def _bicgstab(
-    operator: Callable[[Array], Array], b: Array, weights: Array, accuracy: Accuracy, least: float
+class _BiCGStabState(NamedTuple):
+    """The variables of the iteration, under van der Vorst's names."""
+
+    iterations: Array
+    x: Array
+    r: Array  # the residual
+    p: Array  # the search direction
+    rho: Array
+
+
+def bicgstab(
+    operator: Callable[[Array], Array],
+    b: Array,
+    weights: Array,
+    tolerances: KrylovTolerances,
+    squared_atol: float = 0.0,
 ) -> Array:
-    """Van der Vorst's (1992) iteration; NaN if it does not converge, which rejects the step."""
+    """Solve operator(x) = b for an operator near the identity; NaN if it does not converge.
+
+    The inner product is sum(weights * u * v).
+    """
 
     def dot(u: Array, v: Array) -> Array:
         return jnp.sum(weights * u * v)
 
-    def ratio(above: Array, below: Array) -> Array:
-        return jnp.where(below == 0, 0.0, above / below)
+    def safe_divide(numerator: Array, denominator: Array) -> Array:
+        return jnp.where(denominator == 0, 0.0, numerator / denominator)
 
-    enough = jnp.maximum(accuracy.tolerance**2 * dot(b, b), least)
+    squared_tolerance = jnp.maximum(tolerances.rtol**2 * dot(b, b), squared_atol)
+    r0 = b - operator(b)  # the first guess is b
 
-    def goes_on(state: tuple) -> Array:
-        count, _, residual, *_ = state
-        return (dot(residual, residual) > enough) & (count < accuracy.most_iterations)
+    def is_running(state: _BiCGStabState) -> Array:
+        is_large = dot(state.r, state.r) > squared_tolerance
+        return is_large & (state.iterations < tolerances.max_iterations)
 
-    def improve(state: tuple) -> tuple:
-        count, x, residual, direction, rho = state
-        v = operator(direction)
-        alpha = ratio(rho, dot(shadow, v))
-        s = residual - alpha * v
+    def iterate(state: _BiCGStabState) -> _BiCGStabState:
+        v = operator(state.p)
+        alpha = safe_divide(state.rho, dot(r0, v))
+        s = state.r - alpha * v
         t = operator(s)
-        omega = ratio(dot(t, s), dot(t, t))
-        x, residual = x + alpha * direction + omega * s, s - omega * t
-        new_rho = dot(shadow, residual)
-        beta = ratio(new_rho * alpha, rho * omega)
-        return count + 1, x, residual, residual + beta * (direction - omega * v), new_rho
+        omega = safe_divide(dot(t, s), dot(t, t))
+        x = state.x + alpha * state.p + omega * s
+        r = s - omega * t
+        rho = dot(r0, r)
+        beta = safe_divide(rho * alpha, state.rho * omega)
+        return _BiCGStabState(state.iterations + 1, x, r, r + beta * (state.p - omega * v), rho)
 
-    shadow = b - operator(b)  # the preconditioned right-hand side is a good first guess
-    start = 0, b, shadow, shadow, dot(shadow, shadow)
-    _, x, residual, *_ = jax.lax.while_loop(goes_on, improve, start)
-    # The operator is nearly the identity, so the residual is one more correction for free.
-    return jnp.where(dot(residual, residual) <= enough, x + residual, jnp.nan)
+    start = _BiCGStabState(jnp.array(0), x=b, r=r0, p=r0, rho=dot(r0, r0))
+    end = jax.lax.while_loop(is_running, iterate, start)
+    # The operator is near the identity, so the residual is one more correction at no cost.
+    return jnp.where(dot(end.r, end.r) <= squared_tolerance, end.x + end.r, jnp.nan)

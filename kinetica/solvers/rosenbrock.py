@@ -1,13 +1,34 @@
-"""One step of Rodas4, and its exact derivative.
+"""One step of the Rosenbrock method Rodas4, and its exact derivative.
 
-The coefficients are those of Hairer and Wanner, Solving Ordinary Differential Equations II,
-section IV.7, in the form (1/(gamma h) - J) K_i = f(t + alpha_i h, y + sum a_ij K_j)
-+ sum c_ij K_j / h + gamma_i h df/dt. The method is stiffly accurate: the last stage is taken
-from the embedded third-order solution, so it is both the correction and the error estimate.
+With J = df/dy and df/dt taken at the start (t, y) of a step of size h, the six stages solve
+
+    (I / (gamma h) - J) K_i = f(t + alpha_i h, y + sum_j a_ij K_j)
+                              + sum_j c_ij K_j / h + gamma_i h df/dt,    j < i,
+
+and y_new = y + sum_j a_6j K_j + K_6. The method is stiffly accurate: the last stage starts from
+the embedded third-order solution, so K_6 is both the last correction and the error estimate.
+The algebraic variables z are solved for at every stage, so f(t, y) means f(t, y, z(t, y)).
+
+Written as R_i(K_i, x) = 0, where x is all else that it reads, a stage's equation has the tangent
+
+    (I / (gamma h) - J) dK_i = (dR_i/dx) dx,
+
+which reuses the step's LU factors. The right side includes the change of J: without it, the
+tangent would lose the method's order.
+
+Where a step crosses a state event, at which a level g(t, y) passes zero and f jumps, the tangent
+gains the saltation term (f_on - f_off) dg / |dg/dt + dg/dy f|. "On" is the side where g > 0.
+
+References
+----------
+Hairer and Wanner (1996), Solving Ordinary Differential Equations II, section IV.7, and their
+code RODAS, whose coefficients these are.
+Galan, Feehery and Barton (1999), Parametric sensitivity functions for hybrid discrete/continuous
+systems, Applied Numerical Mathematics 31, 17-47.
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -16,9 +37,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from kinetica.codegen.evaluator import Known
-from kinetica.solvers.linear import Factored
-from kinetica.solvers.right_hand_side import Constants, RightHandSide, Segment
-from kinetica.symbolic.state_events import Jumps
+from kinetica.solvers.right_hand_side import Constants, RightHandSide, TimeSegment
+from kinetica.symbolic.state_events import StateEvents
 
 _GAMMA = 0.25
 _ALPHA = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
@@ -41,128 +61,161 @@ _C = (
     (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
      -6.058818238834054),
 )  # fmt: skip
+_STAGE_COUNT = len(_ALPHA)
 
 # Added to every step, so that one of no length, whose derivative still counts, is regular.
 _TINY_STEP = 1e-60
 _NEGLIGIBLE = 1e-3  # of the tolerance: an iterative solve for a stage need go no further
 
 
-class Point(NamedTuple):
-    """All that a step is a differentiable function of. It covers a fixed `fraction` of the
-    way to `stop`, not a fixed time, or the derivative by a break's time would vanish."""
+class StepInputs(NamedTuple):
+    """All that a step is a differentiable function of; also their tangents and cotangents."""
 
     constants: Constants
     t: Array
-    stop: Array
+    stop: Array  # the time towards which the step goes
     y: Array
 
 
-def _weighted(weights: Sequence[float], stages: Sequence[Array], *first: Array) -> Array:
-    return reduce(add, [*first, *(w * k for w, k in zip(weights, stages, strict=True))])
+class StepTangent(NamedTuple):
+    """The tangents of the time and state at the end of a step, and of its error estimate."""
+
+    t: Array
+    y: Array
+    error: Array
 
 
-class Step:
+class Rodas4Step:
+    """A step that covers a `fraction` of the way from `inputs.t` to `inputs.stop`.
+
+    It is computed on construction. `h` is its size, `y` the new state, `z` the algebraic
+    variables of the last stage, and `error` the error estimate. `scale` is the tolerance of each
+    state, which iterative linear solves need.
+    """
+
     def __init__(
         self,
-        equations: RightHandSide,
-        point: Point,
-        segment: Segment,
+        rhs: RightHandSide,
+        inputs: StepInputs,
+        segment: TimeSegment,
         fraction: Array,
-        roots: Array,
+        z_guess: Array,
         scale: Array,
     ) -> None:
-        self._equations, self._point = equations, point
-        self._segment, self._fraction = segment, fraction
-        self.length = h = self._length(point)
+        self._rhs, self.inputs, self._segment, self._fraction = rhs, inputs, segment, fraction
+        self.h = h = self._step_size(inputs)
         self._stages: list[Array] = []
-        self._roots: list[Array] = []
-        for i in range(len(_ALPHA)):
-            known, y = self._known(point, i), _weighted(_A[i], self._stages, point.y)
-            roots = equations.find_roots(known, y, roots)
-            self._roots.append(roots)
-            if not i:
-                self._factored: Factored = equations.factor(
-                    known, y, roots, 1 / (_GAMMA * h), scale
-                )
-                self._drift = self._time_slope(point, order=1)
-            rhs = equations.tendency(known, y, roots) + self._memory(
-                i, h, self._stages, self._drift
-            )
-            self._stages.append(equations.solve(self._factored, rhs, _NEGLIGIBLE))
-        self.roots, self.error, self.y = roots, self._stages[-1], y + self._stages[-1]
+        self._stage_zs: list[Array] = []
+        z = z_guess
+        for i in range(_STAGE_COUNT):
+            known = self._known_at_stage(inputs, i)
+            y = _weighted_sum(_A[i], self._stages, start=inputs.y)
+            z = rhs.solve_algebraic(known, y, z)
+            self._stage_zs.append(z)
+            if i == 0:
+                self._matrix = rhs.factor(known, y, z, 1 / (_GAMMA * h), scale)
+                self._dfdt = self._time_derivative(inputs, order=1)
+            b = rhs.tendency(known, y, z) + _stage_coupling(i, h, self._stages, self._dfdt)
+            self._stages.append(rhs.linear_solver.solve(self._matrix, b, _NEGLIGIBLE))
+        self.error = self._stages[-1]
+        self.y, self.z = y + self.error, z
 
-    def _length(self, point: Point) -> Array:
-        return self._fraction * (point.stop - point.t) + _TINY_STEP
+    def tangent(self, tangent: StepInputs) -> StepTangent:
+        """Return the tangent of the step's results; linear in `tangent`, that of its inputs."""
+        y, error = self._state_tangent(tangent)
+        return StepTangent(tangent.t + self._fraction * (tangent.stop - tangent.t), y, error)
 
-    def _known(self, point: Point, stage: int) -> Known:
-        t = point.t + _ALPHA[stage] * self._length(point) if stage else point.t
-        # At the break itself the old branch may have no value, as exp(-1/cos) has not at dusk.
-        t = t - jax.lax.stop_gradient(jnp.maximum(t - self._segment.latest, 0.0))
-        return self._equations.at(point.constants, self._segment.switches, t)
+    def transpose(self, y_bar: Array) -> StepInputs:
+        """Return the cotangent of the step's inputs, given that of the new state."""
+        transposed = jax.linear_transpose(lambda dx: self._state_tangent(dx)[0], self.inputs)
+        (inputs_bar,) = transposed(y_bar)
+        return inputs_bar
 
-    def _time_slope(self, point: Point, order: int) -> Array | None:
-        if not self._equations.reads_time:
+    def _step_size(self, inputs: StepInputs) -> Array:
+        return self._fraction * (inputs.stop - inputs.t) + _TINY_STEP
+
+    def _known_at_stage(self, inputs: StepInputs, i: int) -> Known:
+        t = inputs.t + _ALPHA[i] * self._step_size(inputs) if i else inputs.t
+        # At the event itself the old branch may have no value, as exp(-1/cos) has none at dusk.
+        t = t - jax.lax.stop_gradient(jnp.maximum(t - self._segment.last_time, 0.0))
+        return self._rhs.known_at(inputs.constants, self._segment.switches, t)
+
+    def _time_derivative(self, inputs: StepInputs, order: int) -> Array | None:
+        """Return df/dt at the start of the step, or None if f does not read the time."""
+        if self._rhs.is_autonomous:
             return None
 
         def tendency(t: Array) -> Array:
-            known = self._known(point._replace(t=t), 0)
-            return self._equations.tendency(known, point.y, self._roots[0], order)
+            known = self._known_at_stage(inputs._replace(t=t), 0)
+            return self._rhs.tendency(known, inputs.y, self._stage_zs[0], order)
 
-        return jax.jvp(tendency, (point.t,), (jnp.ones_like(point.t),))[1]
+        return jax.jvp(tendency, (inputs.t,), (jnp.ones_like(inputs.t),))[1]
 
-    @staticmethod
-    def _memory(i: int, h: Array, stages: Sequence[Array], drift: Array | None) -> Array | float:
-        """The terms of a stage's right-hand side besides the tendency."""
-        terms = [_weighted(_C[i], stages) * (1 / h)] if i else []
-        terms += [_GAMMAS[i] * h * drift] if drift is not None and _GAMMAS[i] else []
-        return reduce(add, terms) if terms else 0.0
+    def _state_tangent(self, tangent: StepInputs) -> tuple[Array, Array]:
+        """Return the tangents of the new state and of the error estimate."""
+        time_derivative = partial(self._time_derivative, order=2)
+        _, dfdt_tangent = jax.jvp(time_derivative, (self.inputs,), (tangent,))
+        stage_tangents: list[Array] = []
+        for i in range(_STAGE_COUNT):
+            _, b = jax.jvp(
+                partial(self._stage_residual, i),
+                (self.inputs, self._stages[:i], self._dfdt),
+                (tangent, stage_tangents[:i], dfdt_tangent),
+            )
+            stage_tangents.append(self._rhs.linear_solver.solve(self._matrix, b))
+        y_tangent = _weighted_sum((*_A[-1], 1.0), stage_tangents, start=tangent.y)
+        if self._rhs.state_events is not None:
+            y_tangent += self._saltation(self._rhs.state_events, tangent)
+        return y_tangent, stage_tangents[-1]
 
-    def tangent(self, change: Point) -> tuple[Array, Array]:
-        """The change of the new state and of the error estimate; linear in `change`.
+    def _stage_residual(
+        self, i: int, inputs: StepInputs, earlier_stages: list[Array], dfdt: Array | None
+    ) -> Array:
+        """Return R_i, the right side of stage i minus its left side, with K_i held fixed."""
+        rhs, stage = self._rhs, self._stages[i]
+        start, h = self._known_at_stage(inputs, 0), self._step_size(inputs)
+        _, jacobian_times_stage = jax.jvp(
+            lambda y: rhs.tendency(start, y, self._stage_zs[0], order=2), (inputs.y,), (stage,)
+        )
+        y = _weighted_sum(_A[i], earlier_stages, start=inputs.y)
+        b = rhs.tendency(self._known_at_stage(inputs, i), y, self._stage_zs[i], order=1)
+        b += _stage_coupling(i, h, earlier_stages, dfdt)
+        return b + jacobian_times_stage - stage * (1 / (_GAMMA * h))
 
-        Each stage solves an equation, so its change solves one with the same matrix. The
-        Jacobian in that matrix changes too, and leaving that out would cost the order.
-        """
-        equations, point = self._equations, self._point
-        drift = jax.jvp(lambda p: self._time_slope(p, order=2), (point,), (change,))[1]
-        changes: list[Array] = []
-        for i, own in enumerate(self._stages):
+    def _saltation(self, events: StateEvents, tangent: StepInputs) -> Array:
+        """Return what the state gains as `tangent` moves the state events within this step."""
+        rhs, inputs, z = self._rhs, self.inputs, self._stage_zs[0]
+        start = self._known_at_stage(inputs, 0)
+        end = self._known_at_stage(inputs, _STAGE_COUNT - 1)
 
-            def residual(
-                p: Point, earlier: list[Array], drift: Array | None, i: int = i, own: Array = own
-            ) -> Array:
-                start, h = self._known(p, 0), self._length(p)
-                _, coupling = jax.jvp(
-                    lambda y: equations.tendency(start, y, self._roots[0], order=2), (p.y,), (own,)
-                )
-                y = _weighted(_A[i], earlier, p.y)
-                slope = equations.tendency(self._known(p, i), y, self._roots[i], order=1)
-                slope += self._memory(i, h, earlier, drift)
-                return slope + coupling - own * (1 / (_GAMMA * h))
+        def levels(x: StepInputs) -> Array:
+            return rhs.evaluate_at(events.levels, self._known_at_stage(x, 0), x.y, z, order=1)
 
-            primals = point, self._stages[:i], self._drift
-            rhs = jax.jvp(residual, primals, (change, changes[:i], drift))[1]
-            changes.append(equations.solve(self._factored, rhs))
-        moved = _weighted((*_A[-1], 1.0), changes, change.y)
-        if equations.jumps:
-            moved += self._across(equations.jumps, change)
-        return moved, changes[-1]
+        def levels_along_solution(t: Array, y: Array) -> Array:
+            return levels(inputs._replace(t=t, y=y))
 
-    def _across(self, jumps: Jumps, change: Point) -> Array:
-        """What the state gains as `change` moves the jumps that lie in this step."""
-        equations, point, roots = self._equations, self._point, self._roots[0]
-        start, end = self._known(point, 0), self._known(point, len(_ALPHA) - 1)
+        velocity = jnp.ones(()), rhs.tendency(start, inputs.y, z)
+        speed = jnp.abs(jax.jvp(levels_along_solution, (inputs.t, inputs.y), velocity)[1])
+        before = rhs.evaluate_at(events.conditions, start, inputs.y, z)
+        after = rhs.evaluate_at(events.conditions, end, self.y, self.z)
+        time_per_level = jnp.where((before != after) & (speed > 0), 1 / speed, 0.0)
+        extra_time = time_per_level * jax.jvp(levels, (inputs,), (tangent,))[1]
+        known = {**start, events.extra_time: extra_time}
+        return rhs.evaluate_at(events.saltation, known, inputs.y, z)
 
-        def levels(p: Point) -> Array:
-            return equations.value(jumps.levels, self._known(p, 0), p.y, roots, order=1)
 
-        def in_time(t: Array, y: Array) -> Array:
-            return levels(point._replace(t=t, y=y))
+def _weighted_sum(
+    weights: Sequence[float], stages: Sequence[Array], start: Array | None = None
+) -> Array:
+    terms = [weight * stage for weight, stage in zip(weights, stages, strict=True)]
+    return reduce(add, terms if start is None else [start, *terms])
 
-        motion = jnp.ones(()), equations.tendency(start, point.y, roots)
-        speed = jnp.abs(jax.jvp(in_time, (point.t, point.y), motion)[1])
-        before = equations.value(jumps.holds, start, point.y, roots)
-        is_crossed = before != equations.value(jumps.holds, end, self.y, self.roots)
-        slowness = jnp.where(is_crossed & (speed > 0), 1 / speed, 0.0)
-        longer = slowness * jax.jvp(levels, (point,), (change,))[1]
-        return equations.value(jumps.effect, {**start, jumps.longer: longer}, point.y, roots)
+
+def _stage_coupling(i: int, h: Array, stages: Sequence[Array], dfdt: Array | None) -> Array | float:
+    """Return sum_j c_ij K_j / h + gamma_i h df/dt, leaving out the terms that are zero."""
+    terms = []
+    if i > 0:
+        terms.append(_weighted_sum(_C[i], stages) * (1 / h))
+    if dfdt is not None and _GAMMAS[i] != 0:
+        terms.append(_GAMMAS[i] * h * dfdt)
+    return reduce(add, terms) if terms else 0.0

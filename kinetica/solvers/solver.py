@@ -1,4 +1,15 @@
-"""From a system's inputs to its states: a pure JAX function with first derivatives."""
+"""A system's states as a pure JAX function of named values, with first derivatives.
+
+The function is a composition, values -> `InitialValueProblem` -> states. JAX differentiates the
+first map. The second is a loop of unknown length, whose tangent and its transpose are supplied:
+
+                    tangent                      transpose
+    in time         Integrator.integrate         discrete_adjoint
+    steady state    SteadyStateSolver.tangent    its transpose, by JAX
+
+The two are joined in a `linear_map` inside a `custom_jvp`, which is the one form that works in
+forward mode, in reverse mode and under `vmap`.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -12,132 +23,183 @@ from jax.custom_derivatives import SymbolicZero
 
 from kinetica.codegen.fusion import fuse
 from kinetica.codegen.linear_map import linear_map
-from kinetica.solvers.adjoint import pull_back
-from kinetica.solvers.events import BreakFinder, Breaks
-from kinetica.solvers.integrate import Problem, Stepper
+from kinetica.codegen.progress_monitor import ProgressMonitor
+from kinetica.solvers.adjoint import discrete_adjoint
+from kinetica.solvers.events import EventLocator, TimeEvents
+from kinetica.solvers.integrate import Integrator
+from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import RightHandSide
-from kinetica.solvers.statistics import SolverSettings, SolveStats, Status
-from kinetica.solvers.steady_state import Settled, SteadySolver
+from kinetica.solvers.settings import SolverSettings
+from kinetica.solvers.statistics import SolveStats, Status
+from kinetica.solvers.steady_state import ContinuationState, SteadyStateSolver
 from kinetica.symbolic.system import System
 
-Values = Mapping[str, Array]
+NamedValues = Mapping[str, Array]
 
 
 class InputPacking(NamedTuple):
-    """How named values become the input vector."""
+    """How named values become a system's input vector."""
 
-    pack: Callable[[Values], Array]
-    nominal: np.ndarray
-    # The size of a telling change in each named value, given the values and the initial state.
-    magnitudes: Callable[[Values, Array], Values]
+    pack: Callable[[NamedValues], Array]
+    nominal: np.ndarray  # the input vector when no value is given
+    # Each value's typical scale, from the values and the initial state. It sizes tangents.
+    typical_scales: Callable[[NamedValues, Array], NamedValues]
 
 
-class Solver:
-    """`states(values, until)` has a row for each output time; none is later than `until`."""
+class _PrimalResult(NamedTuple):
+    states: Array
+    stats: SolveStats
+    steady_state: ContinuationState | None
+
+
+class _LinearizationPoint(NamedTuple):
+    values: NamedValues
+    until: Array
+    steady_state: ContinuationState | None
+
+
+class _LinearizedProblem(NamedTuple):
+    problem: InitialValueProblem
+    events: TimeEvents
+    jvp: Callable[[NamedValues], InitialValueProblem]
+    scales: NamedValues
+
+
+class DifferentiableSolver:
+    """Solves a system in time, or for its steady state.
+
+    `states(values, until)` returns the states, with a row for each output time, and the
+    `SolveStats`. Output times later than `until` are replaced by it. `monitor` can watch and
+    cancel a solve.
+    """
 
     def __init__(self, system: System, settings: SolverSettings, inputs: InputPacking) -> None:
         self._system, self._inputs = system, inputs
-        self._equations = equations = RightHandSide(system, settings)
-        self._breaks = BreakFinder(equations, inputs.nominal)
-        self._stepper = Stepper(equations)
-        self.monitor = self._stepper.monitor
+        self.rhs = RightHandSide(system, settings)
+        self.monitor = ProgressMonitor()
+        self._locate_events = EventLocator(self.rhs, inputs.nominal)
         fused = partial(fuse, native=settings.native)
         if system.is_steady:
-            self._steady = SteadySolver(equations, self.monitor)
-            self._run = fused(self._settle)
-            self._push, self._pull = fused(self._steady.tangent), fused(self._pull_steady)
+            steady = SteadyStateSolver(self.rhs, self.monitor)
+            self._primal = fused(partial(_steady_primal, steady))
+            self._tangent = fused(steady.tangent)
+            self._transpose = fused(partial(_steady_transpose, steady))
         else:
-            self._run = fused(self._march)
-            self._push, self._pull = (
-                fused(self._push_march),
-                fused(partial(pull_back, self._stepper)),
-            )
-        self.states = jax.custom_jvp(lambda values, until: self._states(values, until)[:2])
-        self.states.defjvp(self._jvp, symbolic_zeros=True)
+            integrator = Integrator(self.rhs, self.monitor)
+            self._primal = fused(partial(_transient_primal, integrator))
+            self._tangent = fused(partial(_transient_tangent, integrator))
+            self._transpose = fused(partial(discrete_adjoint, integrator))
+        self.states = jax.custom_jvp(self._states)
+        self.states.defjvp(self._states_jvp, symbolic_zeros=True)
 
-    def _prepare(self, values: Values, until: Array) -> tuple[Problem, Breaks]:
-        system, evaluate = self._system, self._equations.evaluate
+    def _problem(self, values: NamedValues, until: Array) -> tuple[InitialValueProblem, TimeEvents]:
+        system, evaluate = self._system, self.rhs.evaluate
         inputs = self._inputs.pack(values)
         times = evaluate(system.times, {system.inputs: inputs})
-        initial = evaluate(system.initial, {system.inputs: inputs, system.time: times[:1]})
-        breaks = self._breaks(inputs)
-        stops = jnp.concatenate([jnp.where(times > until, until, times), breaks.ends])
-        problem = Problem(self._equations.constants(inputs), initial, stops)
-        return problem, jax.lax.stop_gradient(breaks)
+        y0 = evaluate(system.initial, {system.inputs: inputs, system.time: times[:1]})
+        events = self._locate_events(inputs)
+        times = jnp.where(times > until, until, times)
+        problem = InitialValueProblem(self.rhs.constants(inputs), times[0], y0, times, events.times)
+        return problem, jax.lax.stop_gradient(events)
 
-    def _march(self, problem: Problem, breaks: Breaks) -> tuple[Array, SolveStats, None]:
-        march = self._stepper.march(problem, breaks)
-        return march.outputs, march.report, None
+    def _solve(self, values: NamedValues, until: Array) -> _PrimalResult:
+        return self._primal(*self._problem(values, until))
 
-    def _push_march(self, problem: Problem, breaks: Breaks, change: Problem) -> Array:
-        tangent = self._stepper.march(problem, breaks, change).tangent
-        assert tangent is not None
-        return tangent.outputs
+    def _states(self, values: NamedValues, until: Array) -> tuple[Array, SolveStats]:
+        result = self._solve(values, until)
+        return result.states, result.stats
 
-    def _settle(self, problem: Problem, breaks: Breaks) -> tuple[Array, SolveStats, Settled]:
-        settled = self._steady.settle(problem, breaks)
-        state = jnp.where(settled.report.status == Status.OK.value, settled.report.state, jnp.nan)
-        return state[None], settled.report, settled
-
-    def _pull_steady(self, problem: Problem, breaks: Breaks, settled: Settled, y: Array) -> Problem:
-        tangent = partial(self._steady.tangent, problem, breaks, settled)
-        return jax.linear_transpose(tangent, problem)(y)[0]
-
-    def _states(self, values: Values, until: Array) -> tuple[Array, SolveStats, Settled | None]:
-        return self._run(*self._prepare(values, until))
-
-    def _jvp(self, primals: tuple, tangents: tuple) -> tuple[Any, Any]:
+    def _states_jvp(self, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
         values, until = primals
-        moving = {name: x for name, x in tangents[0].items() if not isinstance(x, SymbolicZero)}
-        states, report, settled = _first_order_only(self._states)(values, until)
-        moved = linear_map(
-            self._forward,
-            partial(self._backward, list(moving)),
-            (values, until, settled),
-            moving,
-            states,
-        )
-        return (states, report), (moved, jax.tree.map(jnp.zeros_like, report))
+        value_tangents, _ = tangents
+        varied = {name: x for name, x in value_tangents.items() if not isinstance(x, SymbolicZero)}
+        states, stats, steady_state = _refusing_derivatives(self._solve)(values, until)
+        point = _LinearizationPoint(values, until, steady_state)
+        vjp = partial(self._vjp, list(varied))
+        states_tangent = linear_map(self._jvp, vjp, point, varied, states)
+        return (states, stats), (states_tangent, jax.tree.map(jnp.zeros_like, stats))
 
-    def _linearised(self, names: list[str], values: Values, until: Array) -> tuple[Any, ...]:
-        def prepare(moving: Values) -> tuple[Problem, Breaks]:
-            return self._prepare({**values, **moving}, until)
+    def _linearize(self, names: list[str], point: _LinearizationPoint) -> _LinearizedProblem:
+        def problem_of(varied: NamedValues) -> tuple[InitialValueProblem, TimeEvents]:
+            return self._problem({**point.values, **varied}, point.until)
 
-        moving = {name: values[name] for name in names}
-        problem, push, breaks = jax.linearize(prepare, moving, has_aux=True)
-        return problem, breaks, push, self._inputs.magnitudes(moving, problem.initial)
+        varied = {name: point.values[name] for name in names}
+        problem, jvp, events = jax.linearize(problem_of, varied, has_aux=True)
+        scales = self._inputs.typical_scales(varied, problem.y0)
+        return _LinearizedProblem(problem, events, jvp, scales)
 
-    def _forward(self, fixed: tuple, tangents: Values) -> Array:
-        values, until, settled = fixed
-        problem, breaks, push, magnitudes = self._linearised(list(tangents), values, until)
-        if settled is not None:
-            return self._push(problem, breaks, settled, push(tangents))[None]
-        # The tangent's error is controlled, so it must be as large as a telling change.
-        sizes = [jnp.max(jnp.abs(x) / magnitudes[name], initial=0) for name, x in tangents.items()]
-        size = jnp.max(jnp.array([*sizes, 1e-300]))
-        change = push({name: x / size for name, x in tangents.items()})
-        return size * self._push(problem, breaks, change)
+    def _jvp(self, point: _LinearizationPoint, tangents: NamedValues) -> Array:
+        problem, events, problem_jvp, scales = self._linearize(list(tangents), point)
+        if point.steady_state is not None:
+            return self._tangent(problem, events, point.steady_state, problem_jvp(tangents))[None]
+        # The tangent's error is held to the state's tolerances, so it is given a typical size.
+        norms = [jnp.max(jnp.abs(x) / scales[name], initial=0) for name, x in tangents.items()]
+        norm = jnp.max(jnp.array([*norms, 1e-300]))
+        normalized = problem_jvp({name: x / norm for name, x in tangents.items()})
+        return norm * self._tangent(problem, events, normalized)
 
-    def _backward(self, names: list[str], fixed: tuple, cotangents: Array) -> Values:
-        values, until, settled = fixed
-        problem, breaks, push, magnitudes = self._linearised(names, values, until)
-        if settled is not None:
-            pulled = self._pull(problem, breaks, settled, cotangents[0])
+    def _vjp(self, names: list[str], point: _LinearizationPoint, states_bar: Array) -> NamedValues:
+        problem, events, problem_jvp, scales = self._linearize(names, point)
+        if point.steady_state is not None:
+            problem_bar = self._transpose(problem, events, point.steady_state, states_bar[0])
         else:
-            random = np.random.default_rng(0)
-            probe = {
-                name: size * random.uniform(0.5, 1, size.shape) * random.choice([-1, 1], size.shape)
-                for name, size in sorted(magnitudes.items())
-            }
-            pulled = self._pull(problem, breaks, push(probe), cotangents)
-        return jax.linear_transpose(push, magnitudes)(pulled)[0]
+            probe = problem_jvp(_probe_tangent(scales))
+            problem_bar = self._transpose(problem, events, probe, states_bar)
+        (values_bar,) = jax.linear_transpose(problem_jvp, scales)(problem_bar)
+        return values_bar
 
 
-def _first_order_only(function: Callable) -> Callable:
+def _transient_primal(
+    integrator: Integrator, problem: InitialValueProblem, events: TimeEvents
+) -> _PrimalResult:
+    run = integrator.integrate(problem, events)
+    return _PrimalResult(run.saved.ys, run.stats, None)
+
+
+def _transient_tangent(
+    integrator: Integrator,
+    problem: InitialValueProblem,
+    events: TimeEvents,
+    tangent: InitialValueProblem,
+) -> Array | None:
+    return integrator.integrate(problem, events, tangent).saved.tangents
+
+
+def _steady_primal(
+    solver: SteadyStateSolver, problem: InitialValueProblem, events: TimeEvents
+) -> _PrimalResult:
+    solution = solver.solve(problem, events)
+    y = jnp.where(solution.stats.status == Status.OK.value, solution.stats.state, jnp.nan)
+    return _PrimalResult(y[None], solution.stats, solution)
+
+
+def _steady_transpose(
+    solver: SteadyStateSolver,
+    problem: InitialValueProblem,
+    events: TimeEvents,
+    solution: ContinuationState,
+    y_bar: Array,
+) -> InitialValueProblem:
+    tangent = partial(solver.tangent, problem, events, solution)
+    (problem_bar,) = jax.linear_transpose(tangent, problem)(y_bar)
+    return problem_bar
+
+
+def _probe_tangent(scales: NamedValues) -> NamedValues:
+    """Return a tangent of typical size in every value, with random signs and a fixed seed."""
+    random = np.random.default_rng(0)
+    return {
+        name: scale * random.uniform(0.5, 1, scale.shape) * random.choice([-1, 1], scale.shape)
+        for name, scale in sorted(scales.items())
+    }
+
+
+def _refusing_derivatives(function: Callable) -> Callable:
+    """Return the same function, which explains itself if a second derivative reaches it."""
     guarded = jax.custom_jvp(function)
 
     @guarded.defjvp
-    def refuse(primals: tuple, tangents: tuple) -> Any:
+    def refuse(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> Any:
         raise NotImplementedError(
             "Kinetica gives first derivatives only. For a second derivative, "
             "take finite differences of the first."

@@ -1,38 +1,34 @@
-"""What a solver is asked for, and what it reports."""
+"""What a solver reports."""
 
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 from jax import Array
 
 
-@dataclass(frozen=True)
-class SolverSettings:
-    rtol: float
-    atol: float | None  # None: chosen from the size of the initial state
-    max_step: float
-    max_steps: int
-    native: bool
-
-
 class Status(IntEnum):
+    """Why a solve ended. Ensembles store these numbers and names, so neither may change."""
+
     OK = 0
     STEP_COLLAPSED = 1
     TOO_MANY_STEPS = 2
-    TOO_MANY_BREAKS = 3
+    TOO_MANY_BREAKS = 3  # more time events than there is room for
     NO_STEADY_STATE = 4
-    BAD_TIMES = 5
+    BAD_TIMES = 5  # the output times decrease, or are not finite
 
 
 class SolveStats(NamedTuple):
-    """How a solve ended. All are floating-point, so that they pass through derivatives."""
+    """The statistics of a solve, and the state in which it ended.
+
+    All fields are floating-point, so that they can pass through JAX's derivatives.
+    """
 
     status: Array
-    steps: Array
+    steps: Array  # accepted
     rejected: Array
     atol: Array
     time: Array
     state: Array
     algebraic: Array
-    error_components: Array  # each state's share of the last error estimate, or of the last change
+    # Each state's term of the last error norm, or for a steady state its last relative change.
+    error_components: Array

@@ -1,38 +1,134 @@
-"""Chooses the length of the next step from the errors of the last two."""
+"""The step-size controller: the error norm, and Gustafsson's predictive choice of the next step.
+
+A step of size h from y_old to y_new, with the error estimate e, is accepted if err <= 1, where
+
+    err^2 = sum_i w_i (e_i / (atol + rtol m_i))^2,    m_i = max(|y_new,i|, 0.001 |y_old,i|).
+
+The weights w_i are 1/N for N states, but N counts at most 200 states in each cell, so that
+thousands of quiet species cannot hide the error of one. Quadratures have no weight.
+
+The estimate is O(h^4), so a step of h r with r = err^(-1/4) would just have met the tolerance.
+With H = h min(r, 3) from the previous accepted step, the next step is
+
+    h_new = 0.9 h r min(1, h r / H)    after an accepted step, within [0.2 h, 6 h];
+    h_new = 0.9 h r                    after a rejected one, but at least 0.1 h.
+
+The factor h r / H is the prediction: where the ideal step is shrinking, it is expected to shrink
+as much again. It is applied only if h min(r, 3) < H. A step that follows a rejection cannot be
+followed by a longer one. A step that a stop has cut short does not limit the next to 6 h, which
+may return to the size proposed before.
+
+References
+----------
+Gustafsson (1994), Control-theoretic techniques for stepsize selection in implicit Runge-Kutta
+methods, ACM Transactions on Mathematical Software 20, 496-517.
+Hairer and Wanner (1996), Solving Ordinary Differential Equations II, section IV.8.
+"""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-_SAFETY, _LEAST_FACTOR, _GREATEST_FACTOR = 0.9, 0.1, 6.0
-_MAX_ROOM = 3.0  # a very small error says little about the trend
+from kinetica.solvers.settings import SolverSettings
+from kinetica.symbolic.system import System
+
+_SAFETY = 0.9
+_MIN_FACTOR_REJECTED, _MIN_FACTOR_ACCEPTED, _MAX_FACTOR = 0.1, 0.2, 6.0
+_MAX_IDEAL_FACTOR = 3.0  # a very small error says little about the trend
+_MIN_INFORMATIVE = 0.01  # of the proposed size; a step cut shorter says nothing about the next
+_STRETCH = 0.05  # a step may be this much longer than proposed, to reach a stop
+# The error is measured against the new value, or a species that falls steeply would lose digits.
+_WEIGHT_OF_OLD_VALUE = 1e-3
+_MAX_AVERAGED_PER_CELL = 200
 
 
-class Pace(NamedTuple):
-    proposed: Array
-    may_grow: Array
-    last_ideal: Array  # the length that would have just met the tolerance in the last good step
+class ControllerState(NamedTuple):
+    """What the controller remembers from one step to the next."""
+
+    h: Array  # the size proposed for the next step
+    may_grow: Array  # false after a rejection
+    last_ideal: Array  # H; zero before the first accepted step
 
 
-def first_pace(span: Array, rtol: float) -> Pace:
-    length = max(rtol, 1e-3) * jnp.minimum(1e-3 * span, 1.0) + 1e-30
-    return Pace(length, jnp.array(True), jnp.zeros(()))
+class PredictiveController:
+    """Chooses the size of each step from the errors of the last two."""
+
+    def __init__(self, settings: SolverSettings) -> None:
+        self._settings = settings
+
+    def init(self, span: Array) -> ControllerState:
+        """Return the state before the first step of a run that lasts for `span`."""
+        h = max(self._settings.rtol, 1e-3) * jnp.minimum(1e-3 * span, 1.0) + 1e-30
+        return ControllerState(h, jnp.array(True), jnp.zeros(()))
+
+    def fraction(self, state: ControllerState, distance: Array) -> Array:
+        """Return the fraction of the `distance` to the next stop that the step should cover.
+
+        The distance is divided equally, which takes no more steps than long ones and a short
+        remainder would.
+        """
+        longest = jnp.minimum(state.h, self._settings.max_step)
+        count = jnp.floor(distance / longest + (1 - _STRETCH))
+        return 1 / jnp.maximum(count, 1.0)
+
+    def update(
+        self, state: ControllerState, h: Array, squared_error: Array, is_accepted: Array
+    ) -> ControllerState:
+        """Return the state after a step of size `h`, whose error norm squared is given."""
+        r = 1 / jnp.sqrt(jnp.sqrt(jnp.sqrt(squared_error)))
+        factor = _SAFETY * r
+        ideal = h * jnp.minimum(r, _MAX_IDEAL_FACTOR)
+
+        trend = jnp.where(ideal < state.last_ideal, h * r / state.last_ideal, 1.0)
+        predicted = h * jnp.maximum(factor * jnp.minimum(trend, 1.0), _MIN_FACTOR_ACCEPTED)
+        longest = jnp.where(state.may_grow, jnp.maximum(_MAX_FACTOR * h, state.h), h)
+        is_informative = h >= _MIN_INFORMATIVE * state.h
+        if_accepted = jnp.where(is_informative, jnp.minimum(predicted, longest), state.h)
+
+        # Out of range are a NaN error, and a small one in a step whose result is not finite.
+        is_in_range = (factor > _MIN_FACTOR_REJECTED) & (factor < 1)
+        if_rejected = h * jnp.where(is_in_range, factor, _MIN_FACTOR_REJECTED)
+        return ControllerState(
+            h=jnp.where(is_accepted, if_accepted, if_rejected),
+            may_grow=is_accepted,
+            last_ideal=jnp.where(is_accepted & is_informative, ideal, state.last_ideal),
+        )
+
+    def has_collapsed(self, state: ControllerState, t: Array) -> Array:
+        """Return whether the proposed step is too short for the run to go on from time `t`."""
+        return state.h < 1e-20 * jnp.abs(t) + 1e-45
 
 
-def next_pace(pace: Pace, length: Array, squared_error: Array, is_accepted: Array) -> Pace:
-    room = 1 / jnp.sqrt(jnp.sqrt(jnp.sqrt(squared_error)))  # the estimate is of order 4
-    factor, ideal = _SAFETY * room, length * jnp.minimum(room, _MAX_ROOM)
-    # Where the ideal length is shrinking, expect it to shrink as much again (Gustafsson 1994).
-    trend = jnp.where(ideal < pace.last_ideal, length * room / pace.last_ideal, 1.0)
-    foreseen = length * jnp.maximum(factor * jnp.minimum(trend, 1.0), 2 * _LEAST_FACTOR)
-    longest = jnp.maximum(_GREATEST_FACTOR * length, pace.proposed)
-    longer = jnp.minimum(foreseen, jnp.where(pace.may_grow, longest, length))
-    shorter = length * jnp.where((factor > _LEAST_FACTOR) & (factor < 1), factor, _LEAST_FACTOR)
-    # A step that a stop cut very short says nothing about the next.
-    is_telling = length >= 0.01 * pace.proposed
-    return Pace(
-        jnp.where(is_accepted, jnp.where(is_telling, longer, pace.proposed), shorter),
-        is_accepted,
-        jnp.where(is_accepted & is_telling, ideal, pace.last_ideal),
-    )
+class ErrorNorm:
+    """Measures a step's error estimate, and that of its tangent, against the tolerances."""
+
+    def __init__(self, system: System, rtol: float) -> None:
+        self._rtol, self._tangent_factor = rtol, system.tangent_tolerance_factor
+        is_counted = ~system.is_quadrature
+        cell_count = len(np.unique(system.cells[: len(is_counted)][is_counted]))
+        weight = 1 / min(int(is_counted.sum()), _MAX_AVERAGED_PER_CELL * cell_count)
+        self._weights = weight if is_counted.all() else is_counted * weight
+
+    def magnitude(self, y_old: Array, y_new: Array) -> Array:
+        """Return m, the size against which each state's relative error is measured."""
+        return jnp.maximum(_WEIGHT_OF_OLD_VALUE * jnp.abs(y_old), jnp.abs(y_new))
+
+    def components(self, error: Array, magnitude: Array, atol: Array) -> Array:
+        """Return each state's term of err^2."""
+        return (error / (atol + self._rtol * magnitude)) ** 2 * self._weights
+
+    def tangent_magnitude(self, magnitude: Array, old: Array, new: Array, peak: Array) -> Array:
+        """Return m for a tangent that goes from `old` to `new`, given m for the state.
+
+        A tangent that passes through zero is measured against the `peak` that it has had, or
+        against the state if that is smaller.
+        """
+        floor = jnp.minimum(magnitude, peak)
+        return jnp.maximum(jnp.maximum(floor, jnp.abs(old)), jnp.abs(new))
+
+    def tangent_components(self, error: Array, magnitude: Array, atol: Array) -> Array:
+        """Return each term of err^2 for a tangent, whose tolerance the system may scale."""
+        tolerance = (atol + self._rtol * magnitude) * self._tangent_factor
+        return (error / tolerance) ** 2 * self._weights

@@ -49,6 +49,11 @@ def as_index(positions: Positions) -> Index:
     return HashableArray(np.asarray(positions, np.int64)) if np.ndim(positions) else int(positions)
 
 
+def index_values(index: Index) -> int | np.ndarray:
+    """Return the index in the form that NumPy takes."""
+    return index.values if isinstance(index, HashableArray) else index
+
+
 def positions_of(index: Index, length: int = 0) -> np.ndarray:
     """The index as an array, a single position being repeated for each of `length` items."""
     return index.values if isinstance(index, HashableArray) else np.full(max(length, 1), index)

@@ -23,7 +23,7 @@ _MANY_UNKNOWNS, _MANY_USES = 12, 4
 
 
 @dataclass(frozen=True)
-class Jacobian:
+class SparseJacobian:
     """Entries in coordinate form, sorted by row and then by column."""
 
     size: int
@@ -34,7 +34,7 @@ class Jacobian:
 
 def jacobian(
     equations: Sequence[ScatterSum], unknowns: Sequence[Vector], share: bool = True
-) -> Jacobian:
+) -> SparseJacobian:
     """Derivatives of the stacked equations by the stacked unknowns, which match in size.
 
     Rows beyond those stand for shared quantities q, and are the derivatives of q(y) - q.
@@ -80,4 +80,4 @@ def jacobian(
         places.append(HashableArray(slots[start : start + length]) if length else int(slots[start]))
         start += max(length, 1)
     values = ScatterSum(len(unique), zip(nodes, places, strict=True))
-    return Jacobian(size, unique // max(size, 1), unique % max(size, 1), values)
+    return SparseJacobian(size, unique // max(size, 1), unique % max(size, 1), values)

@@ -21,11 +21,11 @@ from kinetica.symbolic.graph import (
 
 
 @dataclass(frozen=True)
-class Jumps:
-    holds: ScatterSum  # 1 or 0 for each comparison
+class StateEvents:
+    conditions: ScatterSum  # 1 or 0 for each comparison
     levels: ScatterSum  # above zero where it holds
-    longer: Vector  # by how much time each holds longer
-    effect: ScatterSum  # of that on the state
+    extra_time: Vector  # by how much time each holds longer
+    saltation: ScatterSum  # of that on the state
 
 
 def mark_state_event(comparison: Node) -> Node:
@@ -34,7 +34,7 @@ def mark_state_event(comparison: Node) -> Node:
     return comparison if comparison.stage < Stage.TIME or is_switch else apply("jump", comparison)
 
 
-def find_jumps(tendency: ScatterSum) -> Jumps | None:
+def find_state_events(tendency: ScatterSum) -> StateEvents | None:
     terms = [node for node, _ in tendency.terms]
     # What is left of a switch that was frozen after it was marked is a plain read.
     jumps = [node for node in toposort(terms) if node.op == "jump" and node.args[0].args]
@@ -48,7 +48,7 @@ def find_jumps(tendency: ScatterSum) -> Jumps | None:
         for on, off, (_, index) in zip(*sides, tendency.terms, strict=True):
             effects.append((safe_mul(longer[place], on - off), index))
     levels = [jump.args[0].args[1] - jump.args[0].args[0] for jump in jumps]
-    return Jumps(
+    return StateEvents(
         ScatterSum(longer.size, zip(jumps, places, strict=True)),
         ScatterSum(longer.size, zip(levels, places, strict=True)),
         longer,

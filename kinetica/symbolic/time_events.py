@@ -14,7 +14,7 @@ from kinetica.symbolic.operations import DISCRETE
 
 
 @dataclass(frozen=True)
-class Switches:
+class TimeSwitches:
     """Each formula reads the switches inside it from `frozen`; inner ones come first."""
 
     frozen: Vector
@@ -22,7 +22,7 @@ class Switches:
     levels: ScatterSum  # the continuous quantity whose passing a threshold trips each switch
 
 
-def freeze(collections: Sequence[ScatterSum]) -> tuple[list[ScatterSum], Switches]:
+def freeze_switches(collections: Sequence[ScatterSum]) -> tuple[list[ScatterSum], TimeSwitches]:
     """The collections with their switches frozen, and those switches."""
     found: dict[Node, int] = {}
     _find(collections, found, set())
@@ -43,7 +43,7 @@ def freeze(collections: Sequence[ScatterSum]) -> tuple[list[ScatterSum], Switche
         args = rewrite(switch.args, replace, _is_steady)
         values.append((apply(switch.op, *args, table=switch.detail), position))
         levels.append((args[0] - args[1] if len(args) == 2 else args[0], position))
-    switches = Switches(frozen, ScatterSum(len(found), values), ScatterSum(len(found), levels))
+    switches = TimeSwitches(frozen, ScatterSum(len(found), values), ScatterSum(len(found), levels))
     return rewrite_scatter_sums(collections, replace, _is_steady), switches
 
 

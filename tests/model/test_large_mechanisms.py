@@ -19,7 +19,7 @@ def test_within_one_percent_of_the_reference(third_party, name):
 
 def multiply_adds(model):
     """Of one factorisation and one solve, and the entries of the Jacobian."""
-    pattern = model._engine.solver._equations._linear._factor.pattern
+    pattern = model._engine.solver.rhs.linear_solver.pattern
     return pattern.work + len(pattern.columns), len(pattern.slots)
 
 
