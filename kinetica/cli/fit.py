@@ -51,7 +51,7 @@ def command(
         sampling.require_extra()
     problem, starts = set_up_fit(load_model(case, settings), None, {})
     with progress("fitting") as report:
-        result, curvature = solve_fit(problem, starts, profile, report)
+        result, linearized = solve_fit(problem, starts, profile, report)
     _print(result)
     if output:
         result.save(output)
@@ -64,7 +64,7 @@ def command(
         print_written(plot)
     if posterior:
         with progress("sampling") as report:
-            drawn = sampling.sample(problem, curvature, draws, _CHAINS, 0, report)
+            drawn = sampling.sample(problem, linearized, draws, _CHAINS, 0, report)
         _print_posterior(drawn)
         sampling.save_posterior(drawn, posterior)
         print_written(posterior)

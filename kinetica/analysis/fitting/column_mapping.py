@@ -1,4 +1,4 @@
-"""What each column of a fit's table means."""
+"""The meaning of each column of a fit's table: an observation, error, input or coordinate."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -7,7 +7,7 @@ from typing import Any
 
 from kinetica.case.case import Case
 from kinetica.case.schema.fit import DataSource
-from kinetica.diagnostics import Findings, InputError, refuse, suggest
+from kinetica.diagnostics import Code, Findings, InputError, refuse, suggest
 from kinetica.expressions.tree import Name
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.coordinates import find_coordinate
@@ -22,61 +22,77 @@ _PARAMETER = "parameters."
 
 
 @dataclass
-class Roles:
+class ColumnMapping:
+    """The columns of a table, sorted by what they mean."""
+
     table: Table
     observed: list[tuple[str, TableColumn]] = field(default_factory=list)
-    errors: dict[str, TableColumn] = field(
-        default_factory=dict
-    )  # by the output that they belong to
-    settings: dict[str, TableColumn] = field(default_factory=dict)
+    errors: dict[str, TableColumn] = field(default_factory=dict)  # by their output's name
+    settings: dict[str, TableColumn] = field(default_factory=dict)  # by the input that they set
     coordinates: dict[str, TableColumn] = field(default_factory=dict)  # t, z, depth or x
 
 
-def assign_roles(
+def map_columns(
     table: Table,
     source: DataSource,
     case: Case,
     outputs: Collection[str],
     inputs: Collection[str],
     findings: Findings,
-) -> Roles:
-    roles, rest = Roles(table), []
+) -> ColumnMapping:
+    """Decide from its heading what each column means, and report those that are not used."""
+    mapping = ColumnMapping(table)
+    rest = []
     for column in _wanted_columns(table, source, case):
         name = column.name
         if name not in outputs and (unit := mixing_ratio_in_name(name)) and not column.unit:
             name, column = name[: -len(unit) - 1], replace(column, unit=unit)
         if name in outputs:
-            roles.observed.append((name, column))
+            mapping.observed.append((name, column))
             if name in inputs:
                 message = f"'{name}' is both an output and a parameter, and is read as the output"
-                findings.warn(message, column.span, f"head it '{_PARAMETER}{name}' to set that")
+                findings.warn(
+                    message,
+                    column.span,
+                    f"head it '{_PARAMETER}{name}' to set that",
+                    code=Code.AMBIGUOUS_INPUT,
+                )
         elif (name := name.removeprefix(_PARAMETER)) in inputs:
-            _assign(roles.settings, name, column)
+            _assign(mapping.settings, name, column)
         else:
             rest.append(column)
-    if not roles.observed:
+    if not mapping.observed:
         near = (suggest(column.name, outputs) for column in rest)
         remedy = next(filter(None, near), "name one as a species or a derived output")
         message = f"no column is named like an output; there are {listed(table.names)}"
-        raise refuse(message, table.columns[0].span, f"{remedy} ('columns' can rename it)")
-    rest = _take_coordinates(roles, rest, case)
-    for column in _take_errors(roles, rest):
-        _report_unused(column, roles, case, [*outputs, *inputs], findings)
+        raise refuse(
+            message,
+            table.columns[0].span,
+            f"{remedy} ('columns' can rename it)",
+            code=Code.MISSING_VALUE,
+        )
+    rest = _take_coordinates(mapping, rest, case)
+    for column in _take_errors(mapping, rest):
+        _report_unused(column, mapping, case, [*outputs, *inputs], findings)
     for name, reason in table.unusable.items():
         if name not in source.ignore:
-            findings.warn(f"'{name}' {reason}, and is not used", table.columns[0].span)
-    return roles
+            findings.warn(
+                f"'{name}' {reason}, and is not used",
+                table.columns[0].span,
+                code=Code.IGNORED_INPUT,
+            )
+    return mapping
 
 
 def _assign(columns: dict[str, TableColumn], name: str, column: TableColumn) -> None:
     if name in columns:
         message = f"'{columns[name].name}' and '{column.name}' give the same thing"
-        raise refuse(message, column.span, "remove one")
+        raise refuse(message, column.span, "remove one", code=Code.DUPLICATE)
     columns[name] = column
 
 
 def _wanted_columns(table: Table, source: DataSource, case: Case) -> list[TableColumn]:
-    """Renamed as the user asks, without those to ignore and those that drive the case."""
+    """Return the columns, renamed as asked, but not those ignored or read as a series."""
     names = {table.column(heading): str(name) for heading, name in source.columns.items()}
     skipped = {table.column(name) for name in source.ignore if name not in table.unusable}
     sections = {key: section for key, section in case.tree.items() if key != "fit"}
@@ -93,6 +109,7 @@ def _wanted_columns(table: Table, source: DataSource, case: Case) -> list[TableC
 
 
 def _series_in(node: Any) -> Iterator[Mapping[str, Any]]:
+    """Yield each reference to a table's column in a part of the case's tree."""
     if isinstance(node, Mapping) and "file" in node and "column" in node:
         yield node
     elif isinstance(node, Mapping | list):
@@ -100,13 +117,18 @@ def _series_in(node: Any) -> Iterator[Mapping[str, Any]]:
             yield from _series_in(child)
 
 
-def _take_coordinates(roles: Roles, columns: list[TableColumn], case: Case) -> list[TableColumn]:
-    for along in (*(["t"] if case.file.time else []), *case.file.geometry.coordinates):
-        own = roles.table.independent
-        own = own if own in [column.name for column in columns] else None
-        rest = replace(roles.table, columns=tuple(columns), independent=own)
+def _take_coordinates(
+    mapping: ColumnMapping, columns: list[TableColumn], case: Case
+) -> list[TableColumn]:
+    """Record the columns that give the time and the place, and return the others."""
+    time_axis = ["t"] if case.file.time else []
+    for along in (*time_axis, *case.file.geometry.coordinates):
+        independent = mapping.table.independent
+        if independent not in [column.name for column in columns]:
+            independent = None
+        rest = replace(mapping.table, columns=tuple(columns), independent=independent)
         if (found := find_coordinate(rest, along, case.date)) is not None:
-            roles.coordinates[along] = found
+            mapping.coordinates[along] = found
             is_joined = found not in columns  # from a column of days and one of clock times
             columns = [
                 c for c in columns if c.name != found.name and not (is_joined and c.is_clock)
@@ -114,25 +136,32 @@ def _take_coordinates(roles: Roles, columns: list[TableColumn], case: Case) -> l
     return columns
 
 
-def _take_errors(roles: Roles, columns: list[TableColumn]) -> list[TableColumn]:
-    names, rest = list(dict.fromkeys(name for name, _ in roles.observed)), []
+def _take_errors(mapping: ColumnMapping, columns: list[TableColumn]) -> list[TableColumn]:
+    """Record the columns that give the errors of observations, and return the others."""
+    names = list(dict.fromkeys(name for name, _ in mapping.observed))
+    rest = []
     for column in columns:
         match = _ERROR_OF.fullmatch(column.name)
         owner = match and (match[1] or match[2])
         if match and owner is None and len(names) > 1:
             remedy = f"head it '{names[0]}_error', or the like"
-            raise refuse("it is not clear which output these errors are for", column.span, remedy)
+            raise refuse(
+                "it is not clear which output these errors are for",
+                column.span,
+                remedy,
+                code=Code.AMBIGUOUS_INPUT,
+            )
         if match and (owner or names[0]) in names:
-            _assign(roles.errors, owner or names[0], column)
+            _assign(mapping.errors, owner or names[0], column)
         else:
             rest.append(column)
     return rest
 
 
 def _report_unused(
-    column: TableColumn, roles: Roles, case: Case, known: list[str], findings: Findings
+    column: TableColumn, mapping: ColumnMapping, case: Case, known: list[str], findings: Findings
 ) -> None:
-    """An error where leaving the column out would surely change the answer, else a warning."""
+    """Report an unused column, as an error if leaving it out surely changes the answer."""
     name, otherwise = column.name, "list it under 'ignore'"
     given = {str(key): value for key, value in case.file.environment.items()}.get(name)
     if given is not None or name in case.parameters or name.startswith(("initial.", "scale.")):
@@ -140,14 +169,21 @@ def _report_unused(
         if isinstance(given, Name):
             remedy = f"head it '{given.name}', the parameter that the case uses for it"
         message = f"a column cannot set '{name}'"
-        findings.error(message, column.span, f"{remedy}; or {otherwise}")
-    elif case.file.time and "t" not in roles.coordinates and _is_duration(column):
+        findings.error(
+            message, column.span, f"{remedy}; or {otherwise}", code=Code.NOT_ALLOWED_HERE
+        )
+    elif case.file.time and "t" not in mapping.coordinates and _is_duration(column):
         message = f"the table has no column for the time, and '{name}' means nothing"
-        findings.error(message, column.span, f"head it 'time [{column.unit}]', or {otherwise}")
+        findings.error(
+            message,
+            column.span,
+            f"head it 'time [{column.unit}]', or {otherwise}",
+            code=Code.MISSING_VALUE,
+        )
     else:
         message = f"column '{name}' is not used: it is no output, input, coordinate or error"
         remedy = "; or ".join(filter(None, [suggest(name, known), otherwise]))
-        findings.warn(message, column.span, remedy)
+        findings.warn(message, column.span, remedy, code=Code.IGNORED_INPUT)
 
 
 def _is_duration(column: TableColumn) -> bool:

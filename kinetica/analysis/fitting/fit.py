@@ -1,22 +1,25 @@
-"""`kinetica.fit`."""
+"""The driver of a fit: it sets up the problem, minimises it, and estimates the uncertainty."""
 
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kinetica.analysis.fitting.identifiability import Curvature
-from kinetica.analysis.fitting.optimize import descend, scattered_starts
-from kinetica.analysis.fitting.problem import FitProblem, Trial
+from kinetica.analysis.fitting.identifiability import LinearizedFit
+from kinetica.analysis.fitting.multistart import find_minimum
+from kinetica.analysis.fitting.optimize import minimize
+from kinetica.analysis.fitting.problem import FitProblem, TrialPoint
+from kinetica.analysis.fitting.profile_likelihood import profile_intervals
 from kinetica.analysis.fitting.results import Fit, Interval
-from kinetica.analysis.fitting.setup import pose
-from kinetica.analysis.fitting.uncertainty import appraise, profile_intervals
+from kinetica.analysis.fitting.setup import build_problem
+from kinetica.analysis.fitting.uncertainty import summarize_fit
 from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import Findings, InputWarning
 from kinetica.model.model import Model, Progress
 
 Parameters = Mapping[str, Mapping[str, Any] | None] | Sequence[str]
 
-_RESCUE_STARTS = 7
+_STARTS_PER_PROFILE = 4  # the work of one profile, for the progress bar
+_MAX_PROFILE_PASSES = 2
 
 
 def fit(
@@ -29,10 +32,62 @@ def fit(
     starts: int | None = None,
     profile: bool = False,
 ) -> Fit:
-    """Fit inputs of the model to measurements, by least squares.
+    """Fit inputs of the model to measurements, by bounded least squares.
 
-    An argument that is given replaces that key of the case's `fit` section. `data` may also be a
-    DataFrame, a Dataset or a dict of columns. `profile` adds profile-likelihood intervals.
+    An argument that is given replaces that key of the case's ``fit`` section.
+
+    Parameters
+    ----------
+    model
+        The model, from `kinetica.load`.
+    data
+        A table, or a list of tables. Each is a path, a dict with a ``file`` and its options, a
+        DataFrame, a Dataset or a dict of columns. A column is named like an output, an input, a
+        coordinate or an output's error, and may carry a unit, as in ``"O3 [ppb]"``.
+    parameters
+        The names of the inputs to fit, or a mapping from each name to its options: ``bounds``,
+        ``scale`` (``"linear"`` or ``"log"``) and ``start``.
+    residuals
+        ``"absolute"``, ``"relative"`` or ``"log"``. If the case names none, they are absolute.
+    errors
+        One standard deviation for each output that has no column of errors, such as
+        ``{"O3": "1 ppb", "NO": "5 %"}``. Without errors, the noise is estimated from the residuals.
+    starts
+        The number of starting points. Those after the first are spread between the bounds.
+    profile
+        Whether to add 95% intervals from the profile likelihood.
+
+    Returns
+    -------
+    Fit
+        The estimates with their uncertainties, and the model beside the data.
+
+    Raises
+    ------
+    InputError
+        If the data or the parameters cannot be used.
+    SolverError
+        If the solver fails at every starting point.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the fit does not converge.
+
+    See Also
+    --------
+    sample_posterior : Draw from the posterior of the same problem.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> model = kinetica.load("examples/chamber_fit.yaml")
+    >>> data = {"time [min]": [10, 20, 30], "O3 [ppb]": [95.6, 91.9, 88.7]}
+    >>> result = kinetica.fit(model, data, ["k_no2_o3"], errors={"O3": "1 ppb"})
+    >>> result.converged
+    True
+    >>> print(f"{result.values['k_no2_o3']:.1e}")
+    5.8e-17
     """
     changes = {"parameters": parameters, "residuals": residuals, "errors": errors, "starts": starts}
     result, _ = solve_fit(*set_up_fit(model, data, changes), profile)
@@ -42,9 +97,10 @@ def fit(
 
 
 def set_up_fit(model: Model, data: Any, changes: Mapping[str, Any]) -> tuple[FitProblem, int]:
+    """Return the problem and the number of starts, and issue the warnings about the inputs."""
     findings = Findings()
     try:
-        return pose(model, data, changes, findings)
+        return build_problem(model, data, changes, findings)
     finally:  # an unused column may be the cause of an error
         for warning in findings.warnings:
             warnings.warn(str(warning), InputWarning, stacklevel=3)
@@ -52,55 +108,34 @@ def set_up_fit(model: Model, data: Any, changes: Mapping[str, Any]) -> tuple[Fit
 
 def solve_fit(
     problem: FitProblem, starts: int, profile: bool = False, progress: Progress | None = None
-) -> tuple[Fit, Curvature]:
+) -> tuple[Fit, LinearizedFit]:
+    """Return the fit, and the linearisation at its best point."""
     report = progress or (lambda fraction: None)
-    share = starts / (starts + 4 * len(problem.unknowns) * profile)
-    minima, curvature = search(problem, starts, lambda fraction: report(share * fraction))
-    profiles: list[Interval] | None = None
-    for _ in range(2 if profile else 0):
-        seen: list[Trial] = []
+    profile_work = _STARTS_PER_PROFILE * len(problem.parameters) if profile else 0
+    share = starts / (starts + profile_work)
+    minima, linearized = find_minimum(problem, starts, lambda done: report(share * done))
+    profiles = None
+    if profile:
+        profiles, linearized = _profile_all(
+            problem, linearized, lambda done: report(share + (1 - share) * done)
+        )
+    return summarize_fit(problem, minima, linearized, profiles), linearized
+
+
+def _profile_all(
+    problem: FitProblem, linearized: LinearizedFit, report: Progress
+) -> tuple[list[Interval], LinearizedFit]:
+    """Return the profile intervals and the best point, which a profile may have improved."""
+    for _ in range(_MAX_PROFILE_PASSES):
+        seen: list[TrialPoint] = []
         profiles = []
-        for interval in profile_intervals(problem, curvature.best, curvature, seen.append):
+        for interval in profile_intervals(problem, linearized, seen.append):
             profiles.append(interval)
-            report(share + (1 - share) * len(profiles) / len(problem.unknowns))
-        # A profile can stumble on a lower minimum, and must then start again from there.
-        lowest = min([curvature.best, *seen], key=lambda trial: trial.cost)
-        gain = curvature.best.cost - lowest.cost
-        if not gain > max(0.3 * curvature.noise, 10 * curvature.resolution) ** 2:
+            report(len(profiles) / len(problem.parameters))
+        # A profile can come upon a lower minimum, and must then start again from there.
+        lowest = min([linearized.best, *seen], key=lambda trial: trial.cost)
+        gain = linearized.best.cost - lowest.cost
+        if not gain > max(0.3 * linearized.noise, 10 * linearized.resolution) ** 2:
             break
-        curvature = Curvature(problem, descend(problem, lowest.u) or lowest)
-    return appraise(problem, minima, curvature, profiles), curvature
-
-
-def search(
-    problem: FitProblem, starts: int, report: Progress
-) -> tuple[list[Trial | None], Curvature]:
-    """Where each start led, and the shape of the problem at the best of them."""
-    minima = []
-    for start in [problem.start, *scattered_starts(problem, starts - 1)]:
-        minima.append(descend(problem, start))
-        report(len(minima) / starts)
-    if not any(minima):
-        raise problem.explain_bad_start()
-    curvature = Curvature(problem, _best(minima))
-    if starts == 1 and (curvature.is_idle.any() or not curvature.has_converged):
-        # Far from the answer a model often does not respond at all.
-        minima += [descend(problem, start) for start in scattered_starts(problem, _RESCUE_STARTS)]
-        curvature = Curvature(problem, _best(minima))
-    if len(curvature.valleys):
-        # Two like processes that start alike stay so, though the data may tell them apart.
-        nudged = descend(problem, curvature.best.u + curvature.valleys[0])
-        curvature = Curvature(problem, _best([curvature.best, nudged]))
-    if len(curvature.valleys):
-        # Rounding errors carry a free search along a level valley, to absurd values.
-        near = descend(problem, problem.start, anchored=True)
-        if near is not None and curvature.is_rivalled_by(near):
-            curvature = Curvature(problem, near)
-    return minima, curvature
-
-
-def _best(minima: Sequence[Trial | None]) -> Trial:
-    """Of those that are equal but for rounding, the earliest: the user's own start comes first."""
-    reached = [trial for trial in minima if trial is not None]
-    least = min(trial.cost for trial in reached)
-    return next(trial for trial in reached if trial.cost <= least * (1 + 1e-7))
+        linearized = LinearizedFit(problem, minimize(problem, lowest.u) or lowest)
+    return profiles, linearized

@@ -4,28 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinetica.analysis.fitting.observations import Measured, distinct_rows
-from kinetica.analysis.fitting.prediction import Points, Predictor, Runs
-from kinetica.analysis.fitting.problem import FitProblem, Trial
+from kinetica.analysis.fitting.observations import ObservedColumn, distinct_rows
+from kinetica.analysis.fitting.prediction import ExperimentRuns, ObservationPoints, Predictor
+from kinetica.analysis.fitting.problem import FitProblem, TrialPoint
 from kinetica.analysis.fitting.results import Comparison, Curve
 
 _MAX_CURVES = 7
 
 
-def compare(problem: FitProblem, best: Trial) -> list[Comparison]:
-    predictor, found = problem.predictor, []
-    parts = problem.by_series(best.model), problem.by_series(best.residuals)
+def compare_with_data(problem: FitProblem, best: TrialPoint) -> list[Comparison]:
+    """Return each observed column beside the model's values at the best point."""
+    predictor = problem.predictor
+    found = []
+    parts = problem.split_by_column(best.model), problem.split_by_column(best.residuals)
     for series, points, model, residuals in zip(
         problem.measured, predictor.points, *parts, strict=True
     ):
         conditions = series.coordinates | series.settings
         units: dict[str, str | None] = {n: "s" if n == "time" else "m" for n in series.coordinates}
         units |= {name: predictor.engine.inputs.slots[name].unit for name in series.settings}
-        along, groups = _grouped(series)
+        along, groups = _group_into_curves(series)
         curves = []
-        for rows in groups if along else ():
+        for rows in groups:
             assert along is not None
-            x, y = _curve(predictor, best.runs, points, along, rows, conditions[along], model)
+            x, y = _model_curve(predictor, best.runs, points, along, rows, conditions[along], model)
             label = ", ".join(
                 f"{name} = {each[rows[0]]:.4g} {units[name] or ''}".strip()
                 for name, each in conditions.items()
@@ -52,8 +54,11 @@ def compare(problem: FitProblem, best: Trial) -> list[Comparison]:
     return found
 
 
-def _grouped(series: Measured) -> tuple[str | None, list[np.ndarray]]:
-    """The condition along which the measurements form the fewest curves, if any does."""
+def _group_into_curves(series: ObservedColumn) -> tuple[str | None, list[np.ndarray]]:
+    """Return the condition along which the measurements form the fewest curves, and their rows.
+
+    The result is (None, []) if no condition varies, or if there would be too many curves.
+    """
     conditions, count = series.coordinates | series.settings, len(series.rows)
     groupings = {
         along: distinct_rows([each for n, each in conditions.items() if n != along], count)[1]
@@ -69,15 +74,16 @@ def _grouped(series: Measured) -> tuple[str | None, list[np.ndarray]]:
     return along, [np.flatnonzero(groupings[along] == group) for group in range(curves)]
 
 
-def _curve(
+def _model_curve(
     predictor: Predictor,
-    runs: Runs,
-    points: Points,
+    runs: ExperimentRuns,
+    points: ObservationPoints,
     along: str,
     rows: np.ndarray,
     positions: np.ndarray,
     model: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return x and y of the model through some rows: dense along a coordinate, else at the rows."""
     if along not in points.coordinates:
         order = rows[np.argsort(positions[rows])]
         return positions[order], model[order]

@@ -1,120 +1,192 @@
-"""What the data determine: the covariance, and the combinations left when unknowns trade off."""
+"""The covariance of the estimates and their local identifiability, from the Jacobian's SVD.
+
+At the best point, the columns of the Jacobian J = ∂r/∂u are scaled to length one, and
+
+    J D⁻¹ = U Σ Vᵀ,  D = diag(‖J_j‖).
+
+A singular value σ_k below the Jacobian's numerical accuracy marks a null direction v_k, along which
+the parameters trade off exactly. The others give the rank, and the covariance of u:
+
+    C = s² D⁻¹ (Σ_k v_k v_kᵀ / σ_k²) D⁻¹,
+
+which is s² (JᵀJ)⁻¹ at full rank. With stated errors s = 1. Otherwise s² = S / (n - rank), for n
+residuals whose sum of squares is S. A parameter has the standard error √C_jj unless its column is
+negligible or it takes part in a null direction.
+
+A direction is practically non-identifiable if σ_k < 0.05, which is a collinearity index 1/σ_k above
+20, and if its standard error s/σ_k moves some parameter by more than a typical change.
+
+References
+----------
+Bates and Watts (1988), Nonlinear Regression Analysis and Its Applications, Wiley.
+
+Brun, Reichert and Künsch (2001), Practical identifiability analysis of large environmental
+simulation models, Water Resources Research 37, 1015-1030.
+"""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.sparse.csgraph import connected_components
 
-from kinetica.analysis.fitting.identifiable_combinations import STRIDE, name_combinations
-from kinetica.analysis.fitting.problem import FitProblem, Trial
+from kinetica.analysis.fitting.identifiable_combinations import PROBE_STEP, name_combinations
+from kinetica.analysis.fitting.problem import FitProblem, TrialPoint
 from kinetica.analysis.fitting.results import Combination
 
+_UPPER_TAIL = 0.975
 _ON_BOUND = 1e-5  # in u
-_COLLINEAR = 0.05
-_INVOLVED = 0.03
+_COLLINEAR = 0.05  # a singular value below which noise may hide a direction
+_INVOLVED = 0.03  # the least component by which a parameter takes part in a unit direction
 
 
-class Curvature:
-    """The problem, linearised at its best point. Arrays refer to u.
+class TradeOff(NamedTuple):
+    """A group of parameters that are not separately identifiable."""
 
-    The Jacobian's columns are scaled to length one. A singular value of that matrix which is
-    below the model's own accuracy marks a direction that no data of this kind could determine.
+    members: list[int]
+    combinations: list[Combination]  # what the data do determine
+    is_exact: bool  # if so, more precise data would not help
+
+
+class LinearizedFit:
+    """The least-squares problem, linearised at its best point. All arrays refer to u.
+
+    Attributes
+    ----------
+    active_bound
+        For each parameter, -1 if it is on its lower bound, 1 if on its upper, and otherwise 0.
+    resolution
+        The change in the residuals that the solver's own error can cause.
+    noise
+        The standard deviation s of a weighted residual. It is NaN if it cannot be estimated.
+    unit_covariance
+        The covariance for s = 1.
+    is_insensitive
+        Whether each parameter has no effect on the residuals.
+    is_determined
+        Whether each parameter has an effect that the others cannot make up for.
     """
 
-    def __init__(self, problem: FitProblem, best: Trial) -> None:
+    def __init__(self, problem: FitProblem, best: TrialPoint) -> None:
         self._problem, self.best = problem, best
         low, high = problem.bounds
-        self.side = np.where(
-            best.u - low < _ON_BOUND, -1, np.where(high - best.u < _ON_BOUND, 1, 0)
-        )
-        # A telling change in u: by a factor e, or by as much as the value or its start.
-        self._telling = np.where(problem.is_log, 1.0, np.maximum(np.abs(best.u), 1))
+        is_at_lower, is_at_upper = best.u - low < _ON_BOUND, high - best.u < _ON_BOUND
+        self.active_bound = np.select([is_at_lower, is_at_upper], [-1, 1], default=0)
+        # A typical change is by a factor e, or by as much as the value or its start.
+        self._typical_change = np.where(problem.is_log, 1.0, np.maximum(np.abs(best.u), 1))
         self.resolution = problem.rtol * problem.signal(best)
-        lengths = np.linalg.norm(best.jacobian, axis=0)
-        self.is_idle = lengths * self._telling <= self.resolution / 100
-        self._lengths = np.where(self.is_idle, 1.0, lengths)
-        self._matrix = np.where(self.is_idle, 0.0, best.jacobian / self._lengths)
+        norms = np.linalg.norm(best.jacobian, axis=0)
+        self.is_insensitive = norms * self._typical_change <= self.resolution / 100
+        self._column_norms = np.where(self.is_insensitive, 1.0, norms)
+        self._scaled_jacobian = np.where(
+            self.is_insensitive, 0.0, best.jacobian / self._column_norms
+        )
 
-        # A row of its own keeps each idle unknown out of the other directions.
-        square = np.vstack([self._matrix, np.diag(self.is_idle.astype(float))])
-        _, self._strengths, self._directions = np.linalg.svd(square, full_matrices=False)
-        self._is_null = self._strengths < self._problem.accuracy
+        # A row of its own keeps each insensitive parameter out of the other directions.
+        augmented = np.vstack([self._scaled_jacobian, np.diag(self.is_insensitive.astype(float))])
+        _, self._singular_values, self._right_vectors = np.linalg.svd(
+            augmented, full_matrices=False
+        )
+        self._is_null = self._singular_values < self._problem.accuracy
 
-        rank = int((~self._is_null).sum() - self.is_idle.sum())
+        rank = int((~self._is_null).sum() - self.is_insensitive.sum())
         self.degrees_of_freedom = len(best.residuals) - rank
-        self.noise = 1.0
-        if not problem.has_errors:
-            self.noise = (
-                math.sqrt(best.cost / self.degrees_of_freedom)
-                if self.degrees_of_freedom
-                else math.nan
-            )
-        kept = self._directions[~self._is_null] / self._strengths[~self._is_null, None]
-        self.unit_covariance = (kept.T @ kept) / np.outer(self._lengths, self._lengths)
-        in_null = np.linalg.norm(self._directions[self._is_null], axis=0)
-        self.is_determined = ~self.is_idle & (in_null < min(_INVOLVED, 10 * self._problem.accuracy))
+        if problem.has_errors:
+            self.noise = 1.0
+        elif self.degrees_of_freedom:
+            self.noise = math.sqrt(best.cost / self.degrees_of_freedom)
+        else:
+            self.noise = math.nan
+        kept = self._right_vectors[~self._is_null] / self._singular_values[~self._is_null, None]
+        self.unit_covariance = (kept.T @ kept) / np.outer(self._column_norms, self._column_norms)
+        in_null = np.linalg.norm(self._right_vectors[self._is_null], axis=0)
+        self.is_determined = ~self.is_insensitive & (
+            in_null < min(_INVOLVED, 10 * self._problem.accuracy)
+        )
 
     @property
-    def valleys(self) -> np.ndarray:
-        """A telling step along each direction in which the unknowns trade off exactly."""
-        steps = self._directions[self._is_null] / self._lengths
-        return STRIDE * steps / np.max(np.abs(steps) / self._telling, axis=1, keepdims=True)
+    def null_steps(self) -> np.ndarray:
+        """Return a step of moderate length along each null direction, as rows."""
+        steps = self._right_vectors[self._is_null] / self._column_norms
+        return (
+            PROBE_STEP * steps / np.max(np.abs(steps) / self._typical_change, axis=1, keepdims=True)
+        )
 
-    def is_rivalled_by(self, trial: Trial) -> bool:
-        """Whether that point is as good, to within a little of the noise or the solver's error."""
+    def is_matched_by(self, trial: TrialPoint) -> bool:
+        """Return whether a point fits as well, within the noise and the solver's error."""
         slack = 0.1 * np.nan_to_num(self.noise) + 10 * self.resolution
         return bool(trial.cost - self.best.cost <= slack**2)
 
     @property
     def stderr(self) -> np.ndarray:
-        """NaN for what is not determined."""
+        """Return the standard errors, with NaN for a parameter that is not determined."""
         errors = self.noise * np.sqrt(np.diag(self.unit_covariance))
         return np.where(self.is_determined, errors, np.nan)
 
     @property
+    def critical_value(self) -> float:
+        """Return the half-width of a 95% interval in standard errors: normal, or Student's t."""
+        if self._problem.has_errors:
+            return float(special.ndtri(_UPPER_TAIL))
+        return float(special.stdtrit(self.degrees_of_freedom, _UPPER_TAIL))
+
+    @property
     def correlation(self) -> np.ndarray:
-        # Unknowns that trade off exactly are correlated by plus or minus one.
-        spread = self._directions / np.maximum(self._strengths, 1e-12)[:, None]
+        """Return the correlation matrix, with NaN for a parameter that has no effect."""
+        # Parameters that trade off exactly are correlated by plus or minus one.
+        spread = self._right_vectors / np.maximum(self._singular_values, 1e-12)[:, None]
         covariance = spread.T @ spread
-        sizes = np.where(self.is_idle, np.nan, np.sqrt(np.diag(covariance)))
+        sizes = np.where(self.is_insensitive, np.nan, np.sqrt(np.diag(covariance)))
         return np.clip(covariance / np.outer(sizes, sizes), -1, 1)
 
     @property
     def has_converged(self) -> bool:
-        """Whether a Gauss-Newton step would gain nothing beside the noise or the solver's error."""
+        """Return whether a Gauss-Newton step would gain little beside the noise and solver error.
+
+        The gain is the norm of the residuals' projection on the range of J. Parameters that press
+        against a bound are held.
+        """
         residuals = self.best.residuals
-        is_blocked = self.side * (self._matrix.T @ residuals) < 0
-        left, strengths, _ = np.linalg.svd(self._matrix[:, ~is_blocked], full_matrices=False)
-        gain = np.linalg.norm(left[:, strengths > 3 * self._problem.accuracy].T @ residuals)
+        is_blocked = self.active_bound * (self._scaled_jacobian.T @ residuals) < 0
+        left, singular_values, _ = np.linalg.svd(
+            self._scaled_jacobian[:, ~is_blocked], full_matrices=False
+        )
+        gain = np.linalg.norm(left[:, singular_values > 3 * self._problem.accuracy].T @ residuals)
         return bool(gain <= 0.1 * np.nan_to_num(self.noise) + 10 * self.resolution)
 
-    def trade_offs(self) -> Iterator[tuple[list[int], list[Combination], bool]]:
-        """Groups of unknowns that are not separately identifiable, with what is.
+    def trade_offs(self) -> Iterator[TradeOff]:
+        """Yield the groups of parameters that are not separately identifiable.
 
-        The flag says that the trade-off is exact, so that more precise data would not help.
+        A group is a connected component of the projector on the null and the weak directions.
         """
-        reach = np.max(np.abs(self._directions) / (self._lengths * self._telling), axis=1)
-        is_vague = (self._strengths < _COLLINEAR) & (self.noise * reach > self._strengths)
-        weak = self._directions[self._is_null | is_vague]
+        reach = np.max(
+            np.abs(self._right_vectors) / (self._column_norms * self._typical_change), axis=1
+        )
+        is_vague = (self._singular_values < _COLLINEAR) & (
+            self.noise * reach > self._singular_values
+        )
+        weak = self._right_vectors[self._is_null | is_vague]
         projector = weak.T @ weak
         _, groups = connected_components(np.abs(projector) > _INVOLVED / 2, directed=False)
         for group in np.unique(groups):
             members = np.flatnonzero(groups == group)
             if len(members) > 1:
                 shares, vectors = np.linalg.eigh(projector[np.ix_(members, members)])
-                determined, loose = vectors[:, shares < 0.5].T, vectors[:, -1]
-                lengths = self._lengths[members]
+                determined, weakest = vectors[:, shares < 0.5].T, vectors[:, -1]
+                norms = self._column_norms[members]
                 covariance = self.noise**2 * self.unit_covariance[np.ix_(members, members)]
-                rows, valley = _echelon(determined) * lengths, loose / lengths
+                rows, null_direction = _reduced_row_echelon(determined) * norms, weakest / norms
                 found = name_combinations(
-                    self._problem, self.best, members, rows, valley, covariance
+                    self._problem, self.best, members, rows, null_direction, covariance
                 )
-                yield members.tolist(), found, not self.is_determined[members].all()
+                is_exact = not self.is_determined[members].all()
+                yield TradeOff(members.tolist(), found, is_exact)
 
 
-def _echelon(rows: np.ndarray) -> np.ndarray:
-    """The same space, spanned by rows with as many zeros as elimination gives."""
+def _reduced_row_echelon(rows: np.ndarray) -> np.ndarray:
+    """Return rows that span the same space with the most zeros, by Gauss-Jordan elimination."""
     rows, pivot = rows.copy(), 0
     for column in range(rows.shape[1]):
         if pivot == len(rows) or np.max(np.abs(rows[pivot:, column])) < _INVOLVED:
@@ -123,5 +195,6 @@ def _echelon(rows: np.ndarray) -> np.ndarray:
         rows[[pivot, largest]] = rows[[largest, pivot]]
         leading = rows[pivot] / rows[pivot, column]
         rows -= np.outer(rows[:, column], leading)
-        rows[pivot], pivot = leading, pivot + 1
+        rows[pivot] = leading
+        pivot += 1
     return np.where(np.abs(rows) < _INVOLVED / 10, 0.0, rows)

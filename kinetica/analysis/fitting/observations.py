@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kinetica.analysis.fitting.column_mapping import Roles
+from kinetica.analysis.fitting.column_mapping import ColumnMapping
 from kinetica.assembly.assembly import Assembly
-from kinetica.diagnostics import Findings, InputError, Span, refuse
+from kinetica.constants import CM_PER_M
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import parse_value
 from kinetica.io.tables.columns import TableColumn
@@ -20,12 +21,11 @@ from kinetica.symbolic.graph import ONE
 from kinetica.units import parse_unit
 
 _PERCENT = ("%", "percent")
-_CM_PER_M = 100.0
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    """The cells of one column that are not gaps."""
+class ObservedColumn:
+    """The measurements in one column of a table, without its gaps."""
 
     output: str
     unit: str | None  # None: that of the output
@@ -36,44 +36,55 @@ class Measured:
     table: Table
     rows: np.ndarray
     span: Span
-    error_unit: tuple[str | None, Span | None] = (None, None)  # if not yet that of the values
+    error_unit: str | None = None  # until the errors are converted to the unit of the values
+    error_span: Span | None = None
 
-    def refusal(self, which: np.ndarray, message: str, remedy: str) -> InputError:
-        return _on_rows(self.table, self.rows[which], message, remedy)
+    def error_at(self, which: np.ndarray, message: str, remedy: str, *, code: Code) -> InputError:
+        """Return an error that points to the table's rows for the measurements in a mask."""
+        return _error_on_rows(self.table, self.rows[which], message, remedy, code=code)
 
 
-def _on_rows(table: Table, rows: np.ndarray, message: str, remedy: str) -> InputError:
+def _error_on_rows(
+    table: Table, rows: np.ndarray, message: str, remedy: str, *, code: Code
+) -> InputError:
     where = table.source.name_rows(rows.tolist())
-    return refuse(f"{message} ({where})", table.row_span(rows[0]), remedy)
+    return refuse(f"{message} ({where})", table.row_span(rows[0]), remedy, code=code)
 
 
 def read_observations(
-    roles: Roles, assembly: Assembly, inputs: NamedInputs, findings: Findings
-) -> list[Measured]:
-    table, date = roles.table, assembly.case.date
-    coordinates = {
-        "time" if along == "t" else along: read_coordinate(column, along, date, findings)
-        / (1.0 if along == "t" else _CM_PER_M)
-        for along, column in roles.coordinates.items()
-    }
-    settings = {name: column.read_numbers(findings) for name, column in roles.settings.items()}
-    observed = [(name, column, column.read_numbers(findings)) for name, column in roles.observed]
-    errors = {name: column.read_numbers(findings) for name, column in roles.errors.items()}
+    mapping: ColumnMapping, assembly: Assembly, inputs: NamedInputs, findings: Findings
+) -> list[ObservedColumn]:
+    """Read each observed column, with the coordinates, settings and errors of its rows."""
+    table, date = mapping.table, assembly.case.date
+    coordinates = {}
+    for along, column in mapping.coordinates.items():
+        positions = read_coordinate(column, along, date, findings)
+        if along == "t":
+            coordinates["time"] = positions
+        else:
+            coordinates[along] = positions / CM_PER_M
+    settings = {name: column.read_numbers(findings) for name, column in mapping.settings.items()}
+    observed = [(name, column, column.read_numbers(findings)) for name, column in mapping.observed]
+    errors = {name: column.read_numbers(findings) for name, column in mapping.errors.items()}
     findings.raise_errors()
-    settings = _in_declared_units(settings, roles.settings, assembly, inputs)
+    settings = _in_declared_units(settings, mapping.settings, assembly, inputs)
 
     found = []
     for name, column, values in observed:
         rows = np.flatnonzero(~np.isnan(values))
         if not rows.size:
-            findings.warn(f"column '{column.name}' holds no values", column.span)
+            findings.warn(
+                f"column '{column.name}' holds no values", column.span, code=Code.INCOMPLETE_DATA
+            )
             continue
         own = {f"{name}'s error": errors[name]} if name in errors else {}
         for needed, cells in (coordinates | settings | own).items():
             if (gaps := rows[np.isnan(cells[rows])]).size:
                 message = f"'{name}' has a value, but {needed} has none"
-                raise _on_rows(table, gaps, message, "fill it in, or delete the row")
-        measured = Measured(
+                raise _error_on_rows(
+                    table, gaps, message, "fill it in, or delete the row", code=Code.INCOMPLETE_DATA
+                )
+        measured = ObservedColumn(
             name,
             column.unit,
             values[rows],
@@ -85,24 +96,44 @@ def read_observations(
             column.span,
         )
         if name in errors:
-            of = roles.errors[name]
-            measured = replace(measured, errors=errors[name][rows], error_unit=(of.unit, of.span))
+            error_column = mapping.errors[name]
+            measured = replace(
+                measured,
+                errors=errors[name][rows],
+                error_unit=error_column.unit,
+                error_span=error_column.span,
+            )
         found.append(measured)
     return found
 
 
-def with_units(measured: Measured, output_unit: str, stated: Mapping[Text, Text]) -> Measured:
-    """With its unit settled, and its errors, from its table or else from `stated`, in that unit."""
+def resolve_units(
+    measured: ObservedColumn, output_unit: str, stated: Mapping[Text, Text]
+) -> ObservedColumn:
+    """Return the column with a definite unit, and with its errors in that unit.
+
+    The errors come from the table, or else from `stated`, which is the `errors` key of the fit.
+    """
     name, unit = measured.output, measured.unit or output_unit
     own = parse_unit(unit, measured.span)
     if own.dimension != parse_unit(output_unit).dimension:
         message = f"the model gives '{name}' in {output_unit}, which cannot be converted to {unit}"
-        raise refuse(message, measured.span, f"give it in {output_unit}, or a unit of that kind")
-    errors, (given, span) = measured.errors, measured.error_unit
+        raise refuse(
+            message,
+            measured.span,
+            f"give it in {output_unit}, or a unit of that kind",
+            code=Code.WRONG_DIMENSION,
+        )
+    errors, given, span = measured.errors, measured.error_unit, measured.error_span
     if errors is None and (text := {str(k): v for k, v in stated.items()}.get(name)):
         number = parse_value(str(text), text.span)
         if not isinstance(number, Number):
-            raise refuse(f"'{text}' is not an error", text.span, "write one as '2 ppb' or '5 %'")
+            raise refuse(
+                f"'{text}' is not an error",
+                text.span,
+                "write one as '2 ppb' or '5 %'",
+                code=Code.INVALID_VALUE,
+            )
         errors, given, span = np.full(len(measured.rows), number.value), number.unit, text.span
     if errors is not None:
         if given in _PERCENT and unit not in _PERCENT:
@@ -111,12 +142,22 @@ def with_units(measured: Measured, output_unit: str, stated: Mapping[Text, Text]
             other = parse_unit(given, span)
             if (other.dimension, other.air) != (own.dimension, own.air):
                 remedy = f"give the errors in {unit}, or in %"
-                raise refuse(f"'{name}' is in {unit}, but its errors are in {given}", span, remedy)
+                raise refuse(
+                    f"'{name}' is in {unit}, but its errors are in {given}",
+                    span,
+                    remedy,
+                    code=Code.WRONG_DIMENSION,
+                )
             errors = errors * other.factor / own.factor
         if not (errors > 0).all():
             remedy = "a measurement with no error would outweigh all others; give it one"
-            raise measured.refusal(errors <= 0, f"the error of '{name}' is not above zero", remedy)
-    return replace(measured, unit=unit, errors=errors, error_unit=(None, None))
+            raise measured.error_at(
+                errors <= 0,
+                f"the error of '{name}' is not above zero",
+                remedy,
+                code=Code.OUT_OF_RANGE,
+            )
+    return replace(measured, unit=unit, errors=errors, error_unit=None, error_span=None)
 
 
 def _in_declared_units(
@@ -125,6 +166,7 @@ def _in_declared_units(
     assembly: Assembly,
     inputs: NamedInputs,
 ) -> dict[str, np.ndarray]:
+    """Convert each setting from its column's unit to the one its input was declared in."""
     converted, by_air = dict(settings), {}
     for name, column in columns.items():
         if column.unit is None:
@@ -140,7 +182,8 @@ def _in_declared_units(
             inputs.convert(name, f"1 {column.unit}", column.span)  # refuses what cannot convert
             scope = assembly.ledger.cells.place
             by_air[name] = scope.in_unit(ONE, column.unit) / scope.in_unit(ONE, declared)
-    # Between a mixing ratio and a number density, by the air that the row's other settings make.
+    # Converting between a mixing ratio and a number density needs the density of the air, which
+    # may depend on the row's other settings.
     for name, ratio in by_air.items():
         others = [other for other in converted if other not in by_air]
         distinct, which = distinct_rows([converted[other] for other in others], len(settings[name]))
@@ -151,9 +194,10 @@ def _in_declared_units(
 
 
 def distinct_rows(columns: Sequence[np.ndarray], length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows in order of appearance, and which of them each row is."""
+    """Return the distinct rows in order of appearance, and each row's index among them."""
     if not len(columns):
         return np.zeros((1, 0)), np.zeros(length, int)
     rows = np.column_stack(columns)
     _, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    return rows[np.sort(first)], np.argsort(np.argsort(first))[which.ravel()]
+    rank_by_appearance = np.argsort(np.argsort(first))
+    return rows[np.sort(first)], rank_by_appearance[which.ravel()]

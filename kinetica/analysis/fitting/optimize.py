@@ -1,57 +1,74 @@
-"""Finding the least sum of squares: from one start, from many, and with one unknown held."""
+"""The local minimisation of the sum of squares, by SciPy's trust-region reflective method.
+
+Each step δ approximately solves the Gauss-Newton problem
+
+    minimise ‖r + J δ‖²  subject to  ‖δ‖ ≤ Δ,
+
+in variables that are scaled by their distance from the bounds. A point at which the model cannot be
+evaluated is a rejected step, which shrinks the radius Δ.
+
+An anchored search adds the penalty Σ_k (v_kᵀ D δ)² over the null directions v_k of the Jacobian
+(see identifiability.py). It then does not drift along directions that the data leave open.
+
+References
+----------
+Branch, Coleman and Li (1999), A subspace, interior, and conjugate gradient method for large-scale
+bound-constrained minimization problems, SIAM J. Sci. Comput. 21, 1-23.
+"""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from kinetica.analysis.fitting.problem import FitProblem, Trial
+from kinetica.analysis.fitting.problem import FitProblem, TrialPoint
 
-_MAX_EVALUATIONS = 100  # and as many again for each unknown
-_PROFILE_STEPS = 24
-_PROFILE_TOLERANCE = 1e-3
-_FARTHEST = 30.0  # in u: thirteen powers of ten, or thirty times the size
+_MAX_EVALUATIONS = 100  # and as many again for each parameter
 
 
-def descend(
+def minimize(
     problem: FitProblem, start: np.ndarray, held: int | None = None, anchored: bool = False
-) -> Trial | None:
-    """The nearest minimum, or the best point reached; None if the start cannot be evaluated.
+) -> TrialPoint | None:
+    """Return the best point that a local search reaches, or None if the start cannot be evaluated.
 
-    An `anchored` search takes no step in a direction that the data leave open.
+    `held` is the index of a parameter that keeps its starting value. An `anchored` search takes no
+    step in a direction that the data leave open.
     """
     low, high = problem.bounds
     start = np.clip(start, low, high)
     free = np.arange(len(start)) != held
-    best = latest = problem.at(start)
+    best = latest = problem.evaluate(start)
     if best is None or not free.any() or not best.jacobian[:, free].any() or best.cost == 0:
         return best
-    # SciPy's first step is as long as its starting vector, and its gradient test is absolute.
-    offset, size, last = start[free] - 1, math.sqrt(best.cost), np.ones(free.sum())
+    # SciPy's first step is as long as its starting vector, so u is shifted to start at ones.
+    offset = start[free] - 1
+    latest_shifted = np.ones(free.sum())
+    # SciPy's gradient test is absolute, so the residuals are scaled to start at length one.
+    initial_norm = math.sqrt(best.cost)
     padding = np.zeros(free.sum() if anchored else 0)
 
     def residuals(shifted: np.ndarray) -> np.ndarray:
-        nonlocal best, latest, last
-        if not np.array_equal(shifted, last):
+        nonlocal best, latest, latest_shifted
+        if not np.array_equal(shifted, latest_shifted):
             u = start.copy()
             u[free] = np.clip(shifted + offset, low[free], high[free])
-            latest, last = problem.at(u), shifted.copy()
+            latest, latest_shifted = problem.evaluate(u), shifted.copy()
         if latest is None:  # SciPy rejects the step, and tries a shorter one
             return np.full(len(problem.observed) + len(padding), np.nan)
-        best = latest if best is None or latest.cost < best.cost else best
-        return np.concatenate([latest.residuals / size, padding])
+        if best is None or latest.cost < best.cost:
+            best = latest
+        return np.concatenate([latest.residuals / initial_norm, padding])
 
     def jacobian(shifted: np.ndarray) -> np.ndarray:
         residuals(shifted)
         assert latest is not None
-        slopes = latest.jacobian[:, free] / size
-        return _anchored(slopes, problem.accuracy) if anchored else slopes
+        slopes = latest.jacobian[:, free] / initial_norm
+        return _penalize_null_directions(slopes, problem.accuracy) if anchored else slopes
 
     with np.errstate(all="ignore"):
         least_squares(
             residuals,
-            last,
+            latest_shifted,
             jacobian,
             (np.minimum(low[free] - offset, 1), np.maximum(high[free] - offset, 1)),
             ftol=1e-10,
@@ -62,65 +79,11 @@ def descend(
     return best
 
 
-def _anchored(jacobian: np.ndarray, accuracy: float) -> np.ndarray:
-    """With further rows, whose residuals are zero, that resist a step in each open direction."""
-    lengths = np.linalg.norm(jacobian, axis=0)
-    lengths[lengths == 0] = lengths.max() or 1.0
-    square = np.vstack([jacobian / lengths, np.zeros((len(lengths), len(lengths)))])
-    _, strengths, directions = np.linalg.svd(square, full_matrices=False)
-    return np.vstack([jacobian, (strengths < accuracy)[:, None] * directions * lengths])
-
-
-def scattered_starts(problem: FitProblem, count: int) -> np.ndarray:
-    """A Latin hypercube within the bounds. An open end lies a hundredfold from the start."""
-    low, high = problem.bounds
-    start = problem.start
-    reach = np.where(problem.is_log, math.log(100), np.maximum(np.abs(start), 1))
-    low = np.where(np.isfinite(low), low, start - reach)
-    high = np.where(np.isfinite(high), high, start + reach)
-    random = np.random.default_rng(0)
-    strata = random.permuted(np.tile(np.arange(count), (len(start), 1)), axis=1).T
-    return low + (high - low) * (strata + random.random(strata.shape)) / count
-
-
-def profile_limit(
-    problem: FitProblem,
-    best: Trial,
-    index: int,
-    step: float,
-    rise: float,
-    seen: Callable[[Trial], None],
-) -> float | None:
-    """The u at which the cost, least over the other unknowns, is `rise` above the best.
-
-    The search sets out by `step`. None if the cost stays lower up to the bound, or far away.
-    """
-    direction = math.copysign(1, step)
-    bound = problem.bounds[1 if step > 0 else 0][index]
-    room = min(abs(bound - best.u[index]), max(_FARTHEST, 100 * abs(step)))
-    # The root of the rise is about linear in the distance, and 1 at the limit.
-    inner, inner_root, inner_u = 0.0, 0.0, best.u
-    outer, outer_root = math.inf, math.inf
-    distance = min(abs(step), room)
-    for attempt in range(_PROFILE_STEPS):
-        u = inner_u + (inner_u - best.u) * (min(distance / inner - 1, 1) if inner else 0)
-        u[index] = best.u[index] + direction * distance
-        trial = descend(problem, u, index)
-        if trial is not None:
-            seen(trial)
-        root = math.inf if trial is None else math.sqrt(max(trial.cost - best.cost, 0) / rise)
-        if abs(root - 1) < _PROFILE_TOLERANCE:
-            return float(u[index])
-        if trial is not None and root < 1:
-            if distance >= room:
-                return None
-            inner, inner_root, inner_u = distance, root, trial.u
-        else:
-            outer, outer_root = distance, root
-        if outer == math.inf:
-            distance = min(distance * min(1.02 / max(root, 1e-9), 3), room)
-        else:
-            share = (1 - inner_root) / (outer_root - inner_root)
-            is_stuck = not share or (attempt > 3 and attempt % 2)
-            distance = inner + (outer - inner) * (0.5 if is_stuck else share)
-    return float(best.u[index] + direction * distance) if outer_root < math.inf else None
+def _penalize_null_directions(jacobian: np.ndarray, accuracy: float) -> np.ndarray:
+    """Append rows to the Jacobian that resist a step in each null direction."""
+    norms = np.linalg.norm(jacobian, axis=0)
+    norms[norms == 0] = norms.max() or 1.0
+    padded = np.vstack([jacobian / norms, np.zeros((len(norms), len(norms)))])
+    _, singular_values, right_vectors = np.linalg.svd(padded, full_matrices=False)
+    is_null = singular_values < accuracy
+    return np.vstack([jacobian, is_null[:, None] * right_vectors * norms])

@@ -1,4 +1,9 @@
-"""The model's value for each measurement, with exact derivatives. Experiments are one batch."""
+"""The model's value for each measurement, with exact derivatives.
+
+Rows that set the same inputs form one experiment, and all experiments are solved as one batch.
+The solver steps onto each measured time. Profiles are interpolated linearly between grid points.
+The Jacobian with respect to the fitted parameters comes from forward-mode differentiation.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,12 +17,12 @@ import numpy as np
 from jax import Array
 
 from kinetica.analysis import probes
-from kinetica.analysis.fitting.observations import Measured, distinct_rows
+from kinetica.analysis.fitting.observations import ObservedColumn, distinct_rows
 from kinetica.assembly.assembly import Assembly
 from kinetica.assembly.outputs import Output
 from kinetica.case.case import Case
 from kinetica.chemistry.cells import Cells
-from kinetica.diagnostics import Findings, InputError, Span, refuse
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.model.engine import CompiledModel
 from kinetica.solvers.statistics import Status
 from kinetica.symbolic.graph import Node
@@ -28,8 +33,8 @@ _CURVE_POINTS = 48
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
-    """Where one output is read, and in which unit."""
+class ObservationPoints:
+    """The experiments, times and places at which one output is read, and its unit."""
 
     output: str
     unit: str | None
@@ -37,8 +42,8 @@ class Points:
     coordinates: dict[str, np.ndarray]
 
 
-class Runs(NamedTuple):
-    """All the results; the first axis of each array counts the experiments."""
+class ExperimentRuns(NamedTuple):
+    """The results of all the experiments, which lie along the first axis of each array."""
 
     outputs: dict[str, Any]
     coordinates: dict[str, Any]
@@ -46,75 +51,99 @@ class Runs(NamedTuple):
 
 
 class Predictor:
+    """The function from the fitted parameters x to the model's values at the measurements.
+
+    Parameters
+    ----------
+    base
+        The model as the case defines it.
+    measured
+        The observed columns. Only their layout matters, not their values.
+    names
+        The inputs that are fitted.
+    """
+
     def __init__(
-        self, base: CompiledModel, measured: Sequence[Measured], names: Sequence[str]
+        self, base: CompiledModel, measured: Sequence[ObservedColumn], names: Sequence[str]
     ) -> None:
-        """`names` are the inputs that are fitted."""
         self.names = list(names)
-        self.settings, experiments = _experiments(base, measured, names)
+        self.settings, experiments = _group_experiments(base, measured, names)
         self.count = 1 + max(int(each.max()) for each in experiments)
         self.points = [
-            Points(m.output, m.unit, each, m.coordinates)
+            ObservationPoints(m.output, m.unit, each, m.coordinates)
             for m, each in zip(measured, experiments, strict=True)
         ]
         start, _ = probes.start_and_end(base.assembly, base.inputs.nominal)
-        self.times = _times(measured, self.points, start) if base.assembly.case.file.time else None
+        self.times = (
+            _output_times(measured, self.points, start) if base.assembly.case.file.time else None
+        )
         self.engine = CompiledModel(_assemble(base.assembly.case, measured, self.times))
-        self._until = np.full(self.count, np.inf if self.times is None else self.times[1])
-        for points in self.points if self.times is not None else ():
-            np.maximum.at(self._until, points.experiments, points.coordinates["time"])
-        self.linearised = jax.jit(jax.jacfwd(self._with_results, has_aux=True))
+        self._end_times = np.full(self.count, np.inf if self.times is None else self.times[1])
+        if self.times is not None:
+            for points in self.points:
+                np.maximum.at(self._end_times, points.experiments, points.coordinates["time"])
+        self.jacobian_and_results = jax.jit(jax.jacfwd(self._predict_with_results, has_aux=True))
 
     def values_of(self, experiment: int, x: Iterable[float]) -> dict[str, Any]:
+        """Return the inputs that an experiment and the parameters x set, by name."""
         settings = {name: each[experiment] for name, each in self.settings.items()}
         return settings | dict(zip(self.names, x, strict=True))
 
     def inputs_of(self, experiment: int, x: Iterable[float]) -> np.ndarray:
+        """Return the whole input vector of an experiment."""
         return self.engine.inputs.pack(self.values_of(experiment, x))
 
     def __call__(self, x: Array) -> Array:
-        return self._with_results(x)[0]
+        """Return the model's values at all the measurements, column after column."""
+        return self._predict_with_results(x)[0]
 
-    def _with_results(self, x: Array) -> tuple[Array, tuple[Array, Runs]]:
+    def _predict_with_results(self, x: Array) -> tuple[Array, tuple[Array, ExperimentRuns]]:
+        """Return the values to differentiate, and as auxiliary data the same with the runs."""
         engine, fitted = self.engine, dict(zip(self.names, x, strict=True))
 
-        def run(settings: Mapping[str, Any], until: Any) -> Runs:
+        def run(settings: Mapping[str, Any], until: Any) -> ExperimentRuns:
             raw = engine.compute({**settings, **fitted}, until)
             outputs = {name: engine.output(raw, name) for name in engine.assembly.outputs}
-            return Runs(outputs, raw.coordinates, raw.report.status)
+            return ExperimentRuns(outputs, raw.coordinates, raw.report.status)
 
-        batch = self.settings, self._until
+        batch = self.settings, self._end_times
         if self.count > 1:
             runs = jax.vmap(run)(*batch)
         else:
-            runs = jax.tree.map(lambda a: a[None], run(*jax.tree.map(lambda a: a[0], batch)))
+            only = run(*jax.tree.map(lambda a: a[0], batch))
+            runs = jax.tree.map(lambda a: a[None], only)
         model = jnp.concatenate([self.read(runs, points, jnp) for points in self.points])
         return model, (model, runs)
 
-    def read(self, runs: Runs, points: Points, xp: Any = np) -> Any:
+    def read(self, runs: ExperimentRuns, points: ObservationPoints, xp: Any = np) -> Any:
+        """Return an output at the points, in their unit. `xp` is NumPy or jax.numpy."""
         own = self.engine.assembly.outputs[points.output]
-        value = self._at(runs, points.output, points, xp)
+        value = self._interpolate(runs, points.output, points, xp)
         given, wanted = parse_unit(own.unit), parse_unit(points.unit or own.unit)
         if given == wanted:
             return value
         value = value * given.factor + given.offset
         if given.air != wanted.air:
-            value = value * self._at(runs, _AIR, points, xp) ** (given.air - wanted.air)
+            value = value * self._interpolate(runs, _AIR, points, xp) ** (given.air - wanted.air)
         return (value - wanted.offset) / wanted.factor
 
-    def _at(self, runs: Runs, name: str, points: Points, xp: Any) -> Any:
+    def _interpolate(
+        self, runs: ExperimentRuns, name: str, points: ObservationPoints, xp: Any
+    ) -> Any:
         axes, each = self.engine.dimensions(name), points.experiments
         index: tuple[Any, ...] = (each,)
         if "time" in axes:
-            times = self.times
-            index += (-1 if times is None else np.searchsorted(times, points.coordinates["time"]),)
+            if self.times is None:
+                index += (-1,)  # the end of the run
+            else:
+                index += (np.searchsorted(self.times, points.coordinates["time"]),)
         grids = {axis: runs.coordinates[axis][each] for axis in axes if axis != "time"}
         # A mixing ratio for the whole domain refers to the air where the domain starts.
         places = {axis: points.coordinates.get(axis, grid[:, 0]) for axis, grid in grids.items()}
         return probes.interpolate(runs.outputs[name][index], grids, places, xp)
 
     def is_allowed(self, x: np.ndarray) -> bool:
-        """Whether these values make physical sense in every experiment."""
+        """Return whether these values make physical sense in every experiment."""
         assembly = self.engine.assembly
         conditions = list(assembly.context.requirements)
         return all(
@@ -123,7 +152,7 @@ class Predictor:
             for holds in assembly.values(conditions, self.inputs_of(experiment, x))
         )
 
-    def check(self, measured: Sequence[Measured], x: Sequence[float]) -> None:
+    def check(self, measured: Sequence[ObservedColumn], x: Sequence[float]) -> None:
         """Refuse experiments that make no sense, and measurements outside their domain."""
         assembly = self.engine.assembly
         for experiment in range(self.count):
@@ -136,42 +165,59 @@ class Predictor:
                     stray = is_own & probes.lies_outside(points.coordinates[axis], low, high)
                     if stray.any():
                         remedy = f"the domain runs from {low:g} to {high:g} m"
-                        raise series.refusal(stray, f"this {axis} is outside the domain", remedy)
+                        raise series.error_at(
+                            stray,
+                            f"this {axis} is outside the domain",
+                            remedy,
+                            code=Code.OUT_OF_RANGE,
+                        )
             try:
                 assembly.check(inputs)
             except InputError as error:
                 if not self.settings:
                     raise
-                rows = self.in_experiment(measured, experiment, "this experiment cannot be run")
+                message, code = "this experiment cannot be run", error.diagnostics[0].code
+                rows = self.error_in_experiment(measured, experiment, message, code=code)
                 raise InputError(*rows.diagnostics, *error.diagnostics) from None
 
-    def in_experiment(
-        self, measured: Sequence[Measured], experiment: int, message: str
+    def error_in_experiment(
+        self, measured: Sequence[ObservedColumn], experiment: int, message: str, *, code: Code
     ) -> InputError:
-        """An error that points to the rows of an experiment."""
-        owned = (points.experiments == experiment for points in self.points)
-        series, is_own = next(p for p in zip(measured, owned, strict=True) if p[1].any())
-        return series.refusal(is_own, message, "")
+        """Return an error that points to the rows of an experiment."""
+        column = next(i for i, points in enumerate(self.points) if experiment in points.experiments)
+        series, is_own = measured[column], self.points[column].experiments == experiment
+        return series.error_at(is_own, message, "", code=code)
 
 
-def has_succeeded(runs: Runs) -> np.ndarray:
+def has_succeeded(runs: ExperimentRuns) -> np.ndarray:
+    """Return whether the solver finished each experiment."""
     return np.asarray(runs.status) == Status.OK
 
 
-def _experiments(
-    base: CompiledModel, measured: Sequence[Measured], fitted: Sequence[str]
+def _group_experiments(
+    base: CompiledModel, measured: Sequence[ObservedColumn], fitted: Sequence[str]
 ) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
-    """Each setting's value in each experiment, and the experiment of each measurement."""
+    """Return each setting's value in each experiment, and each measurement's experiment."""
     names = list(dict.fromkeys(name for series in measured for name in series.settings))
 
-    def column(series: Measured, name: str) -> np.ndarray:
+    def column(series: ObservedColumn, name: str) -> np.ndarray:
         slot = base.inputs.slots[name]
         if name in fitted and name in series.settings:
             remedy = "list its column under 'ignore', or do not fit it"
-            raise refuse(f"'{name}' is both fitted and set by a column", series.span, remedy)
+            raise refuse(
+                f"'{name}' is both fitted and set by a column",
+                series.span,
+                remedy,
+                code=Code.CONFLICT,
+            )
         if slot.flag is not None and name not in series.settings:
             remedy = f"give this table a column '{name}' too"
-            raise refuse(f"another table replaces the expression for {name}", series.span, remedy)
+            raise refuse(
+                f"another table replaces the expression for {name}",
+                series.span,
+                remedy,
+                code=Code.MISSING_VALUE,
+            )
         nominal = np.full(len(series.rows), base.inputs.nominal[slot.position])
         return series.settings.get(name, nominal)
 
@@ -181,20 +227,24 @@ def _experiments(
     return dict(zip(names, distinct.T, strict=True)), np.split(which, np.cumsum(sizes)[:-1])
 
 
-def _times(
-    measured: Sequence[Measured], points: Sequence[Points], start: float
+def _output_times(
+    measured: Sequence[ObservedColumn], points: Sequence[ObservationPoints], start: float
 ) -> np.ndarray | None:
-    """The start and the times to step onto; None if the data are all for the end of the run."""
+    """Return the start and the times to step onto, or None if no table has times."""
     timeless = [series for series in measured if "time" not in series.coordinates]
     if len(timeless) == len(measured):
         return None
     if timeless:
         message = "this table has no column for the time, though another has"
-        raise refuse(message, timeless[0].span, "add one, headed 'time [s]'")
+        raise refuse(
+            message, timeless[0].span, "add one, headed 'time [s]'", code=Code.MISSING_VALUE
+        )
     for series in measured:
         if (is_early := series.coordinates["time"] < start).any():
             remedy = "start the case earlier, or delete these rows"
-            raise series.refusal(is_early, f"this is before the start, {start:g} s", remedy)
+            raise series.error_at(
+                is_early, f"this is before the start, {start:g} s", remedy, code=Code.OUT_OF_RANGE
+            )
     times = np.unique(np.concatenate([[start], *(m.coordinates["time"] for m in measured)]))
     if len(times) == 1:
         return np.array([start, start + 1e-9 * (1 + abs(start))])
@@ -210,7 +260,8 @@ def _air_density(span: Span, cells: Cells) -> Node:
     return cells.scope.name("M", span)
 
 
-def _assemble(case: Case, measured: Sequence[Measured], times: np.ndarray | None) -> Assembly:
+def _assemble(case: Case, measured: Sequence[ObservedColumn], times: np.ndarray | None) -> Assembly:
+    """Assemble the case again, to stop at these times and give only the observed outputs."""
     names = [series.output for series in measured]
     case = probes.stopping_at(case, None if times is None else times[1:].tolist())
     assembly = Assembly(probes.with_species(case, names))
@@ -220,12 +271,22 @@ def _assemble(case: Case, measured: Sequence[Measured], times: np.ndarray | None
         if name not in assembly.outputs:
             known = [output for output in assembly.outputs if output.startswith(f"{name}@")]
             remedy = f"name it {' or '.join(known)}"
-            raise refuse(f"'{name}' is in more than one phase", series.span, remedy)
+            raise refuse(
+                f"'{name}' is in more than one phase",
+                series.span,
+                remedy,
+                code=Code.AMBIGUOUS_INPUT,
+            )
         outputs[name] = output = assembly.outputs[name]
-        for axis in assembly.coordinates if output.is_profile else ():
-            if axis not in series.coordinates:
+        for axis in assembly.coordinates:
+            if output.is_profile and axis not in series.coordinates:
                 remedy = f"add a column '{axis} [m]', or fit a derived output such as at(..., side)"
-                findings.error(f"'{name}' is a profile along {axis}", series.span, remedy)
+                findings.error(
+                    f"'{name}' is a profile along {axis}",
+                    series.span,
+                    remedy,
+                    code=Code.MISSING_VALUE,
+                )
         if series.unit and parse_unit(series.unit, series.span).air != parse_unit(output.unit).air:
             air = assembly.builder.profile(partial(_air_density, series.span))
             outputs[_AIR] = Output(air, "molecule/cm3", True)

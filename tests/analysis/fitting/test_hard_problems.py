@@ -102,9 +102,9 @@ EXPLOSION = {"time": np.linspace(0.2, 1, 5), "A": 1e10 / (1 - 0.95 * np.linspace
 
 
 def test_a_failed_trial_is_a_rejected_step(explosive, monkeypatch):
-    trials, evaluate = [], FitProblem.at
+    trials, evaluate = [], FitProblem.evaluate
     monkeypatch.setattr(
-        FitProblem, "at", lambda *given: trials.append(evaluate(*given)) or trials[-1]
+        FitProblem, "evaluate", lambda *given: trials.append(evaluate(*given)) or trials[-1]
     )
     fit = kinetica.fit(explosive, EXPLOSION, ["k"])
     assert None in trials
