@@ -14,6 +14,7 @@ from kinetica.io.tables.coordinates import find_coordinate
 from kinetica.io.tables.headers import mixing_ratio_in_name
 from kinetica.io.tables.origin import listed
 from kinetica.io.tables.table import Table
+from kinetica.io.tables.times import holds_clock_times
 from kinetica.units import TIME, parse_unit
 
 _ERROR = r"(?i:error|err|sigma|sd|std|stdev|stderr|unc|uncertainty)"
@@ -131,7 +132,9 @@ def _take_coordinates(
             mapping.coordinates[along] = found
             is_joined = found not in columns  # from a column of days and one of clock times
             columns = [
-                c for c in columns if c.name != found.name and not (is_joined and c.is_clock)
+                c
+                for c in columns
+                if c.name != found.name and not (is_joined and holds_clock_times(c))
             ]
     return columns
 

@@ -40,7 +40,7 @@ def compare_with_data(problem: FitProblem, best: TrialPoint) -> list[Comparison]
                 output=series.output,
                 unit=series.unit or "1",
                 file=series.table.source.file,
-                lines=[int(series.table.source.lines[row]) for row in series.rows],
+                lines=[int(series.table.source.line_numbers[row]) for row in series.rows],
                 conditions={name: each.tolist() for name, each in conditions.items()},
                 condition_units=units,
                 observed=series.values.tolist(),

@@ -86,8 +86,10 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
     if len(axes) == 1:
         ((along, axis),) = axes.items()
         findings, date = reading.findings, reading.date
-        samples = read_series(table, column.name, along, axis=axis, start=date, findings=findings)
-        return series(samples, unit or samples.unit)
+        samples = read_series(
+            table, column.name, along, axis=axis, start=date, unit=unit, findings=findings
+        )
+        return series(samples, samples.unit)
     (inner, inner_knots), (outer, outer_knots), values = _grid(table, column, axes, reading)
     # Linear in the outer coordinate: each row counts by a hat that peaks at its own knot.
     hats = np.eye(len(outer_knots))

@@ -5,42 +5,70 @@ import math
 
 import numpy as np
 
-from kinetica.diagnostics import Findings, Span, refuse
+from kinetica.diagnostics import Code, Findings, Span, refuse
+from kinetica.io.tables import times
 from kinetica.io.tables.columns import TableColumn
-from kinetica.io.tables.headers import (
-    COORDINATE_NAMES,
-    coordinate_of,
-    unit_in_name,
-)
+from kinetica.io.tables.headers import COORDINATE_NAMES, coordinate_of, unit_in_name
 from kinetica.io.tables.table import Table
 from kinetica.units import DIMENSIONLESS, LENGTH, parse_unit
 
-NOUNS = {"t": "time", "z": "height", "depth": "depth", "x": "distance", "sza": "zenith angle"}
+COORDINATE_NOUNS = {
+    "t": "time",
+    "z": "height",
+    "depth": "depth",
+    "x": "distance",
+    "sza": "zenith angle",
+}
 
 
 def find_coordinate(
     table: Table, along: str, start: dt.datetime | None = None
 ) -> TableColumn | None:
-    """The column that holds the coordinate `along`, going by its name or the file's format."""
-    ranked = [(coordinate_of(column.name), column) for column in table.columns]
-    ranks = {column: kind[1] for kind, column in ranked if kind and kind[0] == along}
-    named = sorted(ranks, key=ranks.__getitem__)
+    """Return the column that holds the coordinate `along`, by its name or the file's format."""
     if table.independent is not None:
-        first = table.column(table.independent)
-        is_other = (coordinate_of(first.name) or (along,))[0] != along
-        if not is_other and (along == "t" or not first.is_dates):
-            return first
-    for name, reason in table.unusable.items():
-        if not named and name.lower() in COORDINATE_NAMES[along]:
-            raise refuse(f"'{name}' {reason}", Span(table.source.file))
-    if along != "t":
-        return table.column(named[0].name) if named else None
-    dated = [column for column in named or table.columns if column.is_dates]
-    clocks = [column for column in named if column.is_clock]
-    if dated and clocks and not dated[0].has_time_of_day:
-        return dated[0].with_clock(clocks[0])
-    if named and dated and start is not None and dated[0] is not named[0]:
-        if dated[0].has_time_of_day:
+        independent = table.column(table.independent)
+        if _may_hold(independent, along):
+            return independent
+    named = _columns_named_for(table, along)
+    if not named:
+        for name, reason in table.unusable.items():
+            if name.lower() in COORDINATE_NAMES[along]:
+                span = Span(table.source.file)
+                raise refuse(f"'{name}' {reason}", span, code=Code.UNSUPPORTED_FORMAT)
+    if along == "t":
+        return _find_time(table, named, start)
+    return table.column(named[0].name) if named else None
+
+
+def _may_hold(column: TableColumn, along: str) -> bool:
+    """Return whether neither its name nor its content makes a column another coordinate."""
+    coordinate = coordinate_of(column.name)
+    if coordinate and coordinate.along != along:
+        return False
+    return along == "t" or not times.holds_dates(column)
+
+
+def _columns_named_for(table: Table, along: str) -> list[TableColumn]:
+    """Return the columns with a name of this coordinate, the preferred name first."""
+    ranks = {}
+    for column in table.columns:
+        coordinate = coordinate_of(column.name)
+        if coordinate and coordinate.along == along:
+            ranks[column] = coordinate.rank
+    return sorted(ranks, key=lambda column: ranks[column])
+
+
+def _find_time(
+    table: Table, named: list[TableColumn], start: dt.datetime | None
+) -> TableColumn | None:
+    dated = [column for column in named or table.columns if times.holds_dates(column)]
+    if not named:
+        return dated[0] if len(dated) == 1 else None
+    clocks = [column for column in named if times.holds_clock_times(column)]
+    if dated and clocks and not times.has_time_of_day(dated[0]):
+        return times.join_date_and_clock(dated[0], clocks[0])
+    if dated and start is not None and dated[0] is not named[0]:
+        if times.has_time_of_day(dated[0]):
             return dated[0]
         raise refuse(
             f"it is not clear whether '{named[0].name}' counts from the start of the run or "
@@ -48,26 +76,29 @@ def find_coordinate(
             named[0].span,
             f"write clock times as 13:30, or add the option 'along: {named[0].name}' to count "
             "from the start",
+            code=Code.AMBIGUOUS_INPUT,
         )
-    if named:
-        return table.column(named[0].name)
-    return dated[0] if len(dated) == 1 else None
+    return table.column(named[0].name)  # which refuses a repeated name
 
 
 def read_coordinate(
     axis: TableColumn, along: str, start: dt.datetime | None, findings: Findings
 ) -> np.ndarray:
-    """A coordinate's value in each row, in s, cm or radians; NaN where it is absent or bad."""
+    """Return a coordinate's value in each row, in s, cm or radians; NaN if absent or bad."""
     if along == "t":
-        return axis.read_seconds(start, findings)
+        return times.read_seconds(axis, start, findings)
     values = axis.read_numbers(findings, is_coordinate=True)
-    spelled = axis.unit or unit_in_name(axis.name)
-    if spelled is None and along == "sza" and (values > 2 * math.pi).any():
-        spelled = "degree"
-    remedy = f"head the column '{axis.name} [{'deg' if along == 'sza' else 'm'}]', or the like"
-    if spelled is None:
-        raise refuse(f"the {NOUNS[along]} in column '{axis.name}' needs a unit", axis.span, remedy)
-    unit = parse_unit(spelled, axis.span)
-    if unit.dimension != (DIMENSIONLESS if along == "sza" else LENGTH) or unit.air:
-        raise refuse(f"'{spelled}' is not a unit for a {NOUNS[along]}", axis.span, remedy)
+    is_angle = along == "sza"
+    spelling = axis.unit or unit_in_name(axis.name)
+    if spelling is None and is_angle and (values > 2 * math.pi).any():  # too large for radians
+        spelling = "degree"
+    noun = COORDINATE_NOUNS[along]
+    remedy = f"head the column '{axis.name} [{'deg' if is_angle else 'm'}]', or the like"
+    if spelling is None:
+        message = f"the {noun} in column '{axis.name}' needs a unit"
+        raise refuse(message, axis.span, remedy, code=Code.MISSING_UNIT)
+    unit = parse_unit(spelling, axis.span)
+    if unit.dimension != (DIMENSIONLESS if is_angle else LENGTH) or unit.air:
+        message = f"'{spelling}' is not a unit for a {noun}"
+        raise refuse(message, axis.span, remedy, code=Code.WRONG_DIMENSION)
     return values * unit.factor

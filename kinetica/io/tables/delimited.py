@@ -1,20 +1,24 @@
-"""Tables as text: cells between commas, semicolons, tabs, bars or spaces."""
+"""Read a table from text, with cells between commas, semicolons, tabs, bars or spaces."""
 
 import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from kinetica.diagnostics import InputError, Span, refuse
-from kinetica.io.tables.layout import COMMENT, Row, build_table, check_widths, find_layout, is_value
-from kinetica.io.tables.origin import Options, check_size
+from kinetica.diagnostics import Code, InputError, Span, refuse
+from kinetica.io.tables.layout import find_layout
+from kinetica.io.tables.limits import check_size
+from kinetica.io.tables.origin import TableOptions
+from kinetica.io.tables.rows import COMMENT, TableRow, build_table, check_widths, is_value
 from kinetica.io.tables.table import Table
 
 _SEPARATORS = "\t;|,"  # in order of preference
 _LINES_SAMPLED = 60
 _CHARACTERS_SAMPLED = 2000
-_DECLARED = re.compile(r'"?sep=([^"\w])"?[,;]*', re.IGNORECASE)
-_RULE = re.compile(r"(?=.*[-=]{3})[-=+|: \t]+")
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\w])"?[,;]*', re.IGNORECASE)
+_HORIZONTAL_RULE = re.compile(r"(?=.*[-=]{3})[-=+|: \t]+")
+# One cell between spaces: quoted text, a trailing comment, a date with its time, a unit in
+# brackets, or a word with the unit that follows it.
 _SPACED_CELL = re.compile(
     r'"(?P<quoted>[^"]*+)"(?!\S)'
     r"|(?P<comment>#(?: .*|$))"
@@ -26,51 +30,58 @@ _SPACED_CELL = re.compile(
 )
 
 
-def read_delimited(text: str, file: str, options: Options) -> Table:
+def read_delimited(text: str, file: str, options: TableOptions) -> Table:
+    """Read a table, with the separator that Excel's 'sep=' declares or that its rows show."""
     check_size(text.count("\n"), 1, file)
     lines = text.split("\n")
-    if declared := _DECLARED.fullmatch(lines[0]):
-        return _read(["", *lines[1:]], declared[1], file, options)
+    if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
+        return _read_with_separator(["", *lines[1:]], declared[1], file, options)
     separator = _find_separator(lines, options.decimal)
     try:
-        return _read(lines, separator, file, options)
+        return _read_with_separator(lines, separator, file, options)
     except InputError:
         if separator == "\t":  # perhaps runs of tabs, which only line the columns up
             with suppress(InputError):
-                return _read(lines, " ", file, options)
+                return _read_with_separator(lines, " ", file, options)
         raise
 
 
-def _read(lines: list[str], separator: str, file: str, options: Options) -> Table:
+def _read_with_separator(
+    lines: list[str], separator: str, file: str, options: TableOptions
+) -> Table:
     counts = [line.count(separator) if separator != " " else len(line.split()) for line in lines]
     check_size(1, max(counts), file)
     check_size(len(lines), sum(counts) // len(lines), file)
-    comments: list[Row] = []
-    rows = [row for row in _rows(lines, separator, comments, file) if not row.is_empty]
+    rows, comments = _split_rows(lines, separator, file)
     layout = find_layout(rows, comments, file)
     check_widths(layout, file, lines, separator)
     return build_table(layout, file, lines, options)
 
 
-def _rows(lines: list[str], separator: str, comments: list[Row], file: str) -> Iterator[Row]:
+def _split_rows(
+    lines: list[str], separator: str, file: str
+) -> tuple[list[TableRow], list[TableRow]]:
+    """Return the rows that are not empty, and the comments, which may hold the headings."""
+    rows, comments = [], []
     remaining = enumerate(lines, 1)
     for number, line in remaining:
         if comment := COMMENT.match(line):
-            comments.append(Row(number, _split(line[comment.end() :], separator)))
-        elif separator == " " or '"' not in line:
-            if not _RULE.fullmatch(line):
-                yield Row(number, _split(line, separator))
-        else:
-            yield Row(
-                number, _quoted_row(line, remaining, separator, Span(file, number, 1, 1, line))
-            )
+            comments.append(TableRow(number, _split_line(line[comment.end() :], separator)))
+        elif separator != " " and '"' in line:
+            span = Span(file, number, 1, 1, line)
+            rows.append(TableRow(number, _split_quoted_row(line, remaining, separator, span)))
+        elif not _HORIZONTAL_RULE.fullmatch(line):
+            rows.append(TableRow(number, _split_line(line, separator)))
+    return [row for row in rows if not row.is_empty], comments
 
 
-def _quoted_row(
+def _split_quoted_row(
     first: str, remaining: Iterator[tuple[int, str]], separator: str, span: Span
 ) -> list[str]:
-    """The cells of a row in which a quoted cell may run over several lines."""
-    unclosed = refuse("a quote on this line is never closed", span, "close it, or remove it")
+    """Return the cells of a row in which a quoted cell may run over several lines."""
+    unclosed = refuse(
+        "a quote on this line is never closed", span, "close it, or remove it", code=Code.SYNTAX
+    )
 
     def lines() -> Iterator[str]:
         yield first + "\n"
@@ -92,7 +103,7 @@ def _quoted_row(
     return cells
 
 
-def _split(line: str, separator: str) -> list[str]:
+def _split_line(line: str, separator: str) -> list[str]:
     if separator == " ":
         found = _SPACED_CELL.finditer(line)
         return [cell["quoted"] or cell[0].strip('"') for cell in found if not cell["comment"]]
@@ -107,28 +118,37 @@ def _count_values(rows: Sequence[Sequence[str]]) -> int:
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
-    """The separator that cuts the lines of data into the most numbers."""
-    content = [line for line in lines if line.strip() and not COMMENT.match(line)]
-    ends = content[:_LINES_SAMPLED] + content[_LINES_SAMPLED:][-_LINES_SAMPLED:]
-    sample = [line[:_CHARACTERS_SAMPLED] for line in ends]
-    cuts = {line: {mark: _split(line, mark) for mark in _SEPARATORS + " "} for line in sample}
-    worded = {line for line in cuts if not _count_values(list(cuts[line].values()))}
-    data = [line for line in sample if line not in worded][-_LINES_SAMPLED:] or sample
-    rows = {mark: [cuts[line][mark] for line in data] for mark in _SEPARATORS + " "}
-    candidates = [
-        mark
-        for mark in _SEPARATORS
-        if 2 * sum(len(cells) > 1 for cells in rows[mark]) >= max(1, len(data))
-    ]
+    """Return the separator that cuts the lines of data into the most numbers."""
+    sample = _sample_lines(lines)
+    marks = _SEPARATORS + " "
+    cells_of = {line: {mark: _split_line(line, mark) for mark in marks} for line in sample}
+    word_lines = {line for line in cells_of if not _count_values(list(cells_of[line].values()))}
+    data_lines = [line for line in sample if line not in word_lines][-_LINES_SAMPLED:] or sample
+    rows = {mark: [cells_of[line][mark] for line in data_lines] for mark in marks}
+    candidates = [mark for mark in _SEPARATORS if _are_mostly_split(rows[mark])]
     if not candidates:
         return " "
     best = max(candidates, key=lambda mark: _count_values(rows[mark]))
     if not all(is_value(cell) for cells in rows[" "] for cell in cells):
         return best
+
     # Spaces alone give nothing but numbers: commas may be decimal marks, and tabs just spaces.
-    for mark in (best, " "):
-        headings = (line for line in worded if (best in line) == (mark == best))
-        if any(len(cuts[line][mark]) == len(rows[mark][-1]) for line in headings):
-            return mark
+    # A line of headings with as many cells as the data settles it.
+    if any(len(cells_of[line][best]) == len(rows[best][-1]) for line in word_lines if best in line):
+        return best
+    spaced_lines = [line for line in word_lines if best not in line]
+    if any(len(cells_of[line][" "]) == len(rows[" "][-1]) for line in spaced_lines):
+        return " "
     leaves_words = any(cell.strip() and not is_value(cell) for row in rows[best] for cell in row)
     return " " if leaves_words or best == decimal else best
+
+
+def _sample_lines(lines: list[str]) -> list[str]:
+    """Return the beginnings of the first and last lines that are neither empty nor comments."""
+    content = [line for line in lines if line.strip() and not COMMENT.match(line)]
+    first, rest = content[:_LINES_SAMPLED], content[_LINES_SAMPLED:]
+    return [line[:_CHARACTERS_SAMPLED] for line in first + rest[-_LINES_SAMPLED:]]
+
+
+def _are_mostly_split(rows: list[list[str]]) -> bool:
+    return bool(rows) and 2 * sum(len(cells) > 1 for cells in rows) >= len(rows)

@@ -1,14 +1,14 @@
-"""What a column's heading says: a name, a unit, perhaps that it is a coordinate."""
+"""Parse a column's heading into a name and a unit, and recognise the names of coordinates."""
 
 import re
-import unicodedata
+from typing import NamedTuple
 
 from kinetica.diagnostics import InputError
+from kinetica.io.tables.cells import tidy
 from kinetica.io.tables.dates import find_zone
-from kinetica.io.text import ODD_SPACES
 from kinetica.units import parse_unit
 
-# In order of preference, spelled as `words` gives them.
+# In order of preference, spelled as `split_words` gives them.
 COORDINATE_NAMES = {
     "t": (
         *("time", "t", "datetime", "date time", "timestamp", "date", "time start", "start time"),
@@ -19,8 +19,9 @@ COORDINATE_NAMES = {
     "x": ("x", "distance"),
     "sza": ("sza", "solar zenith angle", "zenith angle", "zenith"),
 }
+SECOND_WORDS = frozenset(["s", "sec", "secs", "second", "seconds"])
 _UNITS_IN_NAMES = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(SECOND_WORDS, "s"),
     **dict.fromkeys(["min", "mins", "minute", "minutes"], "min"),
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], "h"),
     **dict.fromkeys(["d", "day", "days"], "day"),
@@ -32,61 +33,73 @@ _NO_UNIT = frozenset(["", "-", "--", "n/a", "none", "unit", "units"])
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]$|\{([^{}]*)\}$")
 _PARENTHESISED = re.compile(r"\(((?:[^()]|\([^()]*+\))*+)\)$")
 # Phases, oxidation states and term symbols: SO2(aq), S(IV), Hg(0), O(1D).
-_STATE = re.compile(r"aq|ads|ice|gas|liq|[gl]|[+-]?[IVX]+|0|\d[A-Z]\w?")
+_CHEMICAL_STATE = re.compile(r"aq|ads|ice|gas|liq|[gl]|[+-]?[IVX]+|0|\d[A-Z]\w?")
 _DATE_PATTERN = re.compile(r"(?i)(?:yy|mm?[-/.]d|dd?[-/.]m|hh?:m|iso|local|lt$|ts$).*|.+ since .+")
 _LONGEST_UNIT = 80
-_ODD_SPACE = re.compile(f"[{ODD_SPACES}]")
-_FORMULA_GUARD = re.compile(r"^'(?=\s*[=+\-@'])")
+# After a number, as in 'from 0 hours' or '10 minutes mean', the word is not the column's unit.
+_OTHER_TIME_UNIT = re.compile(
+    r"(?<!\d )(?<!zero )\b"
+    r"(?:(?:milli|micro|nano)seconds|msec|minutes|mins|hours|hrs|days|weeks|years|yrs?"
+    r"|(?:decimal|fractional|julian) (?:hour|day|year)|day of (?:the )?year|doy|jday)\b"
+)
+_MIXING_RATIO_SUFFIX = re.compile(r"[_ .](pp[mbt]v?)$")
 
 
-def tidy(cell: str) -> str:
-    """A cell's text as it was meant: no padding, and no apostrophe put before a formula sign."""
-    if not cell.isascii():
-        cell = _ODD_SPACE.sub(" ", unicodedata.normalize("NFC", cell))
-    return _FORMULA_GUARD.sub("", cell.strip())
+class CoordinateName(NamedTuple):
+    """The coordinate that a column's name stands for."""
+
+    along: str  # a key of COORDINATE_NAMES
+    rank: int  # of several columns for one coordinate, the lowest is preferred
 
 
 def split_heading(heading: str) -> tuple[str, str | None]:
-    """The name and unit in `name [unit]`, `name (unit)` or `name / unit`."""
-    name, unit = " ".join(tidy(heading).split()), None
-    start = max(1, len(name) - _LONGEST_UNIT)
-    if match := _BRACKETED.search(name, start):
-        name, unit = name[: match.start()], match[1] or match[2] or ""
-    elif (match := _PARENTHESISED.search(name, start)) and _is_unit_of(
-        name[: match.start()], match[1]
-    ):
-        name, unit = name[: match.start()], match[1]
-    elif (parts := name.partition(" / "))[2] and looks_like_unit(parts[2]):
-        name, _, unit = parts
+    """Return the name and the unit in `name [unit]`, `name (unit)` or `name / unit`."""
+    name, unit = _split_off_unit(" ".join(tidy(heading).split()))
     name = name.rstrip(" ,")
-    if concentration := re.fullmatch(r"\[([^\[\]]+)\]", name):
+    if concentration := re.fullmatch(r"\[([^\[\]]+)\]", name):  # as in [NO2]
         name = concentration[1]
-    return name, clean_unit(unit or "")
+    return name, clean_unit(unit)
 
 
-def _is_unit_of(name: str, inside: str) -> bool:
-    if _STATE.fullmatch(inside):
+def _split_off_unit(heading: str) -> tuple[str, str]:
+    start = max(1, len(heading) - _LONGEST_UNIT)
+    if match := _BRACKETED.search(heading, start):
+        return heading[: match.start()], match[1] or match[2] or ""
+    if match := _PARENTHESISED.search(heading, start):
+        name = heading[: match.start()]
+        if _is_unit_in_parentheses(name, match[1]):
+            return name, match[1]
+    name, _, unit = heading.partition(" / ")
+    if unit and looks_like_unit(unit):
+        return name, unit
+    return heading, ""
+
+
+def _is_unit_in_parentheses(name: str, inside: str) -> bool:
+    """Return whether `name(inside)` is a name and a unit, rather than one name."""
+    if _CHEMICAL_STATE.fullmatch(inside):
         return False
-    if name.endswith(" ") or coordinate_of(name):
+    if name.endswith(" ") or name == "T" or coordinate_of(name):
         return True
-    # Unspaced, one letter is a state, as in NaCl(s) and O2(a), and j(H2) names a photolysis.
-    if name.lower() == "j" or (len(inside) == 1 and inside not in "KMm%" and name != "T"):
+    if name.lower() == "j":  # j(H2) names a photolysis
         return False
-    return name == "T" or looks_like_unit(inside)
+    if len(inside) == 1 and inside not in "KMm%":  # a state, as in NaCl(s) and O2(a)
+        return False
+    return looks_like_unit(inside)
 
 
 def clean_unit(text: str) -> str | None:
-    """A unit without its brackets; None for the usual ways to give none."""
+    """Return a unit without its brackets, or None for a placeholder such as '-'."""
     text = tidy(text)
     if match := _BRACKETED.fullmatch(text) or _PARENTHESISED.fullmatch(text):
-        text = (match[1] or match[match.lastindex or 1]).strip()
+        text = "".join(match.groups("")).strip()
     if text.lower() in ("unitless", "dimensionless"):
         return "1"
     return None if text.lower() in _NO_UNIT else text
 
 
 def looks_like_unit(text: str) -> bool:
-    """Whether this could stand in a row of units, where dates have a zone or a pattern."""
+    """Return whether text could stand in a row of units, where dates have a zone or a pattern."""
     unit = clean_unit(text)
     if unit is None:
         return True
@@ -101,32 +114,65 @@ def looks_like_unit(text: str) -> bool:
     return True
 
 
-def words(name: str) -> list[str]:
+def split_words(name: str) -> list[str]:
+    """Return the runs of letters and digits in a name, in lower case."""
     return re.findall(r"[^\W_]+", name.lower())
 
 
 def unit_in_name(name: str) -> str | None:
-    """The unit or zone that ends a coordinate's name, as in time_h, z_km or Time UTC."""
-    parts = words(name)
-    if not parts or parts[-2:] == ["of", "day"] or (len(parts) == 1 and len(parts[0]) < 3):
+    """Return the unit or zone that ends a coordinate's name, as in time_h, z_km or Time UTC."""
+    words = split_words(name)
+    is_symbol = len(words) == 1 and len(words[0]) < 3  # a column 'h' is not in hours
+    if not words or is_symbol or words[-2:] == ["of", "day"]:
         return None
-    return _UNITS_IN_NAMES.get(parts[-1])
+    return _UNITS_IN_NAMES.get(words[-1])
 
 
 def mixing_ratio_in_name(name: str) -> str | None:
-    """The unit that ends a name such as O3_ppbv."""
-    match = re.search(r"[_ .](pp[mbt]v?)$", name.lower())
+    """Return the unit that ends a name such as O3_ppbv."""
+    match = _MIXING_RATIO_SUFFIX.search(name.lower())
     return match[1] if match else None
 
 
-def coordinate_of(name: str) -> tuple[str, int] | None:
-    """The coordinate that a column of this name holds, and the name's rank among its kind."""
-    parts = words(name)
-    if parts[:1] == ["t"] and name.lstrip().startswith("T"):
+def other_time_unit(heading: str) -> str | None:
+    """Return the words that show a time not to be in seconds, as in 'days from the start'."""
+    words = split_words(heading)
+    if SECOND_WORDS.intersection(words):
+        return None
+    if coordinate_of(heading) and unit_in_name(heading) not in (None, "UTC"):
+        return words[-1]
+    match = _OTHER_TIME_UNIT.search(" ".join(words))
+    return match[0] if match else None
+
+
+def unread_unit_in_name(name: str) -> str | None:
+    """Return a compound unit that ends a name, as in O3_ug/m3, if ignoring it changes the values.
+
+    Such a unit is not read, because it cannot be told for certain from the rest of the name.
+    """
+    tail = name[-_LONGEST_UNIT:]
+    for separator in re.finditer(r"[_ .]", tail):
+        ending = tail[separator.end() :]
+        if not re.search(r"[^\W\d](?:/|\^?-\d)", ending):
+            continue
+        try:
+            unit = parse_unit(ending)
+        except InputError:
+            continue
+        return ending if unit.factor != 1 or unit.air else None
+    return None
+
+
+def coordinate_of(name: str) -> CoordinateName | None:
+    """Return the coordinate that a column of this name holds, if any."""
+    words = split_words(name)
+    if words[:1] == ["t"] and name.lstrip().startswith("T"):
         return None  # the temperature
-    spellings = [" ".join(parts), " ".join(parts[:-1]) if unit_in_name(name) else ""]
+    spellings = [" ".join(words)]
+    if unit_in_name(name):
+        spellings.append(" ".join(words[:-1]))
     for along, names in COORDINATE_NAMES.items():
         for spelling in spellings:
             if spelling in names:
-                return along, names.index(spelling)
+                return CoordinateName(along, names.index(spelling))
     return None

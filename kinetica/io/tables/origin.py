@@ -1,39 +1,28 @@
-"""What the columns of one table share: its options, its limits and the place of each row."""
+"""What the columns of one table share: the user's options, and the place of each row."""
 
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from kinetica.diagnostics import Span, refuse
-from kinetica.io.tables.numerals import Marks
+from kinetica.diagnostics import Span
+from kinetica.io.tables.cells import GAPS, Cell
+from kinetica.io.tables.numerals import MarkEvidence, parse_numeral
 
-MAX_CELLS = 20_000_000
-MAX_ROWS = 2_000_000
-MAX_COLUMNS = 20_000
 MAX_LISTED = 12
-_ROWS_SHOWING_MARKS = 2000
-
-Cell = str | float
-
-
-def check_size(rows: int, columns: int, file: str) -> None:
-    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-        raise refuse(
-            f"the table is too large: the limits are {MAX_ROWS:,} rows, "
-            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells",
-            Span(file),
-            "keep only the rows and columns you need",
-        )
+_ROWS_SAMPLED_FOR_MARKS = 2000
 
 
 def listed(items: Sequence[object]) -> str:
+    """Return the first few items between commas, and a count of the rest."""
     shown = ", ".join(map(str, items[:MAX_LISTED]))
-    return shown + (f" and {len(items) - MAX_LISTED} more" if len(items) > MAX_LISTED else "")
+    if len(items) > MAX_LISTED:
+        return f"{shown} and {len(items) - MAX_LISTED} more"
+    return shown
 
 
 @dataclass(frozen=True)
-class Options:
+class TableOptions:
     """What the user says about a table's conventions."""
 
     missing: tuple[str, ...] = ()
@@ -41,32 +30,47 @@ class Options:
     date_format: str | None = None
     decimal: str | None = None
 
+    @cached_property
+    def gap_words(self) -> frozenset[str]:
+        """The words that mean no measurement, in lower case."""
+        return GAPS | {text.lower() for text in self.missing if not parse_numeral(text)}
+
+    @cached_property
+    def fill_values(self) -> tuple[float, ...]:
+        """The numbers that mean no measurement, read with a decimal point where possible."""
+        numerals = filter(None, map(parse_numeral, self.missing))
+        return tuple(values["."] if "." in values else values[","] for values in numerals)
+
 
 @dataclass(eq=False)
 class TableOrigin:
     """The file, or the data in memory, that a table came from."""
 
     file: str
-    options: Options
-    lines: Sequence[int]  # the line, or row, of each row of data
-    text: Sequence[str] = ()  # the file's lines, if it is text
-    cells: list[Sequence[Cell]] = field(default_factory=list)
+    options: TableOptions
+    line_numbers: Sequence[int]  # of each row of data; outside text files, the row's number
+    file_lines: Sequence[str] = ()  # if the file is text
+    cells: list[Sequence[Cell]] = field(default_factory=list)  # of each column that may hold text
 
     def span(self, row: int, cell: str = "") -> Span:
-        line = self.lines[row]
-        shown = self.text[line - 1] if self.text else ""
-        if cell and shown.count(cell) == 1:
-            return Span(self.file, line, shown.index(cell) + 1, len(cell), shown)
-        return Span(self.file, line, 1, max(1, len(shown)), shown)
+        """Return the place of a row, or of the text `cell` if it occurs there only once."""
+        number = self.line_numbers[row]
+        line = self.file_lines[number - 1] if self.file_lines else ""
+        if cell and line.count(cell) == 1:
+            return Span(self.file, number, line.index(cell) + 1, len(cell), line)
+        return Span(self.file, number, 1, max(1, len(line)), line)
 
     def name_rows(self, rows: Sequence[int]) -> str:
-        noun = ("line" if self.text else "row") + ("s" if len(rows) > 1 else "")
-        return f"{noun} {listed([self.lines[row] for row in rows])}"
+        """Return a phrase such as 'lines 3, 5' or 'row 2'."""
+        noun = "line" if self.file_lines else "row"
+        plural = "s" if len(rows) > 1 else ""
+        return f"{noun}{plural} {listed([self.line_numbers[row] for row in rows])}"
 
     @cached_property
-    def marks(self) -> Marks:
-        sample = (cell for cells in self.cells for cell in cells[:_ROWS_SHOWING_MARKS])
-        return Marks.shown_by(cell for cell in sample if isinstance(cell, str))
+    def mark_evidence(self) -> MarkEvidence:
+        """What the first rows of all columns show about the decimal mark."""
+        sample = (cell for cells in self.cells for cell in cells[:_ROWS_SAMPLED_FOR_MARKS])
+        return MarkEvidence.from_cells(sample)
 
     @cached_property
     def has_commas(self) -> bool:

@@ -16,8 +16,7 @@ from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.series import read_series
 from kinetica.io.yaml.json_reader import read_json
 from kinetica.io.yaml.reader import parse_yaml, read_yaml
-from tests.io.files.test_formats import ICARTT
-from tests.io.files.test_tables import SPELLINGS
+from tests.io.tables.support import ICARTT, SPELLINGS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

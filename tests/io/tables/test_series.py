@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from kinetica.diagnostics import Findings, InputError
+from kinetica.diagnostics import Code, Findings, InputError
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.series import check_coverage, read_series
 
@@ -18,7 +18,7 @@ def findings():
 
 @pytest.fixture
 def series(write, findings):
-    def read(text, along="t", column="O3", along_column=None, start=None, **options):
+    def read(text, along="t", column="O3", along_column=None, start=None, unit=None, **options):
         table = read_table(write("obs.csv", text), **options)
         return read_series(
             table,
@@ -26,6 +26,7 @@ def series(write, findings):
             along,
             axis=along_column and table.column(along_column),
             start=start,
+            unit=unit,
             findings=findings,
         )
 
@@ -64,6 +65,21 @@ def test_days_with_hours_apart_are_not_counted_from_the_start(series):
 
 def test_a_mixing_ratio_in_the_name_is_the_unit(series):
     assert series("t,O3_ppbv\n0,30\n", column="O3_ppbv").unit == "ppbv"
+
+
+@pytest.mark.parametrize("name", ["CONC.O3.mol m-3", "O3_ug/m3", "O3 nmol/mol"])
+def test_a_unit_in_the_name_that_is_not_read_is_reported(series, findings, name):
+    text = f"t,{name}\n0,30\n"
+    assert series(text, column=name, unit="ppb").unit == "ppb"
+    assert not findings.warnings
+    assert series(text, column=name).unit is None
+    assert [warning.code for warning in findings.warnings] == [Code.MISSING_UNIT]
+
+
+@pytest.mark.parametrize("name", ["PHOTO.O3.s-1", "O3.molecule cm-3", "NO/NO2", "site_m", "run h2"])
+def test_other_names_give_no_warning(series, findings, name):
+    series(f"t,{name}\n0,30\n", column=name)
+    assert not findings.warnings
 
 
 def test_temperature_is_not_time(series):

@@ -1,76 +1,27 @@
-from datetime import UTC, datetime
+"""Columns of times."""
+
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
 from numpy.testing import assert_array_equal
 
-from kinetica.diagnostics import InputError, Span
-from kinetica.io.tables.dates import parse_instant
+from kinetica.diagnostics import Findings, InputError
 from kinetica.io.tables.reader import read_table
-
-START = datetime(2008, 7, 11, tzinfo=UTC)
-HERE = Span("case.yaml", 3)
+from kinetica.io.tables.times import read_seconds
+from tests.io.tables.support import START
 
 
 @pytest.fixture
 def seconds(write):
     def of(heading, *cells, start=START, **options):
         path = write("obs.csv", f"{heading};O3\n" + "".join(f"{cell};1\n" for cell in cells))
-        return read_table(path, **options).columns[0].seconds(start)
+        findings = Findings()
+        times = read_seconds(read_table(path, **options).columns[0], start, findings)
+        findings.raise_errors()
+        return times
 
     return of
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "2008-07-11T04:14:00Z",
-        "2008-07-11 04:14 UTC",
-        "2008-07-11 12:14 UTC+8",
-        "2008-07-11 12:14 UTC + 8",
-        "2008-07-11T12:14:00.000+08:00",
-        "2008-07-11 09:44:00 +0530",
-        "2008-07-10 23:14 GMT−5",
-        "2008/7/11 5:14 Europe/London",
-        "2008-07-11 12:14 PM Asia/Kuala_Lumpur",
-        "20080711T041400Z",
-        "11-Jul-2008 04:14:00 UTC",
-        "July 11, 2008, 4:14 am UTC",
-    ],
-)
-def test_spellings_of_one_instant(text):
-    assert parse_instant(text, HERE) == datetime(2008, 7, 11, 4, 14, tzinfo=UTC)
-
-
-def test_a_day_alone_is_its_midnight():
-    assert (
-        parse_instant("2008-07-11 UTC", HERE) == parse_instant("2008-07-10 24:00Z", HERE) == START
-    )
-
-
-def test_a_stated_zone_wins_over_the_option():
-    assert parse_instant("2008-07-11 08:00", HERE, "UTC+8") == START
-    assert parse_instant("2008-07-11 00:00Z", HERE, "UTC+8") == START
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("2008-07-11 04:14", "no time zone"),
-        ("2008-07-11 04:14 CST", "'CST' is not a zone"),
-        ("2008-07-11 04:14 Europe/../UTC", "not a zone"),
-        ("2008-07-11 04:14 UTC+80", "not a zone"),
-        ("2008-02-30 00:00Z", "no such day"),
-        ("2008-07-11 25:00Z", "no such time"),
-        ("11/07/2008 00:00Z", "ambiguous"),
-        ("2008-10-26 01:30 Europe/London", "skip or repeat"),
-        ("2008-03-30 01:30 Europe/London", "skip or repeat"),
-        ("noon", "not a date"),
-    ],
-)
-def test_instants_that_are_not_certain_are_refused(text, expected):
-    with pytest.raises(InputError, match=rf"(?s)case\.yaml:3.*{expected}.*help"):
-        parse_instant(text, HERE)
 
 
 @pytest.mark.parametrize(
@@ -78,6 +29,9 @@ def test_instants_that_are_not_certain_are_refused(text, expected):
     [
         ("time", ["0", "176400"], {}),
         ("time [h]", ["0", "49"], {}),
+        ("elapsed", ["0", "176400"], {}),
+        ("seconds in both hours of the run", ["0", "176400"], {}),
+        ("hours since start [h]", ["0", "49"], {}),
         ("time_h", ["0", "49"], {}),
         ("time", ["0:00", "49:00:00"], {"start": None}),
         ("time [hours since 2008-07-10 00:00 UTC]", ["24", "73"], {}),
@@ -117,6 +71,10 @@ def test_elapsed_time_is_true_across_a_clock_change(seconds):
         ("date [UTC]", ["13/07/08"], {}, "two-digit year"),
         ("date [UTC]", ["2008-07-11", "soon"], {}, "line 3"),
         ("time", ["12:30"], {}, "no date"),
+        ("time [mm:ss]", ["12:30"], {"start": None}, "must start with hours"),
+        ("hours since start", ["1"], {}, "mentions 'hours'"),
+        ("time_yr", ["1"], {}, "mentions 'yr'"),
+        ("DOY", ["193.5"], {}, "mentions 'doy'"),
         ("time [m]", ["1"], {}, "not a unit of time"),
         ("time", ["0", "-9999"], {}, "fill value"),
     ],
