@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from kinetica.diagnostics import Code, Findings
-from kinetica.io.importing.naming import Namer, identifier
+from kinetica.io.importing.naming import NameAllocator, to_identifier
 from kinetica.io.kin_export import format_comment
 from kinetica.io.output import write_csv
 from kinetica.io.tables.series import Samples
@@ -30,7 +30,7 @@ class CaseWriter:
     findings: Findings
     sections: dict[str, list[str]] = field(default_factory=dict)
     tables: dict[str, tuple[str, Samples]] = field(default_factory=dict)
-    _files: Namer = field(default_factory=lambda: Namer(lambda name: False))
+    _files: NameAllocator = field(default_factory=lambda: NameAllocator(lambda name: False))
 
     def put(self, section: str, key: str, value: str) -> None:
         """Add an entry to a section. `value` is already YAML."""
@@ -41,7 +41,7 @@ class CaseWriter:
 
     def add_table(self, name: str, samples: Samples, unit: str | None, is_stepwise: bool) -> str:
         """Add a table of samples in time, and return the YAML value that refers to it."""
-        column = identifier(name)
+        column = to_identifier(name)
         # Some file systems ignore case.
         file = f"{_TABLES}/{self._files.name(len(self.tables), column.upper())}.csv"
         heading = f"value [{unit}]" if unit else "value"

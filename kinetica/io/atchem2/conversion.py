@@ -11,7 +11,7 @@ from kinetica.expressions.tree import Call, Expression, Name, Number
 from kinetica.io.atchem2.case_writer import CaseWriter, yaml_scalar
 from kinetica.io.atchem2.environment import EnvironmentVariables, Site
 from kinetica.io.atchem2.folder import ModelFolder, parse_number
-from kinetica.io.importing.completion import packaged
+from kinetica.io.importing.completion import read_packaged_kin
 from kinetica.io.importing.name_resolution import AMBIENT
 from kinetica.io.kin import library
 from kinetica.io.kin.printer import format_expression, format_number
@@ -103,7 +103,7 @@ class _ModelConverter:
         }
         if not rates:
             return mechanism
-        function = packaged(MECHANISMS / "mcm_generic.kin").functions[_CLEAR_SKY]
+        function = read_packaged_kin(MECHANISMS / "mcm_generic.kin").functions[_CLEAR_SKY]
         return replace(
             mechanism,
             photolysis={**mechanism.photolysis, **rates},
@@ -283,7 +283,7 @@ class _ModelConverter:
 
 def _clear_sky_rates(folder: ModelFolder) -> dict[str, Expression]:
     """Return the MCM's clear-sky photolysis rates, with the model's own parameters if any."""
-    rates = dict(packaged(MECHANISMS / "mcm_generic.kin").photolysis)
+    rates = dict(read_packaged_kin(MECHANISMS / "mcm_generic.kin").photolysis)
     for index, *words, _, transmission in folder.photolysis_parameters():
         scale, m, n = map(parse_number, words)
         arguments = Number(scale * parse_number(transmission)), Number(m), Number(n)

@@ -9,11 +9,11 @@ from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Sum
 from kinetica.frozen import FrozenDict
 from kinetica.io.facsimile.statements import split_statements
+from kinetica.io.importing.arithmetic import parse_arithmetic
 from kinetica.io.importing.completion import ImportedMechanism
-from kinetica.io.importing.formulas import parse_formula
-from kinetica.io.importing.fragments import Piece, SourceFile
+from kinetica.io.importing.fragments import Fragment, SourceFile
 from kinetica.io.importing.mcm import generic_rates
-from kinetica.io.importing.name_resolution import AMBIENT, Assignment, NameResolver, spelling
+from kinetica.io.importing.name_resolution import AMBIENT, Assignment, NameResolver, variable_text
 from kinetica.io.importing.naming import SpeciesNames
 from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_terms, split_equation
 from kinetica.io.text import read_text
@@ -36,7 +36,7 @@ _AMBIENT = frozenset(name.lower() for name in AMBIENT)
 class _RawReaction:
     """A reaction whose names are not yet resolved, and whose rate coefficient is still text."""
 
-    rate: Piece
+    rate: Fragment
     reactants: list[StoichiometricTerm]
     products: list[StoichiometricTerm]
     span: Span
@@ -69,7 +69,7 @@ class _FacsimileReader:
         self._names = SpeciesNames(findings)
         self._species: dict[str, Species] = {}
         self._spellings: set[str] = set()
-        self._variables: dict[str, Piece] = {}
+        self._variables: dict[str, Fragment] = {}
         self._parameters: set[str] = set()
         self._assignments: list[Assignment] = []
         self._raw_reactions: list[_RawReaction] = []
@@ -78,7 +78,7 @@ class _FacsimileReader:
         self._runs_once = False  # the current block runs only before the integration
         self._in_settings = False  # the current block only controls the run
 
-    def read_statement(self, statement: Piece) -> None:
+    def read_statement(self, statement: Fragment) -> None:
         """Record one statement, or raise an InputError if it cannot be read."""
         text = statement.text
         word, *rest = text.upper().split(None, 2)
@@ -119,7 +119,7 @@ class _FacsimileReader:
                 code=Code.SYNTAX,
             )
 
-    def _read_reaction(self, statement: Piece, match: re.Match[str]) -> None:
+    def _read_reaction(self, statement: Fragment, match: re.Match[str]) -> None:
         equation = statement.group(match, 3)
         if (next_reaction := equation.text.find("%")) >= 0:
             ended = equation.cut(0, next_reaction)
@@ -145,10 +145,10 @@ class _FacsimileReader:
                 _RawReaction(statement.group(match, 2), products, reactants, span)
             )
 
-    def _read_assignment(self, left: Piece, right: Piece) -> None:
-        target = parse_formula(left, self._findings)
+    def _read_assignment(self, left: Fragment, right: Fragment) -> None:
+        target = parse_arithmetic(left, self._findings)
         assert isinstance(target, Name | Call)
-        if not spelling(target):
+        if not variable_text(target):
             raise refuse(f"cannot assign to '{left.brief()}'", left.span(), code=Code.SYNTAX)
         if "=" in right.text or "%" in right.text:
             ended = right.cut(0, right.text.find("\n") if "\n" in right.text else None)
@@ -159,10 +159,10 @@ class _FacsimileReader:
                 code=Code.SYNTAX,
             )
         is_empty_sum = not right.text and left.text.upper() == "RO2"
-        value = Number(0.0) if is_empty_sum else parse_formula(right, self._findings)
+        value = Number(0.0) if is_empty_sum else parse_arithmetic(right, self._findings)
         self._assignments.append(Assignment(target, value, self._runs_once))
 
-    def _read_variables(self, words: Piece) -> None:
+    def _read_variables(self, words: Fragment) -> None:
         for match in _WORD.finditer(words.text):
             word = words.group(match, 0)
             if not _IS_NAME(word.text):
@@ -174,7 +174,7 @@ class _FacsimileReader:
                 )
             self._variables.setdefault(word.text.lower(), word)
 
-    def _read_parameters(self, words: Piece) -> None:
+    def _read_parameters(self, words: Fragment) -> None:
         """Read a PARAMETER list, in which each name may be followed by its value."""
         name: Name | None = None
         for match in re.finditer(r"<\d+>|([^\s,=<]+|<)", words.text):
@@ -189,15 +189,15 @@ class _FacsimileReader:
                     f"cannot read '{word.brief()}' as a parameter", word.span(), code=Code.SYNTAX
                 )
             else:
-                value = parse_formula(word, self._findings)
-                self._assignments.append(Assignment(name, value, once=True))
+                value = parse_arithmetic(word, self._findings)
+                self._assignments.append(Assignment(name, value, runs_once=True))
                 name = None
 
     def finish(
         self, name: str, library: Mechanism, notes: dict[str, Diagnostic]
     ) -> ImportedMechanism:
         """Return the mechanism. `library` and `notes` are the MCM's generic rates and warnings."""
-        assigned = {spelling(assignment.target).lower() for assignment in self._assignments}
+        assigned = {variable_text(assignment.target).lower() for assignment in self._assignments}
         reactants = {t.species.lower(): t for e in self._raw_reactions for t in e.reactants}
         self._declare_species(assigned)
         held = sorted(key for key in self._parameters if key in self._names and key != "m")
@@ -210,13 +210,15 @@ class _FacsimileReader:
             return spelled in self._names and spelled.lower() not in coefficients
 
         resolver = NameResolver(self._names, library, self._findings, is_concentration)
-        resolver.assign([a for a in self._assignments if not is_concentration(spelling(a.target))])
+        resolver.assign(
+            [a for a in self._assignments if not is_concentration(variable_text(a.target))]
+        )
         reactions = self._build_reactions(resolver)
         fixed = {self._names.find(key): resolver.translate(Name(key)) for key in held}
         initial: dict[str, Expression] = {}
         for assignment in self._assignments:
-            if assignment.value and is_concentration(spelled := spelling(assignment.target)):
-                table = initial if assignment.once else fixed
+            if assignment.value and is_concentration(spelled := variable_text(assignment.target)):
+                table = initial if assignment.runs_once else fixed
                 table[self._names.find(spelled)] = resolver.translate(assignment.value)
         for key in sorted((coefficients - {"m", *held}) & reactants.keys()):
             self._findings.warn(
@@ -234,7 +236,7 @@ class _FacsimileReader:
             initial=FrozenDict({n: v for n, v in initial.items() if n not in fixed}),
             untranslated=tuple(self._untranslated),
         )
-        return resolver.reading(mechanism, notes)
+        return resolver.finish(mechanism, notes)
 
     def _declare_species(self, assigned: set[str]) -> None:
         terms = [term for e in self._raw_reactions for term in (*e.reactants, *e.products)]
@@ -264,7 +266,7 @@ class _FacsimileReader:
         """Declare the members of the RO2 sum as species, even if they are in no reaction."""
         for assignment in self._assignments:
             value = assignment.value
-            if spelling(assignment.target).upper() == "RO2" and value is not None:
+            if variable_text(assignment.target).upper() == "RO2" and value is not None:
                 for member in value.children() if isinstance(value, Sum) else (value,):
                     if isinstance(member, Name) and member.name.lower() not in assigned:
                         self._declare(member.name, member.span)
@@ -276,7 +278,7 @@ class _FacsimileReader:
             text = raw.rate.text
             if text not in rates:
                 with self._findings.catching():
-                    rates[text] = resolver.translate(parse_formula(raw.rate, self._findings))
+                    rates[text] = resolver.translate(parse_arithmetic(raw.rate, self._findings))
             if text in rates:
                 reaction = Reaction(
                     None,

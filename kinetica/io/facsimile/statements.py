@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from kinetica.diagnostics import Code, Findings
-from kinetica.io.importing.fragments import Piece, SourceFile, blank
+from kinetica.io.importing.fragments import Fragment, SourceFile, blank
 
 _START = re.compile(r"[^\s;]")
 _TARGET = r"[A-Za-z]\w*+(?:[<(]\w++[>)])?+"
@@ -18,7 +18,7 @@ _PROSE_TO_END = re.compile(r"[^=;%]*+;")
 _END_OF_ROUTINE = re.compile(r"\*\*[ \t]*+;")
 
 
-def split_statements(source: SourceFile, findings: Findings) -> Iterator[Piece]:
+def split_statements(source: SourceFile, findings: Findings) -> Iterator[Fragment]:
     """Yield the statements without their semicolons. The statement ``**`` ends a routine."""
     text = source.text
     position = 0
@@ -32,7 +32,7 @@ def split_statements(source: SourceFile, findings: Findings) -> Iterator[Piece]:
             end = text.find(";", position)
             written = text[position:] if end < 0 else text[position:end]
             code = _LINE_COMMENT.sub(lambda match: blank(match[0]), written)
-            statement = Piece(source, position, code).cut()
+            statement = Fragment(source, position, code).cut()
             if end < 0:
                 place = statement.span(len(statement.text), 1)
                 findings.error(

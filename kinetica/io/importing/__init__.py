@@ -1,1 +1,1 @@
-"""What the readers of other tools' mechanisms share."""
+"""The parts that the readers of other tools' mechanisms have in common."""

@@ -1,14 +1,15 @@
-"""Other tools compute with bare numbers, so their formulas need not have the right dimensions.
+"""Let imported formulas pass the dimension checks, because other tools use bare numbers.
 
-A number takes whatever dimension its place needs. Multiplying each variable of such a formula
-by one therefore keeps its value and lets it pass the checks, also after it is converted.
+A number without a unit takes whatever dimension its place needs. Multiplying each variable of a
+formula by one therefore keeps its value and lets it pass the checks, also after conversion to a
+.kin file.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from kinetica.diagnostics import Findings, Span
+from kinetica.diagnostics import Code, Findings, Span
 from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.expressions.tree import (
     Concentration,
@@ -19,8 +20,8 @@ from kinetica.expressions.tree import (
     Product,
 )
 from kinetica.frozen import FrozenDict
+from kinetica.io.importing.arithmetic import map_children
 from kinetica.io.importing.completion import is_foreign
-from kinetica.io.importing.formulas import with_children
 from kinetica.mechanism.mechanism import Function, Mechanism, Reaction
 from kinetica.units import FREQUENCY, NUMBER_DENSITY, Dimension
 
@@ -28,52 +29,60 @@ from kinetica.units import FREQUENCY, NUMBER_DENSITY, Dimension
 def as_bare_numbers(
     mechanism: Mechanism, library: Mapping[str, Function], findings: Findings
 ) -> Mechanism:
-    """The mechanism, with those foreign formulas freed of dimensions that would be refused."""
+    """Return the mechanism with the dimensions relaxed in each imported formula that needs it."""
     checker = DimensionChecker(mechanism, library, Findings())
 
-    def accepted(value: Any, expected: Dimension | None, span: Span | None = None) -> Any:
+    def relaxed(value: Any, expected: Dimension | None, span: Span | None = None) -> Any:
         if value is None or not is_foreign(span or value.span):
             return value
-        return _freed(value) if _fails(checker, lambda: checker.check(value, expected)) else value
+        return (
+            _relax_dimensions(value)
+            if _fails(checker, lambda: checker.check(value, expected))
+            else value
+        )
 
-    def table(values: Mapping[str, Any], expected: Dimension | None) -> Mapping[str, Any]:
-        return FrozenDict({name: accepted(v, expected) for name, v in values.items()})
+    def relaxed_table(values: Mapping[str, Any], expected: Dimension | None) -> Mapping[str, Any]:
+        return FrozenDict({name: relaxed(v, expected) for name, v in values.items()})
 
-    def function(found: Function) -> Function:
-        fails = is_foreign(found.span) and _fails(checker, lambda: checker.check_function(found))
-        return replace(found, body=_freed(found.body)) if fails else found
+    def relaxed_function(original: Function) -> Function:
+        fails = is_foreign(original.span) and _fails(
+            checker, lambda: checker.check_function(original)
+        )
+        return replace(original, body=_relax_dimensions(original.body)) if fails else original
 
     mechanism = replace(
         mechanism,
-        functions=FrozenDict({n: function(f) for n, f in mechanism.functions.items()}),
-        definitions=table(mechanism.definitions, None),
-        defaults=table(mechanism.defaults, None),
-        photolysis=table(mechanism.photolysis, FREQUENCY),
-        fixed=table(mechanism.fixed, NUMBER_DENSITY),
-        initial=table(mechanism.initial, NUMBER_DENSITY),
+        functions=FrozenDict({n: relaxed_function(f) for n, f in mechanism.functions.items()}),
+        definitions=relaxed_table(mechanism.definitions, None),
+        defaults=relaxed_table(mechanism.defaults, None),
+        photolysis=relaxed_table(mechanism.photolysis, FREQUENCY),
+        fixed=relaxed_table(mechanism.fixed, NUMBER_DENSITY),
+        initial=relaxed_table(mechanism.initial, NUMBER_DENSITY),
     )
     checker = DimensionChecker(mechanism, library, Findings())
+    # Many reactions share one tree, which is checked once for each order.
     rates: dict[tuple[int, float], Expression] = {}
 
-    def reaction(found: Reaction) -> Reaction:
-        if not is_foreign(found.span):
-            return found
-        (rate,) = found.coefficients
-        order = sum(term.coefficient for term in found.reactants)
+    def relaxed_reaction(original: Reaction) -> Reaction:
+        if not is_foreign(original.span):
+            return original
+        (rate,) = original.coefficients
+        order = sum(term.coefficient for term in original.reactants)
         if (id(rate), order) not in rates:
             expected = FREQUENCY * NUMBER_DENSITY ** (1 - order)
-            rates[id(rate), order] = accepted(rate, expected, found.span)
+            rates[id(rate), order] = relaxed(rate, expected, original.span)
         if rates[id(rate), order] is rate:
-            return found
+            return original
         findings.warn(
             f"the dimensions of this coefficient do not suit a reaction of order {order:g}; "
             "its value is used as it is",
-            found.span,
+            original.span,
             "check the reactants and the formula",
+            code=Code.WRONG_DIMENSION,
         )
-        return replace(found, coefficients=(rates[id(rate), order],))
+        return replace(original, coefficients=(rates[id(rate), order],))
 
-    return replace(mechanism, reactions=tuple(map(reaction, mechanism.reactions)))
+    return replace(mechanism, reactions=tuple(map(relaxed_reaction, mechanism.reactions)))
 
 
 def _fails(checker: DimensionChecker, check: Callable[[], object]) -> bool:
@@ -82,7 +91,8 @@ def _fails(checker: DimensionChecker, check: Callable[[], object]) -> bool:
     return checker.mistakes > before
 
 
-def _freed(node: Expression) -> Expression:
+def _relax_dimensions(node: Expression) -> Expression:
+    """Return the formula with each variable, other than t and p, multiplied by one."""
     if isinstance(node, Name | Concentration | Photolysis) and node not in (Name("t"), Name("p")):
         return Product(((1, Number(1.0)), (1, node)), span=node.span)
-    return with_children(node, _freed)
+    return map_children(node, _relax_dimensions)

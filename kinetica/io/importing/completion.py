@@ -1,28 +1,31 @@
-"""What a foreign file takes for granted, filled in once every file has had its say."""
+"""Supply the rates and functions that an imported mechanism uses, but that no file defines.
 
-from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+This happens after all the files are merged, so that any of them can replace such a fallback.
+"""
+
+from collections import ChainMap, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from kinetica.diagnostics import Diagnostic, Findings, Span, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, suggest
 from kinetica.expressions.tree import Call, Expression, Name, Photolysis, walk
 from kinetica.frozen import FrozenDict
-from kinetica.io.importing.naming import is_our_function
+from kinetica.io.importing.naming import is_builtin_or_library_function
 from kinetica.io.kin import read_kin
 from kinetica.mechanism.mechanism import AIR, Function, Mechanism
 
-_SUPPLIED = ("functions", "definitions", "defaults", "photolysis")
+_FALLBACK_TABLES = ("functions", "definitions", "defaults", "photolysis")
 
 
 @dataclass(frozen=True)
 class ImportedMechanism:
-    """A foreign mechanism, and what may stand in for whatever no file defines.
+    """A mechanism from another tool, with fallbacks for what that tool would supply.
 
-    `notes` are warnings to give about a name, function or photolysis that is used and that
-    no file defines.
+    `notes` maps a name, function or photolysis rate to the warning to give if it is used and no
+    file defines it.
     """
 
     mechanism: Mechanism
@@ -31,8 +34,8 @@ class ImportedMechanism:
 
 
 @cache
-def packaged(path: Path) -> Mechanism:
-    """A .kin file that comes with Kinetica."""
+def read_packaged_kin(path: Path) -> Mechanism:
+    """Return the contents of a .kin file that comes with Kinetica. It is read only once."""
     findings = Findings()
     mechanism = read_kin(path, findings)
     findings.raise_errors()
@@ -40,76 +43,110 @@ def packaged(path: Path) -> Mechanism:
 
 
 def complete(
-    mechanism: Mechanism, readings: Sequence[ImportedMechanism], findings: Findings
+    mechanism: Mechanism, imported: Sequence[ImportedMechanism], findings: Findings
 ) -> tuple[Mechanism, dict[str, Function]]:
-    """Add the fallbacks that `mechanism` uses, and list the functions that are still missing.
+    """Return the mechanism with the fallbacks that it uses, and stand-ins for missing functions.
 
-    Also returns stand-ins for those functions, with which the rest can be checked.
+    The missing functions are listed in the mechanism's `untranslated`. Their stand-ins let the
+    rest of it be checked.
     """
-    offered: dict[str, ChainMap[str, Any]] = {
-        table: ChainMap(*(dict(getattr(reading.fallback, table)) for reading in readings))
-        for table in _SUPPLIED
-    }
-    any_case = {name.lower(): function for name, function in offered["functions"].items()}
-    notes = ChainMap(*(dict(reading.notes) for reading in readings))
-    tables = {table: dict(getattr(mechanism, table)) for table in _SUPPLIED}
-    named = {*mechanism.parameters, *mechanism.definitions, *mechanism.defaults}
-    missing: dict[str, list[Call]] = {}
-    pending = [Name("T"), Name(AIR), *_nodes(mechanism)]
-    for node in pending:
-        if isinstance(node, Call):
-            name, candidates = node.function, ["functions"]
-            if is_our_function(name) or name in tables["functions"]:
-                continue
-            function = offered["functions"].get(name) or any_case.get(name.lower())
-            if function is None or not _takes(function, len(node.arguments)):
-                missing.setdefault(name, []).append(node)
-                continue
-            offered["functions"][name] = replace(function, name=name)
-        elif isinstance(node, Photolysis) and node.name not in tables["photolysis"]:
-            name, candidates = node.name, ["photolysis"]
-        elif isinstance(node, Name) and node.name not in named:
-            name, candidates = node.name, ["definitions", "defaults"]
-            named.add(name)
-        else:
-            continue
-        if name in notes:
-            findings.add([notes[name]])
-        for table in candidates:
-            if (supplied := offered[table].get(name)) is not None:
-                tables[table][name] = supplied
-                pending += _free_nodes(supplied) if table == "functions" else walk(supplied)
-                break
+    search = _FallbackSearch(mechanism, imported, findings)
+    search.run([Name("T"), Name(AIR), *_all_nodes(mechanism)])
+    functions = search.tables["functions"]
     # In a .kin file an unknown function is a mistake, which the checks report.
     missing = {
         name: calls
-        for name, calls in missing.items()
-        if name not in tables["functions"] and any(is_foreign(call.span) for call in calls)
+        for name, calls in search.unresolved_calls.items()
+        if name not in functions and any(is_foreign(call.span) for call in calls)
     }
     untranslated = [
-        _unknown_function(calls, tables["functions"], notes.get(name))
+        _unknown_function_error(calls, functions, search.notes.get(name))
         for name, calls in missing.items()
     ]
-    filled: dict[str, Any] = {name: FrozenDict(table) for name, table in tables.items()}
-    whole = replace(mechanism, untranslated=(*mechanism.untranslated, *untranslated), **filled)
-    return whole, {name: _stand_in(name, calls) for name, calls in missing.items()}
+    filled: dict[str, Any] = {name: FrozenDict(table) for name, table in search.tables.items()}
+    completed = replace(mechanism, untranslated=(*mechanism.untranslated, *untranslated), **filled)
+    return completed, {name: _stand_in(name, calls) for name, calls in missing.items()}
 
 
-def _takes(function: Function, count: int) -> bool:
+class _FallbackSearch:
+    """A breadth-first search for the fallbacks that a mechanism uses, directly or indirectly.
+
+    `tables` starts as a copy of the mechanism's own, and gains each fallback that is reached.
+    """
+
+    def __init__(
+        self, mechanism: Mechanism, imported: Sequence[ImportedMechanism], findings: Findings
+    ) -> None:
+        self.tables = {table: dict(getattr(mechanism, table)) for table in _FALLBACK_TABLES}
+        self.notes = ChainMap(*(dict(part.notes) for part in imported))
+        self.unresolved_calls: dict[str, list[Call]] = {}
+        self._findings = findings
+        self._fallbacks: dict[str, ChainMap[str, Any]] = {
+            table: ChainMap(*(dict(getattr(part.fallback, table)) for part in imported))
+            for table in _FALLBACK_TABLES
+        }
+        self._functions_by_lower_name = {
+            name.lower(): function for name, function in self._fallbacks["functions"].items()
+        }
+        self._seen_names = {*mechanism.parameters, *mechanism.definitions, *mechanism.defaults}
+        self._queue: deque[Expression] = deque()
+
+    def run(self, nodes: Iterable[Expression]) -> None:
+        self._queue.extend(nodes)
+        while self._queue:
+            node = self._queue.popleft()
+            if isinstance(node, Call):
+                self._supply_function(node)
+            elif isinstance(node, Photolysis) and node.name not in self.tables["photolysis"]:
+                self._supply_value(node.name, "photolysis")
+            elif isinstance(node, Name) and node.name not in self._seen_names:
+                self._seen_names.add(node.name)
+                self._supply_value(node.name, "definitions", "defaults")
+
+    def _supply_function(self, call: Call) -> None:
+        name = call.function
+        if is_builtin_or_library_function(name) or name in self.tables["functions"]:
+            return
+        function = self._fallbacks["functions"].get(name)
+        function = function or self._functions_by_lower_name.get(name.lower())
+        if function is None or not _accepts(function, len(call.arguments)):
+            self.unresolved_calls.setdefault(name, []).append(call)
+            return
+        self._report_note(name)
+        self.tables["functions"][name] = replace(function, name=name)
+        self._queue.extend(_free_nodes(function))
+
+    def _supply_value(self, name: str, *tables: str) -> None:
+        """Take the fallback from the first of these tables that has one."""
+        self._report_note(name)
+        for table in tables:
+            if (value := self._fallbacks[table].get(name)) is not None:
+                self.tables[table][name] = value
+                self._queue.extend(walk(value))
+                return
+
+    def _report_note(self, name: str) -> None:
+        if name in self.notes:
+            self._findings.add([self.notes[name]])
+
+
+def _accepts(function: Function, count: int) -> bool:
     return len(function.arguments) - len(function.defaults) <= count <= len(function.arguments)
 
 
 def is_foreign(span: Span | None) -> bool:
+    """Return whether a place is in a file of another tool, and not in a .kin file."""
     return span is not None and not span.file.lower().endswith(".kin")
 
 
 def _stand_in(name: str, calls: list[Call]) -> Function:
+    """Return a function of unknown value that accepts the arguments of all these calls."""
     unknown = Name("?")
     arguments = tuple(map(str, range(max(len(call.arguments) for call in calls))))
     return Function(name, arguments, tuple((argument, unknown) for argument in arguments), unknown)
 
 
-def _nodes(mechanism: Mechanism) -> Iterator[Expression]:
+def _all_nodes(mechanism: Mechanism) -> Iterator[Expression]:
     expressions = [
         *mechanism.definitions.values(),
         *(rate for reaction in mechanism.reactions for rate in reaction.coefficients),
@@ -126,13 +163,14 @@ def _nodes(mechanism: Mechanism) -> Iterator[Expression]:
 
 
 def _free_nodes(function: Function) -> Iterator[Expression]:
+    """Yield the nodes of a function's body and defaults, except for its own arguments."""
     for expression in (function.body, *(value for _, value in function.defaults)):
         for node in walk(expression):
             if not (isinstance(node, Name) and node.name in function.arguments):
                 yield node
 
 
-def _unknown_function(
+def _unknown_function_error(
     calls: list[Call], known: Mapping[str, Function], note: Diagnostic | None
 ) -> Diagnostic:
     first = calls[0]
@@ -144,4 +182,9 @@ def _unknown_function(
     if alike := [name for name in known if name.lower() == first.function.lower()]:
         remedy = f"{suggest(first.function, alike)} Names in a .kin file are case-sensitive"
     why = f" ({note.span}: {note.message})" if note else ""
-    return Diagnostic(f"the function '{first.function}' is not defined{why}", first.span, remedy)
+    return Diagnostic(
+        f"the function '{first.function}' is not defined{why}",
+        first.span,
+        remedy,
+        code=Code.UNTRANSLATED,
+    )

@@ -1,4 +1,4 @@
-"""Pieces of a foreign file that remember where they stand in it."""
+"""Fragments of another tool's file that remember their place in it."""
 
 import re
 from bisect import bisect_right
@@ -13,12 +13,12 @@ _VISIBLE = re.compile(r"[^\n]")
 
 
 def blank(text: str) -> str:
-    """Spaces in place of `text`, so that what follows a comment keeps its line and column."""
+    """Return spaces in place of `text`, so that what follows keeps its line and column."""
     return _VISIBLE.sub(" ", text) if "\n" in text else " " * len(text)
 
 
 class SourceFile:
-    """The text of one file."""
+    """The text of one file, with typographic characters replaced by ASCII."""
 
     def __init__(self, file: str, written: str) -> None:
         self.file = file
@@ -27,40 +27,44 @@ class SourceFile:
         self._starts = [0, *accumulate(len(line) + 1 for line in self._lines[:-1])]
 
     def span(self, offset: int, length: int = 1) -> Span:
+        """Return the line and column of the text at `offset`."""
         index = bisect_right(self._starts, offset) - 1
         column = offset - self._starts[index] + 1
         return Span(self.file, index + 1, column, length, self._lines[index])
 
 
 @dataclass(frozen=True, slots=True)
-class Piece:
-    """Part of a file, perhaps with its comments blanked, that starts at offset `start`."""
+class Fragment:
+    """The part of a file that starts at the offset `start`. Its comments may be blanked."""
 
     source: SourceFile
     start: int
     text: str
 
     def span(self, offset: int = 0, length: int | None = None) -> Span:
+        """Return the place in the file of this fragment, or of a part of it."""
         length = len(self.text) - offset if length is None else length
         return self.source.span(self.start + offset, length)
 
-    def cut(self, start: int = 0, end: int | None = None) -> "Piece":
-        """A part of this piece, without the space around it."""
+    def cut(self, start: int = 0, end: int | None = None) -> "Fragment":
+        """Return the fragment ``text[start:end]``, without the space around it."""
         text = self.text[start:end]
         trimmed = text.lstrip()
         skipped = len(text) - len(trimmed) if trimmed else 0
-        return Piece(self.source, self.start + start + skipped, trimmed.rstrip())
+        return Fragment(self.source, self.start + start + skipped, trimmed.rstrip())
 
-    def group(self, match: re.Match[str], group: int | str) -> "Piece":
+    def group(self, match: re.Match[str], group: int | str) -> "Fragment":
+        """Return the fragment for a group of a match in this fragment's text."""
         return self.cut(*match.span(group))
 
-    def split(self, separator: str) -> Iterator["Piece"]:
+    def split(self, separator: str) -> Iterator["Fragment"]:
+        """Yield the fragments between the separators."""
         start = 0
         for part in self.text.split(separator):
             yield self.cut(start, start + len(part))
             start += len(part) + len(separator)
 
     def brief(self) -> str:
-        """The start of the text, to quote in a message."""
+        """Return the start of the text, to quote in a message."""
         words = " ".join(self.text[:200].split())
         return words if len(words) <= 40 else words[:37] + "..."

@@ -1,4 +1,4 @@
-"""What exports of the Master Chemical Mechanism may leave out."""
+"""The generic rates that an export of the Master Chemical Mechanism (MCM) may leave out."""
 
 import re
 from collections.abc import Sequence
@@ -7,14 +7,14 @@ from pathlib import Path
 
 from kinetica.bundled import MECHANISMS
 from kinetica.diagnostics import Code, Diagnostic, Span
-from kinetica.io.importing.completion import packaged
+from kinetica.io.importing.completion import read_packaged_kin
 from kinetica.io.importing.fragments import SourceFile
 from kinetica.mechanism.mechanism import Mechanism
 
 _HERE = Path(__file__).parent
 _VERSION = "3.3.1"
 # An export's heading, or the photolysis rate that v3.3 dropped.
-_OLDER = re.compile(r"MCM ?v3\.[12] (?:Subset|\(ref)|J[<(]57[>)]")
+_OLDER_VERSION = re.compile(r"MCM ?v3\.[12] (?:Subset|\(ref)|J[<(]57[>)]")
 
 # The names that KPP exports give to the MCM's photolysis numbers.
 PHOTOLYSIS_NUMBERS = {
@@ -56,13 +56,17 @@ PHOTOLYSIS_NUMBERS = {
 
 
 def generic_rates(sources: Sequence[SourceFile]) -> tuple[Mechanism, dict[str, Diagnostic]]:
-    """The library for an export, and a warning for each entry unless the versions agree."""
-    mcm = packaged(MECHANISMS / "mcm_generic.kin")
-    definitions = {**mcm.definitions, **packaged(_HERE / "cri_generic.kin").definitions}
+    """Return the generic rate coefficients and photolysis rates that suit an export.
+
+    The second result maps each name to the warning that its use calls for. It is empty if the
+    export states the same version as the bundled rates.
+    """
+    mcm = read_packaged_kin(MECHANISMS / "mcm_generic.kin")
+    definitions = {**mcm.definitions, **read_packaged_kin(_HERE / "cri_generic.kin").definitions}
     photolysis = dict(mcm.photolysis)
-    is_older = any(_OLDER.search(source.text) for source in sources)
+    is_older = any(_OLDER_VERSION.search(source.text) for source in sources)
     if is_older:
-        photolysis |= packaged(_HERE / "mcm_3_2.kin").photolysis
+        photolysis |= read_packaged_kin(_HERE / "mcm_3_2.kin").photolysis
     library = replace(mcm, definitions=definitions, photolysis=photolysis)
     if not is_older and any(_VERSION in source.text for source in sources):
         return library, {}

@@ -1,11 +1,11 @@
-"""Gives the names in a KPP or FACSIMILE formula their meaning in a mechanism."""
+"""Resolve the names in KPP and FACSIMILE formulas to variables, concentrations and functions."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from kinetica.diagnostics import Diagnostic, Findings, Span
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span
 from kinetica.expressions.tree import (
     Call,
     Concentration,
@@ -17,27 +17,35 @@ from kinetica.expressions.tree import (
     Product,
 )
 from kinetica.frozen import FrozenDict
+from kinetica.io.importing.arithmetic import map_children
 from kinetica.io.importing.completion import ImportedMechanism
-from kinetica.io.importing.formulas import with_children
 from kinetica.io.importing.mcm import PHOTOLYSIS_NUMBERS
-from kinetica.io.importing.naming import Namer, SpeciesNames, identifier
+from kinetica.io.importing.naming import NameAllocator, SpeciesNames, to_identifier
 from kinetica.mechanism.mechanism import AIR, Function, Mechanism
 
 AMBIENT = ("O2", "N2", "H2O")
 _ENVIRONMENT = {"temp": "T", "m": AIR}
+# An assignment to one of these is only a default, which the case may replace.
 _REPLACEABLE = frozenset(("T", AIR, "SUN", "CFACTOR", *AMBIENT))
+# What host models mean by these names, unless the file assigns to them.
 _UNLESS_ASSIGNED = {"c_m": AIR, "numden": AIR, "cair": AIR, "pi": "pi"}
-_INTRINSICS = {
-    spelling: spellings.split()[0]
-    for spellings in (
-        *("exp dexp expf", "log alog dlog logf", "log10 alog10 dlog10 log10f"),
-        *("sqrt dsqrt sqrtf", "abs dabs fabs", "min amin amin1 dmin1 fmin"),
-        *("max amax amax1 dmax1 fmax", "mod modulo", "sin dsin", "cos dcos", "tan dtan"),
-        *("asin", "acos", "atan", "sinh", "cosh", "tanh", "erf", "erfc", "floor"),
-    )
-    for spelling in spellings.split()
-    if spelling != "mod"  # Fortran's MOD differs from ours below zero
+# Our functions, with their spellings in Fortran, C and MATLAB.
+_SPELLINGS = {
+    "exp": "exp dexp expf",
+    "log": "log alog dlog logf",
+    "log10": "log10 alog10 dlog10 log10f",
+    "sqrt": "sqrt dsqrt sqrtf",
+    "abs": "abs dabs fabs",
+    "min": "min amin amin1 dmin1 fmin",
+    "max": "max amax amax1 dmax1 fmax",
+    "mod": "modulo",  # Fortran's MOD differs from ours below zero
+    "sin": "sin dsin",
+    "cos": "cos dcos",
+    "tan": "tan dtan",
+    **{name: name for name in ("asin", "acos", "atan", "sinh", "cosh", "tanh")},
+    **{name: name for name in ("erf", "erfc", "floor")},
 }
+_INTRINSICS = {theirs: ours for ours, words in _SPELLINGS.items() for theirs in words.split()}
 _CONVERSIONS = frozenset(("real", "dble", "float", "dfloat", "sngl", "double"))
 _PHOTOLYSIS_ARRAYS = frozenset(("j", "jx", "photol"))
 _CONCENTRATION = re.compile(r"(?:c|var|fix|y)\((?:ind|indf|i)_(\w+)\)", re.IGNORECASE)
@@ -46,16 +54,16 @@ _NO_LOCALS: Mapping[str, Expression] = FrozenDict({})
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    """``target = value`` in a foreign file. Without a value, `obstacle` says why there is none."""
+    """A statement ``target = value``. If `value` is None, `obstacle` says why it is unknown."""
 
     target: Name | Call
     value: Expression | None
-    once: bool = False  # made before the run, and kept only if something reads it
+    runs_once: bool = False  # made before the run, and kept only if something reads it
     obstacle: str = ""
 
 
-def spelling(node: Name | Call) -> str:
-    """A variable or array element as text, such as ``K(2)``; empty for any other call."""
+def variable_text(node: Name | Call) -> str:
+    """Return a variable or an array element as text, such as ``K(2)``. Other calls give ""."""
     match node:
         case Name():
             return node.name
@@ -66,14 +74,21 @@ def spelling(node: Name | Call) -> str:
     return ""
 
 
-def species_read(node: Name | Call) -> str | None:
-    """The species in ``C(ind_O3)`` and the like."""
-    match = _CONCENTRATION.fullmatch(spelling(node))
+def indexed_species(node: Name | Call) -> str | None:
+    """Return the species in an element such as ``C(ind_O3)``, or None for any other node."""
+    match = _CONCENTRATION.fullmatch(variable_text(node))
     return match[1] if match else None
 
 
 class NameResolver:
-    """The variables of one foreign model. `library` holds what its tool would supply."""
+    """Translates the formulas of one imported model, and collects its variables.
+
+    `library` holds what the model's own tool would supply. `is_concentration` says whether a
+    bare name stands for the concentration of a species, as it may in FACSIMILE.
+
+    The fallbacks, and the warnings in `notes`, take effect only for names that the mechanism uses
+    and that no file defines (see completion.py).
+    """
 
     def __init__(
         self,
@@ -86,28 +101,35 @@ class NameResolver:
         self._library = library
         self._findings = findings
         self._is_concentration = is_concentration
-        self._namer = Namer()
+        self._namer = NameAllocator()
         self._namer.prefer((*AMBIENT, "RO2", *library.definitions, *library.defaults))
         self._namer.prefer(library.functions)
-        self._lights = Namer(lambda name: False)
+        self._photolysis_namer = NameAllocator(lambda name: False)
+        # What each variable stands for, at the present point in the assignments.
         self._current: dict[Expression | str, Expression] = {}
         self._withheld: set[str] = set()
         self._definitions: dict[str, Expression] = {}
         self._photolysis: dict[str, Expression] = {}
-        self._spare_definitions: dict[str, Expression] = {}
-        self.spare_defaults: dict[str, Expression] = {}
-        self.spare_functions: dict[str, Function] = {}
+        self._fallback_definitions: dict[str, Expression] = {}
+        self.fallback_defaults: dict[str, Expression] = {}
+        self.fallback_functions: dict[str, Function] = {}
         self.notes: dict[str, Diagnostic] = {}
-        self.read: set[Expression] = set()  # names, concentrations and photolyses
+        self.referenced: set[Expression] = set()  # names, concentrations and photolyses
 
     def name(self, spelled: str) -> str:
-        return self._namer.name(spelled.lower(), identifier(spelled))
+        """Return the mechanism's name for a variable or function of the file."""
+        return self._namer.name(spelled.lower(), to_identifier(spelled))
 
     def assign(self, assignments: Sequence[Assignment]) -> None:
-        """Turn statements that run in order into definitions that hold in any order."""
+        """Turn assignments that run in order into definitions that hold in any order.
+
+        This is static single assignment: if K is assigned three times, its values are named K_1,
+        K_2 and K.
+        """
         finals = [self._variable(assignment.target) for assignment in assignments]
         self._current = {self._key(a.target): f for a, f in zip(assignments, finals, strict=True)}
-        remaining, made = Counter(finals), Counter[Name | Photolysis]()
+        remaining = Counter(finals)
+        made = Counter[Name | Photolysis]()
         earlier: dict[Expression, tuple[Assignment, Expression]] = {}
         for assignment, final in zip(assignments, finals, strict=True):
             value = assignment.value and self.translate(assignment.value)
@@ -124,65 +146,77 @@ class NameResolver:
             if value is None:
                 self._withhold(version, assignment)
             elif remaining[final]:
-                self._spare_definitions[version.name] = value
+                self._fallback_definitions[version.name] = value
             else:
-                self._table(final, assignment.once)[final.name] = value
+                self._table_for(final, assignment.runs_once)[final.name] = value
 
-    def _table(self, variable: Name | Photolysis, once: bool) -> dict[str, Expression]:
+    def _table_for(self, variable: Name | Photolysis, runs_once: bool) -> dict[str, Expression]:
         if isinstance(variable, Photolysis):
             return self._photolysis
-        is_replaceable = once or variable.name in _REPLACEABLE
-        return self.spare_defaults if is_replaceable else self._definitions
+        is_replaceable = runs_once or variable.name in _REPLACEABLE
+        return self.fallback_defaults if is_replaceable else self._definitions
 
     def _withhold(self, variable: Name | Photolysis, assignment: Assignment) -> None:
+        """Leave a variable undefined, with a warning for the case that something uses it."""
         self._withheld.add(variable.name)
-        is_light = isinstance(variable, Photolysis)
+        is_photolysis = isinstance(variable, Photolysis)
+        section = "photolysis" if is_photolysis else "environment"
         self.notes[variable.name] = Diagnostic(
-            f"'{spelling(assignment.target)}' cannot be translated: {assignment.obstacle}",
+            f"'{variable_text(assignment.target)}' cannot be translated: {assignment.obstacle}",
             assignment.target.span,
-            f"give '{variable.name}' in the case's '{'photolysis' if is_light else 'environment'}'"
+            f"give '{variable.name}' in the case's '{section}'"
             ", or define it in a .kin file listed with this one",
             "warning",
+            code=Code.UNTRANSLATED,
         )
 
     def _warn_if_overwritten(self, old: Assignment, version: Expression, new: Assignment) -> None:
-        is_lost = old.value and new.value and not old.once and version not in self.read
+        is_lost = old.value and new.value and not old.runs_once and version not in self.referenced
         if is_lost and old.value != new.value:
             self._findings.warn(
-                f"this replaces the value given to '{spelling(new.target)}' at {old.target.span}, "
-                "which is never used",
+                f"this replaces the value given to '{variable_text(new.target)}' "
+                f"at {old.target.span}, which is never used",
                 new.target.span,
                 "remove one of the two",
+                code=Code.IGNORED_INPUT,
             )
 
     def _key(self, node: Name | Call) -> Expression | str:
-        return self._light(node) or spelling(node).lower()
+        return self._as_photolysis(node) or variable_text(node).lower()
 
     def _variable(self, target: Name | Call) -> Name | Photolysis:
-        spelled = spelling(target)
-        return self._light(target) or Name(_ENVIRONMENT.get(spelled.lower()) or self.name(spelled))
+        spelled = variable_text(target)
+        return self._as_photolysis(target) or Name(
+            _ENVIRONMENT.get(spelled.lower()) or self.name(spelled)
+        )
 
-    def _light(self, node: Name | Call) -> Photolysis | None:
+    def _as_photolysis(self, node: Name | Call) -> Photolysis | None:
+        """Return the photolysis rate for an element such as ``J(4)``, or else None."""
         if isinstance(node, Name) or node.function.lower() not in _PHOTOLYSIS_ARRAYS:
             return None
-        if not (spelled := spelling(node)):
+        if not (spelled := variable_text(node)):
             return None
         array, index = spelled.removesuffix(")").split("(")
         index = str(PHOTOLYSIS_NUMBERS.get(index.upper(), index))
         if index.isdigit():
             index = f"J{index}" if array.lower() == "j" else f"{array.upper()}_{index}"
-        return Photolysis(self._lights.name(index.lower(), identifier(index)), span=node.span)
+        return Photolysis(
+            self._photolysis_namer.name(index.lower(), to_identifier(index)), span=node.span
+        )
 
     def translate(
         self, node: Expression, local: Mapping[str, Expression] = _NO_LOCALS
     ) -> Expression:
-        """A parsed formula in our terms. `local` holds a function's variables, in lower case."""
+        """Return a parsed formula with its names resolved.
+
+        `local` holds the values of a function's own variables, by lower-case name.
+        """
         if not isinstance(node, Name | Call):
-            return with_children(node, lambda child: self.translate(child, local))
+            return map_children(node, lambda child: self.translate(child, local))
         if isinstance(node, Name) and node.name.lower() in local:
             return local[node.name.lower()]
-        if (leaf := self._leaf(node)) is not None:
-            self.read.add(leaf)
+        if (leaf := self._resolve_variable(node)) is not None:
+            self.referenced.add(leaf)
             return replace(leaf, span=node.span)
         assert isinstance(node, Call)
         arguments = tuple(self.translate(argument, local) for argument in node.arguments)
@@ -194,14 +228,15 @@ class NameResolver:
         name = _INTRINSICS.get(function) or self.name(node.function)
         return Call(name, arguments, span=node.span)
 
-    def _leaf(self, node: Name | Call) -> Expression | None:
+    def _resolve_variable(self, node: Name | Call) -> Expression | None:
+        """Return what a name or an array element stands for, or None for a function call."""
         key = self._key(node)
         if key in self._current:
             return self._current[key]
         if isinstance(key, Expression):
             return key
         if isinstance(node, Call):
-            spelled = species_read(node)
+            spelled = indexed_species(node)
             return self._concentration(spelled) if spelled else None
         if key in _ENVIRONMENT:
             return Name(_ENVIRONMENT[key])
@@ -216,17 +251,21 @@ class NameResolver:
         return Name(AIR) if name == AIR else Concentration(name)
 
     def define(self, spelled: str, value: Expression, span: Span | None) -> None:
-        """Offer a value that is already in our terms under a foreign name."""
+        """Add a fallback under a name of the file. `value` is already translated."""
         self._current[spelled.lower()] = Name(self.name(spelled), span=span)
-        self._spare_definitions[self.name(spelled)] = value
+        self._fallback_definitions[self.name(spelled)] = value
 
     def withhold_function(self, name: str, note: Diagnostic) -> None:
+        """Leave a function undefined, even if the library has one of this name."""
         self._withheld.add(name)
         self.notes[name] = note
 
-    def reading(self, mechanism: Mechanism, notes: Mapping[str, Diagnostic]) -> ImportedMechanism:
-        """`mechanism` with these variables. `notes` are on what the library supplies."""
-        own = {*self._withheld, *self.spare_defaults, *self._photolysis}
+    def finish(self, mechanism: Mechanism, notes: Mapping[str, Diagnostic]) -> ImportedMechanism:
+        """Return `mechanism` with the collected definitions and fallbacks.
+
+        `notes` are the warnings for the library's entries.
+        """
+        own = {*self._withheld, *self.fallback_defaults, *self._photolysis}
 
         def offered(table: Mapping[str, Expression]) -> dict[str, Expression]:
             return {name: value for name, value in table.items() if name not in own}
@@ -235,9 +274,9 @@ class NameResolver:
         return ImportedMechanism(
             replace(mechanism, definitions=FrozenDict(self._definitions)),
             Mechanism(
-                functions=functions | self.spare_functions,
-                definitions=offered(self._library.definitions) | self._spare_definitions,
-                defaults=offered(self._library.defaults) | self.spare_defaults,
+                functions=functions | self.fallback_functions,
+                definitions=offered(self._library.definitions) | self._fallback_definitions,
+                defaults=offered(self._library.defaults) | self.fallback_defaults,
                 photolysis=offered(self._library.photolysis) | self._photolysis,
             ),
             {name: note for name, note in notes.items() if name not in own} | self.notes,

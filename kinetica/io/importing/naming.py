@@ -1,41 +1,47 @@
-"""Keeps a foreign file's names apart from those that mean something in the .kin language."""
+"""Choose names for the things in another tool's file that clash with no built-in name."""
 
 import re
 from collections.abc import Callable, Iterable
 
-from kinetica.diagnostics import Findings, Span, suggest
+from kinetica.diagnostics import Code, Findings, Span, suggest
 from kinetica.io.kin import library
 from kinetica.mechanism.builtins import FUNCTIONS, RESERVED_SPECIES, TRANSFER, VARIABLES
 from kinetica.mechanism.mechanism import AIR
 
+_MAX_SUGGESTIONS = 30
 
-def is_our_function(name: str) -> bool:
+
+def is_builtin_or_library_function(name: str) -> bool:
+    """Return whether every mechanism can call this function without defining it."""
     return name in FUNCTIONS or name == TRANSFER or name in library()
 
 
 def _is_reserved(name: str) -> bool:
-    return name in VARIABLES or name == "j" or is_our_function(name)
+    return name in VARIABLES or name == "j" or is_builtin_or_library_function(name)
 
 
-def identifier(text: str) -> str:
-    """`text` with underscores for whatever a name cannot hold."""
+def to_identifier(text: str) -> str:
+    """Return `text` with underscores in place of the characters that a name cannot hold."""
     name = re.sub(r"[^A-Za-z0-9_]+", "_", text.replace(")", ""))
     return name if re.match(r"[A-Za-z_]", name) else f"_{name}"
 
 
 class Suggester:
-    """Suggests names for the first few mistakes only: each is a search of every species."""
+    """Suggests names for the first few mistakes only, because each needs a slow search."""
 
     def __init__(self) -> None:
-        self._left = 30
+        self._remaining = _MAX_SUGGESTIONS
 
     def __call__(self, name: str, known: Iterable[str], otherwise: str) -> str:
-        self._left -= 1
-        return suggest(name[:100], known, otherwise) if self._left >= 0 else otherwise
+        self._remaining -= 1
+        return suggest(name[:100], known, otherwise) if self._remaining >= 0 else otherwise
 
 
-class Namer:
-    """Gives each key one name of its own, as near to the wanted one as possible."""
+class NameAllocator:
+    """Gives each key a unique name, as close to the wanted one as possible.
+
+    A reserved name gets a trailing underscore, and a name that is taken gets _2, _3 and so on.
+    """
 
     def __init__(self, is_reserved: Callable[[str], bool] = _is_reserved) -> None:
         self._is_reserved = is_reserved
@@ -43,11 +49,12 @@ class Namer:
         self._clashes: dict[str, int] = {}
 
     def prefer(self, names: Iterable[str]) -> None:
-        """Spell these names thus, in whatever case a file writes them."""
+        """Fix the spelling of these names, in whatever case a file writes them."""
         for name in names:
             self.name(name.lower(), name)
 
     def name(self, key: object, wanted: str) -> str:
+        """Return the name of `key`, which is chosen on the first call."""
         if key not in self._names:
             stem = name = f"{wanted}_" if self._is_reserved(wanted) else wanted
             while name in self._clashes:
@@ -59,17 +66,18 @@ class Namer:
 
 
 class SpeciesNames:
-    """The species of a format that ignores case, each under the spelling met first."""
+    """The species of a format that ignores case, each under its first spelling."""
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
-        self._namer = Namer(RESERVED_SPECIES.__contains__)
+        self._namer = NameAllocator(RESERVED_SPECIES.__contains__)
         self._names: dict[str, str] = {}
 
     def __contains__(self, spelled: str) -> bool:
         return spelled.lower() in self._names
 
     def declare(self, spelled: str, span: Span | None) -> str:
+        """Add a species unless it is known, and return its name in the mechanism."""
         key = spelled.lower()
         if key not in self._names:
             name = AIR if key == "m" else self._namer.name(key, spelled)
@@ -77,11 +85,12 @@ class SpeciesNames:
                 self._findings.warn(
                     f"the species '{spelled}' is called '{name}' here, because its name is taken",
                     span,
+                    code=Code.RESERVED_NAME,
                 )
             self._names[key] = name
         return self._names[key]
 
     def find(self, spelled: str) -> str:
-        """The declared name; else the spelling, for the checks to report."""
+        """Return the declared name, or else the given spelling for the checks to report."""
         key = spelled.lower()
         return AIR if key == "m" else self._names.get(key, spelled)

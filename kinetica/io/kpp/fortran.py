@@ -11,9 +11,9 @@ from pathlib import Path
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError
 from kinetica.expressions.tree import Expression, Name
+from kinetica.io.importing.arithmetic import is_too_large, parse_arithmetic
 from kinetica.io.importing.completion import ImportedMechanism
-from kinetica.io.importing.formulas import is_too_large, parse_formula
-from kinetica.io.importing.fragments import Piece, SourceFile
+from kinetica.io.importing.fragments import Fragment, SourceFile
 from kinetica.io.importing.name_resolution import NameResolver
 from kinetica.io.importing.naming import SpeciesNames
 from kinetica.io.importing.stoichiometry import NAME
@@ -40,29 +40,29 @@ _END_FUNCTION = code_pattern(r"end(?:\s*+function\b.*)?")
 class FortranFunction:
     """The source of a function. `result` is the variable that holds its value."""
 
-    heading: Piece
+    heading: Fragment
     name: str
     arguments: tuple[str, ...]
     result: str
-    body: tuple[Piece, ...]
+    body: tuple[Fragment, ...]
 
 
 def read_fortran(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
     """Read the functions of files such as AtChem2's customRateFuncs.f90, for others to call."""
-    statements: list[Piece] = []
+    statements: list[Fragment] = []
     for path in paths:
         source = SourceFile(str(path), read_text(path))
-        statements += split_statements(Piece(source, 0, source.text), "F90")
+        statements += split_statements(Fragment(source, 0, source.text), "F90")
     resolver = NameResolver(SpeciesNames(findings), Mechanism(), findings)
     translator = FunctionTranslator(resolver, {}, findings)
     for function in find_functions(statements):
         translator.translate(function)
-    return resolver.reading(Mechanism(), {})
+    return resolver.finish(Mechanism(), {})
 
 
-def find_functions(statements: Iterable[Piece]) -> Iterator[FortranFunction]:
+def find_functions(statements: Iterable[Fragment]) -> Iterator[FortranFunction]:
     """Yield the functions that the statements define, and skip everything between them."""
-    current: list[Piece] = []
+    current: list[Fragment] = []
     for statement in statements:
         if not current:
             if len(statement.text) < _MAX_HEADING_LENGTH and _HEADING.fullmatch(statement.text):
@@ -74,7 +74,7 @@ def find_functions(statements: Iterable[Piece]) -> Iterator[FortranFunction]:
             current.append(statement)
 
 
-def _make_function(heading: Piece, body: list[Piece]) -> FortranFunction:
+def _make_function(heading: Fragment, body: list[Fragment]) -> FortranFunction:
     match = _HEADING.fullmatch(heading.text)
     assert match
     name, arguments, suffix = match.groups()
@@ -88,7 +88,7 @@ def _make_function(heading: Piece, body: list[Piece]) -> FortranFunction:
 class FunctionTranslator:
     """Translates Fortran functions, and gives them to a resolver as fallbacks.
 
-    `integers` holds the model's integer constants, as `parse_formula` takes them.
+    `integers` holds the model's integer constants, as `parse_arithmetic` takes them.
     """
 
     def __init__(
@@ -106,7 +106,7 @@ class FunctionTranslator:
             argument.lower(): Name(resolver.name(argument)) for argument in function.arguments
         }
         if re.match(r"integer", function.heading.text, re.IGNORECASE):
-            obstacle: Piece | None = function.heading
+            obstacle: Fragment | None = function.heading
         else:
             obstacle = self._substitute(function.body, variables)
         value = variables.get(function.result.lower())
@@ -118,9 +118,11 @@ class FunctionTranslator:
         else:
             arguments = tuple(map(resolver.name, function.arguments))
             span = function.heading.span()
-            resolver.spare_functions[name] = Function(name, arguments, (), value, span=span)
+            resolver.fallback_functions[name] = Function(name, arguments, (), value, span=span)
 
-    def _substitute(self, body: Sequence[Piece], variables: dict[str, Expression]) -> Piece | None:
+    def _substitute(
+        self, body: Sequence[Fragment], variables: dict[str, Expression]
+    ) -> Fragment | None:
         """Apply the assignments to `variables`, and return the first statement that fails."""
         for statement in body:
             assignments = _assignments_in(statement)
@@ -131,13 +133,13 @@ class FunctionTranslator:
                     return statement
         return None
 
-    def _assign(self, assignment: Piece, variables: dict[str, Expression]) -> bool:
+    def _assign(self, assignment: Fragment, variables: dict[str, Expression]) -> bool:
         """Apply one assignment to `variables`, and return whether it could be translated."""
         match = ASSIGNMENT.fullmatch(assignment.text)
         if not match or not match[1].isidentifier():
             return False
         try:
-            formula = parse_formula(assignment.group(match, 2), self._findings, self._integers)
+            formula = parse_arithmetic(assignment.group(match, 2), self._findings, self._integers)
         except InputError:
             return False
         value = self._resolver.translate(formula, variables)
@@ -145,7 +147,7 @@ class FunctionTranslator:
         return not is_too_large(value, _MAX_FUNCTION_NODES)
 
 
-def _assignments_in(statement: Piece) -> list[Piece] | None:
+def _assignments_in(statement: Fragment) -> list[Fragment] | None:
     """Return the assignments that a statement makes, or None if it does something else."""
     if ASSIGNMENT.fullmatch(statement.text):
         return [statement]

@@ -6,9 +6,14 @@ from dataclasses import dataclass, field, replace
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError
 from kinetica.expressions.tree import Call, Expression, Name, walk
-from kinetica.io.importing.formulas import integer_value, parse_formula
-from kinetica.io.importing.fragments import Piece
-from kinetica.io.importing.name_resolution import Assignment, NameResolver, species_read, spelling
+from kinetica.io.importing.arithmetic import integer_value, parse_arithmetic
+from kinetica.io.importing.fragments import Fragment
+from kinetica.io.importing.name_resolution import (
+    Assignment,
+    NameResolver,
+    indexed_species,
+    variable_text,
+)
 from kinetica.io.importing.stoichiometry import NAME
 from kinetica.io.kpp.fortran import FortranFunction, FunctionTranslator, find_functions
 from kinetica.io.kpp.sections import KppSection
@@ -83,7 +88,7 @@ class InlineCode:
             else:
                 self._read_block(code, language.startswith("F"), runs_once=place != "RCONST")
 
-    def _read_block(self, code: list[Piece], is_fortran: bool, runs_once: bool) -> None:
+    def _read_block(self, code: list[Fragment], is_fortran: bool, runs_once: bool) -> None:
         """Read one block. `runs_once` is False if KPP runs it whenever it updates the rates."""
         depth = 0  # the number of open branches and loops
         # Their extent is followed only in Fortran. Elsewhere one of them covers the whole block.
@@ -108,25 +113,25 @@ class InlineCode:
                 self._read_other(statement, runs_once, is_branch=bool(depth or _BRANCH.match(text)))
 
     def _read_declaration(
-        self, statement: Piece, declaration: re.Match[str], runs_once: bool
+        self, statement: Fragment, declaration: re.Match[str], runs_once: bool
     ) -> None:
         entities = statement.cut(declaration.end())
         if declaration[1].lower() == "parameter":
             entities = entities.cut(1, -1)
         for entity in ENTITY.finditer(entities.text):
-            piece = entities.group(entity, 0)
+            fragment = entities.group(entity, 0)
             if declaration[1].lower().startswith("int"):
-                self._integer_variables.add(piece.text.partition("=")[0].strip().lower())
-            if given := ASSIGNMENT.fullmatch(piece.text):
+                self._integer_variables.add(fragment.text.partition("=")[0].strip().lower())
+            if given := ASSIGNMENT.fullmatch(fragment.text):
                 self._read_assignment(
-                    piece.group(given, 1), piece.group(given, 2), runs_once, is_constant=True
+                    fragment.group(given, 1), fragment.group(given, 2), runs_once, is_constant=True
                 )
 
     def _read_assignment(
-        self, left: Piece, right: Piece, runs_once: bool, is_constant: bool = False
+        self, left: Fragment, right: Fragment, runs_once: bool, is_constant: bool = False
     ) -> None:
         try:
-            value = parse_formula(right, self.findings, self.integers)
+            value = parse_arithmetic(right, self.findings, self.integers)
         except InputError as error:
             self._record(left, None, runs_once, error.diagnostics[0].message)
             return
@@ -139,7 +144,7 @@ class InlineCode:
                 self.integers.pop(key, None)
                 self._record(left, None, runs_once, "it is an integer variable")
         elif runs_once and any(
-            isinstance(node, Call) and species_read(node) for node in walk(value)
+            isinstance(node, Call) and indexed_species(node) for node in walk(value)
         ):
             self._record(
                 left, None, runs_once, "it keeps a concentration from the start of the run"
@@ -155,32 +160,32 @@ class InlineCode:
             self._record(left, value, runs_once)
 
     def _record(
-        self, left: Piece, value: Expression | None, runs_once: bool, obstacle: str = ""
+        self, left: Fragment, value: Expression | None, runs_once: bool, obstacle: str = ""
     ) -> None:
         """Record an assignment to `left`. If `value` is None, `obstacle` says why it is unknown."""
         array = re.split(r"\W", left.text)[0].lower()
         try:
-            target = parse_formula(left, Findings(), self.integers)
+            target = parse_arithmetic(left, Findings(), self.integers)
         except InputError:
             target = Call(array, span=left.span())
         if not isinstance(target, Name | Call):
             return
         assignment = Assignment(target, value, runs_once, obstacle)
-        species = species_read(target)
+        species = indexed_species(target)
         sets_state = array in _STATE_VARIABLES and (isinstance(target, Call) or array == "time")
         if runs_once and species and value:
             self.initial.append((species, assignment))
         elif runs_once and array in _RUN_SETTINGS:
             return  # these belong in the case
-        elif sets_state or not spelling(target):
+        elif sets_state or not variable_text(target):
             self._report_skipped(
                 left, f"the assignment to '{left.brief()}'", runs_once and array != "rconst"
             )
         else:
-            self._assigned.add(spelling(target).lower())
+            self._assigned.add(variable_text(target).lower())
             self.assignments.append(assignment)
 
-    def _read_call(self, statement: Piece, call: re.Match[str], runs_once: bool) -> None:
+    def _read_call(self, statement: Fragment, call: re.Match[str], runs_once: bool) -> None:
         """Warn that a subroutine is not run, and forget the variables that it may change."""
         if call[1].lower() in _KNOWN_CALLS:
             return
@@ -196,7 +201,7 @@ class InlineCode:
                 target = Name(name, span=statement.span())
                 self.assignments.append(Assignment(target, None, runs_once, obstacle))
 
-    def _read_other(self, statement: Piece, runs_once: bool, is_branch: bool) -> None:
+    def _read_other(self, statement: Fragment, runs_once: bool, is_branch: bool) -> None:
         """Read a statement that is conditional, or is of no kind that can be translated."""
         targets = list(_ANY_TARGET.finditer(statement.text)) if is_branch else []
         for target in targets:
@@ -207,7 +212,7 @@ class InlineCode:
         if is_jump or not is_branch:
             self._report_skipped(statement, f"the statement '{statement.brief()}'", runs_once)
 
-    def _report_skipped(self, place: Piece, what: str, is_harmless: bool) -> None:
+    def _report_skipped(self, place: Fragment, what: str, is_harmless: bool) -> None:
         if is_harmless:
             self.findings.warn(
                 f"{what} is not carried out",

@@ -10,12 +10,12 @@ from pathlib import Path
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
 from kinetica.expressions.tree import Concentration, Expression, Name, Number
 from kinetica.frozen import FrozenDict
-from kinetica.io.importing.completion import ImportedMechanism, packaged
-from kinetica.io.importing.formulas import parse_formula
-from kinetica.io.importing.fragments import Piece
+from kinetica.io.importing.arithmetic import parse_arithmetic
+from kinetica.io.importing.completion import ImportedMechanism, read_packaged_kin
+from kinetica.io.importing.fragments import Fragment
 from kinetica.io.importing.mcm import generic_rates
 from kinetica.io.importing.name_resolution import AMBIENT, NameResolver
-from kinetica.io.importing.naming import Namer
+from kinetica.io.importing.naming import NameAllocator
 from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_terms, split_equation
 from kinetica.io.kpp.inline_code import InlineCode
 from kinetica.io.kpp.sections import KppSection, SectionScanner
@@ -46,7 +46,7 @@ def read_kpp(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
             beside = path.with_suffix(".SPC" if path.suffix.isupper() else ".spc")
             if beside.is_file() and not scanner.has_read(beside):
                 scanner.scan(beside)
-    kpp = packaged(Path(__file__).with_name("kpp_functions.kin"))
+    kpp = read_packaged_kin(Path(__file__).with_name("kpp_functions.kin"))
     mcm, notes = generic_rates(scanner.sources)
     library = replace(mcm, functions={**mcm.functions, **kpp.functions}, defaults=kpp.defaults)
     return _KppReader(scanner.sections, library, findings).read(paths[0].stem, notes)
@@ -63,7 +63,7 @@ class _KppReader:
         self._species = SpeciesTable(findings)
         self._inline = InlineCode(findings)
         self._resolver = NameResolver(self._species.names, library, findings)
-        self._labels = Namer(lambda name: False)
+        self._labels = NameAllocator(lambda name: False)
         self._rates: dict[str, Expression] = {}
         self._reactions: list[Reaction] = []
         self._family_count = 0
@@ -82,9 +82,9 @@ class _KppReader:
         self._warn_of_commands()
         self._warn_of_imbalance()
         mechanism = self._build_mechanism(name)
-        return self._resolver.reading(mechanism, notes)
+        return self._resolver.finish(mechanism, notes)
 
-    def _read_statements(self, read: Callable[[str, Piece], None], *commands: str) -> None:
+    def _read_statements(self, read: Callable[[str, Fragment], None], *commands: str) -> None:
         """Call `read` with the command and each statement of the sections with these commands."""
         for section in self._sections:
             if section.command in commands:
@@ -92,7 +92,7 @@ class _KppReader:
                     with self._findings.catching():
                         read(section.command, item)
 
-    def _split_list(self, body: Piece) -> Iterator[Piece]:
+    def _split_list(self, body: Fragment) -> Iterator[Fragment]:
         """Yield the statements of a section, each of which ends with a semicolon."""
         *items, last = body.split(";")
         for item in items:
@@ -109,7 +109,7 @@ class _KppReader:
                 code=Code.SYNTAX,
             )
 
-    def _add_reaction(self, _: str, item: Piece) -> None:
+    def _add_reaction(self, _: str, item: Fragment) -> None:
         label = None
         if tag := _TAG.match(item.text):
             written = tag[1].strip()
@@ -182,26 +182,26 @@ class _KppReader:
                 )
         return whole, fractions
 
-    def _rate_coefficient(self, piece: Piece) -> Expression:
+    def _rate_coefficient(self, fragment: Fragment) -> Expression:
         """Return the translated coefficient. Equal texts share one expression."""
-        if piece.text not in self._rates:
-            if ":" in piece.text:
-                end = piece.text.find("\n", 0, piece.text.find(":"))
+        if fragment.text not in self._rates:
+            if ":" in fragment.text:
+                end = fragment.text.find("\n", 0, fragment.text.find(":"))
                 raise refuse(
                     "this rate coefficient runs into the next reaction",
-                    piece.span(end, 1) if end >= 0 else piece.span(),
+                    fragment.span(end, 1) if end >= 0 else fragment.span(),
                     "end each reaction with ';'",
                     code=Code.SYNTAX,
                 )
-            for other in _RCONST_REFERENCE.finditer(piece.text):
+            for other in _RCONST_REFERENCE.finditer(fragment.text):
                 if 0 < (number := int(other[1])) <= len(self._reactions):
                     rate = self._reactions[number - 1].coefficients[0]
-                    self._resolver.define(f"RCONST({number})", rate, piece.span())
-            formula = parse_formula(piece, self._findings, self._inline.integers)
-            self._rates[piece.text] = self._resolver.translate(formula)
-        return self._rates[piece.text]
+                    self._resolver.define(f"RCONST({number})", rate, fragment.span())
+            formula = parse_arithmetic(fragment, self._findings, self._inline.integers)
+            self._rates[fragment.text] = self._resolver.translate(formula)
+        return self._rates[fragment.text]
 
-    def _add_family(self, _: str, item: Piece) -> None:
+    def _add_family(self, _: str, item: Fragment) -> None:
         """Add a species that counts a family's net production (P...) or net loss (L...)."""
         head = _FAMILY.match(item.text)
         if head is None or head[1][0] not in "PL":
@@ -275,7 +275,7 @@ class _KppReader:
                 species_name = table.lookup(spelled, assignment.target.span)
                 values[species_name] = resolver.translate(assignment.value)
         if AIR in values:
-            resolver.spare_defaults.setdefault(AIR, values.pop(AIR))
+            resolver.fallback_defaults.setdefault(AIR, values.pop(AIR))
         self._default_air_from_cfactor()
         species = dict(table.species)
         self._remove_idle_ambient_species(species, values)
@@ -300,27 +300,31 @@ class _KppReader:
         reacting = {t.species for r in self._reactions for t in (*r.reactants, *r.products)}
         for ambient in AMBIENT:
             declared = table.names.find(ambient)
-            is_idle = declared not in reacting and Concentration(declared) not in resolver.read
-            is_variable = Name(ambient) in resolver.read or Name("KMT06") in resolver.read
+            is_idle = (
+                declared not in reacting and Concentration(declared) not in resolver.referenced
+            )
+            is_variable = (
+                Name(ambient) in resolver.referenced or Name("KMT06") in resolver.referenced
+            )
             if declared in species and is_idle and is_variable:
                 del species[declared]
                 if declared in values:
-                    resolver.spare_defaults.setdefault(ambient, values.pop(declared))
+                    resolver.fallback_defaults.setdefault(ambient, values.pop(declared))
 
     def _default_air_from_cfactor(self) -> None:
         """Offer M = 1e6 * CFACTOR as a default, which is what KPP's falloff functions assume."""
         factor, resolver = self._species.cfactor, self._resolver
         if factor is None:
-            if Name("CFACTOR") not in resolver.read:
+            if Name("CFACTOR") not in resolver.referenced:
                 return
             factor = Number(1.0)
-        resolver.spare_defaults.setdefault("CFACTOR", factor)
+        resolver.fallback_defaults.setdefault("CFACTOR", factor)
         air = _PPM * factor.value
         if _PLAUSIBLE_AIR[0] < air < _PLAUSIBLE_AIR[1]:
-            resolver.spare_defaults.setdefault(AIR, Number(air, span=factor.span))
+            resolver.fallback_defaults.setdefault(AIR, Number(air, span=factor.span))
             return
         for function in ("EP2", "EP3", "FALL"):
-            if function not in resolver.spare_functions:
+            if function not in resolver.fallback_functions:
                 resolver.notes.setdefault(function, _implausible_air_warning(air, factor.span))
 
 

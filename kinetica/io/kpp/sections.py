@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
-from kinetica.io.importing.fragments import Piece, SourceFile, blank
+from kinetica.io.importing.fragments import Fragment, SourceFile, blank
 from kinetica.io.text import MEGABYTE, read_text
 
 MAX_INCLUDE_DEPTH = 20
@@ -45,14 +45,14 @@ class KppSection:
     """
 
     command: str
-    body: Piece
+    body: Fragment
 
 
 class _Chunk(NamedTuple):
     """A command as it is written, and the text up to the next one."""
 
-    command: Piece | None  # None at the start of a file, and after #ENDINLINE
-    body: Piece
+    command: Fragment | None  # None at the start of a file, and after #ENDINLINE
+    body: Fragment
 
 
 class SectionScanner:
@@ -87,7 +87,7 @@ class SectionScanner:
         """Split a file at its commands, and blank its comments."""
         text = source.text
         chunks: list[_Chunk] = []
-        command: Piece | None = None
+        command: Fragment | None = None
         parts: list[str] = []
         start = position = 0
         while mark := _COMMENT_OR_COMMAND.search(text, position):
@@ -96,8 +96,8 @@ class SectionScanner:
                 position = self._end_of_comment(source, mark)
                 parts.append(blank(text[mark.start() : position]))
                 continue
-            chunks.append(_Chunk(command, Piece(source, start, "".join(parts))))
-            command, parts = Piece(source, mark.start(), mark[0]), []
+            chunks.append(_Chunk(command, Fragment(source, start, "".join(parts))))
+            command, parts = Fragment(source, mark.start(), mark[0]), []
             start = position = mark.end()
             if mark[1].upper() == "INLINE":
                 end = _END_INLINE.search(text, position)
@@ -106,10 +106,10 @@ class SectionScanner:
                         "this #INLINE has no #ENDINLINE", command.span(), code=Code.SYNTAX
                     )
                     return chunks
-                chunks.append(_Chunk(command, Piece(source, start, text[start : end.start()])))
+                chunks.append(_Chunk(command, Fragment(source, start, text[start : end.start()])))
                 command = None
                 start = position = end.end()
-        return [*chunks, _Chunk(command, Piece(source, start, "".join(parts) + text[position:]))]
+        return [*chunks, _Chunk(command, Fragment(source, start, "".join(parts) + text[position:]))]
 
     def _end_of_comment(self, source: SourceFile, mark: re.Match[str]) -> int:
         if mark[0] == "//":
@@ -127,7 +127,7 @@ class SectionScanner:
         more = _MORE_COMMENT.match(source.text, end + 1)
         return more.end() if more else end + 1
 
-    def _read_command(self, command: Piece | None, body: Piece, path: Path) -> None:
+    def _read_command(self, command: Fragment | None, body: Fragment, path: Path) -> None:
         if command is None:
             self._continue_list(body)
             return
@@ -135,7 +135,7 @@ class SectionScanner:
         if word == "INLINE":
             kind = _INLINE_KIND.match(body.text)
             assert kind
-            code = Piece(body.source, body.start + kind.end(), body.text[kind.end() :])
+            code = Fragment(body.source, body.start + kind.end(), body.text[kind.end() :])
             self.sections.append(KppSection(f"INLINE {kind[1].upper()}", code))
         elif word in _LISTS:
             self._current_list = word
@@ -161,7 +161,7 @@ class SectionScanner:
                 code=Code.SYNTAX,
             )
 
-    def _continue_list(self, body: Piece) -> None:
+    def _continue_list(self, body: Fragment) -> None:
         """Add text that has no command of its own to the list that is open."""
         rest = body.cut()
         if not rest.text.strip("; \n"):
@@ -175,7 +175,7 @@ class SectionScanner:
             )
         self.sections.append(KppSection(self._current_list, rest))
 
-    def _include(self, argument: Piece, suffix: str, beside: Path) -> None:
+    def _include(self, argument: Fragment, suffix: str, beside: Path) -> None:
         name = argument.text.removesuffix(";").strip().strip("\"'")
         if not name:
             raise refuse("the name of a file must follow", argument.span(), code=Code.SYNTAX)

@@ -7,8 +7,8 @@ from collections import defaultdict
 from kinetica.diagnostics import Code, Findings, Span, refuse
 from kinetica.expressions.tree import Expression, Number
 from kinetica.frozen import FrozenDict
-from kinetica.io.importing.formulas import parse_formula
-from kinetica.io.importing.fragments import Piece
+from kinetica.io.importing.arithmetic import parse_arithmetic
+from kinetica.io.importing.fragments import Fragment
 from kinetica.io.importing.naming import SpeciesNames, Suggester
 from kinetica.io.importing.stoichiometry import NAME, parse_terms
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS, make_species
@@ -69,7 +69,7 @@ class SpeciesTable:
             )
         return self.names.find(spelled)
 
-    def declare(self, command: str, item: Piece) -> None:
+    def declare(self, command: str, item: Fragment) -> None:
         """Read a statement of #DEFVAR or #DEFFIX, such as ``NO2 = N + 2O``."""
         match = _DECLARATION.fullmatch(item.text)
         if match is None or "=" in (match[2] or ""):
@@ -89,7 +89,7 @@ class SpeciesTable:
         if command == "DEFFIX":
             self.fixed.add(name)
 
-    def change_kind(self, command: str, item: Piece) -> None:
+    def change_kind(self, command: str, item: Fragment) -> None:
         """Read a statement of #SETVAR or #SETFIX, which names a species or a group."""
         if (group := _GROUPS.get(item.text.upper())) is not None:
             chosen = {name for name in self.species if (name in self.fixed) in group}
@@ -100,10 +100,10 @@ class SpeciesTable:
         else:
             self.fixed -= chosen
 
-    def set_value(self, _: str, item: Piece) -> None:
+    def set_value(self, _: str, item: Fragment) -> None:
         """Read a statement of #INITVALUES, which sets a species, a group or CFACTOR."""
         match = _VALUE.fullmatch(item.text)
-        value = match and parse_formula(item.group(match, 2), self._findings)
+        value = match and parse_arithmetic(item.group(match, 2), self._findings)
         if match is None or not isinstance(value, Number) or value.value < 0:
             raise refuse(
                 "an initial value must be a number that is not negative",

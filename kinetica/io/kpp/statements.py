@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from kinetica.io.importing.fragments import Piece, blank
+from kinetica.io.importing.fragments import Fragment, blank
 from kinetica.io.importing.stoichiometry import NAME
 
 _STRING = r"""'[^'\n]*+'|"[^"\n]*+\""""
@@ -48,14 +48,14 @@ WITHOUT_EFFECT = code_pattern(
 )
 
 
-def split_statements(code: Piece, language: str) -> Iterator[Piece]:
+def split_statements(code: Fragment, language: str) -> Iterator[Fragment]:
     """Yield the statements, without comments and with continued lines joined.
 
     The contents of strings are blanked. `language` is one of `LANGUAGES`.
     """
     text = _NOT_CODE[language].sub(_blank_keeping_quotes, code.text)
     text = _CONTINUATION[language].sub(lambda match: " " * len(match[0]), text)
-    joined = Piece(code.source, code.start, text)
+    joined = Fragment(code.source, code.start, text)
     for match in _STATEMENT.finditer(text):
         if (statement := joined.group(match, 0)).text:
             yield statement

@@ -19,8 +19,8 @@ import re
 from kinetica.constants import BOLTZMANN
 from kinetica.diagnostics import Code, Findings, InputError, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Operation, Product, Sum
-from kinetica.io.importing.formulas import parse_formula, sum_of, with_children
-from kinetica.io.importing.fragments import Piece, SourceFile
+from kinetica.io.importing.arithmetic import map_children, parse_arithmetic, sum_of
+from kinetica.io.importing.fragments import Fragment, SourceFile
 from kinetica.io.musica.config_object import ConfigObject, from_si, to_number
 
 _BOLTZMANN_SI = BOLTZMANN / 1e7  # J/K
@@ -162,7 +162,7 @@ def lambda_function(entry: ConfigObject, order: int, findings: Findings) -> Expr
     arguments = dict(zip(names, (_T, _PASCALS), strict=False))
 
     def translate(node: Expression) -> Expression:
-        node = with_children(node, translate)
+        node = map_children(node, translate)
         match node:
             case Name() if node.name in arguments:
                 return arguments[node.name]
@@ -176,7 +176,7 @@ def lambda_function(entry: ConfigObject, order: int, findings: Findings) -> Expr
 
     found = Findings()
     try:
-        value = translate(parse_formula(Piece(SourceFile("", body), 0, body), found, {}))
+        value = translate(parse_arithmetic(Fragment(SourceFile("", body), 0, body), found, {}))
     except InputError:
         return None
     for warning in found.warnings:

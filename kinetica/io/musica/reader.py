@@ -9,8 +9,8 @@ from pathlib import Path
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, refuse, suggest
 from kinetica.expressions.tree import Call, Expression, Name, Number, Photolysis, Product
 from kinetica.frozen import FrozenDict
-from kinetica.io.importing.completion import ImportedMechanism, packaged
-from kinetica.io.importing.naming import Namer, Suggester, identifier
+from kinetica.io.importing.completion import ImportedMechanism, read_packaged_kin
+from kinetica.io.importing.naming import NameAllocator, Suggester, to_identifier
 from kinetica.io.importing.stoichiometry import check_orders
 from kinetica.io.musica import keys, rates
 from kinetica.io.musica.config_object import ConfigObject, from_si
@@ -94,7 +94,9 @@ def read_musica(path: Path, findings: Findings) -> ImportedMechanism:
             code=Code.UNSUPPORTED_FORMAT,
         )
     mechanism = _MusicaReader(path, root, findings).read()
-    return ImportedMechanism(mechanism, packaged(Path(__file__).with_name("musica_functions.kin")))
+    return ImportedMechanism(
+        mechanism, read_packaged_kin(Path(__file__).with_name("musica_functions.kin"))
+    )
 
 
 class _MusicaReader:
@@ -114,9 +116,9 @@ class _MusicaReader:
         self._types_by_name: dict[str, set[str]] = defaultdict(set)
         # Inputs whose value in MUSICA's SI differs from that in molecule, cm and s.
         self._si_inputs: dict[str, Span] = {}
-        self._species_namer = Namer((AIR, LIGHT, *RESERVED_SPECIES).__contains__)
-        self._labels = Namer(lambda name: False)
-        self._inputs = Namer()
+        self._species_namer = NameAllocator((AIR, LIGHT, *RESERVED_SPECIES).__contains__)
+        self._labels = NameAllocator(lambda name: False)
+        self._inputs = NameAllocator()
         self._suggester = Suggester()
 
     def read(self) -> Mechanism:
@@ -387,7 +389,7 @@ class _MusicaReader:
             return rate
         is_shared = len(self._types_by_name[name]) > 1 or name in self._declared
         wanted = f"{_INPUT_PREFIXES[kind]}_{stem}" if is_shared or not name else stem
-        given = self._inputs.name((kind, stem), identifier(wanted))
+        given = self._inputs.name((kind, stem), to_identifier(wanted))
         if is_lambda:
             self._findings.warn(
                 "this lambda function cannot be translated",
@@ -411,7 +413,7 @@ class _MusicaReader:
                 f"give '{keys.MASS}' under 'species' and '{keys.DIFFUSIVITY}' under 'phases'",
                 code=Code.MISSING_VALUE,
             )
-        stem = identifier(name or f"R{len(self._reactions) + 1}")
+        stem = to_identifier(name or f"R{len(self._reactions) + 1}")
         radius, number = (
             Name(self._inputs.name((part, name or stem), f"{stem}_{part}"), span=entry.span)
             for part in ("radius", "number")

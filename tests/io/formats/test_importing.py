@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from kinetica.io.importing.formulas import MAX_NESTING
+from kinetica.io.importing.arithmetic import MAX_NESTING
 from kinetica.io.kin import format_equation
 from kinetica.io.mechanisms import load_mechanism
 

@@ -1,13 +1,24 @@
-"""Arithmetic as Fortran, C, MATLAB and FACSIMILE write it. Names stay as they are spelled."""
+"""Parse arithmetic as Fortran, C, MATLAB and FACSIMILE write it.
+
+Names stay as they are spelled; name_resolution.py gives them their meaning. The parser works by
+recursive descent, with this grammar::
+
+    sum          = product (sign product)*
+    product      = signed_power (("*" | "/") signed_power)*
+    signed_power = [sign] power
+    power        = operand ["**" signed_power]
+    operand      = number | logical | string | name [arguments] | "(" sum ")"
+"""
 
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from operator import mul, truediv
 
-from kinetica.diagnostics import Findings, InputError, Span, refuse
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Operation, Product, Sum
-from kinetica.io.importing.fragments import Piece
+from kinetica.io.importing.fragments import Fragment
 
 MAX_NESTING = 48  # half the limit of the .kin language, which counts brackets as well
 _LARGEST_INTEGER = 2**63
@@ -20,29 +31,37 @@ _TOKEN = re.compile(
       | (?P<operator>\*\*|\.[*/^]|\S)""",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
-_SAME_OPERATOR = {"@": "**", "^": "**", ".^": "**", ".*": "*", "./": "/"}
+_OPERATOR_SYNONYMS = {"@": "**", "^": "**", ".^": "**", ".*": "*", "./": "/"}
+_REAL_OPERATIONS: dict[str, Callable[[float, float], float]] = {
+    "*": mul,
+    "/": truediv,
+    "**": math.pow,
+}
 _EXPONENT_LETTERS = str.maketrans("dDqQ", "eeee")
 _CLOSING = {"(": ")", "[": "]", "<": ">"}
 
 
 @dataclass(frozen=True, slots=True)
-class _Integer(Number):
+class _IntegerConstant(Number):
     """A constant of integer type, with which Fortran and C divide differently."""
 
 
-def parse_formula(
-    piece: Piece, findings: Findings, integers: Mapping[str, int] | None = None
+def parse_arithmetic(
+    fragment: Fragment, findings: Findings, integers: Mapping[str, int] | None = None
 ) -> Expression:
-    """The tree of an expression, in which an element such as ``J<4>`` or ``C[ind_O3]`` is a call.
+    """Return the tree of an expression. An element such as ``J<4>`` or ``C[ind_O3]`` is a call.
 
     `integers` holds the integer constants by lower-case name; None means that the language has
     no integer arithmetic.
     """
-    return _Parser(piece, findings, integers).whole()
+    return _ArithmeticParser(fragment, findings, integers).parse()
 
 
-def with_children(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
-    """A copy of `node` with `change` applied to each of its children."""
+def map_children(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """Return a copy of `node` with `change` applied to each of its children.
+
+    An integer constant becomes an ordinary number.
+    """
     match node:
         case Number():
             return Number(node.value, node.unit, span=node.span)
@@ -59,7 +78,10 @@ def with_children(node: Expression, change: Callable[[Expression], Expression]) 
 
 
 def sum_of(terms: list[tuple[int, Expression]]) -> Expression:
-    """A sum as the .kin language reads it: a minus before the first term is its sign."""
+    """Return the sum of signed terms, in the form in which the .kin reader would build it.
+
+    A minus before the first term is that term's sign in the sum, and not a node of its own.
+    """
     (sign, first), *rest = terms
     if sign > 0 and not rest:
         return first
@@ -68,20 +90,21 @@ def sum_of(terms: list[tuple[int, Expression]]) -> Expression:
     return Sum(tuple(terms), span=first.span)
 
 
-def is_too_large(value: Expression, most_nodes: float = math.inf) -> bool:
+def is_too_large(value: Expression, max_nodes: float = math.inf) -> bool:
+    """Return whether the tree is nested too deeply, or has more than `max_nodes` nodes."""
     level, nodes = [value], 0
     for _ in range(MAX_NESTING):
         nodes += len(level)
-        if not level or nodes > most_nodes:
+        if not level or nodes > max_nodes:
             break
         level = [child for node in level for child in node.children()]
     return bool(level)
 
 
 def integer_value(node: Expression) -> int | None:
-    """The value of a constant of integer type, else None."""
+    """Return the value of a constant of integer type, or None for any other expression."""
     match node:
-        case _Integer():
+        case _IntegerConstant():
             return int(node.value)
         case Sum():
             total = 0
@@ -93,39 +116,41 @@ def integer_value(node: Expression) -> int | None:
     return None
 
 
-class _Parser:
+class _ArithmeticParser:
     def __init__(
-        self, piece: Piece, findings: Findings, integers: Mapping[str, int] | None
+        self, fragment: Fragment, findings: Findings, integers: Mapping[str, int] | None
     ) -> None:
-        self._piece = piece
+        self._fragment = fragment
         self._findings = findings
         self._integers = integers
-        self._tokens: Iterator[re.Match[str]] = _TOKEN.finditer(piece.text)
+        self._tokens: Iterator[re.Match[str]] = _TOKEN.finditer(fragment.text)
         self._depth = 0
         self._advance()
 
-    def whole(self) -> Expression:
+    def parse(self) -> Expression:
         result = self._sum()
         if self._token:
             raise self._unexpected("an operator")
         if is_too_large(result):
-            raise _too_deep(self._piece.span())
+            raise _nesting_error(self._fragment.span())
         return result
 
     def _advance(self) -> None:
         self._token = next(self._tokens, None)
         text = self._token[0] if self._token else ""
-        self._text = _SAME_OPERATOR.get(text, text)
+        self._text = _OPERATOR_SYNONYMS.get(text, text)
 
     def _span(self) -> Span:
         if self._token is None:
-            return self._piece.span(len(self._piece.text), 1)
-        return self._piece.span(self._token.start(), len(self._token[0]))
+            return self._fragment.span(len(self._fragment.text), 1)
+        return self._fragment.span(self._token.start(), len(self._token[0]))
 
     def _unexpected(self, wanted: str) -> InputError:
         found = f"'{self._token[0][:40]}'" if self._token else "the end of the expression"
         remedy = "write decimals with a point" if self._text == "," else ""
-        return refuse(f"expected {wanted}, but found {found}", self._span(), remedy)
+        return refuse(
+            f"expected {wanted}, but found {found}", self._span(), remedy, code=Code.SYNTAX
+        )
 
     def _sum(self) -> Expression:
         terms = [(1, self._product())]
@@ -146,8 +171,10 @@ class _Parser:
             operator, span = self._text, self._span()
             self._advance()
             factor = self._signed_power()
-            if len(factors) == 1 and (exact := self._exact(factors[0][1], operator, factor, span)):
-                factors = [(1, exact)]
+            if len(factors) == 1 and (
+                folded := self._fold_integers(factors[0][1], operator, factor, span)
+            ):
+                factors = [(1, folded)]
             else:
                 factors.append((1 if operator == "*" else -1, factor))
         first = factors[0][1]
@@ -163,30 +190,30 @@ class _Parser:
     def _power(self) -> Expression:
         self._depth += 1
         if self._depth > MAX_NESTING:
-            raise _too_deep(self._span())
+            raise _nesting_error(self._span())
         result = self._operand()
         if self._text == "**":
             span = self._span()
             self._advance()
             exponent = self._signed_power()
-            exact = self._exact(result, "**", exponent, span)
-            result = exact or Operation("**", (result, exponent), span=result.span)
+            folded = self._fold_integers(result, "**", exponent, span)
+            result = folded or Operation("**", (result, exponent), span=result.span)
         self._depth -= 1
         return result
 
-    def _exact(
+    def _fold_integers(
         self, first: Expression, operator: str, second: Expression, span: Span
     ) -> Expression | None:
-        """The result of an operation on two integers, or None if they are not both integers."""
+        """Return the truncated result of an operation on two integers, or else None."""
         left, right = integer_value(first), integer_value(second)
         if left is None or right is None:
             return None
         try:
-            real = {"*": float.__mul__, "/": float.__truediv__, "**": math.pow}[operator](
-                float(left), float(right)
-            )
+            real = _REAL_OPERATIONS[operator](float(left), float(right))
         except (ArithmeticError, ValueError):
-            raise refuse(f"{left}{operator}{right} has no finite value", span) from None
+            raise refuse(
+                f"{left}{operator}{right} has no finite value", span, code=Code.OUT_OF_RANGE
+            ) from None
         if abs(real) >= _LARGEST_INTEGER:
             return None
         if real != int(real):
@@ -194,8 +221,9 @@ class _Parser:
                 f"{left}{operator}{right} is integer arithmetic and gives {int(real)}, as in KPP",
                 span,
                 f"write {left}.0 if you mean {real:.6g}",
+                code=Code.AMBIGUOUS_INPUT,
             )
-        return _Integer(float(int(real)), span=first.span)
+        return _IntegerConstant(float(int(real)), span=first.span)
 
     def _operand(self) -> Expression:
         token, span = self._token, self._span()
@@ -217,15 +245,16 @@ class _Parser:
         if self._text in _CLOSING:
             return Call(token[0], self._arguments(), span=span)
         if self._integers and (value := self._integers.get(token[0].lower())) is not None:
-            return _Integer(float(value), span=span)
+            return _IntegerConstant(float(value), span=span)
         return Name(token[0], span=span)
 
     def _number(self, text: str, span: Span) -> Expression:
         value = float(text.translate(_EXPONENT_LETTERS))
         if math.isinf(value):
-            raise refuse("this number is too large for 64 bits", span)
-        is_integer = self._integers is not None and text.isdigit()
-        return (_Integer if is_integer else Number)(value, span=span)
+            raise refuse("this number is too large for 64 bits", span, code=Code.OUT_OF_RANGE)
+        if self._integers is not None and text.isdigit():
+            return _IntegerConstant(value, span=span)
+        return Number(value, span=span)
 
     def _arguments(self) -> tuple[Expression, ...]:
         closing = _CLOSING[self._text]
@@ -250,6 +279,8 @@ class _Parser:
         self._advance()
 
 
-def _too_deep(span: Span) -> InputError:
+def _nesting_error(span: Span) -> InputError:
     message = f"the expression is nested more than {MAX_NESTING} levels deep"
-    return refuse(message, span, "give its inner parts names of their own")
+    return refuse(
+        message, span, "give its inner parts names of their own", code=Code.LIMIT_EXCEEDED
+    )
