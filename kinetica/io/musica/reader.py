@@ -261,6 +261,7 @@ class _MusicaReader:
                 f"the species '{written[:60]}' is not declared",
                 written.span,
                 self._suggester(written, self._declared, "add it to 'species'"),
+                code=Code.UNKNOWN_NAME,
             )
         return written
 
@@ -339,6 +340,8 @@ class _MusicaReader:
         products: tuple[StoichiometricTerm, ...],
         rate: Expression,
     ) -> None:
+        if any(t.species != AIR and t.species not in self._species for t in reactants + products):
+            return  # it is already reported, and the mechanism's checks would report it again
         label = self._labels.name(len(self._reactions), name) if name else None
         light = entry.get("type") == "PHOTOLYSIS"
         self._reactions.append(

@@ -252,6 +252,7 @@ def test_a_musicbox_file_gives_its_mechanism(load):
         (reaction("ARHENIUS"), "did you mean 'ARRHENIUS'"),
         (reaction("TROE", k0_a=1), "did you mean 'k0_A'"),
         (reaction("ARRHENIUS", "A H20"), "did you mean 'H2O'"),
+        (reaction("ARRHENIUS", "A unheard_of"), "add it to 'species'"),
         (reaction("ARRHENIUS", A="1,5"), "'A' must be a finite number"),
         (reaction("ARRHENIUS", C=1, Ea=1), "not both"),
         (reaction("ARRHENIUS", products=None), "needs 'products'"),
