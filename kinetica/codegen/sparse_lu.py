@@ -12,7 +12,7 @@ from jax import Array
 from kinetica.codegen.kernel import MAX_UNROLLED_OPERATIONS, Kernel
 from kinetica.codegen.routine import Routine
 from kinetica.symbolic.graph import ZERO, Node, ScatterSum, Stage, Vector, linear_combination
-from kinetica.symbolic.ordering import Elimination
+from kinetica.symbolic.ordering import LUPattern
 
 if TYPE_CHECKING:
     from kinetica.codegen.llvm.ir_builder import FunctionBuilder
@@ -23,7 +23,7 @@ _BATCH = 64  # updates that the array back end does at once
 class LUFactorization(Routine):
     """From a diagonal d and the entries of J to the factors of diag(d) - J."""
 
-    def __init__(self, pattern: Elimination, is_hot: bool) -> None:
+    def __init__(self, pattern: LUPattern, is_hot: bool) -> None:
         self.pattern = pattern
         self.is_unrolled = is_hot and pattern.work + len(pattern.columns) < MAX_UNROLLED_OPERATIONS
         self.input_sizes = (pattern.size, len(pattern.slots))

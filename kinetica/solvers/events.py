@@ -35,7 +35,7 @@ from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.codegen.fusion import fuse
 from kinetica.solvers.right_hand_side import RightHandSide, TimeSegment
 from kinetica.solvers.rows import row, with_row
-from kinetica.symbolic.graph import ScatterSum, vectors_read
+from kinetica.symbolic.graph import ScatterSum, nodes_of, vectors_read
 
 MAX_TIME_EVENTS = 1 << 19
 _FIRST_CAPACITY, _CAPACITY_GROWTH = 64, 16
@@ -100,8 +100,8 @@ class EventLocator:
             return
         events = self._locate_now(nominal)
         count = min(int(np.isfinite(events.times).sum()) + 1, len(events.times))
-        formulas = [*self._switches.values.terms, *self._system.times.terms]
-        if self._system.inputs in vectors_read(node for node, _ in formulas):
+        formulas = nodes_of([self._switches.values, self._system.times])
+        if self._system.inputs in vectors_read(formulas):
             self._locate = self._fused_search(capacity=2 * count + 16)
         else:
             self._fixed_events = jax.tree.map(lambda x: x[:count] if x.ndim else x, events)

@@ -14,7 +14,7 @@ from kinetica.codegen.evaluator import KernelEvaluator, Known
 from kinetica.solvers.algebraic import AlgebraicSolver
 from kinetica.solvers.linear import FactoredMatrix, KrylovTolerances, LinearSolver
 from kinetica.solvers.settings import SolverSettings
-from kinetica.symbolic.graph import ScatterSum, Stage, vectors_read
+from kinetica.symbolic.graph import ScatterSum, Stage, nodes_of, vectors_read
 from kinetica.symbolic.hoisting import hoist
 from kinetica.symbolic.jacobian import jacobian
 from kinetica.symbolic.state_events import StateEvents, find_state_events
@@ -65,8 +65,7 @@ class RightHandSide:
         self._constants = self.evaluate.needed(formulas, Stage.INPUT)
         without_state = self.evaluate.needed(formulas, Stage.TIME)
         self._functions_of_time = [part for part in without_state if part.stage == Stage.TIME]
-        terms = (node for formula in formulas for node, _ in formula.terms)
-        self.is_autonomous = system.time not in vectors_read(terms)
+        self.is_autonomous = system.time not in vectors_read(nodes_of(formulas))
 
     def constants(self, inputs: Array) -> Constants:
         """Evaluate everything that depends on the inputs alone."""

@@ -14,9 +14,11 @@ With H = h min(r, 3) from the previous accepted step, the next step is
     h_new = 0.9 h r                    after a rejected one, but at least 0.1 h.
 
 The factor h r / H is the prediction: where the ideal step is shrinking, it is expected to shrink
-as much again. It is applied only if h min(r, 3) < H. A step that follows a rejection cannot be
-followed by a longer one. A step that a stop has cut short does not limit the next to 6 h, which
-may return to the size proposed before.
+as much again. It is applied only if h min(r, 3) < H. Three rules change the upper limit:
+
+- If the step followed a rejection, the limit is h.
+- If a stop cut the step short, the limit is the greater of 6 h and the size that was proposed.
+- If the step was below 1% of the size that was proposed, that proposal stands.
 
 References
 ----------

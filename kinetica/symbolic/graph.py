@@ -1,7 +1,15 @@
 """Expression graphs: the form in which equations travel from a case to the kernels.
 
 A node is a formula that is either one number (`length` 0) or one number for each of `length`
-items, such as cells or faces. Equal formulas are the same object, so shared work is done once.
+items, such as cells or faces. So a graph does not grow with the grid. Nodes are interned
+(hash-consed): equal formulas are the same object, and a common subexpression is evaluated once.
+
+The leaves are constants and reads of a `Vector`. A `ScatterSum` is a vector whose entries are
+sums of nodes. It is the result of a graph, and other nodes can read it, which is how values move
+between sets of items, as from faces to cells.
+
+The functions that build nodes simplify as they go: they fold constants, merge the terms of sums,
+and group the factors that do not change during a run.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -15,7 +23,7 @@ from kinetica.symbolic.operations import NUMERIC
 
 
 class Stage(IntEnum):
-    """How often a value can change, and so how often it must be evaluated."""
+    """What a value depends on, and so how often it must be evaluated."""
 
     CONSTANT = 0
     INPUT = 1
@@ -44,6 +52,7 @@ Positions = int | np.ndarray | HashableArray
 
 
 def as_index(positions: Positions) -> Index:
+    """Return the positions in hashable form."""
     if isinstance(positions, HashableArray):
         return positions
     return HashableArray(np.asarray(positions, np.int64)) if np.ndim(positions) else int(positions)
@@ -55,7 +64,7 @@ def index_values(index: Index) -> int | np.ndarray:
 
 
 def positions_of(index: Index, length: int = 0) -> np.ndarray:
-    """The index as an array, a single position being repeated for each of `length` items."""
+    """Return the index as an array; a single position is repeated for each of `length` items."""
     return index.values if isinstance(index, HashableArray) else np.full(max(length, 1), index)
 
 
@@ -66,12 +75,13 @@ class Vector:
         self.name, self.stage, self.size = name, stage, size
 
     def __getitem__(self, positions: Positions) -> "Node":
+        """Return the node that reads one position, or one for each item."""
         index = as_index(positions)
         length = len(index.values) if isinstance(index, HashableArray) else 0
         return _intern("read", (), (self, index), self.stage, length)
 
     def allocate(self, length: int) -> Index:
-        """Grow by room for a node of this length, and say where the room is."""
+        """Append room for a node of this length, and return its positions."""
         start = self.size
         self.size += max(length, 1)
         return HashableArray(np.arange(start, self.size)) if length else start
@@ -86,20 +96,25 @@ class ConstantVector(Vector):
 
 
 class ScatterSum(Vector):
-    """A vector that is the sum of terms, each added item by item at its positions."""
+    """A vector built from terms (node, index), each of which does `vector[index] += node`."""
 
     def __init__(self, size: int, terms: Iterable[tuple["Node", Positions]]) -> None:
         self.terms = [(node, as_index(where)) for node, where in terms if node is not ZERO]
         stage = max((node.stage for node, _ in self.terms), default=Stage.CONSTANT)
-        super().__init__("collection", stage, size)
+        super().__init__("scatter_sum", stage, size)
 
 
 def term_length(node: "Node", index: Index) -> int:
+    """Return the number of items in a term of a `ScatterSum`, or 0 if it is one number."""
     return len(index.values) if isinstance(index, HashableArray) else node.length
 
 
 class Node:
-    """One operation on `args`. `detail` is what else it needs: a value, weights or a table."""
+    """One operation, `op`, on the nodes `args`. Build nodes with this module's functions.
+
+    `detail` holds what else the operation needs: the value of a "constant", the (vector, index)
+    of a "read", the weights of a "sum", or the table of a "search" or "lookup".
+    """
 
     __slots__ = ("__weakref__", "args", "detail", "length", "op", "stage")
     __array_ufunc__ = None  # so that `numpy.float64 * node` comes here
@@ -164,6 +179,7 @@ def _make(op: str, args: tuple[Node, ...], detail: Any = None) -> Node:
 
 
 def as_node(value: Operand) -> Node:
+    """Return a number as a constant node, and a node as it is."""
     return value if isinstance(value, Node) else _make("constant", (), float(value))
 
 
@@ -171,12 +187,12 @@ ZERO, ONE = as_node(0.0), as_node(1.0)
 
 
 def constant_items(values: np.ndarray) -> Node:
-    """A known value for each item."""
+    """Return the node that has one of these values for each item."""
     return ConstantVector(values)[np.arange(len(values))]
 
 
 def linear_combination(terms: Iterable[tuple[float, Node]]) -> Node:
-    """The sum of nodes times constant weights."""
+    """Return the sum of weight * node, with like terms merged and constants added up."""
     weights: dict[Node, float] = {}
     offset = 0.0
     for weight, node in terms:
@@ -197,10 +213,12 @@ def linear_combination(terms: Iterable[tuple[float, Node]]) -> Node:
 
 
 def total(nodes: Iterable[Node]) -> Node:
+    """Return the sum of the nodes."""
     return linear_combination((1.0, node) for node in nodes)
 
 
 def multiply(a: Node, b: Node) -> Node:
+    """Return a * b, with the factor that changes less often first."""
     if b.stage < a.stage or b.op == "constant":
         a, b = b, a
     if a.op == "constant":
@@ -215,7 +233,7 @@ def multiply(a: Node, b: Node) -> Node:
 
 
 def product(factors: Iterable[Node]) -> Node:
-    """The product, formed from the factors that change least to those that change most."""
+    """Return the product, formed from the factors that change least to those that change most."""
     result = ONE
     for factor in sorted(factors, key=lambda node: node.stage):
         result = multiply(result, factor)
@@ -223,11 +241,12 @@ def product(factors: Iterable[Node]) -> Node:
 
 
 def safe_mul(a: Node, b: Node) -> Node:
-    """A product that is zero when either factor is, even if the other is infinite or NaN."""
+    """Return a product that is zero when either factor is, even if the other is not finite."""
     return a * b if "constant" in (a.op, b.op) else _make("safe_mul", (a, b))
 
 
 def divide(a: Node, b: Node) -> Node:
+    """Return a / b. If only `a` changes during a run, it is multiplied by the reciprocal."""
     if a is ZERO and b is not ZERO:
         return ZERO
     if b.stage <= Stage.INPUT < a.stage:
@@ -236,17 +255,24 @@ def divide(a: Node, b: Node) -> Node:
 
 
 def power(base: Node, exponent: Node) -> Node:
-    """A fractional power of a changing base is zero at and below zero."""
+    """Return base ** exponent. Small whole powers become products.
+
+    A fractional power of a base that changes during a run is zero at and below zero, as a
+    concentration may be slightly negative within the solver's tolerance.
+    """
     if exponent.op == "constant" and exponent.detail.is_integer() and abs(exponent.detail) <= 8:
         count = int(exponent.detail)
-        if count <= 0:
-            return ONE / power(base, as_node(-count)) if count else ONE
+        if count == 0:
+            return ONE
+        if count < 0:
+            return ONE / power(base, as_node(-count))
         half = power(base, as_node(count // 2))
         return half * half * base if count % 2 else half * half
     return apply("safe_pow" if base.stage > Stage.INPUT else "power", base, exponent)
 
 
 def where(condition: Node, if_true: Operand, if_false: Operand) -> Node:
+    """Return `if_true` where the condition is not zero, and `if_false` elsewhere."""
     if_true, if_false = as_node(if_true), as_node(if_false)
     if condition.op == "constant":
         return if_true if condition.detail else if_false
@@ -254,17 +280,22 @@ def where(condition: Node, if_true: Operand, if_false: Operand) -> Node:
 
 
 def apply(op: str, *operands: Operand, table: HashableArray | None = None) -> Node:
-    """One of the operations in `operations.NUMERIC`."""
+    """Return the node for one of the operations in `operations.NUMERIC`."""
     args = tuple(as_node(operand) for operand in operands)
     if all(arg.op == "constant" for arg in args):
-        values = [np.float64(arg.detail) for arg in args] + ([table.values] if table else [])
+        values: list[Any] = [np.float64(arg.detail) for arg in args]
+        if table is not None:
+            values.append(table.values)
         with np.errstate(all="ignore"):
             return as_node(NUMERIC[op](np, *values))
     return _make(op, args, table)
 
 
 def interpolate(x: Node, knots: Sequence[float], values: Sequence[float], stepwise: bool) -> Node:
-    """Piecewise linear or constant, and held at the first and last value beyond the knots."""
+    """Return the piecewise linear function of x through the knots, or the piecewise constant one.
+
+    Beyond the knots it holds the first or last value.
+    """
     xs, ys = np.asarray(knots, float), np.asarray(values, float)
     piece = apply("search", x, table=HashableArray(xs))
 
@@ -279,19 +310,22 @@ def interpolate(x: Node, knots: Sequence[float], values: Sequence[float], stepwi
 
 
 def toposort(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
-    """Every node under the roots, operands first. Nodes for which `stop` holds are not entered."""
+    """Return the roots and every node below them, with operands before the nodes that use them.
+
+    A node for which `stop` holds is listed, but its operands are not visited.
+    """
     order: list[Node] = []
     seen: set[Node] = set()
-    pending = [(root, False) for root in roots][::-1]
+    pending = [(root, False) for root in reversed(list(roots))]
     while pending:
-        node, ready = pending.pop()
-        if ready:
+        node, operands_are_done = pending.pop()
+        if operands_are_done:
             order.append(node)
         elif node not in seen:
             seen.add(node)
             pending.append((node, True))
             if not (stop and stop(node)):
-                pending.extend([(arg, False) for arg in node.args[::-1] if arg not in seen])
+                pending.extend([(arg, False) for arg in reversed(node.args) if arg not in seen])
     return order
 
 
@@ -300,7 +334,10 @@ def rewrite(
     replace: Callable[[Node], Node | None],
     stop: Callable[[Node], bool] | None = None,
 ) -> list[Node]:
-    """The roots, with every node for which `replace` gives another exchanged for that one."""
+    """Return the roots with `replace(node)` substituted for each node where that is not None.
+
+    The operands of a node for which `stop` holds are not visited.
+    """
     new: dict[Node, Node] = {}
     for node in toposort(roots, stop):
         changed = replace(node)
@@ -311,8 +348,33 @@ def rewrite(
     return [new[root] for root in roots]
 
 
+def nodes_of(sums: Iterable[ScatterSum]) -> list[Node]:
+    """Return the node of every term of the scatter-sums."""
+    return [node for vector in sums for node, _ in vector.terms]
+
+
+def rewrite_scatter_sums(
+    sums: Sequence[ScatterSum],
+    replace: Callable[[Node], Node | None],
+    stop: Callable[[Node], bool] | None = None,
+) -> list[ScatterSum]:
+    """Return the scatter-sums with `rewrite` applied to their terms."""
+    nodes = iter(rewrite(nodes_of(sums), replace, stop))
+    return [
+        ScatterSum(vector.size, [(next(nodes), index) for _, index in vector.terms])
+        for vector in sums
+    ]
+
+
+def scatter_sum_read_by(node: Node) -> ScatterSum | None:
+    """Return the scatter-sum of which the node is a read, or None if it is anything else."""
+    if node.op == "read" and isinstance(node.detail[0], ScatterSum):
+        return node.detail[0]
+    return None
+
+
 def take_all(nodes: Sequence[Node], items: int | np.ndarray) -> list[Node]:
-    """The same formulas for some of their items; for a single one, as plain numbers."""
+    """Return the formulas restricted to some items. One integer item gives single numbers."""
 
     def reindex(node: Node) -> Node | None:
         if node.op != "read" or not node.length:
@@ -324,21 +386,23 @@ def take_all(nodes: Sequence[Node], items: int | np.ndarray) -> list[Node]:
 
 
 def take(node: Node, items: int | np.ndarray) -> Node:
+    """Return one formula restricted to some items, as `take_all` does."""
     return take_all([node], items)[0]
 
 
 def sum_items(node: Node, length: int) -> Node:
-    """The sum over `length` items."""
+    """Return the sum of a node over its `length` items."""
     return ScatterSum(1, [(node, np.zeros(length, int))])[0]
 
 
 def stack(nodes: Sequence[Node]) -> Node:
-    """Plain numbers as the items of one node."""
-    return ScatterSum(len(nodes), zip(nodes, range(len(nodes)), strict=True))[np.arange(len(nodes))]
+    """Return the node whose items are these nodes, each of which is a single number."""
+    vector = ScatterSum(len(nodes), [(node, position) for position, node in enumerate(nodes)])
+    return vector[np.arange(len(nodes))]
 
 
 def vectors_read(roots: Iterable[Node]) -> dict[Vector, list[Index]]:
-    """What the formulas read, directly or through collections, and where."""
+    """Return the vectors that the formulas read, also through scatter-sums, and the indices."""
     found: dict[Vector, list[Index]] = {}
     pending = [list(roots)]
     while pending:

@@ -6,10 +6,11 @@ import numpy as np
 
 from kinetica.symbolic.graph import (
     ConstantVector,
-    HashableArray,
     Node,
     ScatterSum,
     Vector,
+    index_values,
+    nodes_of,
     positions_of,
     term_length,
     toposort,
@@ -18,6 +19,7 @@ from kinetica.symbolic.operations import NUMERIC
 
 
 def evaluate(roots: Sequence[Node], given: Mapping[Vector, np.ndarray]) -> list[np.ndarray]:
+    """Return the value of each root, from the values of the vectors that are `given`."""
     with np.errstate(all="ignore"):
         return _evaluate(roots, dict(given))
 
@@ -30,23 +32,23 @@ def _evaluate(roots: Sequence[Node], known: dict[Vector, np.ndarray]) -> list[np
             value = node.detail
         elif node.op == "read":
             vector, index = node.detail
-            value = _contents(vector, known)[
-                index.values if isinstance(index, HashableArray) else index
-            ]
+            value = _vector_values(vector, known)[index_values(index)]
         elif node.op == "sum":
             value = sum(weight * arg for weight, arg in zip(node.detail, args, strict=True))
+        elif node.detail is not None:  # a table
+            value = NUMERIC[node.op](np, *args, node.detail.values)
         else:
-            value = NUMERIC[node.op](np, *args, *([node.detail.values] if node.detail else []))
+            value = NUMERIC[node.op](np, *args)
         values[node] = np.asarray(value, float)
     return [values[root] for root in roots]
 
 
-def _contents(vector: Vector, known: dict[Vector, np.ndarray]) -> np.ndarray:
+def _vector_values(vector: Vector, known: dict[Vector, np.ndarray]) -> np.ndarray:
     if isinstance(vector, ConstantVector):
         return vector.values
     if vector not in known and isinstance(vector, ScatterSum):
         result = np.zeros(vector.size)
-        values = _evaluate([node for node, _ in vector.terms], known)
+        values = _evaluate(nodes_of([vector]), known)
         for value, (node, index) in zip(values, vector.terms, strict=True):
             np.add.at(result, positions_of(index, term_length(node, index)), value)
         known[vector] = result

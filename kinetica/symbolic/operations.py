@@ -17,11 +17,11 @@ SPECIAL = ("erf", "erfc")
 DISCRETE = ("less", "less_equal", "equal", "floor", "search")
 
 
-def _named(name: str) -> Callable[..., Any]:
-    return lambda xp, *args: getattr(xp, name)(*args) * 1.0
+def _array_function(name: str) -> Callable[..., Any]:
+    return lambda xp, *args: getattr(xp, name)(*args) * 1.0  # booleans become floats
 
 
-def _special(name: str) -> Callable[..., Any]:
+def _special_function(name: str) -> Callable[..., Any]:
     def evaluate(xp: Any, x: Any) -> Any:
         library = "scipy.special" if xp.__name__ == "numpy" else "jax.scipy.special"
         return getattr(import_module(library), name)(x)
@@ -29,16 +29,18 @@ def _special(name: str) -> Callable[..., Any]:
     return evaluate
 
 
-_PLAIN = ("multiply", "divide", "power", "abs", "minimum", "maximum", "floor")
+_ARITHMETIC = ("multiply", "divide", "power", "abs", "minimum", "maximum", "floor")
+_COMPARISONS = ("less", "less_equal", "equal")
+# Each takes the array library `xp`, then the operands, then the node's table if it has one.
 NUMERIC: dict[str, Callable[..., Any]] = {
-    **{name: _named(name) for name in (*ELEMENTARY, *_PLAIN, "less", "less_equal", "equal")},
-    **{name: _special(name) for name in SPECIAL},
+    **{name: _array_function(name) for name in (*ELEMENTARY, *_ARITHMETIC, *_COMPARISONS)},
+    **{name: _special_function(name) for name in SPECIAL},
     "where": lambda xp, condition, a, b: xp.where(condition != 0, a, b),
     # A power that is zero, not NaN, where a fractional exponent meets a base at or below zero.
     "safe_pow": lambda xp, x, p: xp.where((x <= 0) & (xp.floor(p) != p), 0.0, xp.power(x, p)),
-    # A product in which zero beats infinity: a branch not taken must not spoil a derivative.
+    # Zero times anything is zero, so that a branch not taken cannot spoil a derivative.
     "safe_mul": lambda xp, a, b: xp.where((a == 0) | (b == 0), 0.0, a * b),
-    "jump": lambda xp, comparison: comparison,  # only a mark; see jumps.py
+    "jump": lambda xp, comparison: comparison,  # only a mark; see state_events.py
     "search": lambda xp, x, knots: xp.searchsorted(knots, x, side="right") * 1.0,
     "lookup": lambda xp, index, table: xp.take(table, index.astype(int), mode="clip"),
 }

@@ -1,4 +1,25 @@
-"""The order in which to eliminate unknowns, and the entries that elimination fills in."""
+"""Symbolic LU factorisation: a fill-reducing order of elimination, and the factors' pattern.
+
+Pivots are on the diagonal, and are chosen once from the pattern alone. The cells are eliminated
+one after another. Within a cell, the next pivot k is the one with the least Markowitz count
+
+    (r_k - 1) (c_k - 1),
+
+where r_k and c_k count the entries left in its row and column. Unknowns that are linked to other
+cells come last. Row i of the factors then has the pattern
+
+    pattern(i) = pattern of A's row i, joined with U's row k for every k < i in pattern(i).
+
+Where that costs too much, as in two dimensions, fill is kept only within cells. The factors are
+then incomplete, and serve as a preconditioner.
+
+References
+----------
+Markowitz (1957), The elimination form of the inverse and its application to linear programming,
+Management Science 3, 255-269.
+Sandu, Potra, Carmichael and Damian (1996), Efficient implementation of fully implicit methods for
+atmospheric chemical kinetics, Journal of Computational Physics 129, 101-110.
+"""
 
 import heapq
 from dataclasses import dataclass
@@ -10,11 +31,11 @@ _DIRECT_WORK_PER_ROW = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Elimination:
-    """The pattern of the LU factors, by rows, in the order of elimination."""
+class LUPattern:
+    """The pattern of the LU factors as compressed sparse rows, in the order of elimination."""
 
     order: np.ndarray  # the unknown eliminated at each position
-    starts: np.ndarray  # of each row in `columns`
+    starts: np.ndarray  # where each row starts in `columns`
     columns: np.ndarray
     diagonal: np.ndarray  # where each row's pivot is in `columns`
     slots: np.ndarray  # where each entry of the matrix is in `columns`
@@ -22,72 +43,85 @@ class Elimination:
 
     @property
     def size(self) -> int:
+        """Return the number of unknowns."""
         return len(self.order)
 
     @property
     def rows(self) -> np.ndarray:
+        """Return the row of each entry of `columns`."""
         return np.repeat(np.arange(self.size), np.diff(self.starts))
 
     @property
     def work(self) -> int:
-        """The multiply-adds of one factorisation."""
-        upper = self.starts[1:] - self.diagonal - 1
-        return int(upper[self.columns[self.columns < self.rows]].sum())
+        """Return the number of multiply-adds in one factorisation."""
+        upper_counts = self.starts[1:] - self.diagonal - 1
+        lower_columns = self.columns[self.columns < self.rows]
+        return int(upper_counts[lower_columns].sum())
 
 
-def plan_elimination(rows: np.ndarray, columns: np.ndarray, cells: np.ndarray) -> Elimination:
-    """Eliminate cell after cell. `cells` holds each unknown's, or -1 if it belongs to none."""
+def plan_elimination(rows: np.ndarray, columns: np.ndarray, cells: np.ndarray) -> LUPattern:
+    """Return the order and the factors' pattern for a matrix with entries at `rows`, `columns`.
+
+    `cells` holds each unknown's cell. Those with -1 belong to none, and are eliminated last.
+    """
     size = len(cells)
     is_linked = np.zeros(size, bool)
-    is_linked[rows[(cells[rows] != cells[columns]) & (cells[rows] >= 0)]] = True
+    is_within_cell = cells[rows] == cells[columns]
+    is_linked[rows[~is_within_cell & (cells[rows] >= 0)]] = True
 
     def keys_in(order: np.ndarray) -> np.ndarray:
+        """Return row * size + column for each entry of the reordered matrix."""
         position = np.argsort(order)
         return position[rows] * size + position[columns]
 
-    keys = keys_in(order := _order(rows, columns, cells, is_linked))
-    filled = _fill(keys, size, _DIRECT_WORK_PER_ROW if cells.max(initial=0) > 0 else np.inf)
+    order = _elimination_order(rows, columns, cells, is_linked)
+    keys = keys_in(order)
+    has_many_cells = cells.max(initial=0) > 0
+    filled = _filled_pattern(keys, size, _DIRECT_WORK_PER_ROW if has_many_cells else np.inf)
     is_complete = filled is not None
     if filled is None:
         # The links now cause no fill, so each cell is ordered as if it were alone.
-        keys = keys_in(order := _order(rows, columns, cells, np.zeros(size, bool)))
-        within_cells = _fill(keys[cells[rows] == cells[columns]], size, np.inf)
+        order = _elimination_order(rows, columns, cells, np.zeros(size, bool))
+        keys = keys_in(order)
+        within_cells = _filled_pattern(keys[is_within_cell], size, np.inf)
         assert within_cells is not None
         filled = np.union1d(within_cells, keys)
-    every = np.arange(size)
-    return Elimination(
+    return LUPattern(
         order=order,
         starts=np.searchsorted(filled, np.arange(size + 1) * size),
         columns=filled % max(size, 1),
-        diagonal=np.searchsorted(filled, every * size + every),
+        diagonal=np.searchsorted(filled, np.arange(size) * (size + 1)),
         slots=np.searchsorted(filled, keys),
         is_complete=is_complete,
     )
 
 
-def _order(
+def _elimination_order(
     rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, is_linked: np.ndarray
 ) -> np.ndarray:
+    """Return the unknowns cell by cell, each cell in Markowitz order."""
     inside = np.flatnonzero(cells[rows] == cells[columns])
     inside = inside[np.argsort(cells[rows[inside]], kind="stable")]
     entry_cells = cells[rows[inside]]
     by_cell = np.argsort(cells, kind="stable")
-    names, firsts = np.unique(cells[by_cell], return_index=True)
-    known: dict[bytes, list[int]] = {}  # most cells have the same pattern
+    cell_numbers, firsts = np.unique(cells[by_cell], return_index=True)
+    order_by_pattern: dict[bytes, list[int]] = {}  # most cells have the same pattern
     orders = {}
-    for cell, members in zip(names, np.split(by_cell, firsts[1:]), strict=False):
-        entries = inside[slice(*np.searchsorted(entry_cells, [cell, cell + 1]))]
+    for cell, members in zip(cell_numbers, np.split(by_cell, firsts[1:]), strict=False):
+        start, end = np.searchsorted(entry_cells, [cell, cell + 1])
+        entries = inside[start:end]
+        # Each entry's row and column, counted among the members of the cell.
         pairs = np.searchsorted(members, np.stack([rows[entries], columns[entries]], axis=1))
         key = pairs.tobytes() + is_linked[members].tobytes()
-        if key not in known:
-            known[key] = _markowitz(pairs.tolist(), is_linked[members].tolist())
-        orders[cell] = members[known[key]]
+        if key not in order_by_pattern:
+            order_by_pattern[key] = _markowitz_order(pairs.tolist(), is_linked[members].tolist())
+        orders[cell] = members[order_by_pattern[key]]
     last = orders.pop(-1, np.zeros(0, int))
     return np.concatenate([*orders.values(), last])
 
 
-def _markowitz(pairs: list[list[int]], is_linked: list[bool]) -> list[int]:
-    """Diagonal pivots by least Markowitz count; unknowns linked to other cells come last."""
+def _markowitz_order(pairs: list[list[int]], is_linked: list[bool]) -> list[int]:
+    """Return diagonal pivots by least Markowitz count, with the linked unknowns last."""
     size = len(is_linked)
     in_row: list[set[int]] = [set() for _ in range(size)]
     in_column: list[set[int]] = [set() for _ in range(size)]
@@ -100,11 +134,11 @@ def _markowitz(pairs: list[list[int]], is_linked: list[bool]) -> list[int]:
         return is_linked[k], len(in_row[k]) * len(in_column[k]), k
 
     heap = sorted(map(cost, range(size)))
-    order: dict[int, None] = {}
+    order: dict[int, None] = {}  # an ordered set
     while heap:
         entry = heapq.heappop(heap)
-        pivot = entry[2]
-        if pivot in order or entry != cost(pivot):
+        _, _, pivot = entry
+        if pivot in order or entry != cost(pivot):  # the heap keeps outdated entries
             continue
         order[pivot] = None
         for row in in_column[pivot]:
@@ -118,13 +152,16 @@ def _markowitz(pairs: list[list[int]], is_linked: list[bool]) -> list[int]:
     return list(order)
 
 
-def _fill(keys: np.ndarray, size: int, work_per_row: float) -> np.ndarray | None:
-    """The entries of L and U as row * size + column, or None if they cost too much."""
+def _filled_pattern(keys: np.ndarray, size: int, work_per_row: float) -> np.ndarray | None:
+    """Return the entries of L and U as row * size + column, or None if they cost too much.
+
+    Sets of columns are the bits of integers, so that joining two rows is one operation.
+    """
     keys = np.union1d(keys, np.arange(size) * (size + 1))
     starts = np.searchsorted(keys, np.arange(size + 1) * size).tolist()
     columns = (keys % max(size, 1)).tolist()
-    upper: list[int] = []  # each row's entries beyond its pivot, as the bits of an integer
-    counts: list[int] = []
+    upper: list[int] = []  # each row of U; bit 0 is the column after its pivot
+    upper_counts: list[int] = []
     filled = [np.zeros(0, int)]
     work = 0
     for row in range(size):
@@ -132,18 +169,24 @@ def _fill(keys: np.ndarray, size: int, work_per_row: float) -> np.ndarray | None
         pending = 0
         for column in columns[starts[row] : starts[row + 1]]:
             pending |= 1 << (column - first)
+        # Bit 0 of `pattern` is the column `first`, and bit 0 of `pending` is `column`.
         pattern, column = pending, first
         while column < row:
             pending = (pending >> 1) | upper[column]
             pattern |= upper[column] << (column + 1 - first)
-            work += counts[column]
-            skipped = (pending & -pending).bit_length() - 1
+            work += upper_counts[column]
+            skipped = (pending & -pending).bit_length() - 1  # the number of trailing zeros
             pending >>= skipped
             column += 1 + skipped
         if work > work_per_row * (row + 100):
             return None
         upper.append(pending >> 1)
-        counts.append(pending.bit_count() - 1)
-        packed = np.frombuffer(pattern.to_bytes(pattern.bit_length() // 8 + 1, "little"), np.uint8)
-        filled.append(np.unpackbits(packed, bitorder="little").nonzero()[0] + (row * size + first))
+        upper_counts.append(pending.bit_count() - 1)
+        filled.append(_set_bits(pattern) + (row * size + first))
     return np.concatenate(filled)
+
+
+def _set_bits(number: int) -> np.ndarray:
+    """Return the positions of the bits that are 1, from the least significant."""
+    packed = np.frombuffer(number.to_bytes(number.bit_length() // 8 + 1, "little"), np.uint8)
+    return np.unpackbits(packed, bitorder="little").nonzero()[0]

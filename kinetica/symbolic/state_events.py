@@ -1,7 +1,19 @@
-"""Comparisons that a solver cannot stop for: of a concentration, or of the time in each cell.
+"""State events: the comparisons at which the tendency jumps, but for which a solver cannot stop.
 
-It steps across them, in very short steps. A change that makes one hold a little longer changes the
-state by that time and the difference which it makes to the tendency. Derivatives must add this.
+They compare a concentration, or the time with a value that differs from cell to cell. The solver
+steps across them in very short steps. That is enough for the solution, but not for its
+derivatives: if a change of the inputs makes a comparison hold for an extra time d tau, the state
+gains the saltation term
+
+    dy = (f_on - f_off) d tau,
+
+where f_on and f_off are the tendency with the comparison true and false. This module builds those
+formulas, and solvers/rosenbrock.py finds d tau.
+
+Reference
+---------
+Galan, Feehery and Barton (1999), Parametric sensitivity functions for hybrid discrete/continuous
+systems, Applied Numerical Mathematics 31, 17-47.
 """
 
 from dataclasses import dataclass
@@ -14,6 +26,7 @@ from kinetica.symbolic.graph import (
     Stage,
     Vector,
     apply,
+    nodes_of,
     rewrite,
     safe_mul,
     toposort,
@@ -22,35 +35,45 @@ from kinetica.symbolic.graph import (
 
 @dataclass(frozen=True)
 class StateEvents:
-    conditions: ScatterSum  # 1 or 0 for each comparison
-    levels: ScatterSum  # above zero where it holds
-    extra_time: Vector  # by how much time each holds longer
-    saltation: ScatterSum  # of that on the state
+    """The formulas of a system's state events. The first three have an entry for each event."""
+
+    conditions: ScatterSum  # 1 where the comparison holds, else 0
+    levels: ScatterSum  # the difference of its sides, which is positive where it holds
+    extra_time: Vector  # d tau
+    saltation: ScatterSum  # dy, summed over the events; it reads `extra_time`
 
 
 def mark_state_event(comparison: Node) -> Node:
-    """Of `less` or `less_equal`, where the formulas on its two sides need not meet."""
-    is_switch = comparison.stage == Stage.TIME and not comparison.length
-    return comparison if comparison.stage < Stage.TIME or is_switch else apply("jump", comparison)
+    """Mark a `less` or `less_equal` at which a formula may jump, if it is a state event.
+
+    It is none if it cannot change during a run, or if it is a time event.
+    """
+    is_time_event = comparison.stage == Stage.TIME and not comparison.length
+    if comparison.stage < Stage.TIME or is_time_event:
+        return comparison
+    return apply("jump", comparison)
 
 
 def find_state_events(tendency: ScatterSum) -> StateEvents | None:
-    terms = [node for node, _ in tendency.terms]
-    # What is left of a switch that was frozen after it was marked is a plain read.
-    jumps = [node for node in toposort(terms) if node.op == "jump" and node.args[0].args]
-    if not jumps:
+    """Return the events that are marked in the tendency, or None if there are none."""
+    terms = nodes_of([tendency])
+    # A marked comparison that has since been frozen as a time event is a read, with no operands.
+    marks = [node for node in toposort(terms) if node.op == "jump" and node.args[0].args]
+    if not marks:
         return None
-    longer = Vector("longer", Stage.STATE)
-    places = [longer.allocate(jump.length) for jump in jumps]
-    effects = []
-    for jump, place in zip(jumps, places, strict=True):
-        sides = (rewrite(terms, {jump: value}.get) for value in (ONE, ZERO))
-        for on, off, (_, index) in zip(*sides, tendency.terms, strict=True):
-            effects.append((safe_mul(longer[place], on - off), index))
-    levels = [jump.args[0].args[1] - jump.args[0].args[0] for jump in jumps]
+    extra_time = Vector("extra_time", Stage.STATE)
+    conditions, levels, saltation = [], [], []
+    for mark in marks:
+        positions = extra_time.allocate(mark.length)
+        smaller, larger = mark.args[0].args
+        conditions.append((mark, positions))
+        levels.append((larger - smaller, positions))
+        terms_on, terms_off = rewrite(terms, {mark: ONE}.get), rewrite(terms, {mark: ZERO}.get)
+        for on, off, (_, index) in zip(terms_on, terms_off, tendency.terms, strict=True):
+            saltation.append((safe_mul(extra_time[positions], on - off), index))
     return StateEvents(
-        ScatterSum(longer.size, zip(jumps, places, strict=True)),
-        ScatterSum(longer.size, zip(levels, places, strict=True)),
-        longer,
-        ScatterSum(tendency.size, effects),
+        ScatterSum(extra_time.size, conditions),
+        ScatterSum(extra_time.size, levels),
+        extra_time,
+        ScatterSum(tendency.size, saltation),
     )

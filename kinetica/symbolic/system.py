@@ -9,28 +9,32 @@ from kinetica.symbolic.graph import ScatterSum, Vector
 
 @dataclass(frozen=True)
 class System:
-    """d(state)/dt = tendency, where the roots make the residuals zero.
+    """The semi-explicit DAE dy/dt = f(t, y, z; p), 0 = g(t, y, z; p), y(t0) = y0(t0; p).
 
-    Each residual increases with its own root. The formulas read the four vectors.
+    The formulas read the four vectors. Each g_i must increase with its own z_i.
     """
 
-    inputs: Vector
-    time: Vector
-    state: Vector
-    algebraic: Vector
-    tendency: ScatterSum
-    residuals: ScatterSum
-    initial: ScatterSum
-    times: ScatterSum  # of output; the first is the start, and a steady state has no other
-    cells: np.ndarray  # of each state and then each root, in the order of elimination
-    algebraic_guess: float = 0.0
+    inputs: Vector  # p
+    time: Vector  # t
+    state: Vector  # y
+    algebraic: Vector  # z
+    tendency: ScatterSum  # f
+    residuals: ScatterSum  # g
+    initial: ScatterSum  # y0
+    times: ScatterSum  # the output times; the first is t0, and a steady state has no other
+    cells: np.ndarray  # the cell of each y_i and then each z_i, numbered in order of elimination
+    algebraic_guess: float = 0.0  # where the iteration for each z_i starts
     tangent_tolerance_factor: float = 1.0  # the tolerance of derivatives, over that of the state
 
     @property
     def is_steady(self) -> bool:
+        """Return whether the steady state is wanted, and not a solution in time."""
         return self.times.size == 1
 
     @property
     def is_quadrature(self) -> np.ndarray:
-        """States of no cell only add up what others do, and stay out of the error norm."""
+        """Return which states are quadratures: integrals over time that no equation reads.
+
+        They belong to no cell, and stay out of the error norm.
+        """
         return self.cells[: self.state.size] < 0

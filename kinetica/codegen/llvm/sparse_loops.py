@@ -22,13 +22,13 @@ import numpy as np
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, IntegerOperand
 from kinetica.codegen.llvm.relocatable import RelocatableModule
 from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
-from kinetica.symbolic.ordering import Elimination
+from kinetica.symbolic.ordering import LUPattern
 
 _PATTERN_PARAMETERS = ["ptr %order", "ptr %starts", "ptr %pivots", "ptr %columns", "i64 %size"]
 
 
 def emit_factorization(
-    pattern: Elimination, code: FunctionBuilder, diagonal: str, entries: str, factors: str
+    pattern: LUPattern, code: FunctionBuilder, diagonal: str, entries: str, factors: str
 ) -> None:
     """Emit a call that factorises diag(`diagonal`) - J, given the `entries` of J."""
     work = code.workspace.buffer(pattern.size * code.lanes)
@@ -39,7 +39,7 @@ def emit_factorization(
 
 
 def emit_solve(
-    pattern: Elimination,
+    pattern: LUPattern,
     kept: int,
     transpose: bool,
     code: FunctionBuilder,
@@ -71,7 +71,7 @@ def emit_product(
     code.call_module(module, "null", rows, "null", places, size, by_row, entries, by_column)
 
 
-def _pattern_arguments(pattern: Elimination, code: FunctionBuilder) -> list[IntegerOperand]:
+def _pattern_arguments(pattern: LUPattern, code: FunctionBuilder) -> list[IntegerOperand]:
     tables = (pattern.order, pattern.starts, pattern.diagonal, pattern.columns)
     return [*(code.table(table.astype(np.int32)) for table in tables), pattern.size]
 

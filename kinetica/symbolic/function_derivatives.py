@@ -1,4 +1,4 @@
-"""Derivatives of the functions that rate coefficients use, derived by SymPy."""
+"""The partial derivatives of exp, log, powers and the like, derived by SymPy."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -11,32 +11,34 @@ from kinetica.symbolic.graph import Node
 _X, _Y = sympy.symbols("x y", real=True)
 
 
-class Root(sympy.Function):
-    """x**p, but zero where p is fractional and x is not positive."""
+class SafePow(sympy.Function):
+    """The operation `safe_pow`: x**p, but zero where p is fractional and x is not positive."""
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        """Return the derivative with respect to x (1) or p (2), as SymPy asks for it."""
         x, p = self.args
         if argindex == 1:
-            return p * Root(x, p - 1)
+            return p * SafePow(x, p - 1)
         # The slope of x**1 is x**0, which is 1 at zero: the logarithm must stay finite there.
         return self * sympy.log(sympy.Abs(x) + 1e-300)
 
 
-_FORMS = {"log10": sympy.log(_X, 10), "power": _X**_Y, "safe_pow": Root(_X, _Y)}
-_OPERATIONS = {Root: "safe_pow", sympy.Abs: "abs"}
+# The operations whose names differ from SymPy's.
+_TO_SYMPY = {"log10": sympy.log(_X, 10), "power": _X**_Y, "safe_pow": SafePow(_X, _Y)}
+_FROM_SYMPY = {SafePow: "safe_pow", sympy.Abs: "abs"}
 
 
 @cache
-def _partials(op: str, arity: int) -> list[sympy.Expr]:
-    form = _FORMS[op] if op in _FORMS else getattr(sympy, op)(_X)
+def _sympy_partials(op: str, arity: int) -> list[sympy.Expr]:
+    form = _TO_SYMPY[op] if op in _TO_SYMPY else getattr(sympy, op)(_X)
     # Without powsimp, x**y becomes y * x**y / x, which has no value at zero.
     return [sympy.powsimp(sympy.diff(form, symbol)) for symbol in (_X, _Y)[:arity]]
 
 
 def partials(op: str, args: Sequence[Node]) -> list[Node]:
-    """The derivative of a function by each of its arguments."""
+    """Return the derivative of the function `op` with respect to each of its arguments."""
     values = dict(zip((_X, _Y), args, strict=False))
-    return [_to_graph(partial, values) for partial in _partials(op, len(args))]
+    return [_to_graph(partial, values) for partial in _sympy_partials(op, len(args))]
 
 
 def _to_graph(expression: sympy.Expr, values: dict[sympy.Symbol, Node]) -> Node:
@@ -54,4 +56,4 @@ def _to_graph(expression: sympy.Expr, values: dict[sympy.Symbol, Node]) -> Node:
         return result
     if expression.is_Pow:
         return graph.power(*args)
-    return graph.apply(_OPERATIONS.get(expression.func, expression.func.__name__), *args)
+    return graph.apply(_FROM_SYMPY.get(expression.func, expression.func.__name__), *args)
