@@ -2,7 +2,7 @@
 
 At the best point, the columns of the Jacobian J = ∂r/∂u are scaled to length one, and
 
-    J D⁻¹ = U Σ Vᵀ,  D = diag(‖J_j‖).
+    J D⁻¹ = U diag(σ_k) Vᵀ,  D = diag(‖J_j‖).
 
 A singular value σ_k below the Jacobian's numerical accuracy marks a null direction v_k, along which
 the parameters trade off exactly. The others give the rank, and the covariance of u:
@@ -80,9 +80,8 @@ class LinearizedFit:
         norms = np.linalg.norm(best.jacobian, axis=0)
         self.is_insensitive = norms * self._typical_change <= self.resolution / 100
         self._column_norms = np.where(self.is_insensitive, 1.0, norms)
-        self._scaled_jacobian = np.where(
-            self.is_insensitive, 0.0, best.jacobian / self._column_norms
-        )
+        scaled = best.jacobian / self._column_norms
+        self._scaled_jacobian = np.where(self.is_insensitive, 0.0, scaled)
 
         # A row of its own keeps each insensitive parameter out of the other directions.
         augmented = np.vstack([self._scaled_jacobian, np.diag(self.is_insensitive.astype(float))])
@@ -101,18 +100,16 @@ class LinearizedFit:
             self.noise = math.nan
         kept = self._right_vectors[~self._is_null] / self._singular_values[~self._is_null, None]
         self.unit_covariance = (kept.T @ kept) / np.outer(self._column_norms, self._column_norms)
-        in_null = np.linalg.norm(self._right_vectors[self._is_null], axis=0)
-        self.is_determined = ~self.is_insensitive & (
-            in_null < min(_INVOLVED, 10 * self._problem.accuracy)
-        )
+        null_component = np.linalg.norm(self._right_vectors[self._is_null], axis=0)
+        is_in_null_space = null_component >= min(_INVOLVED, 10 * problem.accuracy)
+        self.is_determined = ~self.is_insensitive & ~is_in_null_space
 
     @property
     def null_steps(self) -> np.ndarray:
         """Return a step of moderate length along each null direction, as rows."""
         steps = self._right_vectors[self._is_null] / self._column_norms
-        return (
-            PROBE_STEP * steps / np.max(np.abs(steps) / self._typical_change, axis=1, keepdims=True)
-        )
+        largest = np.max(np.abs(steps) / self._typical_change, axis=1, keepdims=True)
+        return PROBE_STEP * steps / largest
 
     def is_matched_by(self, trial: TrialPoint) -> bool:
         """Return whether a point fits as well, within the noise and the solver's error."""
@@ -161,13 +158,12 @@ class LinearizedFit:
 
         A group is a connected component of the projector on the null and the weak directions.
         """
-        reach = np.max(
-            np.abs(self._right_vectors) / (self._column_norms * self._typical_change), axis=1
-        )
-        is_vague = (self._singular_values < _COLLINEAR) & (
-            self.noise * reach > self._singular_values
-        )
-        weak = self._right_vectors[self._is_null | is_vague]
+        # How many typical changes a unit step along each direction makes, at most.
+        scales = self._column_norms * self._typical_change
+        reach = np.max(np.abs(self._right_vectors) / scales, axis=1)
+        is_collinear = self._singular_values < _COLLINEAR
+        is_weak = is_collinear & (self.noise * reach > self._singular_values)
+        weak = self._right_vectors[self._is_null | is_weak]
         projector = weak.T @ weak
         _, groups = connected_components(np.abs(projector) > _INVOLVED / 2, directed=False)
         for group in np.unique(groups):
@@ -177,9 +173,10 @@ class LinearizedFit:
                 determined, weakest = vectors[:, shares < 0.5].T, vectors[:, -1]
                 norms = self._column_norms[members]
                 covariance = self.noise**2 * self.unit_covariance[np.ix_(members, members)]
-                rows, null_direction = _reduced_row_echelon(determined) * norms, weakest / norms
+                gradients = _reduced_row_echelon(determined) * norms
+                null_direction = weakest / norms
                 found = name_combinations(
-                    self._problem, self.best, members, rows, null_direction, covariance
+                    self._problem, self.best, members, gradients, null_direction, covariance
                 )
                 is_exact = not self.is_determined[members].all()
                 yield TradeOff(members.tolist(), found, is_exact)

@@ -28,7 +28,7 @@ import numpy as np
 from kinetica.analysis.fitting.problem import FitProblem, TrialPoint
 from kinetica.analysis.fitting.results import Combination, finite_or_none
 
-PROBE_STEP = 0.3  # a relative step that is long enough to show how a valley bends
+PROBE_STEP = 0.3  # a relative step that is long enough to show how a null direction curves
 
 
 def name_combinations(
