@@ -18,7 +18,7 @@ import numpy as np
 from kinetica.analysis.ensembles.batches import BatchResult, BatchSolver
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.case import Case
-from kinetica.codegen.llvm.xla_ffi import thread_count
+from kinetica.codegen.threads import thread_count
 from kinetica.diagnostics import Code, InputError, InputWarning, Span, refuse
 from kinetica.model.engine import CompiledModel
 from kinetica.model.failures import SolverError

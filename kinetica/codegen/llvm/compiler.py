@@ -5,47 +5,16 @@ import hashlib
 import os
 import threading
 import uuid
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
 
+from kinetica.codegen.llvm.cpu_target import CpuTarget, host
 from kinetica.codegen.llvm.relocatable import OptimizationLevel
 
 _DIGEST_BYTES = 32
-
-
-@dataclass(frozen=True)
-class CpuTarget:
-    """A processor to compile for, in LLVM's terms."""
-
-    triple: str
-    cpu: str
-    features: str = ""
-
-    @property
-    def width(self) -> int:
-        """How many doubles the vector code handles at once."""
-        return 8 if "+avx512f" in self.features else 4
-
-    def machine(self, opt: int = 2) -> llvm.TargetMachine:
-        llvm.initialize_all_targets()
-        llvm.initialize_all_asmprinters()
-        return llvm.Target.from_triple(self.triple).create_target_machine(
-            cpu=self.cpu, features=self.features, opt=opt, jit=True
-        )
-
-
-@cache
-def host() -> CpuTarget:
-    """Return this processor, or the older one that KINETICA_CPU names, such as `haswell`."""
-    if cpu := os.environ.get("KINETICA_CPU"):
-        return CpuTarget(llvm.get_process_triple(), cpu)
-    features = llvm.get_host_cpu_features().flatten()
-    return CpuTarget(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
 def cache_folder() -> Path:
@@ -55,7 +24,7 @@ def cache_folder() -> Path:
 
 def object_code(source: str, target: CpuTarget, level: OptimizationLevel) -> bytes:
     """Compile LLVM IR to the bytes of an object file."""
-    machine = target.machine(0 if level is OptimizationLevel.NONE else 2)
+    machine = _target_machine(target, opt=0 if level is OptimizationLevel.NONE else 2)
     with llvm.create_context() as context, llvm.parse_assembly(source, context) as module:
         module.triple, module.data_layout = target.triple, str(machine.target_data)
         module.verify()
@@ -69,7 +38,7 @@ def object_code(source: str, target: CpuTarget, level: OptimizationLevel) -> byt
         return machine.emit_object(module)
 
 
-# Compiled JAX functions hold bare addresses, so loaded code stays for the life of the process.
+# The linker hands out bare addresses, so loaded code stays for the life of the process.
 _LOADED: dict[str, llvm.ExecutionEngine] = {}
 _LOCK = threading.Lock()
 
@@ -87,11 +56,19 @@ def address_of(source: str, level: OptimizationLevel, name: str = "entry") -> in
                 _write(path, _checksum(code, key) + code)
             empty = llvm.parse_assembly("")
             empty.triple = host().triple
-            engine = llvm.create_mcjit_compiler(empty, host().machine())
+            engine = llvm.create_mcjit_compiler(empty, _target_machine(host(), opt=2))
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _LOADED[key] = engine
         return _LOADED[key].get_global_value_address(name)
+
+
+def _target_machine(target: CpuTarget, opt: int) -> llvm.TargetMachine:
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    return llvm.Target.from_triple(target.triple).create_target_machine(
+        cpu=target.cpu, features=target.features, opt=opt, jit=True
+    )
 
 
 def _checksum(code: bytes, key: str) -> bytes:

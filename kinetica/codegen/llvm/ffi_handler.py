@@ -19,8 +19,8 @@ import numpy as np
 from kinetica.codegen.llvm import compiler, linker
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.llvm.relocatable import AddressList, RelocatableModule
+from kinetica.codegen.threads import MAX_THREADS
 
-MAX_THREADS = 256
 BUFFER_DATA, BUFFER_RANK = 3, 4  # in 8-byte words of an XLA_FFI_Buffer
 
 _TARGET_NAME = "kinetica_routine"

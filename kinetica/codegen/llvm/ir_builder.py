@@ -143,6 +143,10 @@ class FunctionBuilder:
         """Return the lesser of two 64-bit integers."""
         return self.call_external("i64", "llvm.smin.i64", ("i64", a), ("i64", b))
 
+    def to_integer(self, value: str) -> str:
+        """Round a double towards zero, to a 64-bit integer. This saturates, and NaN gives 0."""
+        return self.call_external("i64", "llvm.fptosi.sat.i64.f64", ("double", value))
+
     def clamp(self, index: str, last: IntegerOperand) -> str:
         """Return the 64-bit integer from 0 to `last` that is nearest to `index`."""
         bounded = self.minimum(index, last)

@@ -18,7 +18,7 @@ import numpy as np
 
 from kinetica.codegen.kernel import Kernel
 from kinetica.codegen.level_schedule import ScheduledLoop
-from kinetica.codegen.llvm.compiler import host
+from kinetica.codegen.llvm.cpu_target import host
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, vector
 from kinetica.codegen.llvm.relocatable import ConstantData, RelocatableModule
 from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath

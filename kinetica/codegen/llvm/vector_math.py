@@ -85,13 +85,15 @@ class VectorMath:
         name = f"llvm.vector.reduce.or.v{self.width}i1"
         return self.code.call_external("i1", name, (self.mask, mask))
 
+    def truncate(self, value: str) -> str:
+        """Return the doubles after conversion to int64, which saturates and turns NaN into 0."""
+        name = f"llvm.fptosi.sat.v{self.width}i64.v{self.width}f64"
+        integers = self.code.call_external(self.integer_type, name, (self.type, value))
+        return self.code.op(f"sitofp {self.integer_type} {integers} to {self.type}")
+
     def to_bits(self, value: str) -> str:
         """Reinterpret doubles as 64-bit integers."""
         return self.code.op(f"bitcast {self.type} {value} to {self.integer_type}")
-
-    def from_bits(self, integers: str) -> str:
-        """Reinterpret 64-bit integers as doubles."""
-        return self.code.op(f"bitcast {self.integer_type} {integers} to {self.type}")
 
     def with_table(self, op: str, arg: str, table: str, size: IntegerOperand) -> str:
         """Apply `lookup` or `search` to a table of `size` doubles."""
@@ -129,7 +131,7 @@ class VectorMath:
 
 
 def _lookup(code: FunctionBuilder, x: str, table: str, size: IntegerOperand) -> str:
-    index = code.call_external("i64", "llvm.fptosi.sat.i64.f64", ("double", x))
+    index = code.to_integer(x)
     return code.load("double", table, code.clamp(index, code.add(size, -1)))
 
 

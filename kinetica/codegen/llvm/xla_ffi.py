@@ -4,10 +4,9 @@ A program is a routine together with the code that copies its operands from XLA'
 SIMD lanes, and its results back. ffi_handler.py runs programs.
 """
 
-import os
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 from weakref import WeakKeyDictionary
 
 import jax
@@ -15,20 +14,31 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.codegen.llvm.compiler import host
+from kinetica.codegen.llvm.cpu_target import host
 from kinetica.codegen.llvm.ffi_handler import (
     BUFFER_DATA,
     BUFFER_RANK,
-    MAX_THREADS,
     ProgramCall,
     ffi_target,
     register_program,
 )
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.llvm.relocatable import RelocatableModule
-from kinetica.codegen.routine import Routine
+from kinetica.codegen.threads import thread_count
 
 _FEWEST_MEMBERS_FOR_LANES = 3
+
+
+class NativeRoutine(Protocol):
+    """The part of a `Routine` that is needed to compile and call it."""
+
+    input_sizes: tuple[int, ...]
+    output_sizes: tuple[int, ...]
+    uses_lanes: bool
+    is_fused: bool
+
+    def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
+        """Emit code that computes from and into these pointers."""
 
 
 class _LinkedProgram(NamedTuple):
@@ -38,20 +48,10 @@ class _LinkedProgram(NamedTuple):
     workspace_bytes: int
 
 
-_PROGRAMS: WeakKeyDictionary[Routine, dict[int, _LinkedProgram]] = WeakKeyDictionary()
+_PROGRAMS: WeakKeyDictionary[NativeRoutine, dict[int, _LinkedProgram]] = WeakKeyDictionary()
 
 
-def thread_count() -> int:
-    """Return how many threads share a batch: KINETICA_THREADS, or one for each usable core."""
-    if os.name != "posix":
-        return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    chosen = os.environ.get("KINETICA_THREADS", "")
-    count = int(chosen) if chosen.isdecimal() else cores or 1
-    return min(max(count, 1), MAX_THREADS)
-
-
-def call(routine: Routine, operands: Sequence[Array], batch: tuple[int, ...]) -> list[Array]:
+def call(routine: NativeRoutine, operands: Sequence[Array], batch: tuple[int, ...]) -> list[Array]:
     """Apply the routine's native code. `batch` is empty, or holds the number of members."""
     members = batch[0] if batch else 1
     is_wide = members >= _FEWEST_MEMBERS_FOR_LANES and not routine.uses_lanes
@@ -68,7 +68,7 @@ def call(routine: Routine, operands: Sequence[Array], batch: tuple[int, ...]) ->
     return list(jax.ffi.ffi_call(ffi_target(), shapes)(fields, *operands))
 
 
-def build_program(routine: Routine, lanes: int) -> FunctionBuilder:
+def build_program(routine: NativeRoutine, lanes: int) -> FunctionBuilder:
     """Return the routine for the `lanes` members from `%first` on, between XLA's buffers."""
     pointers = [f"ptr %{name}" for name in ("addresses", "arguments", "results", "workspace")]
     code = FunctionBuilder([*pointers, "i64 %first", "i64 %last"], lanes)

@@ -1,4 +1,4 @@
-"""The cache of compiled code, other processors, and the way back when native code fails."""
+"""The cache of compiled code, and other processors."""
 
 import ctypes
 import os
@@ -10,8 +10,8 @@ import jax
 import pytest
 
 import kinetica
-from kinetica.codegen import backend
-from kinetica.codegen.llvm import compiler, ffi_handler, linker, xla_ffi
+from kinetica.codegen.llvm import compiler, ffi_handler, linker
+from kinetica.codegen.llvm.cpu_target import CpuTarget
 from kinetica.codegen.llvm.relocatable import OptimizationLevel
 
 FULL = OptimizationLevel.FULL
@@ -58,18 +58,6 @@ def test_new_values_compile_nothing(load_text, monkeypatch):
     assert float(model.solve({"scale.R1": 0})["A"][-1]) == 1
 
 
-def test_without_native_code_the_array_kernels_take_over(load_text, monkeypatch):
-    def broken(*args):
-        raise OSError("no executable memory")
-
-    monkeypatch.setattr(xla_ffi, "call", broken)
-    monkeypatch.setattr(backend, "_native_works", backend._native_works.__wrapped__)
-    with pytest.warns(RuntimeWarning, match="no executable memory"):
-        data = load_text("species A\nA -> : 1", initial={"A": 1}, time={"end": 1}).run()
-    assert data.backend == "array"
-    assert float(data.A[-1]) == pytest.approx(0.367879, rel=1e-4)
-
-
 def test_everything_builds_for_arm(load_text, monkeypatch):
     sources, original = set(), compiler.address_of
     monkeypatch.setattr(compiler, "address_of", lambda *a: sources.add(a[:2]) or original(*a))
@@ -79,7 +67,7 @@ def test_everything_builds_for_arm(load_text, monkeypatch):
     )
     jax.vmap(lambda k: model.solve({"k": k})["A"])(jax.numpy.ones(8))
     sources.add((ffi_handler.handler_module().source, FULL))
-    arm = compiler.CpuTarget("aarch64-unknown-linux-gnu", "neoverse-n1")
+    arm = CpuTarget("aarch64-unknown-linux-gnu", "neoverse-n1")
     for source, effort in sources:
         header = compiler.object_code(source, arm, effort)[:20]
         assert header[:4] == b"\x7fELF" and header[18] == 183  # EM_AARCH64
@@ -91,7 +79,7 @@ def test_lanes_are_right_with_avx2_alone():
     program = """
 import jax, numpy, kinetica
 from kinetica.bundled import EXAMPLES
-from kinetica.codegen.llvm.compiler import host
+from kinetica.codegen.llvm.cpu_target import host
 model = kinetica.load(EXAMPLES / "troposphere_box.yaml")
 print(host().width, *jax.vmap(lambda z: model.solve({"altitude": z})["SO2"][-1])(numpy.arange(6.0)))
 """

@@ -11,8 +11,6 @@ from kinetica.solvers.linear import LinearSolver
 from kinetica.symbolic import ordering
 from kinetica.symbolic.jacobian import jacobian
 
-jax.config.update("jax_enable_x64", True)
-
 LAWS = [
     "{k}",
     "{k} * exp(-300 / T)",

@@ -1,0 +1,62 @@
+"""A function that the translator refuses is left to XLA, and none of the solvers is refused."""
+
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from kinetica.codegen.fusion import FusedFunction, fuse
+from kinetica.codegen.llvm import jaxpr_support
+
+DECAY = "species A\nparam k = 1\nA -> : k"
+
+
+def test_a_refused_function_warns_once_and_gives_the_right_result():
+    column, matrix = fuse(lambda m: m[:, 1:2], native=True), np.arange(6.0).reshape(3, 2)
+    with pytest.warns(RuntimeWarning, match="cannot translate.*'slice'") as caught:
+        results = [column(matrix), jax.vmap(column)(matrix[None])]
+    assert len(caught) == 1
+    assert [result.ravel().tolist() for result in results] == [[1, 3, 5]] * 2
+
+
+def test_other_errors_are_not_mistaken_for_refusals():
+    with pytest.raises(ZeroDivisionError):
+        fuse(lambda x: 1 / 0, native=True)(1.0)
+
+
+def test_a_fused_function_also_runs_on_arrays():
+    function = FusedFunction(lambda m: (m[1], m > 2), np.ones((3, 2)))
+    row, is_large = function(np.arange(6.0), native=False)
+    assert (row.tolist(), is_large.tolist()) == ([2, 3], [0, 0, 0, 1, 1, 1])
+
+
+def test_a_refused_solver_still_runs_and_has_derivatives(load_text, monkeypatch):
+    model = load_text(DECAY, initial={"A": 1}, time={"end": 1})
+    monkeypatch.delitem(jaxpr_support._RULES, "while")
+
+    def final(k):
+        return model.solve({"k": k})["A"][-1]
+
+    with pytest.warns(RuntimeWarning, match="cannot translate.*'while'"):
+        data = model.run()
+        values, slopes = jax.vmap(jax.value_and_grad(final))(jnp.array([1.0, 2.0]))
+    assert float(data.A[-1]) == pytest.approx(np.exp(-1), rel=1e-4)
+    np.testing.assert_allclose([values, -slopes], [np.exp([-1, -2])] * 2, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("source", "time"),
+    [("where(t < 0.5 {s} * k / 1 {/s}, 1, 2)", {"end": 1}), ("1", "steady")],
+    ids=["events", "steady state"],
+)
+def test_the_solvers_and_their_derivatives_are_translated(load_text, source, time):
+    model = load_text(f"species A\nparam k = 1 {{/s}}\nA -> : k\n-> A : {source}", time=time)
+
+    def total(k):
+        return model.solve({"k": k})["A"].sum()
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        np.testing.assert_allclose(jax.grad(total)(1.0), jax.jacfwd(total)(1.0), rtol=1e-3)
