@@ -24,7 +24,7 @@ from jax import Array
 from kinetica.codegen.progress_monitor import ProgressMonitor
 from kinetica.solvers.events import EventState, EventTracker, TimeEvents
 from kinetica.solvers.problem import InitialValueProblem
-from kinetica.solvers.right_hand_side import RightHandSide
+from kinetica.solvers.right_hand_side import Constants, RightHandSide
 from kinetica.solvers.rosenbrock import StepInputs, StepTangent
 from kinetica.solvers.rows import row
 from kinetica.solvers.saving import SaveAtStops, SaveState
@@ -78,17 +78,16 @@ class IntegrationResult(NamedTuple):
 class _LoopTangents(NamedTuple):
     """The tangents of the differentiable `LoopInputs`."""
 
-    constants: tuple[Array, ...]
+    constants: Constants
     stops: Array
 
 
 class Integrator:
     """Integrates a system in time, with adaptive steps."""
 
-    def __init__(self, rhs: RightHandSide, monitor: ProgressMonitor) -> None:
-        self.rhs, self._monitor = rhs, monitor
+    def __init__(self, rhs: RightHandSide, saving: SaveAtStops, monitor: ProgressMonitor) -> None:
+        self.rhs, self.saving, self._monitor = rhs, saving, monitor
         self.stepper = Stepper(rhs)
-        self.saving = SaveAtStops(rhs.system.times.size)
         self._events = EventTracker(first_stop=self.saving.stop_count)
         self._controller = PredictiveController(rhs.settings)
         self._norm = ErrorNorm(rhs.system, rhs.settings.rtol)

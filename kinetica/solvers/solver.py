@@ -29,6 +29,7 @@ from kinetica.solvers.events import EventLocator, TimeEvents
 from kinetica.solvers.integrate import Integrator
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import RightHandSide
+from kinetica.solvers.saving import SaveAtStops
 from kinetica.solvers.settings import SolverSettings
 from kinetica.solvers.statistics import SolveStats, Status
 from kinetica.solvers.steady_state import ContinuationState, SteadyStateSolver
@@ -85,7 +86,7 @@ class DifferentiableSolver:
             self._tangent = fused(steady.tangent)
             self._transpose = fused(partial(_steady_transpose, steady))
         else:
-            integrator = Integrator(self.rhs, self.monitor)
+            integrator = Integrator(self.rhs, SaveAtStops(system.times.size), self.monitor)
             self._primal = fused(partial(_transient_primal, integrator))
             self._tangent = fused(partial(_transient_tangent, integrator))
             self._transpose = fused(partial(discrete_adjoint, integrator))

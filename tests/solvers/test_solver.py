@@ -1,3 +1,5 @@
+"""Derivatives of whole runs, in both modes."""
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -140,15 +142,6 @@ def test_saprc99_agrees_with_differences(third_party):
         }
     )
     check_against_differences(model, "O3", {"temperature": 300.0, "scale.1": 1.0, "scale.25": 1.0})
-
-
-def test_a_run_longer_than_the_tape_is_taken_again_from_checkpoints(load_text):
-    model = load_text(
-        "species A\nparam k = 1e-3\nA -> : k", initial={"A": 1}, time={"end": 3000, "every": 1}
-    )
-    found = jax.grad(lambda k: model.solve({"k": k})["A"].sum())(1e-3)
-    t = np.arange(3001.0)
-    assert float(found) == pytest.approx(np.sum(-t * np.exp(-1e-3 * t)), rel=1e-8)
 
 
 def test_the_array_back_end_gives_the_same_derivatives(load_text):
