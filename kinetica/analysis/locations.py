@@ -1,4 +1,4 @@
-"""Parsing of the times and positions in ``--at`` and in an analysis' argument ``at``.
+"""Parse the times and positions in ``--at`` and in an analysis' argument ``at``.
 
 Each is text with a unit, or a bare number in seconds or metres, as a result's coordinates are.
 """

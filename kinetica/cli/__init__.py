@@ -1,4 +1,4 @@
-"""The command line: one module a command, each with a function named `command`."""
+"""The command line: each command has a module, with a function named `command`."""
 
 from kinetica.cli.app import main
 

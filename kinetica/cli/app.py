@@ -1,4 +1,4 @@
-"""Finds the command, runs it, and turns what goes wrong into a message and an exit status."""
+"""Find the command, run it, and turn any failure into a message and an exit status."""
 
 import atexit
 import gc
@@ -27,7 +27,11 @@ COMMANDS = (
     "report",
     "convert",
 )
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+# Exit statuses
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -53,18 +57,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _prepare_process() -> None:
-    """Settings that suit a process which runs one command and ends."""
+    """Set up a process that runs one command and then ends."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale
-    # Imports and large mechanisms make many objects and little garbage: it is slow to look for.
+    # Imports and large mechanisms make many objects and little garbage, so collect it rarely.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
 
 def _run(arguments: list[str]) -> int:
     try:
-        _application(arguments[0])(arguments, prog_name="kinetica")
+        _build_app(arguments[0])(arguments, prog_name="kinetica")
     except SystemExit as exit:
         if exit.code == BAD_INPUT:
             _suggest_quotes(arguments)
@@ -76,6 +80,7 @@ def _run(arguments: list[str]) -> int:
         print_message("error: out of memory\n  help: ask for fewer output times, species or cells")
         return FAILED
     except RuntimeError as error:
+        # Imported here, so that a command which solves nothing does not load the solver.
         from kinetica.model.failures import SolverError
 
         if not isinstance(error, SolverError):
@@ -86,7 +91,7 @@ def _run(arguments: list[str]) -> int:
 
 
 def _suggest_quotes(arguments: list[str]) -> None:
-    """In `--set time.end=2 h` the shell makes an argument of the unit."""
+    """Explain that the shell makes a separate argument of the unit in `--set time.end=2 h`."""
     for option, setting, after in zip(arguments, arguments[1:], arguments[2:], strict=False):
         if option in ("--set", "--at") and not after.startswith("-"):
             print_message(
@@ -94,7 +99,8 @@ def _suggest_quotes(arguments: list[str]) -> None:
             )
 
 
-def _application(first: str) -> typer.Typer:
+def _build_app(first_argument: str) -> typer.Typer:
+    """Return the application. If a command is named, no other is imported, to start sooner."""
     app = typer.Typer(
         add_completion=False,
         rich_markup_mode=None,
@@ -102,7 +108,8 @@ def _application(first: str) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_overview)
-    for name in [first] if first in COMMANDS else COMMANDS:
+    names = (first_argument,) if first_argument in COMMANDS else COMMANDS
+    for name in names:
         app.command(name)(import_module(f"kinetica.cli.{name}").command)
     return app
 

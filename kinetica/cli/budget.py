@@ -1,4 +1,4 @@
-"""`kinetica budget`."""
+"""The command `kinetica budget`, which ranks the sources and sinks of a species."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,12 +7,13 @@ import typer
 
 from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model, parse_at
 from kinetica.cli.terminal import print_result, print_table, print_written, progress
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import Code, Span, refuse
 
 if TYPE_CHECKING:
     import xarray
 
 _TIME_OPTION = Span("--at time")
+_MAX_MEMBERS_SHOWN = 12
 
 
 def command(
@@ -53,8 +54,8 @@ def command(
     with progress("solving") as report:
         budget = budgets(model, [species], None, place, report)[species]
     if seconds is not None:
-        budget = _at_time(budget, seconds)
-    _print(budget, top)
+        budget = _select_time(budget, seconds)
+    _print_budget(budget, top)
     if output:
         write_dataset(budget, output)
         print_written(output)
@@ -66,25 +67,39 @@ def command(
         print_written(plot)
 
 
-def _at_time(budget: "xarray.Dataset", seconds: float) -> "xarray.Dataset":
+def _select_time(budget: "xarray.Dataset", seconds: float) -> "xarray.Dataset":
     if "time" not in budget.dims:
-        raise refuse("a steady state has no times", _TIME_OPTION, "leave the time out")
+        raise refuse(
+            "a steady state has no times",
+            _TIME_OPTION,
+            "leave the time out",
+            code=Code.NOT_ALLOWED_HERE,
+        )
     chosen = budget.sel(time=seconds, method="nearest")
     nearest = float(chosen["time"])
     if abs(nearest - seconds) > 1e-9 * abs(seconds):
         remedy = f"the nearest is {nearest:.10g} s; 'time' in the case lists them"
-        raise refuse(f"{seconds:.10g} s is not an output time", _TIME_OPTION, remedy)
+        raise refuse(
+            f"{seconds:.10g} s is not an output time", _TIME_OPTION, remedy, code=Code.INVALID_VALUE
+        )
     return chosen
 
 
-def _print(budget: "xarray.Dataset", top: int) -> None:
-    from kinetica.report.budget_summary import heading, lifetimes, measure, rank_terms
+def _print_budget(budget: "xarray.Dataset", top: int) -> None:
+    from kinetica.report.budget_summary import (
+        budget_heading,
+        format_lifetimes,
+        rank_terms,
+        ranking_measure,
+    )
 
-    print_result(heading(budget))
+    print_result(budget_heading(budget))
     if budget.attrs["members"] != budget.attrs["species"]:
         members = budget.attrs["members"].split(" + ")
-        print_result(f"It counts {' + '.join(members[:12])}{' + ...' if members[12:] else ''}")
-    values = measure(budget)
+        if len(members) > _MAX_MEMBERS_SHOWN:
+            members = [*members[:_MAX_MEMBERS_SHOWN], "..."]
+        print_result(f"It counts {' + '.join(members)}")
+    values = ranking_measure(budget)
     for side, rows in rank_terms(budget, top).items():
         print_result()
         if not rows:
@@ -94,9 +109,14 @@ def _print(budget: "xarray.Dataset", top: int) -> None:
         table.append(("total", sum(row.value for row in rows), 100.0, ""))
         print_table([side, f"{values.name} [{values.attrs['units']}]", "%", ""], table)
     print_result()
-    amounts = budget["amount"].values.ravel()
-    ends = f"{amounts[0]:.4g} at the start, " * (len(amounts) > 1) + f"{amounts[-1]:.4g}"
-    ends += " at the end" * (len(amounts) > 1)
-    print_result(f"amount [{budget['amount'].attrs['units']}]: {ends}")
-    for what, text in lifetimes(budget):
-        print_result(f"{what}: {text}")
+    print_result(_format_amount(budget["amount"]))
+    for name, text in format_lifetimes(budget).items():
+        print_result(f"{name}: {text}")
+
+
+def _format_amount(amount: "xarray.DataArray") -> str:
+    name = f"amount [{amount.attrs['units']}]"
+    values = amount.values.ravel()
+    if len(values) == 1:
+        return f"{name}: {values[0]:.4g}"
+    return f"{name}: {values[0]:.4g} at the start, {values[-1]:.4g} at the end"

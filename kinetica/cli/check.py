@@ -1,4 +1,4 @@
-"""`kinetica check`."""
+"""The command `kinetica check`, which validates a file without solving it."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -14,17 +14,21 @@ if TYPE_CHECKING:
 
 def command(file: FileName, settings: Settings = None) -> None:
     """Validate a mechanism or a case, and summarise it."""
-    from kinetica.report.summary import case_facts, mechanism_facts, size_of
+    from kinetica.report.summary import case_facts, format_size, mechanism_facts
 
     mechanism, assembly = load_file(file, settings)
     for part in mechanism.untranslated:
         print_message(str(replace(part, severity="warning")))
-    fit = _fit_facts(assembly) if assembly and assembly.case.file.fit else {}
-    title = (assembly and assembly.case.file.title) or mechanism.name or file
-    print_result(
-        f"{format_cell(title)}: a {'case' if assembly else 'mechanism'} with {size_of(mechanism)}"
-    )
-    print_facts(case_facts(assembly) | fit if assembly else mechanism_facts(mechanism))
+    title = mechanism.name or file
+    if assembly is None:
+        kind, facts = "mechanism", mechanism_facts(mechanism)
+    else:
+        kind, facts = "case", case_facts(assembly)
+        title = assembly.case.file.title or title
+        if assembly.case.file.fit:
+            facts |= _fit_facts(assembly)
+    print_result(f"{format_cell(title)}: a {kind} with {format_size(mechanism)}")
+    print_facts(facts)
     if mechanism.untranslated:
         parts = counted(len(mechanism.untranslated), "untranslated part")
         print_result(f"It has {parts}, and cannot run as it is.")

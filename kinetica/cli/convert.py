@@ -1,4 +1,4 @@
-"""`kinetica convert`."""
+"""The command `kinetica convert`, which translates the files of other tools."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from kinetica.cli.terminal import print_warnings, print_written
-from kinetica.diagnostics import Findings, InputError, Span, refuse
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 
 
 def command(
@@ -47,13 +47,25 @@ def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) ->
     for source in sources:
         if source.is_file() and not is_mechanism_file(source):
             remedy = "name a KPP, FACSIMILE or MUSICA file; 'kinetica check' says what a file is"
-            raise refuse("this is not a mechanism", Span(str(source)), remedy)
+            raise refuse(
+                "this is not a mechanism", Span(str(source)), remedy, code=Code.UNSUPPORTED_FORMAT
+            )
     mechanism = load_mechanism(sources)
     if target.suffix.lower() != ".kin" or target.is_dir():
         remedy = f"name a file that ends in .kin, such as {sources[0].stem}.kin"
-        raise refuse("a mechanism converts to a .kin file", Span(str(target)), remedy)
+        raise refuse(
+            "a mechanism converts to a .kin file",
+            Span(str(target)),
+            remedy,
+            code=Code.UNWRITABLE_FILE,
+        )
     if target.resolve() in [source.resolve() for source in sources]:
-        raise refuse("this would replace its own source", Span(str(target)), "choose another name")
+        raise refuse(
+            "this would replace its own source",
+            Span(str(target)),
+            "choose another name",
+            code=Code.CONFLICT,
+        )
     findings.add(mechanism.warnings)
     with replacing(target) as temporary:
         temporary.write_text(export_kin(mechanism, sources, findings), encoding="utf-8")
@@ -67,12 +79,17 @@ def _convert_model(folder: Path, sources: list[Path], target: Path, findings: Fi
 
     if target.is_file() or target.suffix.lower() in (".kin", ".yaml", ".yml"):
         remedy = "name a new folder; to convert the mechanism alone, name that file as the source"
-        raise refuse("a model converts to a folder", Span(str(target)), remedy)
+        raise refuse(
+            "a model converts to a folder", Span(str(target)), remedy, code=Code.UNWRITABLE_FILE
+        )
     with replacing(target) as temporary:
         convert_model(folder, sources, temporary, findings)
     try:
         Assembly(load_case(target / "case.yaml"))
     except InputError as error:
         for problem in error.diagnostics:
-            findings.warn(problem.message, problem.span, problem.remedy)
-        findings.warn("the case is written, but cannot run until the above is mended")
+            findings.warn(problem.message, problem.span, problem.remedy, code=problem.code)
+        findings.warn(
+            "the case is written, but cannot run until the above is corrected",
+            code=Code.UNTRANSLATED,
+        )

@@ -1,13 +1,14 @@
-"""`kinetica ensemble`."""
+"""The command `kinetica ensemble`, which runs a case with many sets of inputs."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from kinetica.cli.app import FAILED
 from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
 from kinetica.cli.terminal import print_message, print_result, print_table, print_written, progress
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import Code, Span, refuse
 from kinetica.report.text import counted
 
 if TYPE_CHECKING:
@@ -52,15 +53,10 @@ def command(
     """Run a case many times, with inputs from a table or from distributions."""
     from kinetica.analysis.ensembles.ensemble import ensemble
     from kinetica.analysis.ensembles.quantiles import quantiles as quantiles_of
-    from kinetica.io.output import check_dataset_path, write_dataset
+    from kinetica.io.output import write_dataset
     from kinetica.report.selection import select_outputs
 
-    taken = [members.resolve()] if members else []
-    for path in filter(None, (output, quantiles)):
-        check_dataset_path(path)
-        if path.resolve() in taken:
-            raise refuse("this file is named twice", Span(str(path)), "choose another name")
-        taken.append(path.resolve())
+    _check_output_paths(members, [output, quantiles])
     check_plot_path(plot)
     model = load_model(case, settings)
     streamed = output if output and output.suffix.lower() == ".nc" else None
@@ -70,16 +66,16 @@ def command(
         data = ensemble(model, members, streamed, scheduler=scheduler, progress=report)
     with data:
         if output and not streamed:
-            write_dataset(_without_vectors(data), output)
+            write_dataset(_split_vector_inputs(data), output)
         if output:
             print_written(output)
         summary = quantiles_of(data)
-    good, failed = summary.attrs["members"], summary.attrs["failed_members"]
-    print_result(f"{counted(good + failed, 'member')}, of which {failed:,} failed")
-    if not good:
-        raise typer.Exit(1)
+    succeeded, failed = summary.attrs["members"], summary.attrs["failed_members"]
+    print_result(f"{counted(succeeded + failed, 'member')}, of which {failed:,} failed")
+    if not succeeded:
+        raise typer.Exit(FAILED)
     names = select_outputs(summary, _MAX_SHOWN)
-    _print(summary, names)
+    _print_quantiles(summary, names)
     if quantiles:
         write_dataset(summary, quantiles)
         print_written(quantiles)
@@ -91,23 +87,46 @@ def command(
         print_written(plot)
 
 
-def _without_vectors(data: "xarray.Dataset") -> "xarray.Dataset":
-    """A vector of factors as a column for each reaction."""
+def _check_output_paths(members: Path | None, outputs: list[Path | None]) -> None:
+    """Refuse an output that cannot be written, or that would replace the members or another."""
+    from kinetica.io.output import check_dataset_path
+
+    taken = [members.resolve()] if members else []
+    for path in filter(None, outputs):
+        check_dataset_path(path)
+        if path.resolve() in taken:
+            span = Span(str(path))
+            raise refuse(
+                "this file is named twice", span, "choose another name", code=Code.DUPLICATE
+            )
+        taken.append(path.resolve())
+
+
+def _split_vector_inputs(data: "xarray.Dataset") -> "xarray.Dataset":
+    """Replace each vector of factors by one variable for each reaction, to suit a CSV file."""
     for name, values in list(data.data_vars.items()):
         if values.attrs["kind"] == "input" and values.ndim == 2:
             axis = values.dims[1]
-            columns = zip(values[axis].values, values.values.T, strict=True)
-            each = {f"{name}.{label}": ("member", column) for label, column in columns}
-            data = data.drop_dims([axis]).assign({n: v for n, v in each.items() if n not in data})
+            columns = {
+                f"{name}.{label}": ("member", column)
+                for label, column in zip(values[axis].values, values.values.T, strict=True)
+                if f"{name}.{label}" not in data
+            }
+            data = data.drop_dims([axis]).assign(columns)
     return data
 
 
-def _print(summary: "xarray.Dataset", names: list[str]) -> None:
-    ends = {axis: -1 if axis == "time" else 0 for axis in summary.dims if axis != "quantile"}
-    last = summary[names].isel(ends, missing_dims="ignore")
-    where = [
-        f"{axis} = {float(summary[axis][i]):.6g} {summary[axis].units}" for axis, i in ends.items()
+def _print_quantiles(summary: "xarray.Dataset", names: list[str]) -> None:
+    """Print the quantiles of these outputs at the last time and the first position."""
+    point = {axis: -1 if axis == "time" else 0 for axis in summary.dims if axis != "quantile"}
+    at_point = summary[names].isel(point, missing_dims="ignore")
+    coordinates = [
+        f"{axis} = {float(summary[axis][index]):.6g} {summary[axis].units}"
+        for axis, index in point.items()
     ]
-    print_result(f"\nat {', '.join(map(str, where))}:" if where else "")
+    print_result(f"\nat {', '.join(coordinates)}:" if coordinates else "")
     headers = ["output", "unit", *(f"{level:.0%}" for level in summary["quantile"].values)]
-    print_table(headers, [(n, last[n].attrs["units"], *last[n].values.tolist()) for n in names])
+    rows = [
+        (name, at_point[name].attrs["units"], *at_point[name].values.tolist()) for name in names
+    ]
+    print_table(headers, rows)

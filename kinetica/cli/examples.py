@@ -1,15 +1,16 @@
-"""`kinetica examples`."""
+"""The command `kinetica examples`, which lists or copies the bundled cases."""
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from kinetica.bundled import EXAMPLES
 from kinetica.cli.terminal import print_message, print_table, print_written
-from kinetica.diagnostics import Findings, Span, refuse, suggest
+from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
 
 
 def command(
@@ -21,38 +22,39 @@ def command(
 
     The tables that it reads come with it. No file is overwritten.
     """
-    from kinetica.io.yaml.reader import read_yaml
-    from kinetica.io.yaml.tree import YamlMapping
-
     cases = {path.stem: path for path in sorted(EXAMPLES.glob("*.yaml"))}
-    if name is not None:
-        cases = {name: _find(name, cases)}
-    trees = {
-        stem: tree
-        for stem, path in cases.items()
-        if isinstance(tree := read_yaml(path), YamlMapping)
-    }
     if name is None:
-        print_table(["example", "title"], [(n, tree.get("title")) for n, tree in trees.items()])
+        rows = [(stem, _read_case(path).get("title")) for stem, path in cases.items()]
+        print_table(["example", "title"], rows)
         print_message("copy one here with 'kinetica examples NAME'")
         return
-    _copy(_with_its_files(cases[name]))
-    print_message(f"next: kinetica {'fit' if 'fit' in trees[name] else 'run'} {cases[name].name}")
+    case = _find_example(name, cases)
+    _copy_here(_files_of(case))
+    next_command = "fit" if "fit" in _read_case(case) else "run"
+    print_message(f"next: kinetica {next_command} {case.name}")
 
 
-def _find(name: str, cases: dict[str, Path]) -> Path:
+def _read_case(path: Path) -> Mapping[Any, Any]:
+    from kinetica.io.yaml.reader import read_yaml
+
+    tree = read_yaml(path)
+    assert isinstance(tree, Mapping), f"the example {path} is not a case"
+    return tree
+
+
+def _find_example(name: str, cases: dict[str, Path]) -> Path:
     stem = name.removesuffix(".yaml")
     if stem not in cases:
         remedy = suggest(stem, cases, f"the examples are {', '.join(cases)}")
-        raise refuse(f"there is no example '{name}'", remedy=remedy)
+        raise refuse(f"there is no example '{name}'", remedy=remedy, code=Code.UNKNOWN_NAME)
     return cases[stem]
 
 
-def _with_its_files(case: Path) -> list[Path]:
-    """The case, the tables and mechanisms beside it that it names, and those that they name."""
+def _files_of(case: Path) -> list[Path]:
+    """Return the case, the tables and mechanisms that it names, and those that they name."""
     others = [p for p in sorted(EXAMPLES.rglob("*")) if p.is_file() and p.suffix != ".yaml"]
     found = [case]
-    for file in found:  # which grows
+    for file in found:  # the list grows during the loop
         if file.suffix in (".yaml", ".kin"):
             words = re.findall(r"[\w./-]*\w", file.read_text(encoding="utf-8"))
             named = {file.parent / word for word in words}
@@ -60,7 +62,8 @@ def _with_its_files(case: Path) -> list[Path]:
     return found
 
 
-def _copy(sources: list[Path]) -> None:
+def _copy_here(sources: list[Path]) -> None:
+    """Copy files into the working folder, or none of them if one would replace another file."""
     from kinetica.io.output import check_writable, replacing
 
     findings, new = Findings(), {}
@@ -72,7 +75,12 @@ def _copy(sources: list[Path]) -> None:
             print_message(f"{target} is here already")
         else:
             remedy = "rename it, or copy the example into another folder"
-            findings.error("this exists, and differs from the example's", Span(str(target)), remedy)
+            findings.error(
+                "this exists, and differs from the example's",
+                Span(str(target)),
+                remedy,
+                code=Code.UNWRITABLE_FILE,
+            )
     findings.raise_errors()
     for target, source in new.items():
         if not target.parent.is_dir():

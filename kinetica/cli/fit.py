@@ -1,4 +1,4 @@
-"""`kinetica fit`."""
+"""The command `kinetica fit`, which estimates parameters from measurements."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +14,7 @@ from kinetica.cli.options import (
     load_model,
 )
 from kinetica.cli.terminal import print_result, print_table, print_written, progress
+from kinetica.report.fit_summary import correlation_table
 
 if TYPE_CHECKING:
     from kinetica.analysis.fitting.results import Fit
@@ -52,7 +53,7 @@ def command(
     problem, starts = set_up_fit(load_model(case, settings), None, {})
     with progress("fitting") as report:
         result, linearized = solve_fit(problem, starts, profile, report)
-    _print(result)
+    _print_fit(result)
     if output:
         result.save(output)
         print_written(output)
@@ -64,30 +65,26 @@ def command(
         print_written(plot)
     if posterior:
         with progress("sampling") as report:
-            drawn = sampling.sample(problem, linearized, draws, _CHAINS, 0, report)
-        _print_posterior(drawn)
-        sampling.save_posterior(drawn, posterior)
+            samples = sampling.sample(problem, linearized, draws, _CHAINS, 0, report)
+        _print_posterior(samples)
+        sampling.save_posterior(samples, posterior)
         print_written(posterior)
 
 
-def _print(result: "Fit") -> None:
+def _print_fit(result: "Fit") -> None:
     print_table(*result.table())
     if len(result.parameters) > 1:
         print_result()
-        rows = [
-            [name, *(None if r is None else round(r, 3) for r in row.values())]
-            for name, row in result.correlation.items()
-        ]
-        print_table(["correlation", *result.parameters], rows)
+        print_table(*correlation_table(result))
     print_result()
     for line in (result.summary(), *result.notes):
         print_result(line)
 
 
-def _print_posterior(drawn: Any) -> None:
-    rows = [
-        [name, float(x.mean()), float(x.std()), *x.quantile([0.025, 0.975]).values.tolist()]
-        for name, x in drawn.posterior.items()
-    ]
+def _print_posterior(samples: Any) -> None:
+    rows = []
+    for name, draws in samples.posterior.items():
+        low, high = draws.quantile([0.025, 0.975]).values.tolist()
+        rows.append([name, float(draws.mean()), float(draws.std()), low, high])
     print_result()
     print_table(["posterior", "mean", "sd", "2.5%", "97.5%"], rows)

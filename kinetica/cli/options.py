@@ -1,4 +1,4 @@
-"""The arguments that several commands share."""
+"""Declare, parse and check the arguments that several commands share."""
 
 import os
 from collections.abc import Iterable
@@ -16,17 +16,17 @@ if TYPE_CHECKING:
     from kinetica.mechanism.mechanism import Mechanism
     from kinetica.model.model import Model
 
-Named = TypeVar("Named", str, Path)
+_PathOrName = TypeVar("_PathOrName", str, Path)
 
 
-def _not_mistaken(name: Named) -> Named:
-    """Catches what people name in place of a file: an example not yet copied, or a folder."""
+def _check_file_argument(name: _PathOrName) -> _PathOrName:
+    """Refuse what people often name in place of a file: a folder, or an uncopied example."""
     text, span = str(name), Span(str(name))
     if os.path.isdir(text):
         remedy = "name a file inside it; 'kinetica convert' reads an AtChem2 model folder"
         if os.path.isfile(inside := os.path.join(text, "case.yaml")):
             remedy = f"did you mean '{inside}'?"
-        raise refuse("this is a folder, not a file", span, remedy)
+        raise refuse("this is a folder, not a file", span, remedy, code=Code.UNREADABLE_FILE)
     example = text.removeprefix("examples/").removesuffix(".yaml")
     is_absent = not (os.path.lexists(text) or os.path.lexists(MECHANISMS / f"{text}.kin"))
     if is_absent and example in (path.stem for path in EXAMPLES.glob("*.yaml")):
@@ -35,19 +35,19 @@ def _not_mistaken(name: Named) -> Named:
         )
         if os.path.isfile(f"{example}.yaml"):
             remedy = f"did you mean '{example}.yaml'?"
-        raise refuse("no such file", span, remedy)
+        raise refuse("no such file", span, remedy, code=Code.UNREADABLE_FILE)
     return name
 
 
 CasePath = Annotated[
-    Path, typer.Argument(metavar="CASE", help="A case file (YAML).", callback=_not_mistaken)
+    Path, typer.Argument(metavar="CASE", help="A case file (YAML).", callback=_check_file_argument)
 ]
 FileName = Annotated[
     str,
     typer.Argument(
         metavar="FILE",
         help="A case, a mechanism, or the name of a bundled mechanism.",
-        callback=_not_mistaken,
+        callback=_check_file_argument,
     ),
 ]
 Settings = Annotated[
@@ -64,17 +64,17 @@ PlotPath = Annotated[
 ]
 
 
-def overrides(settings: Iterable[str] | None) -> dict[str, str]:
-    """The values of `--set`, by name."""
+def parse_settings(settings: Iterable[str] | None) -> dict[str, str]:
+    """Return the text of each `--set`, by the name that it sets."""
     found: dict[str, str] = {}
     for setting in settings or ():
         name, value = _name_and_value(setting)
         span = Span(f"--set {setting}")
         if not (name and value):
             remedy = "write NAME=VALUE, in quotes if it has a space: --set 'time.end=2 h'"
-            raise refuse("a setting needs a name and a value", span, remedy)
+            raise refuse("a setting needs a name and a value", span, remedy, code=Code.SYNTAX)
         if name in found:
-            raise refuse(f"'{name}' is set twice", span, "keep one")
+            raise refuse(f"'{name}' is set twice", span, "keep one", code=Code.DUPLICATE)
         found[name] = value
     return found
 
@@ -99,20 +99,24 @@ def _name_and_value(option: str) -> tuple[str, str]:
 
 
 def load_model(case: Path, settings: Iterable[str] | None) -> "Model":
+    """Return the model of a case, changed by `--set`."""
     from kinetica.loading import load
 
-    return load(case, overrides(settings))
+    return load(case, parse_settings(settings))
 
 
 def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, Assembly | None]":
-    """A mechanism, with its assembled case if the file is a case. Neither needs JAX."""
+    """Return a mechanism, and its assembled case if the file is a case, without loading JAX."""
     from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
 
     if is_mechanism_file(file):
         mechanism = load_mechanism(file)
         if settings:
             raise refuse(
-                "--set changes a case, and this is a mechanism", Span(file), "leave it out"
+                "--set changes a case, and this is a mechanism",
+                Span(file),
+                "leave it out",
+                code=Code.NOT_ALLOWED_HERE,
             )
         print_warnings(mechanism.warnings)
         return mechanism, None
@@ -120,7 +124,7 @@ def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, As
     from kinetica.assembly.assembly import Assembly
     from kinetica.case.loading import load_case
 
-    assembly = Assembly(load_case(file, overrides(settings)))
+    assembly = Assembly(load_case(file, parse_settings(settings)))
     print_warnings(assembly.case.warnings)
     return assembly.case.mechanism, assembly
 
@@ -132,7 +136,12 @@ def check_output_path(path: Path | None, suffix: str, what: str) -> None:
     if path is None:
         return
     if path.suffix.lower() != suffix or path.is_dir():
-        raise refuse(f"{what} cannot be written to this", Span(str(path)), f"name a {suffix} file")
+        raise refuse(
+            f"{what} cannot be written to this",
+            Span(str(path)),
+            f"name a {suffix} file",
+            code=Code.UNWRITABLE_FILE,
+        )
     check_writable(path)
 
 

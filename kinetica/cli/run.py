@@ -1,4 +1,4 @@
-"""`kinetica run`."""
+"""The command `kinetica run`, which solves a case."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,7 +38,7 @@ def command(
         data = run_model(model, progress=report)
     if output:
         write_dataset(data, output)
-    _summarise(data)
+    _print_summary(data)
     if output:
         print_written(output)
     if plot:
@@ -49,11 +49,13 @@ def command(
         print_written(plot)
 
 
-def _summarise(data: "xarray.Dataset") -> None:
-    from kinetica.report.selection import outcome, output_tables, select_outputs
+def _print_summary(data: "xarray.Dataset") -> None:
+    from kinetica.report.run_summary import format_outcome, output_tables
+    from kinetica.report.selection import select_outputs
 
     names = select_outputs(data, _MAX_SHOWN)
-    print_result(": ".join(filter(None, [format_cell(data.attrs["title"]), outcome(data)])))
+    title, outcome = format_cell(data.attrs["title"]), format_outcome(data)
+    print_result(f"{title}: {outcome}" if title else outcome)
     for headers, rows in output_tables(data, names):
         print_result()
         print_table(headers, rows)

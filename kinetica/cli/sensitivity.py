@@ -1,4 +1,4 @@
-"""`kinetica sensitivity`."""
+"""The command `kinetica sensitivity`, which ranks the inputs by their effect on an output."""
 
 from pathlib import Path
 from typing import Annotated

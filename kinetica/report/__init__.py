@@ -1,1 +1,1 @@
-"""Plots and pages."""
+"""Present mechanisms and results to people: as text, LaTeX, figures and web pages."""

@@ -1,4 +1,4 @@
-"""A budget's sources and sinks in order, for tables and figures."""
+"""Rank a budget's sources and sinks and describe its lifetimes, for tables and figures."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,56 +10,67 @@ if TYPE_CHECKING:
     import xarray
 
 
-class Ranked(NamedTuple):
+class RankedTerm(NamedTuple):
+    """One source or sink, or the sum of the smallest ones."""
+
     term: str
     equation: str
     value: float  # positive, also for a sink
     share: float  # of all sources, or of all sinks
 
 
-def measure(budget: "xarray.Dataset") -> "xarray.DataArray":
-    """What ranks the terms: the turnover of a whole run, or else the rate."""
+def ranking_measure(budget: "xarray.Dataset") -> "xarray.DataArray":
+    """Return the quantity that ranks the terms: the turnover of a whole run, or else the rate."""
     return budget["turnover"].isel(time=-1) if "time" in budget.dims else budget["rate"]
 
 
-def rank_terms(budget: "xarray.Dataset", most: int | None = None) -> dict[str, list[Ranked]]:
-    """The 'sources' and the 'sinks'. Those after the `most` largest are added up in a last row."""
+def rank_terms(budget: "xarray.Dataset", limit: int | None = None) -> dict[str, list[RankedTerm]]:
+    """Return the 'sources' and the 'sinks', with those beyond `limit` summed in a last row."""
     names, equations = budget["term"].values.tolist(), budget["equation"].values.tolist()
     sides = {}
     for side, sign in (("sources", 1), ("sinks", -1)):
-        values = sign * measure(budget).values
+        values = sign * ranking_measure(budget).values
         order = [i for i in np.argsort(-values, kind="stable") if values[i] > 0]
         rows = [(names[i], equations[i], values[i]) for i in order]
-        if most is not None and len(rows) > most + 1:
-            rows[most:] = [(f"{len(rows) - most:,} others", "", values[order[most:]].sum())]
-        whole = values[order].sum()
-        sides[side] = [Ranked(name, text, float(x), float(x / whole)) for name, text, x in rows]
+        if limit is not None and len(rows) > limit + 1:
+            rows[limit:] = [(f"{len(rows) - limit:,} others", "", values[order[limit:]].sum())]
+        total = values[order].sum()
+        sides[side] = [
+            RankedTerm(name, equation, float(value), float(value / total))
+            for name, equation, value in rows
+        ]
     return sides
 
 
-def heading(budget: "xarray.Dataset") -> str:
+def budget_heading(budget: "xarray.Dataset") -> str:
+    """Return a title that says of what, where and when the budget is."""
     place = budget.attrs["place"]
     where = f"at {place}" if "=" in place else f"for {place}"
     if "time" in budget.dims:
         first, last = budget["time"].values[[0, -1]]
         when = f"from t = {duration(first)} to {duration(last)}"
+    elif "time" in budget.coords:
+        when = f"at t = {duration(float(budget['time']))}"
     else:
-        when = f"at t = {duration(float(budget['time']))}" if "time" in budget.coords else "steady"
+        when = "steady"
     return f"Budget of {budget.attrs['species']} {where}, {when}"
 
 
-def lifetimes(budget: "xarray.Dataset") -> list[tuple[str, str]]:
-    """What each lifetime is, and its value."""
-    mean = "mean_" if "time" in budget.dims else ""
-    whole, chemical = (float(budget[f"{mean}{kind}lifetime"]) for kind in ("", "chemical_"))
-    name = "mean lifetime" if mean else "lifetime"
-    found = [(name, whole)]
-    found += [(f"{name} against reactions alone", chemical)] if chemical > 1.0001 * whole else []
-    found += [("lifetime at the end", float(budget["lifetime"][-1]))] if mean else []
-    return [(what, _lifetime(seconds)) for what, seconds in found]
+def format_lifetimes(budget: "xarray.Dataset") -> dict[str, str]:
+    """Return each lifetime that is worth showing as text, by its name."""
+    spans_time = "time" in budget.dims
+    name = "mean lifetime" if spans_time else "lifetime"
+    overall = float(budget["mean_lifetime" if spans_time else "lifetime"])
+    chemical = float(budget["mean_chemical_lifetime" if spans_time else "chemical_lifetime"])
+    lifetimes = {name: overall}
+    if chemical > 1.0001 * overall:  # something other than reactions removes it too
+        lifetimes[f"{name} against reactions alone"] = chemical
+    if spans_time:
+        lifetimes["lifetime at the end"] = float(budget["lifetime"][-1])
+    return {key: _format_lifetime(seconds) for key, seconds in lifetimes.items()}
 
 
-def _lifetime(seconds: float) -> str:
+def _format_lifetime(seconds: float) -> str:
     if not np.isfinite(seconds):
         return "none, as nothing removes it"
     unit, size = time_unit(seconds)

@@ -1,4 +1,4 @@
-"""HTML as a tree of elements, so that a user's text can only ever be text."""
+"""Build HTML as a tree of elements, so that a user's text is always escaped."""
 
 import base64
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,10 +10,14 @@ from kinetica.report.text import format_cell, numeric_columns, printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PIXELS_PER_INCH = 90
+
 
 def tag(name: str, /, *children: Element | str, **attributes: str) -> Element:
-    """An attribute's underscores stand for hyphens, or keep it from being a Python keyword."""
-    named = {key.strip("_").replace("_", "-"): printable(x) for key, x in attributes.items()}
+    """Return an element. Write the attribute `http-equiv` as `http_equiv`, `class` as `class_`."""
+    named = {
+        key.strip("_").replace("_", "-"): printable(value) for key, value in attributes.items()
+    }
     element = Element(name, named)
     for child in children:
         if isinstance(child, Element):
@@ -26,10 +30,12 @@ def tag(name: str, /, *children: Element | str, **attributes: str) -> Element:
 
 
 def to_html(element: Element) -> str:
+    """Return the source of an element."""
     return tostring(element, encoding="unicode", method="html")
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Element:
+    """Return a table whose columns of numbers are aligned right."""
     rows = list(rows)
     is_numeric = numeric_columns(headers, rows)
 
@@ -42,6 +48,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Element:
 
 
 def fact_table(facts: Mapping[str, object]) -> Element:
+    """Return a table with a heading and its text in each row."""
     rows = (tag("tr", _cell("th", heading), _cell("td", text)) for heading, text in facts.items())
     return tag("table", *rows)
 
@@ -51,13 +58,15 @@ def _cell(kind: str, value: object, is_right: bool = False) -> Element:
     return tag(kind, format_cell(value), style=f"text-align:{'right' if is_right else 'left'}")
 
 
-def folded(summary: str, *children: Element) -> Element:
+def collapsible(summary: str, *children: Element) -> Element:
+    """Return a section that shows only its summary until it is opened."""
     return tag("details", tag("summary", summary), *children)
 
 
 def image(figure: "Figure", description: str) -> Element:
-    from kinetica.report.plotting.figures import rendered
+    """Return a figure as an image that is embedded in the page."""
+    from kinetica.report.plotting.figures import render_figure
 
-    source = "data:image/png;base64," + base64.b64encode(rendered(figure, "png")).decode()
-    width = round(90 * figure.get_figwidth())
+    source = "data:image/png;base64," + base64.b64encode(render_figure(figure, "png")).decode()
+    width = round(_PIXELS_PER_INCH * figure.get_figwidth())
     return tag("img", src=source, alt=description, width=str(width), style="max-width:100%")

@@ -1,109 +1,111 @@
-"""The few outputs, among perhaps thousands, that tell most about a run."""
+"""Select the few outputs, among perhaps thousands, that tell most about a run.
+
+Derived outputs and pH come first. Species are divided into groups by their unit and by how the case
+names them, and are sorted within each group by their range. The groups are then interleaved: the
+n-th species of a group has the rank n * stride, so a group with a small stride gets more places.
+Species that are fixed or hardly change, and near copies of another, come last.
+"""
 
 import json
+from collections import Counter
+from collections.abc import Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kinetica.durations import duration
-from kinetica.report.text import counted
-
 if TYPE_CHECKING:
     import xarray
 
-_NOTICEABLE = 1e-3  # of its size, for a species to count as changing
-_OTHERS_WAIT = 7
-Row = list[object]
+DERIVED_KINDS = ("derived", "pH")
+
+_NOTICEABLE_CHANGE = 1e-3  # relative to the largest value
+_NEAR_COPY = 0.02  # the largest difference, relative to the range
+_STRIDE_AT_BOUNDARY = 1
+_STRIDE_IF_GIVEN = 2  # an initial value or an emission
+_STRIDE_IF_GIVEN_BESIDE_BOUNDARIES = 6
+_STRIDE_OF_OTHERS = 7
+
+_Variables = Mapping[str, "xarray.Variable"]
 
 
-def select_outputs(data: "xarray.Dataset", most: int) -> list[str]:
-    """Derived outputs and pH; then species, by how much they vary, with the case's own first.
-
-    Species in different units take turns, and so do those that the case names and their products.
-    """
+def select_outputs(data: "xarray.Dataset", limit: int) -> list[str]:
+    """Return the names of at most `limit` outputs, the most informative first."""
     variables = {str(name): data.variables[name] for name in data.data_vars}
-    kinds = {name: variable.attrs.get("kind", "derived") for name, variable in variables.items()}
-    if len(kinds) <= most:
-        shown = [n for n in kinds if kinds[n] != "fixed" or changes(variables[n].values)]
-        return sorted(shown or kinds, key=lambda name: kinds[name] not in ("derived", "pH"))
-    own = [name for name in kinds if kinds[name] in ("derived", "pH")]
-    waits = _waits(json.loads(data.attrs.get("case", "{}")))
-    spread = {
-        name: float(np.nan_to_num(np.ptp(variable.values) if variable.dims else variable.values))
-        for name, variable in variables.items()
-    }
-    turns: dict[tuple[object, ...], int] = {}
-    order = {}
-    for name in sorted((n for n in kinds if n not in own), key=lambda n: -spread[n]):
-        values = variables[name].values
+    if len(variables) <= limit:
+        shown = [
+            name
+            for name, variable in variables.items()
+            if _kind(variable) != "fixed" or changes_noticeably(variable.values)
+        ]
+        return sorted(shown or variables, key=lambda name: not _is_derived(variables[name]))
+
+    derived = [name for name, variable in variables.items() if _is_derived(variable)]
+    derived.sort(key=lambda name: _range(variables[name]) == 0)
+    species = _rank_species(variables, json.loads(data.attrs.get("case", "{}")))
+    leading = derived[: max(limit - len(species), limit // 2)]
+    distinct = (
+        name
+        for rank, name in enumerate(species)
+        if not _is_near_copy(name, species[: min(rank, limit)], variables)
+    )
+    chosen = dict.fromkeys([*leading, *islice(distinct, limit - len(leading)), *species])
+    return list(chosen or variables)[:limit]
+
+
+def changes_noticeably(values: np.ndarray) -> bool:
+    """Return whether values vary by more than a small fraction of their size."""
+    return bool(np.ptp(values) > _NOTICEABLE_CHANGE * np.max(np.abs(values)))
+
+
+def _kind(variable: "xarray.Variable") -> str:
+    return variable.attrs.get("kind", "derived")
+
+
+def _is_derived(variable: "xarray.Variable") -> bool:
+    return _kind(variable) in DERIVED_KINDS
+
+
+def _range(variable: "xarray.Variable") -> float:
+    """Return the maximum less the minimum, or the value itself if there is only one."""
+    return float(np.nan_to_num(np.ptp(variable.values) if variable.dims else variable.values))
+
+
+def _rank_species(variables: _Variables, case: dict[str, Any]) -> list[str]:
+    """Return the species and families that are not zero throughout, with groups interleaved."""
+    strides = _strides(case)
+    names = [name for name, variable in variables.items() if not _is_derived(variable)]
+    group_sizes: Counter[tuple[object, ...]] = Counter()
+    ranks = {}
+    for name in sorted(names, key=lambda name: -_range(variables[name])):
+        variable = variables[name]
+        values = variable.values
         if not values.any():
             continue
-        is_dull = kinds[name] == "fixed" or (values.ndim > 0 and not changes(values))
-        wait = waits.get(name.partition("@")[0], _OTHERS_WAIT)
-        group = (is_dull, wait, variables[name].attrs.get("units"))
-        turns[group] = turns.get(group, 0) + wait
-        order[name] = (is_dull, turns[group])
-    species = sorted(order, key=order.__getitem__)
-    own.sort(key=lambda name: not spread[name])
-    first = own[: max(most - len(species), most // 2)]
-    fresh = (
-        name
-        for number, name in enumerate(species)
-        if not any(_is_much_like(variables[name], variables[n]) for n in species[:number][:most])
-    )
-    chosen = dict.fromkeys([*first, *islice(fresh, most - len(first)), *species])
-    return list(chosen or kinds)[:most]
+        is_flat = values.ndim > 0 and not changes_noticeably(values)
+        comes_last = is_flat or _kind(variable) == "fixed"
+        stride = strides.get(name.partition("@")[0], _STRIDE_OF_OTHERS)
+        group = (comes_last, stride, variable.attrs.get("units"))
+        group_sizes[group] += 1
+        ranks[name] = (comes_last, group_sizes[group] * stride)
+    return sorted(ranks, key=lambda name: ranks[name])
 
 
-def changes(values: np.ndarray) -> bool:
-    return bool(np.ptp(values) > _NOTICEABLE * np.max(np.abs(values)))
-
-
-def _waits(case: dict[str, Any]) -> dict[str, int]:
-    """How many turns pass between two species that the case names in the same way."""
-    bounded = [name for side in (case.get("boundaries") or {}).values() for name in side or ()]
+def _strides(case: dict[str, Any]) -> dict[str, int]:
+    """Return the stride of each species that the case names."""
+    sides = (case.get("boundaries") or {}).values()
+    at_boundary = [name for side in sides for name in side or ()]
     given = [*(case.get("initial") or ()), *(case.get("emissions") or ())]
-    return dict.fromkeys(given, 6 if bounded else 2) | dict.fromkeys(bounded, 1)
+    given_stride = _STRIDE_IF_GIVEN_BESIDE_BOUNDARIES if at_boundary else _STRIDE_IF_GIVEN
+    return dict.fromkeys(given, given_stride) | dict.fromkeys(at_boundary, _STRIDE_AT_BOUNDARY)
 
 
-def _is_much_like(one: "xarray.Variable", other: "xarray.Variable") -> bool:
-    """As a family is like its main member."""
-    if one.dims != other.dims or one.attrs.get("units") != other.attrs.get("units"):
-        return False
-    return bool(np.max(np.abs(one.values - other.values)) < 0.02 * np.ptp(one.values))
-
-
-def outcome(data: "xarray.Dataset") -> str:
-    steps = counted(int(data.attrs["steps"]), "step")
-    if "time" not in data.sizes:
-        return f"steady state, in {steps}"
-    times = data["time"].values
-    return f"solved from {duration(times[0])} to {duration(times[-1])}, in {steps}"
-
-
-def output_tables(data: "xarray.Dataset", names: list[str]) -> list[tuple[list[str], list[Row]]]:
-    """Headers and rows: one table for the outputs that vary in space, and one for the rest."""
-    tables: dict[tuple[str, ...], list[Row]] = {}
-    for name in names:
-        variable = data.variables[name]
-        columns = _columns(data, variable)
-        unit = variable.attrs.get("units", "")
-        row = [name, "" if unit == "1" else unit, *map(float, columns.values())]
-        tables.setdefault(("output", "unit", *columns), []).append(row)
-    return [(list(headers), rows) for headers, rows in tables.items()]
-
-
-def _columns(data: "xarray.Dataset", variable: "xarray.Variable") -> dict[str, Any]:
-    values, space = variable.values, [str(axis) for axis in variable.dims if axis != "time"]
-    if not variable.dims:
-        return {"value": values}
-    if not space:
-        return {"start": values[0], "end": values[-1], "min": values.min(), "max": values.max()}
-    prefix, values = ("final ", values[-1]) if "time" in variable.dims else ("", values)
-    columns = {}
-    if len(space) == 1:
-        places = data[space[0]].values
-        columns = {f"at {space[0]} = {places[end]:.6g} m": values[end] for end in (0, -1)}
-    columns |= {"min": values.min(), "max": values.max()}
-    return {prefix + header: value for header, value in columns.items()}
+def _is_near_copy(name: str, others: list[str], variables: _Variables) -> bool:
+    """Return whether an output nearly equals another, as a family may equal its main member."""
+    own = variables[name]
+    for other in (variables[other_name] for other_name in others):
+        if own.dims != other.dims or own.attrs.get("units") != other.attrs.get("units"):
+            continue
+        if np.max(np.abs(own.values - other.values)) < _NEAR_COPY * np.ptp(own.values):
+            return True
+    return False

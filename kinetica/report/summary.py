@@ -1,4 +1,4 @@
-"""What a mechanism or a case holds, as lines for a terminal or a page."""
+"""Summarise what a mechanism or a case holds, for the terminal and for a page."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -18,73 +18,86 @@ Facts = dict[str, str]  # by heading
 _ARROWS = {"<->": "reversible", "<=>": "at equilibrium"}
 
 
-def size_of(mechanism: Mechanism) -> str:
+def format_size(mechanism: Mechanism) -> str:
+    """Return a phrase such as '12 species, 30 reactions'."""
     species = counted(len(mechanism.species), "species", "species")
     return f"{species}, {counted(len(mechanism.reactions), 'reaction')}"
 
 
 def mechanism_facts(mechanism: Mechanism) -> Facts:
-    """All that a case must supply is listed, however long; the rest is cut short."""
-    m = mechanism
-    lit = photolyses(m)
+    """Return a mechanism's summary. Long lists are cut, except of what a case must supply."""
+    photolysis_names = photolyses(mechanism)
     facts = {
-        **_chemistry(m),
-        "fixed": listed(name for name, value in m.fixed.items() if value is not None),
-        "parameters": _values(m.parameters),
-        "defaults": listed(m.defaults),
-        "photolyses": listed(name for name in lit if name in m.photolysis),
-        "needs inputs": ", ".join(inputs(m, library())),
-        "needs photolyses": ", ".join(name for name in lit if name not in m.photolysis),
-        "needs fixed values": ", ".join(name for name, value in m.fixed.items() if value is None),
+        **_chemistry_facts(mechanism),
+        "fixed": listed(name for name, value in mechanism.fixed.items() if value is not None),
+        "parameters": _format_values(mechanism.parameters),
+        "defaults": listed(mechanism.defaults),
+        "photolyses": listed(name for name in photolysis_names if name in mechanism.photolysis),
+        "needs inputs": ", ".join(inputs(mechanism, library())),
+        "needs photolyses": ", ".join(
+            name for name in photolysis_names if name not in mechanism.photolysis
+        ),
+        "needs fixed values": ", ".join(
+            name for name, value in mechanism.fixed.items() if value is None
+        ),
     }
-    return _stated(facts)
+    return _without_empty(facts)
 
 
 def case_facts(assembly: "Assembly") -> Facts:
+    """Return a case's summary."""
     case = assembly.case
-    file, m = case.file, case.mechanism
-    cells = " x ".join(str(len(axis.centres)) for axis in assembly.domain.axes)
-    others = [name for name, output in assembly.outputs.items() if output.kind in ("derived", "pH")]
+    file, mechanism = case.file, case.mechanism
+    geometry: str = file.geometry.type
+    if cells := " x ".join(str(len(axis.centres)) for axis in assembly.domain.axes):
+        geometry += f" of {cells} cells"
+    derived = [
+        name for name, output in assembly.outputs.items() if output.kind in ("derived", "pH")
+    ]
     unknowns = counted(assembly.ledger.unknowns.state.size, "unknown")
     facts = {
         "mechanism": ", ".join(file.mechanism),
-        **_chemistry(m),
-        "geometry": f"{file.geometry.type}{f' of {cells} cells' if cells else ''}; {unknowns}",
-        "time": _times(assembly),
-        "parameters": _values(case.parameters),
-        "environment": _values(file.environment),
-        "photolyses": listed(photolyses(m)),
-        "fixed": listed(dict.fromkeys([*m.fixed, *file.fixed])),
-        "initial": listed(dict.fromkeys([*m.initial, *file.initial])),
+        **_chemistry_facts(mechanism),
+        "geometry": f"{geometry}; {unknowns}",
+        "time": _format_times(assembly),
+        "parameters": _format_values(case.parameters),
+        "environment": _format_values(file.environment),
+        "photolyses": listed(photolyses(mechanism)),
+        "fixed": listed(dict.fromkeys([*mechanism.fixed, *file.fixed])),
+        "initial": listed(dict.fromkeys([*mechanism.initial, *file.initial])),
         "emissions": listed(file.emissions),
         "deposition": listed(file.deposition),
         **{f"at the {side}": listed(given) for side, given in file.boundaries.items()},
-        "outputs": f"{len(assembly.outputs):,}" + (f", with {listed(others)}" if others else ""),
+        "outputs": f"{len(assembly.outputs):,}" + (f", with {listed(derived)}" if derived else ""),
     }
-    return _stated(facts)
+    return _without_empty(facts)
 
 
-def written(value: Expression) -> str:
-    """As in a case file, where a lone number needs no braces round its unit."""
+def _format_value(value: Expression) -> str:
+    """Return a value as a case file spells it, where a lone number's unit needs no braces."""
     text = format_expression(value)
     return text.replace("{", "").replace("}", "") if isinstance(value, Number) else text
 
 
-def _chemistry(m: Mechanism) -> Facts:
-    by_phase: dict[str, list[str]] = {}
-    for species in m.species.values():
-        by_phase.setdefault(species.phase, []).append(species.name)
-    kinds = Counter("photolytic" if r.needs_light else _ARROWS.get(r.arrow) for r in m.reactions)
+def _chemistry_facts(mechanism: Mechanism) -> Facts:
+    species_by_heading: dict[str, list[str]] = {}
+    for species in mechanism.species.values():
+        heading = "species" if species.phase == GAS else f"species in {species.phase}"
+        species_by_heading.setdefault(heading, []).append(species.name)
+    kinds = Counter(
+        "photolytic" if reaction.needs_light else _ARROWS.get(reaction.arrow)
+        for reaction in mechanism.reactions
+    )
     special = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if kind)
     return {
-        **{"species" if p == GAS else f"species in {p}": listed(n) for p, n in by_phase.items()},
-        "families": listed(m.families),
-        "reactions": f"{len(m.reactions):,}" + (f" ({special})" if special else ""),
-        "conserves": listed(m.conserved),
+        **{heading: listed(names) for heading, names in species_by_heading.items()},
+        "families": listed(mechanism.families),
+        "reactions": f"{len(mechanism.reactions):,}" + (f" ({special})" if special else ""),
+        "conserves": listed(mechanism.conserved),
     }
 
 
-def _times(assembly: "Assembly") -> str:
+def _format_times(assembly: "Assembly") -> str:
     if assembly.case.file.time is None:
         return "steady state"
     times, skipped = assembly.timeline.times, assembly.timeline.skipped
@@ -94,9 +107,9 @@ def _times(assembly: "Assembly") -> str:
     return f"{span}{origin}; {counted(times.size - skipped, 'output time')}"
 
 
-def _values(values: Mapping[Any, Expression]) -> str:
-    return listed(f"{name} = {written(value)}" for name, value in values.items())
+def _format_values(values: Mapping[Any, Expression]) -> str:
+    return listed(f"{name} = {_format_value(value)}" for name, value in values.items())
 
 
-def _stated(facts: Facts) -> Facts:
+def _without_empty(facts: Facts) -> Facts:
     return {heading: text for heading, text in facts.items() if text}

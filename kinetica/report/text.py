@@ -1,20 +1,28 @@
-"""Numbers and users' words, as they appear in tables and labels."""
+"""Format numbers and users' words for tables and labels."""
 
 import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
+from typing import NamedTuple
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _MAX_LISTED = 60
 
 
+class DisplayTable(NamedTuple):
+    """A table that can be printed on the terminal or put on a page."""
+
+    headers: list[str]
+    rows: list[list[object]]
+
+
 def printable(text: str) -> str:
-    """The text without the characters that would drive a terminal or break a file."""
+    """Return the text with '?' for each character that could drive a terminal or break a file."""
     return _CONTROLS.sub("?", text)
 
 
 def format_cell(value: object) -> str:
-    """A table's entry, on one line."""
+    """Return a table's entry on one line, with four digits for a real number."""
     if isinstance(value, Integral):
         return str(value)
     if isinstance(value, Real):
@@ -28,19 +36,24 @@ def numeric_columns(headers: Sequence[str], rows: Sequence[Sequence[object]]) ->
 
 
 def tidy(value: float) -> float:
-    """Without the last digit or two, in which arithmetic leaves 6.999999999999999 for 7."""
+    """Round to 15 digits, so that a computed 6.999999999999999 is shown as 7."""
     return float(f"{value:.15g}")
 
 
 def with_unit(name: str, unit: str | None) -> str:
+    """Return `name [unit]`, or the name alone if it has no dimension."""
     return f"{name} [{unit}]" if unit and unit != "1" else name
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    """Return a phrase such as '1 step' or '1,200 steps'."""
+    if count != 1:
+        noun = plural or f"{noun}s"
+    return f"{count:,} {noun}"
 
 
 def listed(names: Iterable[str]) -> str:
+    """Return the first names between commas, and a count of the rest."""
     every = list(names)
     rest = f", and {len(every) - _MAX_LISTED:,} more" if len(every) > _MAX_LISTED else ""
     return ", ".join(every[:_MAX_LISTED]) + rest

@@ -14,7 +14,7 @@ import pytest
 from kinetica import InputWarning, __version__
 from kinetica.cli import terminal
 from kinetica.cli.app import COMMANDS
-from kinetica.cli.options import overrides
+from kinetica.cli.options import parse_settings
 
 
 def test_help_lists_every_command(kinetica):
@@ -54,7 +54,7 @@ def test_bad_input_has_status_2_and_only_a_message(kinetica, arguments, message)
 
 
 def test_a_value_may_hold_an_equals_sign():
-    assert overrides(["a.b = where(t >= 1, 2, 3)"]) == {"a.b": "where(t >= 1, 2, 3)"}
+    assert parse_settings(["a.b = where(t >= 1, 2, 3)"]) == {"a.b": "where(t >= 1, 2, 3)"}
 
 
 def test_an_interrupt_is_no_traceback(kinetica, monkeypatch):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from kinetica.analysis.fitting.results import Comparison, Curve, Fit, FitStatistics
-from kinetica.report.plotting.figures import rendered
+from kinetica.report.plotting.figures import render_figure
 from kinetica.report.plotting.fit import fit_figure
 
 NAME = r"$\bad{"  # matplotlib would fail on this as mathematics
@@ -38,4 +38,4 @@ def test_model_data_and_residuals_are_drawn_along_time_or_against_each_other(res
     assert series_residuals.get_xlabel() == "time [h]"
     assert points(parity)[0] == [[4.5, 4], [1.5, 2]]
     assert points(parity_residuals)[0] == [[4.5, 1], [1.5, -1]]
-    assert rendered(figure, "png").startswith(b"\x89PNG")
+    assert render_figure(figure, "png").startswith(b"\x89PNG")

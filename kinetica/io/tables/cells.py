@@ -15,7 +15,7 @@ _FORMULA_GUARD = re.compile(r"^'(?=\s*[=+\-@'])")
 _BEFORE_SUPERSCRIPT_POWER = re.compile("(?<=10)(?=[⁻⁺⁰¹²³⁴-⁹])")
 
 
-def tidy(text: str) -> str:
+def clean_text(text: str) -> str:
     """Return text without padding, and without the apostrophe that guards a formula sign."""
     if not text.isascii():
         text = _ODD_SPACE.sub(" ", unicodedata.normalize("NFC", text))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kinetica.diagnostics import Code, Findings, Span
-from kinetica.io.tables.cells import Cell, format_number, tidy
+from kinetica.io.tables.cells import Cell, clean_text, format_number
 from kinetica.io.tables.fill_values import equals_any, is_certain_fill, is_likely_fill
 from kinetica.io.tables.number_parser import parse_numbers
 from kinetica.io.tables.origin import MAX_LISTED, TableOrigin
@@ -32,7 +32,10 @@ class TableColumn:
 
     def texts(self) -> list[str]:
         """Return every cell as text."""
-        return [tidy(cell) if isinstance(cell, str) else format_number(cell) for cell in self.cells]
+        return [
+            clean_text(cell) if isinstance(cell, str) else format_number(cell)
+            for cell in self.cells
+        ]
 
     def numbers(self) -> np.ndarray:
         """Return the values, with NaN for gaps and declared fill values. Refuse any bad cell."""

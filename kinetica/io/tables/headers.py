@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from kinetica.diagnostics import InputError
-from kinetica.io.tables.cells import tidy
+from kinetica.io.tables.cells import clean_text
 from kinetica.io.tables.dates import find_zone
 from kinetica.units import parse_unit
 
@@ -54,7 +54,7 @@ class CoordinateName(NamedTuple):
 
 def split_heading(heading: str) -> tuple[str, str | None]:
     """Return the name and the unit in `name [unit]`, `name (unit)` or `name / unit`."""
-    name, unit = _split_off_unit(" ".join(tidy(heading).split()))
+    name, unit = _split_off_unit(" ".join(clean_text(heading).split()))
     name = name.rstrip(" ,")
     if concentration := re.fullmatch(r"\[([^\[\]]+)\]", name):  # as in [NO2]
         name = concentration[1]
@@ -90,7 +90,7 @@ def _is_unit_in_parentheses(name: str, inside: str) -> bool:
 
 def clean_unit(text: str) -> str | None:
     """Return a unit without its brackets, or None for a placeholder such as '-'."""
-    text = tidy(text)
+    text = clean_text(text)
     if match := _BRACKETED.fullmatch(text) or _PARENTHESISED.fullmatch(text):
         text = "".join(match.groups("")).strip()
     if text.lower() in ("unitless", "dimensionless"):

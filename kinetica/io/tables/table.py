@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from kinetica.diagnostics import Code, Span, refuse, suggest
-from kinetica.io.tables.cells import tidy
+from kinetica.io.tables.cells import clean_text
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.headers import split_heading
 from kinetica.io.tables.origin import TableOrigin, listed
@@ -39,7 +39,7 @@ class Table:
     def column(self, name: str, span: Span | None = None) -> TableColumn:
         """Return the column with this name, this whole heading, or this number counted from 1."""
         span = span or getattr(name, "span", None) or Span(self.source.file)
-        found = self._by_name.get(tidy(name))
+        found = self._by_name.get(clean_text(name))
         if not found:
             bare, unit = split_heading(name)
             found = [column for column in self._by_name.get(bare, []) if column.unit == unit]

@@ -1,4 +1,4 @@
-"""The figure of a budget."""
+"""Draw the sources and sinks of a budget."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kinetica.report.budget_summary import heading, measure, rank_terms
+from kinetica.report.budget_summary import budget_heading, rank_terms, ranking_measure
 from kinetica.report.plotting.figures import (
     NEGATIVE,
     POSITIVE,
@@ -19,22 +19,25 @@ from kinetica.report.plotting.figures import (
 if TYPE_CHECKING:
     import xarray
 
-_MAX_BARS, _MAX_LINES, _FEWEST_ROWS = 7, 6, 5
+_MAX_BARS = 7  # of sources, and again of sinks
+_MAX_LINES = 6
+_FEWEST_ROWS = 5  # so that a few bars are not drawn very thick
 
 
 @styled
 def budget_figure(budget: "xarray.Dataset") -> Figure:
-    """The largest sources and sinks as bars, and their rates in time if there are several times."""
-    panels = 1 + ("time" in budget.dims)
-    figure, axes = new_figure(panels, columns=1, size=(8.0, 3.8), title=heading(budget))
-    _bars(axes[0], budget)
+    """Return bars of the largest sources and sinks, and their rates against time if it varies."""
+    panels = 2 if "time" in budget.dims else 1
+    figure, axes = new_figure(panels, columns=1, size=(8.0, 3.8), title=budget_heading(budget))
+    _draw_bars(axes[0], budget)
     if "time" in budget.dims:
-        _lines(axes[1], budget)
+        _draw_rates(axes[1], budget)
     return figure
 
 
-def _bars(axes: Axes, budget: "xarray.Dataset") -> None:
-    sides, names = rank_terms(budget, _MAX_BARS), list[str]()
+def _draw_bars(axes: Axes, budget: "xarray.Dataset") -> None:
+    sides = rank_terms(budget, _MAX_BARS)
+    names: list[str] = []
     for rows, sign, colour in ((sides["sources"], 1, POSITIVE), (sides["sinks"], -1, NEGATIVE)):
         places = len(names) + np.arange(len(rows))
         bars = axes.barh(places, [sign * row.value for row in rows], color=colour)
@@ -45,11 +48,11 @@ def _bars(axes: Axes, budget: "xarray.Dataset") -> None:
     axes.use_sticky_edges = False
     axes.margins(x=0.15)
     axes.set_ylim(max(len(names), _FEWEST_ROWS) - 0.4, -0.6)
-    values = measure(budget)
+    values = ranking_measure(budget)
     axes.set_xlabel(label(values.name, values.attrs["units"]))
 
 
-def _lines(axes: Axes, budget: "xarray.Dataset") -> None:
+def _draw_rates(axes: Axes, budget: "xarray.Dataset") -> None:
     times, time_label = time_axis(budget["time"].values)
     budget = budget.isel(term=budget["rate"].values.any(axis=0))
     rates = budget["rate"].values

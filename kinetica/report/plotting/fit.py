@@ -1,5 +1,6 @@
-"""A fit's model, data and residuals."""
+"""Draw a fit's model, measurements and residuals."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,16 +13,18 @@ from kinetica.report.plotting.figures import COLOURS, label, styled, time_axis
 if TYPE_CHECKING:
     from kinetica.analysis.fitting.results import Comparison, Fit, FitStatistics
 
-_COLUMNS, _MAX_PANELS = 3, 24
-_POINT: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
+_COLUMNS = 3
+_MAX_PANELS = 24
+_RESIDUAL_LABELS = {"log": "ln(model / data)", "relative": "model / data − 1"}
+_POINT_STYLE: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
 
 
 @styled
 def fit_figure(result: "Fit") -> Figure:
-    """A panel for each column of measurements, with its residuals below it."""
+    """Return a panel for each column of measurements, with its residuals below it."""
     shown = result.data[:_MAX_PANELS]
     columns = min(_COLUMNS, len(shown))
-    rows = -(-len(shown) // columns)
+    rows = math.ceil(len(shown) / columns)
     figure = Figure(figsize=(4.6 * columns, 4.4 * rows), layout="constrained")
     grid = figure.add_gridspec(2 * rows, columns, height_ratios=[3, 1] * rows)
     if len(shown) < len(result.data):
@@ -30,16 +33,19 @@ def fit_figure(result: "Fit") -> Figure:
         row, column = divmod(number, columns)
         above = figure.add_subplot(grid[2 * row, column])
         below = figure.add_subplot(grid[2 * row + 1, column], sharex=above)
-        (_along_curves if comparison.along else _against_model)(comparison, above, below)
+        if comparison.along:
+            _draw_curves(comparison, above, below)
+        else:
+            _draw_parity_plot(comparison, above, below)
         if result.statistics.residuals == "log":
-            _on_log_axes(above, both=not comparison.along)
+            _use_log_axes(above, both=not comparison.along)
         above.tick_params(labelbottom=False, which="both")
         below.axhline(0, color="black", linewidth=0.8)
         below.set_ylabel(_residual_label(result.statistics))
     return figure
 
 
-def _on_log_axes(axes: Axes, both: bool) -> None:
+def _use_log_axes(axes: Axes, both: bool) -> None:
     axes.set(yscale="log", xscale="log" if both else "linear")
     for axis in (axes.yaxis, axes.xaxis) if both else (axes.yaxis,):
         low, high = axis.get_data_interval()
@@ -52,20 +58,20 @@ def _on_log_axes(axes: Axes, both: bool) -> None:
 def _residual_label(statistics: "FitStatistics") -> str:
     if statistics.has_errors:
         return "residual / error"
-    return {"log": "ln(model / data)", "relative": "model / data − 1"}.get(
-        statistics.residuals, "residual"
-    )
+    return _RESIDUAL_LABELS.get(statistics.residuals, "residual")
 
 
-def _draw(
+def _draw_points(
     data: "Comparison", rows: list[int], x: np.ndarray, colour: str, above: Axes, below: Axes
 ) -> None:
     errors = None if data.error is None else np.take(data.error, rows)
-    above.errorbar(x, np.take(data.observed, rows), errors, color=colour, elinewidth=0.7, **_POINT)
-    below.plot(x, np.take(data.residual, rows), color=colour, **_POINT)
+    above.errorbar(
+        x, np.take(data.observed, rows), errors, color=colour, elinewidth=0.7, **_POINT_STYLE
+    )
+    below.plot(x, np.take(data.residual, rows), color=colour, **_POINT_STYLE)
 
 
-def _along_curves(data: "Comparison", above: Axes, below: Axes) -> None:
+def _draw_curves(data: "Comparison", above: Axes, below: Axes) -> None:
     assert data.along is not None
     positions, unit = np.array(data.conditions[data.along]), 1.0
     name = label(data.along, data.condition_units[data.along])
@@ -73,7 +79,7 @@ def _along_curves(data: "Comparison", above: Axes, below: Axes) -> None:
         scaled, name = time_axis(positions)
         unit = np.ptp(positions) / np.ptp(scaled)
     for curve, colour in zip(data.curves, COLOURS, strict=False):
-        _draw(data, curve.points, positions[curve.points] / unit, colour, above, below)
+        _draw_points(data, curve.points, positions[curve.points] / unit, colour, above, below)
         text = label(curve.label or "model")
         above.plot(np.array(curve.x) / unit, curve.y, color=colour, linestyle="-", label=text)
     above.legend(fontsize="x-small", loc="lower right", bbox_to_anchor=(1, 1))
@@ -81,8 +87,8 @@ def _along_curves(data: "Comparison", above: Axes, below: Axes) -> None:
     below.set_xlabel(name)
 
 
-def _against_model(data: "Comparison", above: Axes, below: Axes) -> None:
-    _draw(data, list(range(len(data.model))), np.array(data.model), COLOURS[0], above, below)
+def _draw_parity_plot(data: "Comparison", above: Axes, below: Axes) -> None:
+    _draw_points(data, list(range(len(data.model))), np.array(data.model), COLOURS[0], above, below)
     ends = [min(*data.model, *data.observed), max(*data.model, *data.observed)]
     above.plot(ends, ends, color="black", linewidth=0.8, linestyle="-", label="1:1")
     above.legend()

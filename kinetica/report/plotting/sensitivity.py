@@ -1,4 +1,4 @@
-"""The largest sensitivities, as bars."""
+"""Draw the largest sensitivities of an output."""
 
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ _MAX_BARS = 60
 
 @styled
 def sensitivity_figure(result: "Sensitivity", top: int = 15) -> Figure:
+    """Return a bar chart of the `top` largest sensitivities."""
     rows = result.rows[: min(top, _MAX_BARS)]
     title = f"{result.output} {result.where}"
     figure, (axes,) = new_figure(size=(8.0, 1.0 + 0.27 * len(rows)), title=title)

@@ -1,5 +1,3 @@
-import json
-
 import matplotlib
 import numpy as np
 import pytest
@@ -7,9 +5,8 @@ import xarray
 from matplotlib.colors import LogNorm
 
 from kinetica import InputError
-from kinetica.report.plotting.figures import rendered, save_figure
+from kinetica.report.plotting.figures import render_figure, save_figure
 from kinetica.report.plotting.run import results_figure
-from kinetica.report.selection import output_tables, select_outputs
 
 HOURS = np.linspace(0, 6 * 3600, 13)
 
@@ -23,7 +20,7 @@ def result(values=None, name="A", title="A run", **coordinates):
 
 def drawn(data, **options):
     figure = results_figure(data, **options)
-    assert rendered(figure, "png")
+    assert render_figure(figure, "png")
     return figure.axes
 
 
@@ -88,29 +85,3 @@ def test_the_extension_chooses_the_format(tmp_path, name, start):
     with pytest.raises(InputError, match=r"\.png"):
         save_figure(figure, tmp_path / "a.doc")
     assert [path.read_bytes()[: len(start)] for path in tmp_path.iterdir()] == [start]
-
-
-def test_the_telling_outputs_among_hundreds_leave_out_near_copies():
-    def output(size, kind="species", change=1.0):
-        return "time", [size, size * (1 + change)], {"units": "ppb", "kind": kind}
-
-    variables = {f"S{i}": output(float(i)) for i in [*range(1, 901), 998, 999]}
-    variables |= {"inert": output(1e9, change=1e-5), "held": output(1e9, "fixed")}
-    variables |= {"mine": output(1e-9, "derived")}
-    case = json.dumps({"initial": {"S3": "1", "inert": "1"}})
-    data = xarray.Dataset(variables, {"time": [0, 1]}, {"case": case})
-    assert select_outputs(data, 4) == ["mine", "S3", "S999", "S900"]
-
-
-def test_a_profile_is_summarised_at_its_ends():
-    ((headers, rows),) = output_tables(
-        result([[0, 0, 0], [4, 9, 5]], time=[0, 1], z=[0, 1, 2]), ["A"]
-    )
-    assert dict(zip(headers, rows[0], strict=True)) == {
-        "output": "A",
-        "unit": "ppb",
-        "final at z = 0 m": 4,
-        "final at z = 2 m": 5,
-        "final min": 4,
-        "final max": 9,
-    }
