@@ -1,1 +1,4 @@
-"""Expression graphs and sparse linear algebra as JAX operations, native or array."""
+"""Turns expression graphs and sparse linear algebra into JAX operations.
+
+Each has two back ends: native code from LLVM, and arrays, which use only `jax.numpy`.
+"""

@@ -1,4 +1,4 @@
-"""Computes the collections of an expression graph with JAX, through kernels."""
+"""Computes the scatter-sums of an expression graph with JAX, through kernels."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -15,20 +15,27 @@ Known = Mapping[Vector, Array]
 
 
 class KernelEvaluator:
-    """`is_hot` says that kernels which run at every step are worth unrolling."""
+    """Evaluates scatter-sums, and those that they read, with one kernel for each length of term.
+
+    `is_hot` says that it is called at every step, so that its kernels are worth unrolling.
+    """
 
     def __init__(self, native: bool, is_hot: bool = False) -> None:
         self.native, self._is_hot = native, is_hot
         self._kernels: dict[ScatterSum, list[Kernel]] = {}
 
-    def __call__(self, collection: ScatterSum, known: Known) -> Array:
-        return self._value(collection, dict(known))
+    def __call__(self, scatter_sum: ScatterSum, known: Known) -> Array:
+        """Return the value of a scatter-sum, given those of the vectors in `known`."""
+        return self._value(scatter_sum, dict(known))
 
-    def needed(self, collections: Iterable[ScatterSum], stage: Stage) -> list[ScatterSum]:
-        """The collections up to `stage` that those of a later stage read on the way to these."""
+    def needed(self, scatter_sums: Iterable[ScatterSum], stage: Stage) -> list[ScatterSum]:
+        """Return the scatter-sums up to `stage` that these read, directly or via later ones.
+
+        A caller can evaluate them once, and pass them as known while the later stages vary.
+        """
         found: dict[ScatterSum, None] = {}
-        for collection in collections:
-            for kernel in self._kernels_of(collection):
+        for scatter_sum in scatter_sums:
+            for kernel in self._kernels_of(scatter_sum):
                 for vector in kernel.inputs:
                     if isinstance(vector, ScatterSum):
                         deeper = [vector] if vector.stage <= stage else self.needed([vector], stage)
@@ -46,16 +53,18 @@ class KernelEvaluator:
             known[vector] = reduce(add, parts) if parts else jnp.zeros(vector.size)
         return known[vector]
 
-    def _kernels_of(self, collection: ScatterSum) -> list[Kernel]:
-        if collection not in self._kernels:
+    def _kernels_of(self, scatter_sum: ScatterSum) -> list[Kernel]:
+        if scatter_sum not in self._kernels:
             by_length = defaultdict(list)
-            for node, index in collection.terms:
+            for node, index in scatter_sum.terms:
                 by_length[term_length(node, index)].append((node, index))
-            is_hot = self._is_hot and collection.stage > Stage.INPUT
+            is_hot = self._is_hot and scatter_sum.stage > Stage.INPUT
             kernels = []
             for length, terms in by_length.items():
                 reads = (n for n in toposort(node for node, _ in terms) if n.op == "read")
                 inputs = list(dict.fromkeys(node.detail[0] for node in reads))
-                kernels.append(Kernel(length, inputs, [ScatterSum(collection.size, terms)], is_hot))
-            self._kernels[collection] = kernels
-        return self._kernels[collection]
+                kernels.append(
+                    Kernel(length, inputs, [ScatterSum(scatter_sum.size, terms)], is_hot)
+                )
+            self._kernels[scatter_sum] = kernels
+        return self._kernels[scatter_sum]

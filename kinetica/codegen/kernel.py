@@ -1,154 +1,122 @@
-"""Formulas for one set of items as a routine, closed under differentiation and transposition."""
+"""An expression graph as a routine, whose derivatives are kernels too.
 
-from collections import defaultdict
+For a kernel y = f(x) with the Jacobian J = ∂f/∂x, symbolic differentiation gives
+
+    the tangent kernel       (x, dx) ↦ J dx     (forward mode)
+    the transpose of that    (x, w)  ↦ Jᵀ w     (reverse mode)
+
+Reference: A. Griewank and A. Walther, Evaluating Derivatives, 2nd edition, SIAM (2008),
+chapter 3.
+"""
+
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.codegen.level_schedule import Schedule, schedule
+from kinetica.codegen.kernel_graph import KernelGraph
+from kinetica.codegen.level_schedule import ScheduledLoop
+from kinetica.codegen.llvm import looped_kernel, unrolled_kernel
+from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.routine import Routine
 from kinetica.symbolic import differentiation
-from kinetica.symbolic.graph import (
-    Index,
-    Node,
-    ScatterSum,
-    Stage,
-    Vector,
-    positions_of,
-    toposort,
-    total,
-)
+from kinetica.symbolic.graph import ScatterSum, Stage, Vector
 from kinetica.symbolic.operations import NUMERIC
-
-if TYPE_CHECKING:
-    from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 
 # Straight-line code is several times faster than loops over tables, but slow to compile.
 MAX_UNROLLED_OPERATIONS = 30_000
 
 
-class Kernel(Routine):
-    """Evaluates every term of each output for each of `length` items, and adds them up."""
+class Kernel(KernelGraph, Routine):
+    """A routine that evaluates the terms of each output for each item, and adds them up.
+
+    `is_hot` says that it runs at every step, so that it is worth unrolling if it is small.
+    """
 
     def __init__(
         self, length: int, inputs: Sequence[Vector], outputs: Sequence[ScatterSum], is_hot: bool
     ) -> None:
-        self.length, self.inputs, self.is_hot = length, list(inputs), is_hot
-        self.outputs = [_merged(output) for output in outputs]
+        super().__init__(length, inputs, outputs)
+        self.is_hot = is_hot
         self.input_sizes = tuple(vector.size for vector in inputs)
         self.output_sizes = tuple(output.size for output in outputs)
         self.uses_lanes = length > 0
-        self._derived: dict[tuple, Kernel] = {}
-
-    @cached_property
-    def roots(self) -> list[Node]:
-        return [node for output in self.outputs for node, _ in output.terms]
-
-    @cached_property
-    def nodes(self) -> list[Node]:
-        return toposort(self.roots)
-
-    @cached_property
-    def reads(self) -> list[list[Node]]:
-        """For each input, the nodes that read it."""
-        found = defaultdict(list)
-        for node in self.nodes:
-            if node.op == "read":
-                found[node.detail[0]].append(node)
-        return [
-            sorted(found[vector], key=lambda node: positions_of(node.detail[1])[0])
-            for vector in self.inputs
-        ]
-
-    @cached_property
-    def schedule(self) -> Schedule:
-        return schedule([node for nodes in self.reads for node in nodes], self.roots)
-
-    def positions(self, indices: Sequence[Index]) -> np.ndarray:
-        """A row for each index and a column for each item."""
-        if not self.length:
-            return np.array(indices, int).reshape(-1, 1)
-        rows = [positions_of(index, self.length) for index in indices]
-        return np.array(rows, int).reshape(-1, self.length)
+        self._tangents: dict[tuple[bool, ...], Kernel] = {}
+        self._transposes: dict[tuple[bool, ...], Kernel] = {}
 
     def on_arrays(self, *args: Array) -> list[Array]:
-        plan, items = self.schedule, max(self.length, 1)
+        schedule, items = self.schedule, max(self.length, 1)
         known = [
             arg[self.positions([node.detail[1] for node in nodes])]
             for arg, nodes in zip(args, self.reads, strict=True)
             if nodes
         ]
-        known.append(jnp.broadcast_to(plan.constants[:, None], (len(plan.constants), items)))
-        values = jnp.concatenate(known)
-        values = jnp.pad(values, ((0, len(plan.slot) - len(values)), (0, 0)))
-        for loop in plan.loops:
-            if loop.lengths is not None and loop.weights is not None:
-                segments = np.repeat(np.arange(loop.count), loop.lengths)
-                terms = loop.weights[:, None] * values[loop.operands]
-                results = jax.ops.segment_sum(terms, segments, loop.count, indices_are_sorted=True)
-            else:
-                table = [loop.table.values] if loop.table else []
-                results = NUMERIC[loop.op](jnp, *values[loop.operands.T], *table)
-            values = jax.lax.dynamic_update_slice(values, results.astype(float), (loop.first, 0))
-        return [
-            jnp.zeros(output.size)
-            .at[self.positions([index for _, index in output.terms])]
-            .add(values[np.array([plan.slot[node] for node, _ in output.terms], int)])
-            for output in self.outputs
-        ]
+        constants = schedule.constants[:, None]
+        known.append(jnp.broadcast_to(constants, (len(constants), items)))
+        values = jnp.concatenate(known)  # a row for each slot, and a column for each item
+        values = jnp.pad(values, ((0, len(schedule.slot) - len(values)), (0, 0)))
+        for loop in schedule.loops:
+            results = _run_loop(loop, values).astype(float)
+            values = jax.lax.dynamic_update_slice(values, results, (loop.first, 0))
+        outputs = []
+        for output in self.outputs:
+            positions = self.positions([index for _, index in output.terms])
+            slots = np.array([schedule.slot[node] for node, _ in output.terms], int)
+            outputs.append(jnp.zeros(output.size).at[positions].add(values[slots]))
+        return outputs
 
-    def emit(self, code: "FunctionBuilder", inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        from kinetica.codegen.llvm import looped_kernel, unrolled_kernel
-
+    def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
         is_small = sum(len(node.args) for node in self.nodes) <= 2 * MAX_UNROLLED_OPERATIONS
         emitter = unrolled_kernel if self.is_hot and not self.length and is_small else looped_kernel
         emitter.emit_kernel(self, code, inputs, outputs)
 
     def tangent(self, active: tuple[bool, ...]) -> "Kernel":
-        if ("tangent", active) not in self._derived:
-            inputs, seeds = list(self.inputs), {}
-            for vector, nodes, is_active in zip(self.inputs, self.reads, active, strict=True):
-                if is_active:
-                    inputs.append(Vector("tangent", Stage.STATE, vector.size))
-                    seeds.update({node: inputs[-1][node.detail[1]] for node in nodes})
-            changes = iter(differentiation.forward(self.roots, seeds))
-            outputs = [
-                ScatterSum(output.size, [(next(changes), index) for _, index in output.terms])
-                for output in self.outputs
-            ]
-            self._derived["tangent", active] = Kernel(self.length, inputs, outputs, self.is_hot)
-        return self._derived["tangent", active]
+        if active not in self._tangents:
+            self._tangents[active] = self._differentiate(active)
+        return self._tangents[active]
 
     def transposed(self, linear: tuple[bool, ...]) -> "Kernel":
-        if ("transposed", linear) not in self._derived:
-            inputs = [v for v, is_linear in zip(self.inputs, linear, strict=True) if not is_linear]
-            weighted = []
-            for output in self.outputs:
-                inputs.append(Vector("cotangent", Stage.STATE, output.size))
-                weighted += [(node, inputs[-1][index]) for node, index in output.terms]
-            chosen = [i for i, is_linear in enumerate(linear) if is_linear]
-            leaves = [node for i in chosen for node in self.reads[i]]
-            adjoints = iter(differentiation.reverse(weighted, leaves))
-            outputs = [
-                ScatterSum(
-                    self.inputs[i].size,
-                    [(next(adjoints), node.detail[1]) for node in self.reads[i]],
-                )
-                for i in chosen
-            ]
-            self._derived["transposed", linear] = Kernel(self.length, inputs, outputs, self.is_hot)
-        return self._derived["transposed", linear]
+        if linear not in self._transposes:
+            self._transposes[linear] = self._transpose(linear)
+        return self._transposes[linear]
+
+    def _differentiate(self, active: tuple[bool, ...]) -> "Kernel":
+        inputs, seeds = list(self.inputs), {}
+        for vector, nodes, is_active in zip(self.inputs, self.reads, active, strict=True):
+            if is_active:
+                tangent = Vector("tangent", Stage.STATE, vector.size)
+                inputs.append(tangent)
+                seeds.update({node: tangent[node.detail[1]] for node in nodes})
+        tangents = iter(differentiation.forward(self.roots, seeds))
+        outputs = [
+            ScatterSum(output.size, [(next(tangents), index) for _, index in output.terms])
+            for output in self.outputs
+        ]
+        return Kernel(self.length, inputs, outputs, self.is_hot)
+
+    def _transpose(self, linear: tuple[bool, ...]) -> "Kernel":
+        inputs = [v for v, is_linear in zip(self.inputs, linear, strict=True) if not is_linear]
+        weighted = []
+        for output in self.outputs:
+            cotangent = Vector("cotangent", Stage.STATE, output.size)
+            inputs.append(cotangent)
+            weighted += [(node, cotangent[index]) for node, index in output.terms]
+        chosen = [i for i, is_linear in enumerate(linear) if is_linear]
+        leaves = [node for i in chosen for node in self.reads[i]]
+        adjoints = iter(differentiation.reverse(weighted, leaves))
+        outputs = []
+        for i in chosen:
+            terms = [(next(adjoints), node.detail[1]) for node in self.reads[i]]
+            outputs.append(ScatterSum(self.inputs[i].size, terms))
+        return Kernel(self.length, inputs, outputs, self.is_hot)
 
 
-def _merged(output: ScatterSum) -> ScatterSum:
-    """The same, with one term for each index."""
-    parts = defaultdict(list)
-    for node, index in output.terms:
-        parts[index].append(node)
-    merged = [(nodes[0] if len(nodes) == 1 else total(nodes), i) for i, nodes in parts.items()]
-    return ScatterSum(output.size, merged)
+def _run_loop(loop: ScheduledLoop, values: Array) -> Array:
+    if loop.lengths is not None and loop.weights is not None:
+        segments = np.repeat(np.arange(loop.count), loop.lengths)
+        terms = loop.weights[:, None] * values[loop.operands]
+        return jax.ops.segment_sum(terms, segments, loop.count, indices_are_sorted=True)
+    table = [loop.table.values] if loop.table else []
+    return NUMERIC[loop.op](jnp, *values[loop.operands.T], *table)

@@ -1,4 +1,13 @@
-"""A kernel as a list of loops over index tables, whose length does not grow with its size."""
+"""Groups the nodes of an expression graph into loops over index tables, by level scheduling.
+
+    level(node) = 1 + the highest level among its operands, or 0 if it has none
+
+Nodes of one level do not depend on each other, so those that also share an operation form one
+loop. The number of loops grows with the depth of the graph, but not with its width.
+
+Reference: Y. Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, SIAM (2003),
+chapter 11, which applies level scheduling to triangular solves.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,21 +25,22 @@ class ScheduledLoop:
     first: int
     count: int
     operands: np.ndarray  # slots: a row for each result, or for sums one long list
-    table: HashableArray | None = None
+    table: HashableArray | None = None  # of a search or a lookup
     lengths: np.ndarray | None = None  # of each sum
-    weights: np.ndarray | None = None
+    weights: np.ndarray | None = None  # of each operand of a sum
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """Slots hold the given reads, then the constants, then the results of each loop."""
+class LevelSchedule:
+    """The loops, and each node's slot: first the reads, then the constants, then the results."""
 
     slot: dict[Node, int]
     constants: np.ndarray
     loops: list[ScheduledLoop]
 
 
-def schedule(reads: Sequence[Node], roots: Sequence[Node]) -> Schedule:
+def schedule_by_level(reads: Sequence[Node], roots: Sequence[Node]) -> LevelSchedule:
+    """Return loops that compute the roots, given the values of the `reads` in the first slots."""
     slot = {node: i for i, node in enumerate(reads)}
     constants = []
     level: dict[Node, int] = {}
@@ -59,4 +69,4 @@ def schedule(reads: Sequence[Node], roots: Sequence[Node]) -> Schedule:
             loops.append(
                 ScheduledLoop(op, first, len(nodes), operands.reshape(len(nodes), -1), table)
             )
-    return Schedule(slot, np.array(constants, float), loops)
+    return LevelSchedule(slot, np.array(constants, float), loops)

@@ -1,1 +1,1 @@
-"""Routines as machine code: LLVM IR, compiled by llvmlite and called through jax.ffi."""
+"""The native back end: it writes LLVM IR, compiles it with llvmlite, and calls it from JAX."""

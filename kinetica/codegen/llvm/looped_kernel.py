@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from kinetica.codegen.kernel import Kernel
+from kinetica.codegen.kernel_graph import KernelGraph
 from kinetica.codegen.level_schedule import ScheduledLoop
 from kinetica.codegen.llvm.cpu_target import host
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, vector
@@ -45,11 +45,11 @@ class _PassTable(NamedTuple):
     rows: int
 
 
-_PASS_TABLES: WeakKeyDictionary[Kernel, dict[int, _PassTable]] = WeakKeyDictionary()
+_PASS_TABLES: WeakKeyDictionary[KernelGraph, dict[int, _PassTable]] = WeakKeyDictionary()
 
 
 def emit_kernel(
-    kernel: Kernel, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
+    kernel: KernelGraph, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
 ) -> None:
     """Emit a call that runs the kernel's passes from and into these pointers."""
     width = host().width if kernel.length else code.lanes
@@ -60,8 +60,8 @@ def emit_kernel(
     constants = np.repeat(schedule.constants, width)
     first_constant = code.at(vector(width), values, sum(map(len, kernel.reads)))
     code.copy(first_constant, code.table(constants), len(constants) // code.lanes)
-    for pointer, size in zip(outputs, kernel.output_sizes, strict=True):
-        code.clear(pointer, size)
+    for pointer, output in zip(outputs, kernel.outputs, strict=True):
+        code.clear(pointer, output.size)
     operands = code.alloca(f"[{len(inputs) + len(outputs)} x ptr]")
     for i, pointer in enumerate([*inputs, *outputs]):
         code.store("ptr", pointer, operands, i)
@@ -69,7 +69,7 @@ def emit_kernel(
     code.call_module(runner, code.address(data), rows, values, operands, max(kernel.length, 1))
 
 
-def _passes(kernel: Kernel, width: int) -> list[_KernelPass]:
+def _passes(kernel: KernelGraph, width: int) -> list[_KernelPass]:
     schedule = kernel.schedule
     passes = []
     for operand, nodes in enumerate(kernel.reads):
@@ -121,7 +121,7 @@ def _computation(loop: ScheduledLoop, width: int) -> _KernelPass:
 
 
 def _transfers(
-    kernel: Kernel, width: int, operand: int, places: list[tuple[int, Index]], is_read: bool
+    kernel: KernelGraph, width: int, operand: int, places: list[tuple[int, Index]], is_read: bool
 ) -> list[_KernelPass]:
     """Return a pass for each pattern of access, to move values between an operand and slots."""
     groups: dict[Callable[..., None], list[tuple[int, Index]]] = {}
@@ -141,7 +141,7 @@ def _transfers(
     return passes
 
 
-def _transfer_loop(kernel: Kernel, index: Index, is_read: bool) -> Callable[..., None]:
+def _transfer_loop(kernel: KernelGraph, index: Index, is_read: bool) -> Callable[..., None]:
     if not kernel.length:
         return _emit_batch_transfer
     if isinstance(index, HashableArray) and (np.diff(index.values) == 1).all():

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from kinetica.codegen.kernel import Kernel
+from kinetica.codegen.kernel_graph import KernelGraph
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.llvm.relocatable import OptimizationLevel, RelocatableModule
 from kinetica.codegen.llvm.vector_math import VectorMath
@@ -28,11 +28,11 @@ class _UnrolledModule(NamedTuple):
     constants: np.ndarray
 
 
-_MODULES: WeakKeyDictionary[Kernel, dict[int, _UnrolledModule]] = WeakKeyDictionary()
+_MODULES: WeakKeyDictionary[KernelGraph, dict[int, _UnrolledModule]] = WeakKeyDictionary()
 
 
 def emit_kernel(
-    kernel: Kernel, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
+    kernel: KernelGraph, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
 ) -> None:
     """Emit a call to the kernel's straight-line code, from and into these pointers."""
     modules = _MODULES.setdefault(kernel, {})
@@ -49,7 +49,7 @@ def emit_kernel(
 class _KernelUnroller:
     """Writes a kernel as a chain of short functions, which pass values on through memory."""
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: KernelGraph) -> None:
         inputs = [f"%in{i}" for i in range(len(kernel.inputs))]
         outputs = [f"%out{i}" for i in range(len(kernel.outputs))]
         self._nodes = kernel.nodes
