@@ -51,7 +51,7 @@ REFUSED = {
     "float32 inside": (lambda m: m.astype(np.float32).astype(float), "float32"),
     "float32 constant": (lambda m: (m, np.ones(2, np.float32)), "float32"),
     "int32": (lambda m: m.astype(np.int32).astype(float), "int32"),
-    "complex": (lambda m: abs(m * 1j), "complex128"),
+    "complex": (lambda m: m.astype(complex) != 0, "complex128"),
     "batched loop": (lambda m: jax.vmap(count_down)(m[0]), "'while'.*vmap"),
     "batched routine": (lambda m: jax.vmap(call_routine)(m[:1]), "'kinetica_routine'.*vmap"),
     "fused twice": (lambda m: FusedFunction(lax.neg, MATRIX).apply(m), "itself fused"),
