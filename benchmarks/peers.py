@@ -18,6 +18,7 @@ from scipy import integrate, sparse
 
 from benchmarks.workloads import ATOL, Workload
 from kinetica.codegen.evaluator import KernelEvaluator
+from kinetica.model.model import compiled
 from kinetica.symbolic.graph import Stage
 from kinetica.symbolic.hoisting import hoist
 from kinetica.symbolic.jacobian import jacobian
@@ -30,7 +31,7 @@ _MAX_FOR_DENSE = 200
 
 class Equations:
     def __init__(self, workload: Workload) -> None:
-        engine = workload.model._engine
+        engine = compiled(workload.model)
         self._system = system = engine.assembly.system
         self._evaluate = KernelEvaluator(native=True, is_hot=True)
         (self._tendency,) = hoist([system.tendency])
@@ -114,9 +115,9 @@ def _diffrax(workload: Workload, rtol: float) -> Run:
 
 def _frozen_reactions(workload: Workload) -> Iterator[dict[str, Any]]:
     """The mass-action mechanism with the coefficients of the start, in MUSICA's format."""
-    assembly = workload.model._engine.assembly
+    assembly = compiled(workload.model).assembly
     processes = {process.name: process for process in assembly.network.processes}
-    gains = assembly.ledger.gains(assembly.ledger.cells)
+    gains = assembly.terms.source_terms(assembly.terms.main_cells)
     ones = {assembly.system.state: np.ones(len(workload.species))}
     rates = assembly.values([gain.rate for gain in gains], assembly.inputs.nominal, ones)
 

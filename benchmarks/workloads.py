@@ -13,6 +13,7 @@ import yaml
 
 import kinetica
 from kinetica.bundled import EXAMPLES
+from kinetica.model.model import compiled
 
 CASES = Path(__file__).parent / "cases"
 ATOL = 1.0  # molecule/cm3, for every solver
@@ -39,12 +40,12 @@ class Workload:
     @cached_property
     def species(self) -> list[str]:
         """In the order of the state."""
-        return [block.name for block in self.model._engine.assembly.ledger.unknowns.blocks]
+        return [block.name for block in compiled(self.model).assembly.unknowns.blocks]
 
     @cached_property
     def starts(self) -> dict[str, np.ndarray]:
         """Each member's initial values, in the units that they were declared in."""
-        inputs, random = self.model._engine.inputs, np.random.default_rng(0)
+        inputs, random = compiled(self.model).inputs, np.random.default_rng(0)
         own = {n: inputs.nominal[s.position] for n, s in inputs.slots.items() if "initial." in n}
         return {
             name: value * np.exp(0.2 * random.standard_normal(self.members))
@@ -56,11 +57,11 @@ class Workload:
         """A function that gives the model's states by member, time and species, and its steps."""
 
         def solve(values: Mapping[str, Any]) -> Any:
-            raw = model._engine.compute(values, np.inf)
-            return raw.states, raw.report.steps + raw.report.rejected
+            raw = compiled(model).compute(values, np.inf)
+            return raw.states, raw.stats.steps + raw.stats.rejected
 
-        compiled, starts = jax.jit(jax.vmap(solve) if self.members else solve), self.starts
-        return lambda: jax.block_until_ready(compiled(starts))
+        jitted, starts = jax.jit(jax.vmap(solve) if self.members else solve), self.starts
+        return lambda: jax.block_until_ready(jitted(starts))
 
     @cached_property
     def times(self) -> np.ndarray:

@@ -6,6 +6,7 @@ The names here are the public interface. Every submodule is private, and may cha
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from kinetica import forking  # noqa: F401  # It must watch for forks from the start.
 from kinetica.diagnostics import InputError, InputWarning
 from kinetica.display import HtmlRenderer, register_html_renderer
 from kinetica.version import __version__

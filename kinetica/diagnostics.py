@@ -31,7 +31,7 @@ class Code(StrEnum):
     DUPLICATE = auto()
     CIRCULAR_DEFINITION = auto()
     WRONG_ARGUMENTS = auto()
-    UNDEFINED_INPUT = auto()  # a mechanism leaves it to the case, perhaps by mistake
+    UNDEFINED_INPUT = auto()  # a mechanism leaves it to the case, whose own checks then apply
     UNUSED_SPECIES = auto()
     IGNORED_INPUT = auto()  # something is given that has no effect
 
@@ -61,8 +61,6 @@ class Code(StrEnum):
 
     # The surroundings
     UNAVAILABLE = auto()  # an optional package, or a scheduler
-
-    UNCLASSIFIED = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +98,7 @@ class Diagnostic:
     span: Span | None = None
     remedy: str = ""
     severity: Literal["error", "warning"] = "error"
-    code: Code = field(default=Code.UNCLASSIFIED, kw_only=True)
+    code: Code = field(kw_only=True)
 
     def __str__(self) -> str:
         place = f"{self.span}: " if self.span else ""
@@ -147,6 +145,11 @@ class InputError(ValueError):
 class InputWarning(UserWarning):
     """An input is legal, but is probably not what was meant.
 
+    Parameters
+    ----------
+    message
+        What is doubtful. Kinetica supplies it; a program only needs to filter the warning.
+
     Examples
     --------
     This turns the warning about a parameter that nothing reads into an error:
@@ -160,10 +163,12 @@ class InputWarning(UserWarning):
     kinetica.diagnostics.InputWarning: ... nothing reads the parameter 'spare'...
     """
 
+    def __init__(self, message: object = "") -> None:
+        super().__init__(str(message))
+        self.diagnostic = message if isinstance(message, Diagnostic) else None
 
-def refuse(
-    message: str, span: Span | None = None, remedy: str = "", *, code: Code = Code.UNCLASSIFIED
-) -> InputError:
+
+def refuse(message: str, span: Span | None = None, remedy: str = "", *, code: Code) -> InputError:
     """Return the error for a single mistake: ``raise refuse(...)``."""
     return InputError(Diagnostic(message, span, remedy, code=code))
 
@@ -183,7 +188,7 @@ class Findings:
         span: Span | None = None,
         remedy: str = "",
         *,
-        code: Code = Code.UNCLASSIFIED,
+        code: Code,
     ) -> None:
         self.add([Diagnostic(message, span, remedy, code=code)])
 
@@ -193,7 +198,7 @@ class Findings:
         span: Span | None = None,
         remedy: str = "",
         *,
-        code: Code = Code.UNCLASSIFIED,
+        code: Code,
     ) -> None:
         self.add([Diagnostic(message, span, remedy, "warning", code=code)])
 

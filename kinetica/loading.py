@@ -16,16 +16,60 @@ PathLike = str | os.PathLike[str]
 
 
 def load_mechanism(source: PathLike | Sequence[PathLike]) -> Mechanism:
-    """Read and check a .kin, KPP, FACSIMILE or MUSICA file, a bundled name, or a list of these."""
+    """Read and check a mechanism, without running it.
+
+    Parameters
+    ----------
+    source : str, path-like, or a list of these
+        A .kin, KPP, FACSIMILE or MUSICA file, or the name of a bundled mechanism. The mechanisms
+        in a list are merged.
+
+    Returns
+    -------
+    Mechanism
+
+    Raises
+    ------
+    InputError
+        With every mistake that was found.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> mechanism = kinetica.load_mechanism("troposphere")
+    >>> "O3" in mechanism.species
+    True
+    """
     mechanism = mechanisms.load_mechanism(source)  # type: ignore[arg-type]
     _warn(mechanism.warnings)
     return mechanism
 
 
 def load(case: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> "Model":
-    """Read and check a case file, or a dict like one, and switch JAX to 64-bit.
+    """Read and check a case, and return its model. This switches JAX to 64-bit numbers.
 
-    `overrides` replaces parameters or keys of the case, such as `time.end` or `initial.NO`.
+    Parameters
+    ----------
+    case : str, path-like or dict
+        A case file, or a dict with the same keys.
+    overrides : dict, optional
+        New values for parameters or for keys of the case, such as ``time.end`` or ``initial.NO``.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    InputError
+        With every mistake that was found in the case, its mechanism and its tables.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> model = kinetica.load("examples/troposphere_box.yaml", {"time.end": "6 h"})
+    >>> float(model.run()["time"][-1])
+    21600.0
     """
     from kinetica.case.loading import load_case
     from kinetica.model.model import Model
@@ -38,4 +82,4 @@ def load(case: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None
 
 def _warn(diagnostics: Iterable[Diagnostic]) -> None:
     for diagnostic in diagnostics:
-        warnings.warn(str(diagnostic), InputWarning, stacklevel=3)
+        warnings.warn(InputWarning(diagnostic), stacklevel=3)

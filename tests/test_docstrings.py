@@ -6,6 +6,7 @@ output, "..." matches any text, and all white space counts alike.
 
 import doctest
 import inspect
+import re
 import shutil
 from functools import cached_property
 
@@ -73,6 +74,16 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
 
 def test_functions_classes_methods_and_properties_are_found():
     assert {"fit", "Fit", "Fit.save", "Fit.values", "Model.run"} <= DOCSTRINGS.keys()
+
+
+@pytest.mark.parametrize("name", [name for name in DOCSTRINGS if "." not in name])
+def test_every_public_function_and_class_has_an_example(name):
+    assert "Examples\n" in DOCSTRINGS[name] and ">>>" in DOCSTRINGS[name]
+    value = getattr(kinetica, name)
+    if inspect.isfunction(value):
+        described = DOCSTRINGS[name].partition("Parameters\n")[2].partition("Returns\n")[0]
+        for argument in inspect.signature(value).parameters:
+            assert re.search(rf"^ *(\w+, )*\**{argument}\b", described, re.MULTILINE), argument
 
 
 def test_a_wrong_example_fails():

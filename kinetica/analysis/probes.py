@@ -1,4 +1,4 @@
-"""Reading a model's outputs at chosen times and places."""
+"""The reading of a model's outputs at chosen times and places."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,51 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from kinetica.assembly.assembly import Assembly
-from kinetica.case.case import Case
-from kinetica.expressions.tree import Expression, Number
+from kinetica.assembly.assembly import Assembler, Assembly
+from kinetica.expressions.tree import Number
+from kinetica.spec.model import ModelSpec
 
 _ROUNDING = 1e-9
 
 
-def stopping_at(case: Case, seconds: Sequence[float] | None) -> Case:
-    """The case with results at its start and at these times alone; or else at its end alone."""
-    time = case.file.time
-    if time is None:
-        return case
-    at: list[Expression | None] = [time.at[-1] if time.at else time.end]
-    if seconds is not None:
-        at = [Number(float(t), "s", span=case.tree["time"].span) for t in seconds]
-    time = time.model_copy(update={"at": at, "end": None, "every": None})
-    return replace(case, file=case.file.model_copy(update={"time": time}))
+def reduced_assembler(
+    spec: ModelSpec, outputs: Sequence[str], seconds: Sequence[float] | None
+) -> Assembler:
+    """Return an assembler for the same model with fewer results, which is cheaper to differentiate.
 
-
-def with_species(case: Case, names: Sequence[str]) -> Case:
-    """The case with no species or family among its outputs but those that these names refer to."""
-    mechanism = case.mechanism
-    bases = dict.fromkeys(name.partition("@")[0] for name in names)
-    species = [name for name in bases if name in mechanism.species or name in mechanism.families]
-    output = case.file.output.model_copy(update={"species": species})
-    return replace(case, file=case.file.model_copy(update={"output": output}))
+    It reports only the species and families that `outputs` refer to, besides the derived outputs.
+    It reports them at the start and at `seconds`, or else at the start and the end.
+    """
+    time = spec.time
+    if time is not None:
+        later = time.later[-1:]
+        if seconds is not None:
+            later = tuple(Number(float(t), "s", span=time.span) for t in seconds)
+        time = replace(time, later=later, is_listed=True, every=None)
+    names = dict.fromkeys(name.partition("@")[0] for name in outputs)
+    species = tuple(name for name in names if name in spec.symbols.concentrations)
+    return Assembler(replace(spec, time=time, outputs=replace(spec.outputs, species=species)))
 
 
 def start_and_end(assembly: Assembly, inputs: np.ndarray) -> tuple[float, float]:
-    times = assembly.timeline.times
-    start, end = assembly.values([assembly.timeline.start, times[times.size - 1]], inputs)
+    """Return the first and the last time of a run, in seconds."""
+    start, end = assembly.values([assembly.timeline.start, assembly.timeline.end], inputs)
     return float(start), float(end)
 
 
 def extent(assembly: Assembly, axis: str, inputs: np.ndarray) -> tuple[float, float]:
-    """The ends of the domain along an axis, in metres."""
-    collection = assembly.coordinates[axis]
-    (points,) = assembly.values([collection[np.arange(collection.size)]], inputs)
+    """Return the ends of the domain along an axis, in metres."""
+    axis_points = assembly.coordinates[axis]
+    (points,) = assembly.values([axis_points[np.arange(axis_points.size)]], inputs)
     low, high = points[0], points[-1]
-    if not assembly.ledger.transport.ends and len(points) > 1:  # the points are cells' centres
+    if not assembly.terms.ends and len(points) > 1:  # the points are cells' centres
         low, high = low - (points[1] - low) / 2, high + (high - points[-2]) / 2
     return float(low), float(high)
 
 
 def lies_outside(places: Any, low: float, high: float) -> Any:
+    """Return whether each place is outside the interval by more than rounding."""
     slack = _ROUNDING * (high - low)
     return (places < low - slack) | (places > high + slack)
 
@@ -58,7 +57,7 @@ def lies_outside(places: Any, low: float, high: float) -> Any:
 def interpolate(
     profiles: Any, coordinates: Mapping[str, Any], places: Mapping[str, Any], xp: Any
 ) -> Any:
-    """Each of the profiles at its own place, linearly along each axis.
+    """Interpolate each profile at its own place, linearly along each axis.
 
     The first axis of every array counts the profiles; `xp` is NumPy or jax.numpy.
     """

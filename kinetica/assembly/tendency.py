@@ -1,15 +1,25 @@
-"""Everything that changes the state, kept by process so that budgets can be drawn up."""
+"""The terms of the tendency, kept by process so that budgets and messages can name them.
+
+A component's state y is usually its total amount N, and dy/dt is the sum S of its source terms.
+In a parcel, y = N / e with e = M(t) / M(start), and dy/dt = S / e. In a family that is held at the
+total N_f, the states only share it out: N_i = s y_i with s = N_f / sum_j w_j y_j, and
+
+    dy_i/dt = (S_i - N_i sum_j w_j S_j / N_f) / s,
+
+which takes the family's net source from its members in proportion to their amounts.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.components import Component
-from kinetica.chemistry.source_terms import SourceTerm, local_source_terms
-from kinetica.chemistry.state_layout import StateLayout, Unknowns
-from kinetica.discretization.domain import Domain
+from kinetica.chemistry.source_terms import SourceTerm
+from kinetica.discretization.domain import Domain, Outflow
 from kinetica.symbolic.graph import (
     ZERO,
     HashableArray,
@@ -20,76 +30,85 @@ from kinetica.symbolic.graph import (
     take,
 )
 
-Terms = list[tuple[Node, Index]]
+RowTerms = list[tuple[Node, Index]]  # nodes, each with the rows that it is added to
 
 
+@dataclass(frozen=True)
 class TendencyTerms:
-    def __init__(self, domain: Domain, contents: StateLayout) -> None:
-        self.domain, self.contents, self.unknowns = domain, contents, Unknowns()
-        self.cells = domain.make_cells(contents, self.unknowns)
-        self.transport = domain.connect(self.cells)
-        ends = list(self.transport.ends.values())
-        self.groups: list[Cells] = [*ends[:1], self.cells, *ends[1:]]  # along the profile
-        self.local: dict[Cells, list[SourceTerm]] = {
-            cells: list(local_source_terms(cells)) for cells in self.groups
-        }
-        self.counters: Terms = []
+    """Every set of cells in a model, and what changes the contents of each."""
 
-    def gains(self, cells: Cells) -> list[SourceTerm]:
-        return self.local[cells] + (self.transport.gains if cells is self.cells else [])
+    domains: Mapping[Cells, Domain[Any]]  # by their cells, with the main domain first
+    ends: Mapping[str, Cells]  # of the main domain, by side, if it has a single axis
+    local: Mapping[Cells, Sequence[SourceTerm]]  # for every set of cells, ends included
+    transport: Mapping[Cells, Sequence[SourceTerm]]  # within the domains and between them
+    outflows: Sequence[Outflow]
 
-    def tendency(self) -> Terms:
-        return [term for cells in self.groups for term in self._tendency(cells)] + self.counters
+    @property
+    def main_cells(self) -> Cells:
+        return next(iter(self.domains))
 
-    def residuals(self) -> Terms:
+    @property
+    def along_profile(self) -> list[Cells]:
+        """The cells that a result shows: the main domain's, between its ends."""
+        ends = list(self.ends.values())
+        return [*ends[:1], self.main_cells, *ends[1:]]
+
+    def source_terms(self, cells: Cells) -> list[SourceTerm]:
+        return [*self.local[cells], *self.transport.get(cells, ())]
+
+    def tendency(self) -> RowTerms:
+        """Return the terms of dy/dt."""
+        return [term for cells in self.local for term in self._tendency_of(cells)]
+
+    def residuals(self) -> RowTerms:
+        """Return the charge balance of each liquid in each set of cells."""
         return [
-            (c.charge_imbalance(key), rows)
-            for c in self.groups
-            for key, rows in c.root_rows.items()
+            (cells.speciation.charge_imbalance(proton), rows)
+            for cells in self.local
+            for proton, rows in cells.proton_rows.items()
         ]
 
-    def _tendency(self, cells: Cells) -> Iterator[tuple[Node, Index]]:
-        component_of = self.contents.equilibria.component_of
-        parts: dict[Index | None, dict[Component, list[tuple[float, Node]]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
-        for gain in self.gains(cells):
-            by_component = parts[None if gain.items is None else as_index(gain.items)]
-            for key, change in gain.changes.items():
+    def _tendency_of(self, cells: Cells) -> Iterator[tuple[Node, Index]]:
+        component_of = cells.layout.basis.component_of
+        # The terms that act on the same cells are summed before they are scattered.
+        by_items: dict[Index | None, dict[Component, list[tuple[float, Node]]]] = {}
+        for term in self.source_terms(cells):
+            index = None if term.items is None else as_index(term.items)
+            if index not in by_items:
+                by_items[index] = defaultdict(list)
+            for key, change in term.changes.items():
                 if (component := component_of.get(key)) in cells.rows:
-                    by_component[component].append((change, gain.rate))
-        for items, by_component in parts.items():
-            chosen = items.values if isinstance(items, HashableArray) else items
-            rates = {
-                component: linear_combination(terms) for component, terms in by_component.items()
-            }
-            for component, rate in self._of_states(cells, rates, chosen):
+                    by_items[index][component].append((change, term.rate))
+        for index, parts in by_items.items():
+            items = index.values if isinstance(index, HashableArray) else index
+            sources = {component: linear_combination(terms) for component, terms in parts.items()}
+            for component, rate in _state_rates(cells, sources, items):
                 rows = cells.rows[component]
-                yield (
-                    rate,
-                    rows
-                    if chosen is None or isinstance(rows, int)
-                    else as_index(rows.values[chosen]),
-                )
+                if items is not None and isinstance(rows, HashableArray):
+                    rows = as_index(rows.values[items])
+                yield rate, rows
 
-    def _of_states(
-        self, cells: Cells, rates: dict[Component, Node], items: np.ndarray | int | None
-    ) -> Iterator[tuple[Component, Node]]:
-        """From the gains of amounts to the rates of change of the states that stand for them."""
 
-        def here(node: Node) -> Node:
-            return node if items is None else take(node, items)
+def _state_rates(
+    cells: Cells, sources: Mapping[Component, Node], items: np.ndarray | int | None
+) -> Iterator[tuple[Component, Node]]:
+    """Yield dy/dt for the sources S in some of the cells."""
+    layout = cells.layout
 
-        expansion = here(cells.expansion)
-        for component, rate in rates.items():
-            if component not in self.contents.held_family_of:
-                yield component, rate / expansion
-        for family, (weights, _) in self.contents.held_families.items():
-            if all(component in cells.rows for component in weights):
-                net = linear_combination(
-                    (weight, rates.get(component, ZERO)) for component, weight in weights.items()
-                )
-                correction = net / here(cells.family_target(family))
-                for component in weights:
-                    rate = rates.get(component, ZERO) - correction * here(cells.total(component))
-                    yield component, rate / here(cells.family_scaling(family))
+    def here(node: Node) -> Node:
+        return node if items is None else take(node, items)
+
+    expansion = here(cells.expansion)
+    for component, source in sources.items():
+        if component not in layout.held_family_of:
+            yield component, source / expansion
+    for name, family in layout.held_families.items():
+        if all(component in cells.rows for component in family.weights):
+            net = linear_combination(
+                (weight, sources.get(component, ZERO))
+                for component, weight in family.weights.items()
+            )
+            correction = net / here(cells.family_target(name))
+            for component in family.weights:
+                rate = sources.get(component, ZERO) - correction * here(cells.total(component))
+                yield component, rate / here(cells.family_scaling(name))

@@ -1,81 +1,85 @@
-"""Whether a case and its mechanism fit together: names, dimensions and contradictions."""
+"""The checks that a case and its mechanism fit together: names, dimensions and contradictions."""
 
 from collections.abc import Iterable, Sequence
 
 from kinetica.case.case import Case
+from kinetica.case.dimensions import CaseChecker
 from kinetica.case.name_checks import check_names
-from kinetica.diagnostics import Findings, suggest
-from kinetica.expressions import quantities
+from kinetica.case.schema.fields import ExpectedDimension
+from kinetica.case.schema.sections import CaseFile
+from kinetica.diagnostics import Code, Findings, suggest
+from kinetica.expressions.symbols import Origin
 from kinetica.expressions.tree import Expression, Number, Series
-from kinetica.io.kin import library
 from kinetica.io.yaml.tree import Text
 from kinetica.mechanism.builtins import RESERVED_SPECIES
-from kinetica.mechanism.checks import check_mechanism
-from kinetica.mechanism.mechanism import GAS, PROTON
+from kinetica.mechanism.mechanism import GAS, PROTON, reaction_name
 from kinetica.mechanism.phases import concentration_dimension
-from kinetica.units import MOLARITY, NUMBER_DENSITY, Dimension, parse_unit
-
-Expected = Sequence[tuple[Expression, tuple[Dimension, ...], str]]
+from kinetica.units import MOLARITY, NUMBER_DENSITY, parse_unit
 
 
-def check_case(case: Case, expected: Expected) -> None:
-    with_values = Findings()
-    check_mechanism(
-        case.mechanism,
-        library(),
-        with_values,
-        case.supplied,
-        case.file.geometry.names,
-        imported=True,
-    )
-    case.findings.add(with_values.errors)
-    for expression, dimensions, what in expected:
-        _check_dimension(case, expression, dimensions, what)
-    expressions = [expression for expression, _, _ in expected]
-    check_names(case, expressions)
-    _check_signs(case)
-    _check_species(case)
-    _check_output(case)
-    labels = (r.label or f"#{n + 1}" for n, r in enumerate(case.mechanism.reactions))
-    remedy = "'kinetica show' lists them"
-    require_known(case, case.file.scale, labels, "the label of a reaction", remedy)
-    rates = [*case.file.photolysis, *case.mechanism.photolysis]
-    remedy = "give its calculated value under 'photolysis'"
-    require_known(case, case.file.light.scale_to, rates, "a calculated photolysis rate", remedy)
-    sides = case.file.geometry.sides
-    remedy = f"its sides are {', '.join(sides)}" if sides else "use 'emissions' and 'deposition'"
-    require_known(
-        case, case.file.boundaries, sides, f"a side of a {case.file.geometry.type}", remedy
-    )
+def check_case(case: Case, expected: Sequence[ExpectedDimension], findings: Findings) -> None:
+    """Report the case's errors and warnings. `expected` lists every expression in its file."""
+    checker = CaseChecker(case, findings)
+    _check_dimensions(checker, expected)
+    check_names(checker, [entry.expression for entry in expected])
+    _check_signs(case.file, findings)
+    _check_species_names(case, findings)
+    _check_amounts(checker)
+    _check_fixed_species(case, findings)
+    _check_output(checker)
+    _check_keys(case, findings)
 
 
 def require_known(
-    case: Case, names: Iterable[Text], known: Iterable[str], what: str, remedy: str = ""
+    findings: Findings, names: Iterable[Text], known: Iterable[str], what: str, remedy: str = ""
 ) -> None:
+    """Report each of the names that is not among the known ones."""
     known = set(known)
     for name in names:
         if name not in known:
-            case.findings.error(f"'{name}' is not {what}", name.span, suggest(name, known, remedy))
+            advice = suggest(name, known, remedy)
+            findings.error(f"'{name}' is not {what}", name.span, advice, code=Code.UNKNOWN_NAME)
 
 
-def matching_dimension(
-    case: Case, expression: Expression, dimensions: Sequence[Dimension]
-) -> Dimension:
-    """The first of these dimensions that the expression can have, or else simply the first."""
-    found = case.checker.measure(expression)
-    exact = [dimension for dimension in dimensions if dimension == found.known_dimension]
-    return next(iter(exact or [d for d in dimensions if quantities.fits(found, d)]), dimensions[0])
+def _check_dimensions(checker: CaseChecker, expected: Sequence[ExpectedDimension]) -> None:
+    case = checker.case
+    columns = case.spectrum.columns if case.spectrum else ()
+    bands = {column.name: Number(1.0, column.unit) for column in columns}
+    in_bands = CaseChecker(case, checker.findings, case.symbols.with_values(Origin.SPECTRUM, bands))
+    spectral = {id(expression) for expression in _spectral_expressions(case.file)}
+    for entry in expected:
+        chosen = in_bands if id(entry.expression) in spectral else checker
+        chosen.check_one_of(entry.expression, entry.dimensions, entry.what)
 
 
-def _check_dimension(
-    case: Case, expression: Expression, dimensions: Sequence[Dimension], what: str
-) -> None:
-    dimension = matching_dimension(case, expression, dimensions) if dimensions else None
-    case.checker.check(expression, dimension, what)
+def _spectral_expressions(file: CaseFile) -> list[Expression | None]:
+    """Return the expressions that are evaluated in each band of the spectrum."""
+    light = file.light
+    found: list[Expression | None] = [light.photons, light.albedo]
+    for optics in light.constituents.values():
+        found += [optics.absorption, optics.scattering, optics.asymmetry]
+    for layer in light.above:
+        found += [layer.absorption, layer.scattering, layer.asymmetry]
+    for rate in file.photolysis.values():
+        found += [rate.cross_section, rate.quantum_yield]
+    return found
 
 
-def _check_signs(case: Case) -> None:
-    file = case.file
+def _check_keys(case: Case, findings: Findings) -> None:
+    file, mechanism = case.file, case.mechanism
+    if file.scale:
+        labels = [reaction_name(reaction, n) for n, reaction in enumerate(mechanism.reactions)]
+        remedy = "'kinetica show' lists them"
+        require_known(findings, file.scale, labels, "the label of a reaction", remedy)
+    rates = [*file.photolysis, *mechanism.photolysis]
+    remedy = "give its calculated value under 'photolysis'"
+    require_known(findings, file.light.scale_to, rates, "a calculated photolysis rate", remedy)
+    sides = file.geometry.sides
+    remedy = f"its sides are {', '.join(sides)}" if sides else "use 'emissions' and 'deposition'"
+    require_known(findings, file.boundaries, sides, f"a side of a {file.geometry.type}", remedy)
+
+
+def _check_signs(file: CaseFile, findings: Findings) -> None:
     values = [
         *((f"j({name})", rate.value) for name, rate in file.photolysis.items()),
         *((f"the deposition of {name}", value) for name, value in file.deposition.items()),
@@ -84,66 +88,92 @@ def _check_signs(case: Case) -> None:
     ]
     for what, value in values:
         if isinstance(value, Number) and value.value < 0:
-            case.findings.error(f"{what} must not be negative", value.span, "remove the sign")
+            message = f"{what} must not be negative"
+            findings.error(message, value.span, "remove the sign", code=Code.OUT_OF_RANGE)
         elif isinstance(value, Series) and (count := sum(x < 0 for x in value.values)):
             message = f"{what} is negative in {count} of its rows, down to {min(value.values):g}"
             remedy = "name the series under 'environment', and write 'max(0, NAME)' here"
-            case.findings.warn(message, value.span, remedy)
+            findings.warn(message, value.span, remedy, code=Code.IMPLAUSIBLE_VALUE)
 
 
-def _check_species(case: Case) -> None:
-    file, mechanism, error = case.file, case.mechanism, case.findings.error
+def _exchanged_species(file: CaseFile) -> list[Text]:
+    """Return the names under which the case adds a species or takes it away."""
     background = file.dilution.background if file.dilution else {}
-    amounts = [
-        (name, a.value, a.per)
-        for section in (file.fixed, file.initial)
-        for name, a in section.items()
-    ]
-    amounts += [(name, value, None) for name, value in background.items()]
-    conditions = [item for side in file.boundaries.values() for item in side.items()]
-    amounts += [(name, c.value, None) for name, c in conditions if c.value is not None]
-    changed = [*file.emissions, *file.deposition, *background, *(name for name, _ in conditions)]
-    for name in (*file.fixed, *file.initial, *changed):
+    on_boundaries = [name for side in file.boundaries.values() for name in side]
+    return [*file.emissions, *file.deposition, *background, *on_boundaries]
+
+
+def _check_species_names(case: Case, findings: Findings) -> None:
+    file, species, families = case.file, case.mechanism.species, case.mechanism.families
+    exchanged = _exchanged_species(file)
+    for name in (*file.fixed, *file.initial, *exchanged):
         base = name.partition("@")[0]
-        if base not in mechanism.species and (base not in mechanism.families or name in changed):
-            remedy = suggest(base, [*mechanism.species, *mechanism.families], "declare it there")
-            error(f"'{base}' is not a species of the mechanism", name.span, remedy)
-    for name, value, per in amounts:
+        if base not in species and (base not in families or name in exchanged):
+            remedy = suggest(base, [*species, *families], "declare it there")
+            message = f"'{base}' is not a species of the mechanism"
+            findings.error(message, name.span, remedy, code=Code.UNKNOWN_NAME)
+
+
+def _check_amounts(checker: CaseChecker) -> None:
+    file, mechanism = checker.case.file, checker.case.mechanism
+
+    def check(name: str, value: Expression, is_per_melt: bool = False) -> None:
         if own := concentration_dimension(mechanism, name.partition("@")[0]):
-            dimensions = (MOLARITY,) if per else (own, NUMBER_DENSITY)
-            _check_dimension(case, value, dimensions, f"the amount of {name}")
-    for name, condition in conditions:
-        if condition.value is not None and (condition.flux or condition.deposition):
-            error(f"{name} has both a value and a flux here", name.span, "keep one")
-    for name in (*file.initial, *changed):
-        is_open = name in file.initial and name in mechanism.fixed and mechanism.fixed[name] is None
-        if name in file.fixed and name in mechanism.species:
+            choices = (MOLARITY,) if is_per_melt else (own, NUMBER_DENSITY)
+            checker.check_one_of(value, choices, f"the amount of {name}")
+
+    for name, amount in (*file.fixed.items(), *file.initial.items()):
+        check(name, amount.value, is_per_melt=amount.per == "melt")
+    for name, value in file.dilution.background.items() if file.dilution else ():
+        check(name, value)
+    for side in file.boundaries.values():
+        for name, condition in side.items():
+            if condition.value is None:
+                continue
+            check(name, condition.value)
+            if condition.flux or condition.deposition:
+                message = f"{name} has both a value and a flux here"
+                checker.findings.error(message, name.span, "keep one", code=Code.CONFLICT)
+
+
+def _check_fixed_species(case: Case, findings: Findings) -> None:
+    """Report what would change a species that is held, and what is held without a value."""
+    file, mechanism, species = case.file, case.mechanism, case.mechanism.species
+    for name in (*file.initial, *_exchanged_species(file)):
+        awaits_value = name in mechanism.fixed and mechanism.fixed[name] is None
+        if name in file.fixed and name in species:
             other = next(key for key in file.fixed if key == name).span
-            error(f"'{name}' is also held under 'fixed', at {other}", name.span, "keep one")
-        elif name in mechanism.fixed and not is_open:
+            message, remedy = f"'{name}' is also held under 'fixed', at {other}", "keep one"
+        elif name in mechanism.fixed and not (awaits_value and name in file.initial):
+            message = f"'{name}' is fixed by the mechanism, so this has no effect"
             remedy = "give it another value under 'fixed'"
-            error(f"'{name}' is fixed by the mechanism, so this has no effect", name.span, remedy)
-        elif name == PROTON and name in mechanism.species and mechanism.species[name].phase != GAS:
-            error("H+ follows from the charge balance", name.span, "or give the phase a 'pH'")
+        elif name == PROTON and name in species and species[name].phase != GAS:
+            message, remedy = "H+ follows from the charge balance", "or give the phase a 'pH'"
+        else:
+            continue
+        findings.error(message, name.span, remedy, code=Code.CONFLICT)
     given = {*file.fixed, *file.initial, *mechanism.initial}
     for held, amount in mechanism.fixed.items():
         if amount is None and held not in given:
             message = f"'{held}' is fixed, and the case gives it no value"
-            error(message, mechanism.species[held].span, f"add '{held}: ...' under 'fixed'")
+            remedy = f"add '{held}: ...' under 'fixed'"
+            findings.error(message, species[held].span, remedy, code=Code.MISSING_VALUE)
 
 
-def _check_output(case: Case) -> None:
-    output, mechanism, error = case.file.output, case.mechanism, case.findings.error
-    known = [*mechanism.species, *mechanism.families]
-    require_known(case, output.species or (), known, "a species of the mechanism")
-    with case.findings.catching():
+def _check_output(checker: CaseChecker) -> None:
+    output, findings = checker.case.file.output, checker.findings
+    known = checker.symbols.concentrations
+    require_known(findings, output.species or (), known, "a species of the mechanism")
+    with findings.catching():
         if output.units and parse_unit(output.units, output.units.span).dimension != NUMBER_DENSITY:
+            message = f"'{output.units}' is not a unit for gases"
             remedy = "use molecule/cm3, mol/m3, mol/mol, ppm, ppb or ppt"
-            error(f"'{output.units}' is not a unit for gases", output.units.span, remedy)
+            findings.error(message, output.units.span, remedy, code=Code.WRONG_DIMENSION)
     for name, derived in output.derived.items():
         if name in RESERVED_SPECIES or name in known:
-            error(f"the results already have a '{name}'", name.span, "choose another name")
-        with case.findings.catching():
+            message = f"the results already have a '{name}'"
+            findings.error(message, name.span, "choose another name", code=Code.RESERVED_NAME)
+        with findings.catching():
             if derived.unit:
                 unit = parse_unit(derived.unit, derived.unit.span)
-                case.checker.check(derived.value, unit.dimension, f"'{name}', in {derived.unit},")
+                checker.check(derived.value, unit.dimension, f"'{name}', in {derived.unit},")

@@ -3,10 +3,11 @@
 import datetime as dt
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from kinetica.case.case import Case, Source
+from kinetica.case.case import Case, CaseSource, with_inputs, with_outputs
 from kinetica.case.checks import check_case
 from kinetica.case.overrides import apply_overrides, as_number, in_declared_unit, read_setting
 from kinetica.case.schema.fields import ReadingContext, text_of
@@ -14,9 +15,9 @@ from kinetica.case.schema.geometry import GEOMETRIES, geometry_type
 from kinetica.case.schema.sections import LOOKS_LIKE_DATE, CaseFile
 from kinetica.case.schema.series import read_field
 from kinetica.case.schema.validation import STAND_IN, validate_past_mistakes
-from kinetica.diagnostics import Findings, InputError, Span, refuse
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Expression
-from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
+from kinetica.io.mechanisms import UncheckedMechanism, is_mechanism_file, read_mechanism
 from kinetica.io.tables.dates import parse_instant
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.table import Table
@@ -25,27 +26,38 @@ from kinetica.io.yaml.tree import DuplicateKeyError, Text, YamlMapping, YamlNode
 from kinetica.mechanism.mechanism import Mechanism
 
 
-def load_case(source: Source, overrides: Mapping[str, Any] | None = None) -> Case:
+def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case and its mechanism. Raise an InputError with every mistake found."""
     findings = Findings()
     if not isinstance(overrides, Mapping | None):
-        raise refuse("the overrides must be a dict", remedy="such as {'time.end': '1 day'}")
+        raise refuse(
+            "the overrides must be a dict",
+            remedy="such as {'time.end': '1 day'}",
+            code=Code.INVALID_VALUE,
+        )
     if isinstance(source, Mapping):
         tree, folder, span = to_tree(source, "the case"), Path(), None
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         tree, folder, span = _read(path, findings), path.parent, Span(str(path))
     else:
-        raise refuse(f"a case is a path or a dict, not a {type(source).__name__}")
+        raise refuse(
+            f"a case is a path or a dict, not a {type(source).__name__}", code=Code.INVALID_VALUE
+        )
     if not isinstance(tree, YamlMapping):
         remedy = "start with 'mechanism: FILE' and 'time: {end: 1 h}'; see 'kinetica examples'"
-        raise refuse("this is not a case: it has no keys", span, remedy)
+        raise refuse(
+            "this is not a case: it has no keys", span, remedy, code=Code.UNSUPPORTED_FORMAT
+        )
     return _case_from(tree, folder, overrides or {}, None, findings)
 
 
 def _read(path: Path, findings: Findings) -> YamlNode:
     if os.path.isfile(path) and is_mechanism_file(path):
         remedy = f"write a case with the line 'mechanism: {path.name}'; see 'kinetica examples'"
-        raise refuse("this is a mechanism, not a case", Span(str(path)), remedy)
+        raise refuse(
+            "this is a mechanism, not a case", Span(str(path)), remedy, code=Code.UNSUPPORTED_FORMAT
+        )
     try:
         return read_yaml(path)
     except DuplicateKeyError as error:
@@ -57,51 +69,89 @@ def _case_from(
     tree: YamlMapping,
     folder: Path,
     overrides: Mapping[str, Any],
-    mechanism: Mechanism | None,
+    unchecked: UncheckedMechanism | None,
     findings: Findings,
 ) -> Case:
     if "mechanism" in overrides:
         named = read_setting("mechanism", overrides["mechanism"])
-        mechanism = _load_mechanism(named, folder, findings)
-    elif mechanism is None:
-        mechanism = _load_mechanism(tree.get("mechanism"), folder, findings)
-    # Without the mechanism, its parameters would look like mistaken settings.
-    tree = apply_overrides(
-        tree, overrides, mechanism or Mechanism(), findings if mechanism else Findings()
-    )
+        unchecked = _read_mechanism(named, folder, findings)
+    elif unchecked is None:
+        unchecked = _read_mechanism(tree.get("mechanism"), folder, findings)
+    # These count only if the mechanism is sound, or its parameters could look like mistakes.
+    dependent = Findings()
+    mechanism = unchecked.mechanism if unchecked else Mechanism()
+    tree = apply_overrides(tree, overrides, mechanism, dependent)
     for key in [key for key in CaseFile.model_fields if tree.get(key, "") is None]:
         del tree[key]
     reading = _start_reading(tree, folder, findings)
     file = validate_past_mistakes(CaseFile, tree, reading)
-    if mechanism and mechanism.untranslated:
-        findings.add(mechanism.untranslated)
-    elif file and mechanism:
-        case = Case(
-            file,
-            mechanism,
-            _parameters(file, mechanism, findings),
-            tree,
-            folder,
-            reading.date,
-            reading.must_cover,
-            _spectrum(file, folder, findings),
-            findings,
-            frozenset(map(str, overrides)),
-            tuple(reading.series),
-        )
-        check_case(case, reading.expected)
-        if not findings.errors:
-            return case
+    if unchecked is None:
+        raise _all_errors(reading)
+    if file is None or mechanism.untranslated:
+        _check_alone(unchecked, reading)
+        findings.add((*dependent.errors, *mechanism.untranslated))
+        raise _all_errors(reading)
+
+    parameters = _parameters(file, mechanism, dependent)
+    symbols = with_inputs(unchecked.symbols, file, parameters)
+    try:
+        mechanism = unchecked.checked(symbols, _species_put_in(file))
+    except InputError as error:
+        _check_alone(unchecked, reading)  # If that passes, the case's values are to blame.
+        findings.add(error.diagnostics)
+    findings.add((*dependent.errors, *dependent.warnings))
+    case = Case(
+        file=file,
+        mechanism=mechanism,
+        symbols=with_outputs(symbols, file),
+        parameters=parameters,
+        tree=tree,
+        folder=folder,
+        date=reading.date,
+        series=tuple(reading.series),
+        must_cover=reading.must_cover,
+        spectrum=_spectrum(file, folder, findings),
+        unchecked=unchecked,
+        overridden=frozenset(map(str, overrides)),
+    )
+    check_case(case, reading.expected, findings)
+    if findings.errors:
+        raise _all_errors(reading)
+    # Whatever the mechanism leaves undefined has now been found in the case.
+    own = [warning for warning in mechanism.warnings if warning.code != Code.UNDEFINED_INPUT]
+    return replace(case, warnings=tuple(dict.fromkeys((*own, *findings.warnings))))
+
+
+def _check_alone(unchecked: UncheckedMechanism, reading: ReadingContext) -> None:
+    """Raise the errors found so far, if the mechanism is wrong whatever the case supplies."""
+    try:
+        unchecked.checked()
+    except InputError as error:
+        reading.findings.add(error.diagnostics)
+        raise _all_errors(reading) from None
+
+
+def _all_errors(reading: ReadingContext) -> InputError:
+    findings = reading.findings
     errors = [error for error in findings.errors if error.span != STAND_IN]
-    # Whoever mends a table wants to know all of its bad rows.
-    mended = {str(table.path) for table in reading.tables.values()}
-    mended &= {error.span.file for error in errors if error.span}
-    raise InputError(*errors, *(w for w in findings.warnings if w.span and w.span.file in mended))
+    # Whoever corrects a table wants to know all of its bad rows.
+    tables = {str(table.path) for table in reading.tables.values()}
+    tables &= {error.span.file for error in errors if error.span}
+    return InputError(*errors, *(w for w in findings.warnings if w.span and w.span.file in tables))
+
+
+def _species_put_in(file: CaseFile) -> set[str]:
+    names = {*file.initial, *file.fixed, *file.emissions}
+    names.update(file.dilution.background if file.dilution else ())
+    names.update(name for side in file.boundaries.values() for name in side)
+    return set(map(str, names))
 
 
 def _parameters(file: CaseFile, mechanism: Mechanism, findings: Findings) -> dict[str, Expression]:
+    """Return the mechanism's parameters and the case's. The environment may set the former."""
     parameters = dict(mechanism.parameters)
-    for name, given in file.parameters.items():
+    in_environment = {name: v for name, v in file.environment.items() if name in parameters}
+    for name, given in (in_environment | file.parameters).items():
         with findings.catching():
             value = as_number(given)
             parameters[str(name)] = in_declared_unit(value, parameters.get(name, value))
@@ -118,8 +168,8 @@ def _spectrum(file: CaseFile, folder: Path, findings: Findings) -> Table | None:
 
 
 def reloaded(case: Case, overrides: Mapping[str, Any]) -> Case:
-    """The case with further overrides, without reading it or its mechanism again."""
-    return _case_from(case.tree, case.folder, overrides, case.mechanism, Findings())
+    """Return the case with further overrides, without reading it or its mechanism again."""
+    return _case_from(case.tree, case.folder, overrides, case.unchecked, Findings())
 
 
 def _start_reading(tree: YamlMapping, folder: Path, findings: Findings) -> ReadingContext:
@@ -138,13 +188,18 @@ def _start_reading(tree: YamlMapping, folder: Path, findings: Findings) -> Readi
     return ReadingContext(folder, findings, read_field, geometry.coordinates, date, timezone)
 
 
-def _load_mechanism(named: YamlNode, folder: Path, findings: Findings) -> Mechanism | None:
+def _read_mechanism(named: YamlNode, folder: Path, findings: Findings) -> UncheckedMechanism | None:
     names = named if isinstance(named, list) else [named]
     if not all(isinstance(name, Text) for name in names):
         return None  # the schema says what is wrong
     if not names:
-        findings.error("the list is empty", getattr(named, "span", None), "name a mechanism")
+        findings.error(
+            "the list is empty",
+            getattr(named, "span", None),
+            "name a mechanism",
+            code=Code.MISSING_VALUE,
+        )
         return None
     with findings.catching():
-        return load_mechanism([name for name in names if isinstance(name, Text)], folder)
+        return read_mechanism([name for name in names if isinstance(name, Text)], folder)
     return None

@@ -6,23 +6,30 @@ from collections.abc import Mapping
 from typing import Any
 
 from kinetica.case.schema.sections import CaseFile
-from kinetica.diagnostics import Findings, InputError, Span, refuse, suggest
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
 from kinetica.expressions.evaluation import ConstantEvaluator
 from kinetica.expressions.quantities import has_customary_unit
+from kinetica.expressions.symbols import ENVIRONMENT, SymbolTable
 from kinetica.expressions.tree import Expression, Number, Operation, Product, Sum, walk
 from kinetica.io.kin import library, parse_value
 from kinetica.io.yaml.reader import parse_yaml
 from kinetica.io.yaml.tree import Text, YamlMapping, YamlNode, YamlSequence, to_tree
-from kinetica.mechanism.builtins import ENVIRONMENT
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.mechanism.references import inputs
 from kinetica.units import parse_unit
 
 # Setting a key removes those that would contradict it.
-_RIVALS = {"at": ("end", "every"), "end": ("at",), "every": ("at",), "p": ("M",), "M": ("p",)}
+_EXCLUSIVE_KEYS = {
+    "at": ("end", "every"),
+    "end": ("at",),
+    "every": ("at",),
+    "p": ("M",),
+    "M": ("p",),
+}
 
 
 def read_setting(name: str, given: Any) -> YamlNode:
+    """Return an override's value as if it stood in the case file."""
     origin = f"the setting {name}"
     if not isinstance(given, str):
         return to_tree(given, origin)
@@ -40,14 +47,14 @@ def read_setting(name: str, given: Any) -> YamlNode:
 def apply_overrides(
     tree: YamlMapping, overrides: Mapping[str, Any], mechanism: Mechanism, findings: Findings
 ) -> YamlMapping:
-    """A changed copy of the tree. Mistaken settings are left out, and recorded."""
+    """Return a changed copy of the tree. Mistaken settings are left out, and recorded."""
     tree = copy.deepcopy(tree)
     for name, given in overrides.items():
         with findings.catching():
             span = Span(f"the setting {name}")
             path = _path(str(name), tree, mechanism, span)
             _set(tree, path, read_setting(str(name), given), mechanism, findings, span)
-            for parent, key in _rivals(tree, path):
+            for parent, key in _contradicted_keys(tree, path):
                 if f"{parent}.{key}" not in overrides and isinstance(tree.get(parent), YamlMapping):
                     tree[parent].pop(key, None)
     return tree
@@ -66,7 +73,12 @@ def _path(name: str, tree: YamlMapping, mechanism: Mechanism, span: Span) -> lis
             remedy = f"did you mean 'environment.{name}'?"
         elif name in mechanism.species:
             remedy = f"did you mean 'initial.{name}'?"
-        raise refuse(f"'{name}' is not a parameter or a key of the case", span, remedy)
+        raise refuse(
+            f"'{name}' is not a parameter or a key of the case",
+            span,
+            remedy,
+            code=Code.UNKNOWN_NAME,
+        )
     if section == "scale" or rest in mechanism.species:  # labels and species may hold dots
         return [section, rest] if rest else [section]
     return name.split(".")
@@ -96,12 +108,12 @@ def _set(
     parent[Text(key, span)] = node
 
 
-def _rivals(tree: YamlMapping, path: list[str]) -> list[tuple[str, str]]:
+def _contradicted_keys(tree: YamlMapping, path: list[str]) -> list[tuple[str, str]]:
     if len(path) != 2:
         return []
     section, key = path
     if section == "time" or (section == "environment" and "T" in tree[section]):
-        return [(section, rival) for rival in _RIVALS.get(key, ())]
+        return [(section, other) for other in _EXCLUSIVE_KEYS.get(key, ())]
     return [("initial", key)] if section == "fixed" else []
 
 
@@ -121,6 +133,7 @@ def _warn_of_lost_unit(new: Number | None, old: Number | None, findings: Finding
                 f"this bare number is in {unit.dimension}, not in {old.unit} as the case has it",
                 new.span,
                 "state the unit; only parameters and initial values keep theirs",
+                code=Code.MISSING_UNIT,
             )
 
 
@@ -136,19 +149,19 @@ def _keeping_unit(text: Text, declared: Expression | None) -> Text:
 
 
 def as_number(value: Expression) -> Expression:
-    """Arithmetic on bare numbers, such as 1/3600, is itself a bare number."""
+    """Return arithmetic on bare numbers, such as 1/3600, as one bare number."""
     is_arithmetic = all(
         node.unit is None
         if isinstance(node, Number)
         else isinstance(node, Sum | Product | Operation)
         for node in walk(value)
     )
-    number = ConstantEvaluator(Mechanism(), {}, {}).value(value) if is_arithmetic else None
+    number = ConstantEvaluator(SymbolTable(), {}).value(value) if is_arithmetic else None
     return value if number is None or math.isinf(number) else Number(number, span=value.span)
 
 
 def in_declared_unit(new: Expression, declared: Expression) -> Expression:
-    """A new value for something declared with a unit: in that unit, where a factor converts it."""
+    """Return a new value in the unit of the declared one, where a factor converts it."""
     if not (isinstance(new, Number) and isinstance(declared, Number) and declared.unit):
         return new
     if new.unit is None:
@@ -156,7 +169,12 @@ def in_declared_unit(new: Expression, declared: Expression) -> Expression:
     given, wanted = parse_unit(new.unit, new.span), parse_unit(declared.unit, declared.span)
     if given.dimension != wanted.dimension:
         message = f"{new.unit} cannot be converted to {declared.unit}, the unit it was declared in"
-        raise refuse(message, new.span, f"give it in {declared.unit}, or a unit of the same kind")
+        raise refuse(
+            message,
+            new.span,
+            f"give it in {declared.unit}, or a unit of the same kind",
+            code=Code.WRONG_DIMENSION,
+        )
     if given.air != wanted.air:
         return new
     value = (new.value * given.factor + given.offset - wanted.offset) / wanted.factor

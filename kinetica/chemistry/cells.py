@@ -1,46 +1,45 @@
-"""What a set of cells holds: the size of each phase, and every concentration, from the state."""
+"""A set of cells: the size of each phase, and every amount and concentration, from the state.
+
+An amount is in molecules per cm3 of the cell, whatever its phase. A concentration is in its
+phase's own unit: molecule/cm3 of air, mol/L of liquid, or molecule/cm2 of surface. They are
+related by the phase's capacity V,
+
+    amount = V concentration,
+
+which is the volume of air, the volume of liquid times Avogadro's number over 1000, or the area,
+each in a unit volume of the cell. The states are the total amounts of the components.
+"""
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from kinetica.case.checks import matching_dimension
-from kinetica.case.schema.sections import AmountSection
 from kinetica.chemistry.components import Component
-from kinetica.chemistry.network import Process, Weights
+from kinetica.chemistry.network import Weights
+from kinetica.chemistry.speciation import Speciation
 from kinetica.chemistry.state_layout import StateLayout, Unknowns
-from kinetica.constants import AVOGADRO, BOLTZMANN
-from kinetica.diagnostics import Span, refuse
-from kinetica.expressions.tree import Call, Concentration, Expression
-from kinetica.lowering.scope import Scope, maximum
-from kinetica.mechanism.mechanism import AIR, GAS
-from kinetica.mechanism.phases import is_dissolution, phase_dimension
-from kinetica.symbolic.graph import (
-    ONE,
-    ZERO,
-    Index,
-    Node,
-    apply,
-    linear_combination,
-    product,
-    total,
-)
-from kinetica.units import NUMBER_DENSITY
+from kinetica.constants import MOLAR, WATER_DENSITY, WATER_NUMBER_DENSITY
+from kinetica.diagnostics import Code, Span, refuse
+from kinetica.expressions.symbols import AIR
+from kinetica.expressions.tree import Concentration
+from kinetica.lowering.operators import maximum
+from kinetica.lowering.scope import Scope
+from kinetica.mechanism.mechanism import GAS
+from kinetica.spec.chemistry import Amount, Basis, PhaseSpec
+from kinetica.symbolic.graph import ONE, Index, Node, apply, linear_combination, total
 
-MOLAR = AVOGADRO / 1000  # molecules in a cm3 of a 1 M solution
-WATER_DENSITY = 1.0  # g/cm3
-WATER_MOLECULES = WATER_DENSITY / 18.015 * AVOGADRO  # in a cm3
 # A phase never quite vanishes, so that what it held when it dried up has somewhere to stay.
-LEAST_VOLUME, _LEAST_SIZE = 1e-14, 1e-40
-_NO_IONS = 1e-24  # M2: stands in for a missing Kw, so that even clean ice has a pH
+LEAST_LIQUID = 1e-14
+_LEAST_SIZE = 1e-40  # of the gas, or of a surface
+_LEAST_FAMILY = 1e-30
 
 
 @dataclass(frozen=True)
 class Medium:
-    """What a geometry fills its cells with, per unit volume, unless the case says otherwise."""
+    """What a domain fills a unit volume of its cells with, unless a phase has its own size."""
 
     gas: Node = ONE
     liquid: Node | None = None
@@ -57,261 +56,206 @@ class Constraint:
     amount: Callable[["Cells"], Node]
 
 
-@dataclass(eq=False)
 class Cells:
-    """An amount is in molecules per cm3 of the cell; a concentration is in its phase's unit."""
+    """Cells that share their formulas. Making them allocates their unknowns.
 
-    contents: StateLayout
-    unknowns: Unknowns
-    place: Scope
-    medium: Medium
-    ranks: np.ndarray  # in the order of elimination; a single cell has a plain number
-    holds: Mapping[Component, Constraint] = field(default_factory=dict)
+    `place` is the scope of their centres. `ranks` is their order of elimination, as an array, or
+    as a plain number for a single cell whose nodes are plain numbers too.
+    """
 
-    def __post_init__(self) -> None:
-        self.network, self.equilibria = self.contents.network, self.contents.equilibria
-        self.length = self.ranks.size if self.ranks.ndim else 0
-        self._scopes: dict[tuple, Scope] = {}
+    def __init__(
+        self,
+        layout: StateLayout,
+        unknowns: Unknowns,
+        place: Scope,
+        medium: Medium,
+        ranks: np.ndarray,
+        constraints: Mapping[Component, Constraint] | None = None,
+    ) -> None:
+        self.layout, self.unknowns, self.network = layout, unknowns, layout.network
+        self.place, self.medium, self.ranks = place, medium, ranks
+        self.constraints = constraints or {}
+        self.length = ranks.size if ranks.ndim else 0
+        self._component_of = layout.basis.component_of
+        self._scopes: dict[tuple[tuple[str, str], ...], Scope] = {}
         self.scope = self.scope_for({})
+        self.speciation = Speciation(self)
         self.rows: dict[Component, Index] = {
-            component: self.unknowns.new_state(self.ranks, component.name, self)
-            for component in self.equilibria.components
-            if component not in self.holds
+            component: unknowns.new_state(ranks, component.name)
+            for component in layout.basis.components
+            if component not in self.constraints
         }
-        self.root_rows = {key: self.unknowns.new_root(self.ranks) for key in self.contents.balanced}
+        self.proton_rows = {key: unknowns.new_algebraic(ranks) for key in layout.balanced_protons}
 
     def scope_for(self, phases: Mapping[str, str]) -> Scope:
+        """Return the scope of a reaction that runs in these instances of its phases."""
         key = tuple(phases.items())
         if key not in self._scopes:
             self._scopes[key] = self.place.inside(self, phases)
         return self._scopes[key]
 
-    def _once(self, key: str, compute: Callable[[], Node], span: Span | None = None) -> Node:
-        return self.scope.remembered(key, span, compute)
+    @cached_property
+    def at_start(self) -> Scope:
+        """The scope of the cells' centres at the start of the run."""
+        return self.place.with_values(t=self.layout.start)
+
+    # The phases
 
     def size(self, phase: str) -> Node:
-        """The volume, or area, of a phase in a unit volume."""
-        return self._once(f"the size of {phase}", lambda: self._size(phase))
+        """Return the volume, or the area, of a phase in a unit volume of the cell."""
+        return self.scope.cached(f"the size of {phase}", None, lambda: self._size(phase))
 
     def _size(self, name: str) -> Node:
         if name == GAS:
             return maximum(self.medium.gas, _LEAST_SIZE)
-        phase, scope = self.network.phases[name], self.scope
-        spec, is_liquid = phase.spec, phase.kind == "liquid"
-        ways = [spec.water, spec.volume, spec.collects or None] if is_liquid else [spec.area]
-        given = [
-            way
-            for way in (spec.water, spec.volume, spec.collects or None, spec.area)
-            if way is not None
-        ]
+        phase = self.network.phases[name]
+        is_liquid = phase.kind == "liquid"
         size = self.medium.liquid if is_liquid else self.medium.area
-        if len(given) > 1 or (given and given[0] not in ways) or (not given and size is None):
+        if phase.has_own_size:
+            size = self._own_size(phase)
+        if size is None:
             example = "water: 0.5 g/m3" if is_liquid else "area: 100 um2/cm3"
             remedy = f"give it once, as in 'phases: {{{name}: {{{example}}}}}'"
-            raise refuse(f"the case must say how much '{name}' there is", phase.span, remedy)
-        if spec.collects:
-            size = self.amount(self.network.waters[name]) / WATER_MOLECULES
-        elif given:
-            assert isinstance(given[0], Expression)
-            size = scope.positive(given[0], f"the amount of '{name}'", or_zero=True)
-            size = size / WATER_DENSITY if spec.water else size
-        assert size is not None
-        return maximum(size, LEAST_VOLUME if is_liquid else _LEAST_SIZE)
+            message = f"the case must say how much '{name}' there is"
+            raise refuse(message, phase.span, remedy, code=Code.MISSING_VALUE)
+        return maximum(size, LEAST_LIQUID if is_liquid else _LEAST_SIZE)
+
+    def _own_size(self, phase: PhaseSpec) -> Node | None:
+        """Return the size that a phase is given, or None unless that is in one suitable way."""
+        ways = [way for way in (phase.water, phase.volume, phase.collects, phase.area) if way]
+        if len(ways) > 1 or (phase.area is None) != (phase.kind == "liquid"):
+            return None
+        given = phase.water or phase.volume or phase.area
+        if given is None:
+            return self.amount(self.network.waters[phase.name]) / WATER_NUMBER_DENSITY
+        size = self.scope.non_negative(given, f"the amount of '{phase.name}'")
+        return size / WATER_DENSITY if phase.water else size
+
+    def melt(self, span: Span | None) -> Node:
+        """Return the volume of water that a unit volume of snow melts to."""
+        if self.medium.melt is None:
+            remedy = "give it per liquid, or as a mixing ratio"
+            raise refuse("only a snowpack has a melt", span, remedy, code=Code.NOT_ALLOWED_HERE)
+        return self.medium.melt
 
     def capacity(self, phase: str) -> Node:
-        """The amount that a unit concentration makes in this phase."""
+        """Return V, the amount that a unit concentration makes in this phase."""
         return self.size(phase) * MOLAR if self.network.is_liquid(phase) else self.size(phase)
 
-    def _capacity_for(self, key: str) -> Node:
-        phase = self.network.members[key].phase
+    def species_capacity(self, key: str) -> Node:
+        """Return V for one species. Ions that cannot evaporate also fill the residual water."""
+        species, phase = self.network.species, self.network.species[key].phase
         if key in self.network.waters.values():
             return ONE
-        residual = self.network.phases[phase].spec.residual_water if phase != GAS else None
-        component = self.equilibria.component_of.get(key)
-        if (
-            residual
-            and component
-            and all(self.network.members[m].charge for m in component.members)
-        ):
-            water = self.scope.positive(residual, "the residual water", or_zero=True)
+        residual = self.network.phases[phase].residual_water if phase != GAS else None
+        component = self._component_of.get(key)
+        if residual and component and all(species[member].charge for member in component.members):
+            water = self.scope.non_negative(residual, "the residual water")
             return self.capacity(phase) + water * (MOLAR / WATER_DENSITY)
         return self.capacity(phase)
 
-    def amount_of(self, key: str, given: AmountSection, value: Node | None = None) -> Node:
-        """The amount that a value in the case stands for; `value` replaces its number."""
+    # Amounts
+
+    def amount_of(self, key: str, given: Amount, value: Node | None = None) -> Node:
+        """Return the amount that a given value stands for. `value` replaces its expression."""
         value = self.scope(given.value) if value is None else value
-        if given.per:
+        if given.basis == Basis.MELT:
             return value * self.melt(given.value.span) * MOLAR
         return value * (
-            self._capacity_for(key) if self.is_per_phase(key, given) else self.size(GAS)
+            self.species_capacity(key) if given.basis == Basis.PHASE else self.size(GAS)
         )
-
-    def is_per_phase(self, key: str, given: AmountSection) -> bool:
-        """Whether a value is per liquid or surface, and not per air."""
-        case, phase = self.network.case, self.network.members[key].phase
-        if phase == GAS:
-            return False
-        own = phase_dimension(case.mechanism, self.network.phases[phase].of)
-        return matching_dimension(case, given.value, (own, NUMBER_DENSITY)) == own
-
-    def melt(self, span: Span | None) -> Node:
-        if self.medium.melt is None:
-            raise refuse(
-                "only a snowpack has a melt", span, "give it per liquid, or as a mixing ratio"
-            )
-        return self.medium.melt
-
-    def read(self, wanted: Concentration, phases: Mapping[str, str]) -> Node:
-        """The value of [X]. A family that spans phases counts per volume of air."""
-        weights = self.network.weights(wanted.name, wanted.span, phases)
-        homes = {self.network.members[key].phase for key in weights}
-        if len(homes) == 1:
-            return linear_combination(
-                (w, self.concentration(key, wanted.span)) for key, w in weights.items()
-            )
-        if GAS not in homes and len({self.network.phases[home].of for home in homes}) == 1:
-            remedy = f"say which, as in [{wanted.name}@{min(homes)}]"
-            raise refuse(f"'{wanted.name}' is in several phases", wanted.span, remedy)
-        return self.amounts(weights) / self.size(GAS)
-
-    def amounts(self, weights: Weights) -> Node:
-        return linear_combination((weight, self.amount(key)) for key, weight in weights.items())
 
     def amount(self, key: str) -> Node:
-        component = self.equilibria.component_of.get(key)
+        """Return the amount of one species."""
+        component = self._component_of.get(key)
         if component and len(component.members) == 1:
             return self.total(component)
-        return self.concentration(key) * self._capacity_for(key)
+        return self.concentration(key) * self.species_capacity(key)
+
+    def amounts(self, weights: Weights) -> Node:
+        """Return the weighted sum of some species' amounts."""
+        return linear_combination((weight, self.amount(key)) for key, weight in weights.items())
 
     def amount_in(self, component: Component, phases: Collection[str]) -> Node:
-        members = [key for key in component.members if self.network.members[key].phase in phases]
-        return (
-            self.total(component)
-            if len(members) == len(component.members)
-            else total(map(self.amount, members))
-        )
-
-    def concentration(self, key: str, span: Span | None = None) -> Node:
-        if key == AIR:
-            return self.scope.name(AIR, span)
-        return self._once(f"[{key}]", lambda: self._concentration(key), span)
-
-    def _concentration(self, key: str) -> Node:
-        if key in self.root_rows:
-            return apply("exp", self.unknowns.algebraic[self.root_rows[key]])
-        if (pH := self.contents.prescribed_pH.get(key)) is not None:
-            return apply("exp", self.scope(pH) * -math.log(10))
-        if (given := self.contents.fixed.get(key)) is not None:
-            if self.network.members[key].phase == GAS and not given.per:
-                return self.scope.positive(given.value, f"the amount of {key}", or_zero=True)
-            return self.amount_of(key, given) / self._capacity_for(key)
-        component = self.equilibria.component_of.get(key)
-        if component is None:
-            return self._balancing(key, self.concentration)
-        if key != component.name:
-            return self._ratio(key) * self.concentration(component.name)
-        hold = self.holds.get(component)
-        amount, members = (
-            (hold.amount(self), hold.members)
-            if hold
-            else (self.total(component), component.members)
-        )
-        return amount / self.joint_capacity(members)
-
-    def joint_capacity(self, members: Collection[str]) -> Node:
-        """Return the amount of these members at unit reference concentration."""
-        return total(self._capacity_for(member) * self._ratio(member) for member in members)
-
-    def _ratio(self, key: str) -> Node:
-        """A concentration over that of the first member of its component."""
-
-        def factor(other: str) -> Node:
-            return (
-                self._ratio(other)
-                if other in self.equilibria.component_of
-                else self.concentration(other)
-            )
-
-        if key == self.equilibria.component_of[key].name:
-            return ONE
-        return self._once(f"the share of {key}", lambda: self._balancing(key, factor))
-
-    def _balancing(self, key: str, others: Callable[[str], Node]) -> Node:
-        """The value of one species that satisfies its equilibrium."""
-        process = self.equilibria.source[key]
-        counts = {
-            **process.changes,
-            AIR: process.products.get(AIR, 0) - process.reactants.get(AIR, 0),
-        }
-        own = counts.pop(key)
-        constant = self.equilibrium_constant(process)
-        if process.reaction.arrow == "<=>":
-            constant = constant * self.place.context.inputs.vector[process.number]
-        factors = [others(other) ** (-count / own) for other, count in counts.items() if count]
-        return product([constant ** (1 / own), *factors])
-
-    def equilibrium_constant(self, process: Process) -> Node:
-        """Products over reactants, each in the unit of its phase."""
-        case, reaction = self.network.case, process.reaction
-        written = reaction.coefficients[0]
-        if reaction.arrow == "<->":
-            assert isinstance(written, Call)
-            written = dict(written.keywords)["henry"]
-        scope = self.scope_for(process.phases)
-        constant = scope.positive(written, "an equilibrium constant", or_zero=True)
-        if not is_dissolution(case.mechanism, reaction.reactants, reaction.products):
-            return constant
-        dimension = case.checker.check(written, None)
-        if dimension is None:
-            raise refuse(
-                "a Henry constant must state its unit", written.span, "such as {M/atm} or {1}"
-            )
-        if dimension.mass:  # per pressure
-            constant = constant * self.scope.name("T", written.span) * BOLTZMANN
-        is_liquid = any(map(self.network.is_liquid, process.phases.values()))
-        return constant / MOLAR if is_liquid and not dimension.molarity else constant
+        """Return the part of a component's total that is in these phases."""
+        members = [key for key in component.members if self.network.species[key].phase in phases]
+        if len(members) == len(component.members):
+            return self.total(component)
+        return total(map(self.amount, members))
 
     def total(self, component: Component) -> Node:
-        if hold := self.holds.get(component):
-            return (
-                hold.amount(self)
-                if hold.members == component.members
-                else total(map(self.amount, component.members))
-            )
+        """Return the total amount of a component."""
+        if constraint := self.constraints.get(component):
+            if constraint.members == component.members:
+                return constraint.amount(self)
+            return total(map(self.amount, component.members))
         state = self.unknowns.state[self.rows[component]]
-        if family := self.contents.held_family_of.get(component):
+        if family := self.layout.held_family_of.get(component):
             return state * self.family_scaling(family)
         return state * self.expansion
 
     @cached_property
     def expansion(self) -> Node:
-        """A parcel's state is per volume at the start, so that it keeps its mixing ratios."""
-        if self.network.case.file.air != "parcel":
+        """M(t) / M(start) in a parcel, whose states are per volume at the start; otherwise one."""
+        if self.layout.spec.air != "parcel":
             return ONE
-        return self.place.name(AIR) / self.place.with_values(t=self.contents.start).name(AIR)
+        return self.place.name(AIR) / self.at_start.name(AIR)
 
-    def family_target(self, family: str) -> Node:
-        weights, given = self.contents.held_families[family]
-        return self.amount_of(next(iter(weights)).name, given) + 1e-30
+    def family_target(self, name: str) -> Node:
+        """Return the amount at which a family is held."""
+        family = self.layout.held_families[name]
+        return self.amount_of(next(iter(family.weights)).name, family.amount) + _LEAST_FAMILY
 
-    def family_scaling(self, family: str) -> Node:
-        """The states of a family that is held as a total say only how it is shared out."""
-        weights = self.contents.held_families[family][0].items()
-        return self.family_target(family) / linear_combination(
-            (weight, self.unknowns.state[self.rows[component]]) for component, weight in weights
+    def family_scaling(self, name: str) -> Node:
+        """Return the factor from a held family's states, which only share it out, to amounts."""
+        weights = self.layout.held_families[name].weights
+        states = linear_combination(
+            (weight, self.unknowns.state[self.rows[component]])
+            for component, weight in weights.items()
         )
+        return self.family_target(name) / states
 
-    def charge_imbalance(self, proton: str) -> Node:
-        """ln(cations / anions), which is nearly linear in ln [H+] and grows with it."""
-        phase = self.network.members[proton].phase
-        has_own_ions = any(
-            process.kind == "equilibrium" and not process.reactants and proton in process.products
-            for process in self.network.processes
-        )
-        cations, anions = [ZERO], [ZERO if has_own_ions else _NO_IONS / self.concentration(proton)]
-        for member in self.network.members.values():
-            if member.phase == phase and member.charge:
-                # A stage of the solver can make a total slightly negative.
-                charge = maximum(self.concentration(member.key), 0.0) * abs(member.charge)
-                (cations if member.charge > 0 else anions).append(charge)
-        return apply("log", total(cations) / total(anions))
+    # Concentrations
+
+    def read(self, wanted: Concentration, phases: Mapping[str, str]) -> Node:
+        """Return the value of [X]. A family that spans phases counts per volume of air."""
+        weights = self.network.weights(wanted.name, wanted.span, phases)
+        spanned = self.network.phases_of(weights)
+        if len(spanned) == 1:
+            return linear_combination(
+                (weight, self.concentration(key, wanted.span)) for key, weight in weights.items()
+            )
+        if self.network.are_instances_of_one(spanned):
+            message = f"'{wanted.name}' is in several phases"
+            remedy = f"say which, as in [{wanted.name}@{min(spanned)}]"
+            raise refuse(message, wanted.span, remedy, code=Code.AMBIGUOUS_INPUT)
+        return self.amounts(weights) / self.size(GAS)
+
+    def concentration(self, key: str, span: Span | None = None) -> Node:
+        """Return the concentration of one species, or of the air."""
+        if key == AIR:
+            return self.scope.name(AIR, span)
+        return self.scope.cached(f"[{key}]", span, lambda: self._concentration(key))
+
+    def _concentration(self, key: str) -> Node:
+        if key in self.proton_rows:
+            return apply("exp", self.unknowns.algebraic[self.proton_rows[key]])
+        if (pH := self.layout.prescribed_pH.get(key)) is not None:
+            return apply("exp", self.scope(pH) * -math.log(10))
+        if (given := self.layout.fixed.get(key)) is not None:
+            return self._fixed_concentration(key, given)
+        component = self._component_of.get(key)
+        if component is None:
+            return self.speciation.solve_equilibrium(key, self.concentration)
+        if key != component.name:
+            return self.speciation.ratio(key) * self.concentration(component.name)
+        if constraint := self.constraints.get(component):
+            return constraint.amount(self) / self.speciation.joint_capacity(constraint.members)
+        return self.total(component) / self.speciation.joint_capacity(component.members)
+
+    def _fixed_concentration(self, key: str, given: Amount) -> Node:
+        if self.network.species[key].phase != GAS or given.basis == Basis.MELT:
+            return self.amount_of(key, given) / self.species_capacity(key)
+        if given.is_measured:
+            return self.scope(given.value)
+        return self.scope.non_negative(given.value, f"the amount of {key}")

@@ -1,35 +1,36 @@
-"""A mechanism as one case runs it: a copy of each phase for every liquid that the case has."""
+"""The reaction network: a mechanism with a copy of each phase for every instance of it.
 
-from collections.abc import Iterable, Iterator, Mapping
+A case may run a mechanism's one liquid as both cloud and rain. Each solute and each reaction of
+that phase then appears twice, under keys such as `HSO3-@cloud` and `HSO3-@rain`.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Literal
 
-from kinetica.case.case import Case
-from kinetica.case.checks import require_known
-from kinetica.case.schema import sections
-from kinetica.diagnostics import Span, refuse, suggest
-from kinetica.expressions.tree import Call
+from kinetica.diagnostics import Code, Span, refuse, suggest
+from kinetica.expressions.symbols import AIR
 from kinetica.io.kin import format_equation
-from kinetica.mechanism.builtins import TRANSFER
-from kinetica.mechanism.mechanism import AIR, GAS, PROTON, Reaction, StoichiometricTerm
+from kinetica.mechanism.mechanism import (
+    GAS,
+    PROTON,
+    Mechanism,
+    Reaction,
+    StoichiometricTerm,
+    reaction_name,
+    transfer_arguments,
+)
 from kinetica.mechanism.phases import condensed_phases, is_dissolution
+from kinetica.spec.chemistry import PhaseSpec
 
 Weights = dict[str, float]  # by the key of a species
+ProcessKind = Literal["kinetic", "transfer", "equilibrium", "scavenging"]
 
 
 @dataclass(frozen=True)
-class Phase:
-    name: str
-    of: str  # the mechanism's phase
-    kind: str
-    spec: sections.PhaseSection
-    span: Span | None
-
-
-@dataclass(frozen=True)
-class Member:
-    """A species in one phase of the case. Its key is `name@phase` where a name is not enough."""
+class SpeciesInstance:
+    """A species in one instance of its phase. Its key is `name@phase` if a name is not enough."""
 
     key: str
     name: str
@@ -39,26 +40,23 @@ class Member:
 
 @dataclass(frozen=True)
 class Process:
-    """A reaction in one choice of phases."""
+    """A reaction in one choice of its phases' instances."""
 
-    number: int
+    number: int  # of the reaction in the mechanism
     name: str
     reaction: Reaction
-    kind: Literal["kinetic", "transfer", "equilibrium", "scavenging"]
-    phases: Mapping[str, str]  # the case's phase for each of the mechanism's
+    kind: ProcessKind
+    phases: Mapping[str, str]  # the instance for each of the mechanism's phases
     reactants: Weights
     products: Weights
 
     @property
     def changes(self) -> Weights:
+        """The net stoichiometric coefficients, without the third body."""
         changes = dict(self.products)
         for key, count in self.reactants.items():
             changes[key] = changes.get(key, 0.0) - count
         return {key: change for key, change in changes.items() if change and key != AIR}
-
-
-def reaction_name(reaction: Reaction, number: int) -> str:
-    return reaction.label or f"#{number + 1}"
 
 
 def describe(process: Process) -> str:
@@ -66,87 +64,90 @@ def describe(process: Process) -> str:
 
 
 class Network:
-    def __init__(self, case: Case) -> None:
-        self.case, self._mechanism = case, case.mechanism
-        self.phases = self._read_phases()
-        self._copies = {
-            of: [phase.name for phase in self.phases.values() if phase.of == of]
-            for of in self._mechanism.phases
-        } | {GAS: [GAS]}
-        self.members = {
-            (key := self.key(species.name, phase)): Member(key, species.name, phase, species.charge)
-            for species in self._mechanism.species.values()
-            for phase in self._copies[species.phase]
-        }
+    """The species and processes of a mechanism in these phases."""
+
+    def __init__(self, mechanism: Mechanism, phases: Mapping[str, PhaseSpec]) -> None:
+        self.mechanism, self.phases = mechanism, phases
+        self._instances = {GAS: [GAS]}
+        for phase in phases.values():
+            self._instances.setdefault(phase.of, []).append(phase.name)
+        self.species: dict[str, SpeciesInstance] = {}
+        for species in mechanism.species.values():
+            for instance in self._instances[species.phase]:
+                key = self.key(species.name, instance)
+                self.species[key] = SpeciesInstance(key, species.name, instance, species.charge)
+        # The key of H+, by phase.
         self.protons = {
-            m.phase: m.key
-            for m in self.members.values()
-            if m.name == PROTON and self.is_liquid(m.phase)
+            each.phase: each.key
+            for each in self.species.values()
+            if each.name == PROTON and self.is_liquid(each.phase)
         }
         # The water of a phase that collects from others is carried like a solute.
-        self.waters = {name: f"water@{name}" for name, p in self.phases.items() if p.spec.collects}
-        self.members.update({key: Member(key, key, name) for name, key in self.waters.items()})
+        self.waters = {name: f"water@{name}" for name, phase in phases.items() if phase.collects}
+        for name, key in self.waters.items():
+            self.species[key] = SpeciesInstance(key, key, name)
         self.processes = list(self._processes())
-        for phase in self.phases.values():
-            self._check_phase(phase)
 
     def is_liquid(self, phase: str) -> bool:
         return phase != GAS and self.phases[phase].kind == "liquid"
 
+    @property
+    def liquids(self) -> list[str]:
+        return [name for name in self.phases if self.is_liquid(name)]
+
     def key(self, name: str, phase: str) -> str:
-        of = self.phases[phase].of if phase != GAS else GAS
-        return f"{name}@{phase}" if len(self._copies[of]) > 1 else name
+        """Return the key of a species in one instance of its phase."""
+        return f"{name}@{phase}" if len(self._instances[self.declared_as(phase)]) > 1 else name
+
+    def declared_as(self, phase: str) -> str:
+        """Return the mechanism's name for the phase of which this is an instance."""
+        return GAS if phase == GAS else self.phases[phase].of
 
     def keys(
         self, name: str, span: Span | None, phases: Mapping[str, str] | None = None
     ) -> list[str]:
-        """Every copy of a species that `name` or `name@phase` stands for."""
-        base, _, phase = (
-            name.partition("@") if name not in self._mechanism.species else (name, "", "")
-        )
-        of = self._mechanism.species[base].phase
-        if phase and phase not in self._copies[of]:
-            remedy = suggest(phase, self._copies[of], f"it is in {', '.join(self._copies[of])}")
-            raise refuse(f"there is no {base} in '{phase}'", span, remedy)
+        """Return every instance of a species that `name` or `name@phase` stands for."""
+        base, phase = name, ""
+        if name not in self.mechanism.species:
+            base, _, phase = name.partition("@")
+        of = self.mechanism.species[base].phase
+        instances = self._instances[of]
+        if phase and phase not in instances:
+            remedy = suggest(phase, instances, f"it is in {', '.join(instances)}")
+            raise refuse(f"there is no {base} in '{phase}'", span, remedy, code=Code.UNKNOWN_NAME)
         chosen = phase or (phases or {}).get(of)
-        return [self.key(base, each) for each in ([chosen] if chosen else self._copies[of])]
+        return [self.key(base, each) for each in ([chosen] if chosen else instances)]
 
     def only_key(self, name: str, span: Span | None) -> str:
+        """Return the one instance that a name stands for, and refuse a name for several."""
         first, *others = self.keys(name, span)
         if others:
-            raise refuse(f"'{name}' is in several phases", span, f"say which, as in '{first}'")
+            message, remedy = f"'{name}' is in several phases", f"say which, as in '{first}'"
+            raise refuse(message, span, remedy, code=Code.AMBIGUOUS_INPUT)
         return first
 
     def weights(
         self, name: str, span: Span | None, phases: Mapping[str, str] | None = None
     ) -> Weights:
-        """The members of a species or a family."""
+        """Return the instances that a species or a family stands for, each with its weight."""
         base, at, phase = name.partition("@")
-        if base not in self._mechanism.families:
+        if base not in self.mechanism.families:
             return dict.fromkeys(self.keys(name, span, phases), 1.0)
         weights: Weights = {}
-        for term in self._mechanism.families[base].members:
-            is_gas = self._mechanism.species[term.species].phase == GAS
-            for key in (
-                [] if phase and is_gas else self.keys(term.species + at + phase, span, phases)
-            ):
+        for term in self.mechanism.families[base].members:
+            if phase and self.mechanism.species[term.species].phase == GAS:
+                continue
+            for key in self.keys(term.species + at + phase, span, phases):
                 weights[key] = weights.get(key, 0.0) + term.coefficient
         return weights
 
-    def _read_phases(self) -> dict[str, Phase]:
-        declared, phases = self._mechanism.phases, {}
-        for name, spec in self.case.file.phases.items():
-            of = spec.of or name
-            if of not in declared or name == GAS:
-                remedy = suggest(
-                    of, declared, "say which of the mechanism's it is, with 'of: NAME'"
-                )
-                raise refuse(f"the mechanism has no liquid or surface '{of}'", of.span, remedy)
-            phases[str(name)] = Phase(str(name), str(of), declared[of].kind, spec, name.span)
-        for own, phase in declared.items():
-            if all(other.of != own for other in phases.values()):
-                phases[own] = Phase(own, own, phase.kind, sections.PhaseSection(), phase.span)
-        return phases
+    def phases_of(self, keys: Iterable[str]) -> list[str]:
+        """Return the phases that these species are in, each once."""
+        return list(dict.fromkeys(self.species[key].phase for key in keys))
+
+    def are_instances_of_one(self, phases: Sequence[str]) -> bool:
+        """Return whether these are several instances of one phase, such as cloud and rain."""
+        return len(phases) > 1 and len(set(map(self.declared_as, phases))) == 1
 
     def _side(self, terms: Iterable[StoichiometricTerm], phases: Mapping[str, str]) -> Weights:
         side: Weights = {}
@@ -156,60 +157,33 @@ class Network:
         return side
 
     def _processes(self) -> Iterator[Process]:
-        for number, reaction in enumerate(self._mechanism.reactions):
-            involved = condensed_phases(self._mechanism, (*reaction.reactants, *reaction.products))
-            for chosen in product(*(self._copies[of] for of in involved)):
-                specs = [self.phases[name].spec for name in chosen]
+        for number, reaction in enumerate(self.mechanism.reactions):
+            involved = condensed_phases(self.mechanism, (*reaction.reactants, *reaction.products))
+            for chosen in itertools.product(*(self._instances[of] for of in involved)):
+                specs = [self.phases[name] for name in chosen]
                 if any(reaction.label in spec.without for spec in specs):
                     continue
-                name = reaction_name(reaction, number)
-                name += "".join(
-                    f"@{c}"
-                    for c, of in zip(chosen, involved, strict=True)
-                    if len(self._copies[of]) > 1
-                )
+                suffixes = [spec.name for spec in specs if len(self._instances[spec.of]) > 1]
                 phases = dict(zip(involved, chosen, strict=True))
-                sides = (
-                    self._side(side, phases) for side in (reaction.reactants, reaction.products)
+                yield Process(
+                    number=number,
+                    name="@".join([reaction_name(reaction, number), *suffixes]),
+                    reaction=reaction,
+                    kind=self._kind(reaction, specs),
+                    phases=phases,
+                    reactants=self._side(reaction.reactants, phases),
+                    products=self._side(reaction.products, phases),
                 )
-                yield Process(number, name, reaction, self._kind(reaction, specs), phases, *sides)
 
-    def _kind(
-        self, reaction: Reaction, specs: list[sections.PhaseSection]
-    ) -> Literal["kinetic", "transfer", "equilibrium", "scavenging"]:
-        first = reaction.coefficients[0]
-        is_transfer = isinstance(first, Call) and first.function == TRANSFER
+    def _kind(self, reaction: Reaction, phases: Sequence[PhaseSpec]) -> ProcessKind:
+        """Return how a reaction is treated. A phase may change that for a gas that dissolves."""
+        is_transfer = transfer_arguments(reaction) is not None
         if reaction.arrow != "<=>" and not is_transfer:
             return "kinetic"
-        if is_dissolution(self._mechanism, reaction.reactants, reaction.products):
-            gas = reaction.reactants[0].species
-            if gas in specs[0].scavenges:
+        if is_dissolution(self.mechanism, reaction.reactants, reaction.products):
+            gas, solvent = reaction.reactants[0].species, phases[0]
+            if gas in solvent.scavenges:
                 return "scavenging"
-            if is_transfer and not {gas, "all"}.intersection(specs[0].equilibrium):
+            if is_transfer and solvent.equilibrium.isdisjoint({gas, "all"}):
                 return "transfer"
         return "equilibrium"
-
-    def _check_phase(self, phase: Phase) -> None:
-        case, name, spec, error = self.case, phase.name, phase.spec, self.case.findings.error
-        labels = [reaction.label for reaction in self._mechanism.reactions if reaction.label]
-        soluble = [
-            reaction.reactants[0].species
-            for process in self.processes
-            if process.kind != "kinetic" and name in process.phases.values()
-            for reaction in [process.reaction]
-            if is_dissolution(self._mechanism, reaction.reactants, reaction.products)
-        ]
-        require_known(case, spec.without, labels, "the label of a reaction")
-        what, remedy = f"a gas that dissolves in '{name}'", f"these do: {', '.join(soluble)}"
-        remedy = remedy if soluble else "the mechanism needs a '<=>' or a transfer() for it"
-        require_known(case, spec.equilibrium, [*soluble, "all"], what, remedy)
-        require_known(case, spec.scavenges, soluble, what, remedy)
-        others = set(self._copies[phase.of]) - {name}
-        require_known(case, spec.collects, others, f"another phase of '{phase.of}'")
-        for gas in spec.equilibrium:
-            if gas in spec.scavenges:
-                error(f"{gas} is both scavenged and at equilibrium", gas.span, "keep one")
-        if spec.pH is not None and name not in self.protons:
-            error(f"'{name}' has no H+", spec.pH.span, "declare H+ in it, or remove the pH")
-        if spec.fall_speed and (kind := case.file.geometry.type) not in ("column", "slab"):
-            error(f"'{name}' cannot fall in a {kind}", spec.fall_speed.span, "use a column or slab")

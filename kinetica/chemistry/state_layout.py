@@ -1,107 +1,109 @@
-"""Which of a case's species are integrated, which are held, and where their states are."""
+"""Which species are integrated, which are held, and where their unknowns are in the vectors."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from kinetica.case.schema.sections import AmountSection
 from kinetica.chemistry.components import Component, ComponentBasis
 from kinetica.chemistry.network import Network, Weights
-from kinetica.diagnostics import Span, refuse
-from kinetica.expressions.tree import Expression
+from kinetica.diagnostics import Code, Span, refuse
+from kinetica.spec.chemistry import Amount, ChemistrySpec
 from kinetica.symbolic.graph import Index, Node, Stage, Vector, positions_of
 
 
-def _plain(value: Expression) -> AmountSection:
-    return AmountSection.model_construct(value=value, per=None)
+@dataclass(frozen=True)
+class HeldFamily:
+    """A family whose total is held, while its members still exchange with each other."""
+
+    weights: dict[Component, float]
+    amount: Amount
 
 
 class StateLayout:
-    def __init__(self, network: Network, start: Node) -> None:
-        self.network, self.start = network, start
-        file, mechanism = network.case.file, network.case.mechanism
-        self.initial = {name: _plain(value) for name, value in mechanism.initial.items()}
-        self.initial.update(file.initial.items())
-        held = {
-            name: self.initial.get(name) if value is None else _plain(value)
-            for name, value in mechanism.fixed.items()
-        } | dict(file.fixed.items())
-        self.fixed: dict[str, AmountSection] = {}
-        families = {}
-        for name, amount in held.items():
-            assert amount is not None
-            if name.partition("@")[0] in mechanism.families:
-                families[name] = amount
-            else:
-                self.initial.pop(name, None)
-                self.fixed.update(dict.fromkeys(network.keys(name, amount.value.span), amount))
+    """The role of each species, which is the same in every cell.
+
+    A species is fixed, or has a prescribed pH, or is an H+ that the charge balance decides, or
+    follows from those by an equilibrium, or is a member of a component that is integrated.
+    """
+
+    def __init__(self, network: Network, spec: ChemistrySpec, start: Node) -> None:
+        self.network, self.spec = network, spec
+        self.start = start  # the time at which the initial amounts hold
+        families = {name: amount for name, amount in spec.fixed.items() if self._is_family(name)}
+        self.fixed = {
+            key: amount
+            for name, amount in spec.fixed.items()
+            if name not in families
+            for key in network.keys(name, amount.value.span)
+        }
         self.prescribed_pH = {
-            key: pH
-            for phase, key in network.protons.items()
-            if (pH := network.phases[phase].spec.pH)
+            key: pH for phase, key in network.protons.items() if (pH := network.phases[phase].pH)
         }
         given = {*self.fixed, *self.prescribed_pH}
-        self.balanced = [key for key in network.protons.values() if key not in given]
-        self.equilibria = ComponentBasis(network, [*given, *self.balanced])
-        self.held_families: dict[str, tuple[dict[Component, float], AmountSection]] = {}
+        self.balanced_protons = [key for key in network.protons.values() if key not in given]
+        self.basis = ComponentBasis(network, [*given, *self.balanced_protons])
+        self.held_families: dict[str, HeldFamily] = {}
         self.held_family_of: dict[Component, str] = {}
         for name, amount in families.items():
-            components = self.whole_components(name, amount.value.span)
-            if not self.held_family_of.keys().isdisjoint(components):
-                raise refuse(
-                    f"'{name}' overlaps another held family", amount.value.span, "hold one"
-                )
-            self.held_families[name] = components, amount
-            self.held_family_of.update(dict.fromkeys(components, name))
+            self._hold(name, amount)
 
-    def components(self, weights: Weights) -> dict[Component, float]:
-        """The components that these species belong to."""
-        component_of = self.equilibria.component_of
-        return {component_of[key]: weight for key, weight in weights.items() if key in component_of}
+    def _is_family(self, name: str) -> bool:
+        return name.partition("@")[0] in self.network.mechanism.families
 
-    def whole_components(self, name: str, span: Span | None) -> dict[Component, float]:
-        weights = self.network.weights(name, span)
+    def _hold(self, family: str, amount: Amount) -> None:
+        span = amount.value.span
+        weights = self.network.weights(family, span)
         components = self.components(weights)
-        if {
-            key: weight for component, weight in components.items() for key in component.members
-        } != weights:
+        whole = {key: w for component, w in components.items() for key in component.members}
+        if whole != weights:
+            message = f"the family '{family}' cannot be held as a total"
             remedy = (
                 "it must include all that its members are in equilibrium with, and nothing fixed"
             )
-            raise refuse(f"the family '{name}' cannot be held as a total", span, remedy)
-        return components
+            raise refuse(message, span, remedy, code=Code.CONFLICT)
+        if not self.held_family_of.keys().isdisjoint(components):
+            message = f"'{family}' overlaps another held family"
+            raise refuse(message, span, "hold one", code=Code.CONFLICT)
+        self.held_families[family] = HeldFamily(components, amount)
+        self.held_family_of.update(dict.fromkeys(components, family))
+
+    def components(self, weights: Weights) -> dict[Component, float]:
+        """Return the components that these species belong to, each with a member's weight."""
+        component_of = self.basis.component_of
+        return {component_of[key]: weight for key, weight in weights.items() if key in component_of}
 
     def component(self, name: str, span: Span | None) -> tuple[str, Component]:
-        """The one component that a species or a family lies in, and its first member there."""
-        is_family = name.partition("@")[0] in self.network.case.mechanism.families
-        keys = (
-            list(self.network.weights(name, span))
-            if is_family
-            else [self.network.only_key(name, span)]
-        )
-        components = {self.equilibria.component_of.get(key) for key in keys}
+        """Return the key of a species, or of a family's first member, and its one component."""
+        if self._is_family(name):
+            keys = list(self.network.weights(name, span))
+        else:
+            keys = [self.network.only_key(name, span)]
+        components = {self.basis.component_of.get(key) for key in keys}
         if len(components) > 1:
-            raise refuse(f"no equilibrium says how to share out '{name}'", span, "name its members")
+            message = f"no equilibrium says how to share out '{name}'"
+            raise refuse(message, span, "name its members", code=Code.AMBIGUOUS_INPUT)
         if (component := components.pop()) is None:
-            raise refuse(
-                f"'{name}' follows from what is fixed", span, "remove this, or free the other"
-            )
+            message = f"'{name}' follows from what is fixed"
+            raise refuse(message, span, "remove this, or free the other", code=Code.CONFLICT)
         return keys[0], component
 
 
 @dataclass(frozen=True)
 class StateBlock:
-    """Consecutive states: one quantity in a set of cells, or in none."""
+    """Consecutive states: one component in a set of cells, or a quadrature."""
 
     name: str
     rows: np.ndarray
-    cells: Any
 
 
 class Unknowns:
+    """The vectors of differential and algebraic unknowns, which grow as cells are made.
+
+    Each unknown has the rank of its cell, which is the cell's place in the order of elimination.
+    """
+
     def __init__(self) -> None:
-        self.state, self.algebraic = Vector("state", Stage.STATE), Vector("roots", Stage.STATE)
+        self.state, self.algebraic = Vector("state", Stage.STATE), Vector("algebraic", Stage.STATE)
         self.blocks: list[StateBlock] = []
         self._ranks: dict[Vector, list[np.ndarray]] = {self.state: [], self.algebraic: []}
 
@@ -109,14 +111,17 @@ class Unknowns:
         self._ranks[vector].append(ranks.ravel())
         return vector.allocate(ranks.size if ranks.ndim else 0)
 
-    def new_state(self, ranks: np.ndarray, name: str, cells: Any = None) -> Index:
+    def new_state(self, ranks: np.ndarray, name: str) -> Index:
+        """Make room for one state in each cell, and return the rows."""
         rows = self._allocate(self.state, ranks)
-        self.blocks.append(StateBlock(name, positions_of(rows), cells))
+        self.blocks.append(StateBlock(name, positions_of(rows)))
         return rows
 
-    def new_root(self, ranks: np.ndarray) -> Index:
+    def new_algebraic(self, ranks: np.ndarray) -> Index:
+        """Make room for one algebraic unknown in each cell, and return the rows."""
         return self._allocate(self.algebraic, ranks)
 
     @property
     def ranks(self) -> np.ndarray:
+        """The rank of each state, and then of each algebraic unknown."""
         return np.concatenate([*self._ranks[self.state], *self._ranks[self.algebraic]])

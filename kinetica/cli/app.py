@@ -135,5 +135,5 @@ def _overview(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    text = str(message)
-    print_message(text if "warning: " in text else f"warning: {text}")
+    has_severity = isinstance(message, InputWarning) and message.diagnostic is not None
+    print_message(str(message) if has_severity else f"warning: {message}")

@@ -10,23 +10,24 @@ from kinetica.report.text import counted, format_cell
 
 if TYPE_CHECKING:
     from kinetica.assembly.assembly import Assembly
+    from kinetica.case.case import Case
 
 
 def command(file: FileName, settings: Settings = None) -> None:
     """Validate a mechanism or a case, and summarise it."""
     from kinetica.report.summary import case_facts, format_size, mechanism_facts
 
-    mechanism, assembly = load_file(file, settings)
+    mechanism, case, assembly = load_file(file, settings)
     for part in mechanism.untranslated:
         print_message(str(replace(part, severity="warning")))
     title = mechanism.name or file
-    if assembly is None:
+    if case is None or assembly is None:
         kind, facts = "mechanism", mechanism_facts(mechanism)
     else:
-        kind, facts = "case", case_facts(assembly)
-        title = assembly.case.file.title or title
-        if assembly.case.file.fit:
-            facts |= _fit_facts(assembly)
+        kind, facts = "case", case_facts(case, assembly)
+        title = case.file.title or title
+        if case.file.fit:
+            facts |= _fit_facts(case, assembly)
     print_result(f"{format_cell(title)}: a {kind} with {format_size(mechanism)}")
     print_facts(facts)
     if mechanism.untranslated:
@@ -36,12 +37,12 @@ def command(file: FileName, settings: Settings = None) -> None:
         print_result("No errors.")
 
 
-def _fit_facts(assembly: "Assembly") -> dict[str, str]:
+def _fit_facts(case: "Case", assembly: "Assembly") -> dict[str, str]:
     from kinetica.analysis.fitting.specification import read_fit_specification
 
     findings = Findings()
     try:
-        _, unknowns, measured = read_fit_specification(assembly, findings)
+        _, unknowns, measured = read_fit_specification(case, assembly, findings)
     finally:
         print_warnings(findings.warnings)
     data = (f"{counted(len(series.rows), 'value')} of {series.output}" for series in measured)

@@ -72,8 +72,9 @@ def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) ->
 
 
 def _convert_model(folder: Path, sources: list[Path], target: Path, findings: Findings) -> None:
-    from kinetica.assembly.assembly import Assembly
+    from kinetica.assembly.assembly import assemble
     from kinetica.case.loading import load_case
+    from kinetica.case.resolve.model import resolve
     from kinetica.io.atchem2.conversion import convert_model
     from kinetica.io.output import replacing
 
@@ -85,7 +86,7 @@ def _convert_model(folder: Path, sources: list[Path], target: Path, findings: Fi
     with replacing(target) as temporary:
         convert_model(folder, sources, temporary, findings)
     try:
-        Assembly(load_case(target / "case.yaml"))
+        assemble(resolve(load_case(target / "case.yaml")))
     except InputError as error:
         for problem in error.diagnostics:
             findings.warn(problem.message, problem.span, problem.remedy, code=problem.code)

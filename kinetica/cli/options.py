@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar
 
 import typer
 
@@ -13,6 +13,7 @@ from kinetica.diagnostics import Code, Span, refuse
 
 if TYPE_CHECKING:
     from kinetica.assembly.assembly import Assembly
+    from kinetica.case.case import Case
     from kinetica.mechanism.mechanism import Mechanism
     from kinetica.model.model import Model
 
@@ -105,8 +106,16 @@ def load_model(case: Path, settings: Iterable[str] | None) -> "Model":
     return load(case, parse_settings(settings))
 
 
-def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, Assembly | None]":
-    """Return a mechanism, and its assembled case if the file is a case, without loading JAX."""
+class LoadedFile(NamedTuple):
+    """A mechanism, and if the file is a case, that case and its equations."""
+
+    mechanism: "Mechanism"
+    case: "Case | None" = None
+    assembly: "Assembly | None" = None
+
+
+def load_file(file: str, settings: Iterable[str] | None) -> LoadedFile:
+    """Read and check a mechanism or a case, without loading JAX."""
     from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
 
     if is_mechanism_file(file):
@@ -119,14 +128,16 @@ def load_file(file: str, settings: Iterable[str] | None) -> "tuple[Mechanism, As
                 code=Code.NOT_ALLOWED_HERE,
             )
         print_warnings(mechanism.warnings)
-        return mechanism, None
+        return LoadedFile(mechanism)
 
-    from kinetica.assembly.assembly import Assembly
+    from kinetica.assembly.assembly import assemble
     from kinetica.case.loading import load_case
+    from kinetica.case.resolve.model import resolve
 
-    assembly = Assembly(load_case(file, parse_settings(settings)))
-    print_warnings(assembly.case.warnings)
-    return assembly.case.mechanism, assembly
+    case = load_case(file, parse_settings(settings))
+    assembly = assemble(resolve(case))
+    print_warnings(case.warnings)
+    return LoadedFile(case.mechanism, case, assembly)
 
 
 def check_output_path(path: Path | None, suffix: str, what: str) -> None:

@@ -29,7 +29,7 @@ def command(
     from kinetica.report.listings import Listings
     from kinetica.report.notation import TextNotation
 
-    mechanism, assembly = load_file(file, settings)
+    mechanism, _, assembly = load_file(file, settings)
     listings = Listings(
         mechanism, assembly, LatexNotation(mechanism) if latex else TextNotation(), species or ()
     )

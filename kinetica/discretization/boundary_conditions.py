@@ -1,205 +1,241 @@
-"""What crosses the ends of an axis: a held value, a flux against deposition, or nothing said."""
+"""The boundary conditions on the ends of an axis.
 
-from collections.abc import Callable, Mapping, Sequence
+Let r_b be a tracer's ratio on the boundary, r_1 that in the cell beside it, G the conductance of
+the half cell between them, and F the inward flow. The steady profile between the two points is
+exponential, so at any Peclet number Pe = |F| / G the inward flux is
+
+    J = a r_b - b r_1,    a = G B(Pe) + max(F, 0),    b = G B(Pe) + max(-F, 0),
+
+where B(Pe) = Pe / (exp(Pe) - 1), taken here as 1 / (1 + Pe / 2 + Pe^2 / 6). The conditions are:
+
+- Dirichlet: r_b is given.
+- Robin: J = E - v rho A r_b, for an emission E and a deposition velocity v. Together with the
+  formula above, r_b = (E + b r_1) / (a + v rho A). A closed side has E = v = 0.
+- Open: nothing diffuses, and J = F r_b. What flows out has the ratio of the cell, and what flows
+  in has either that ratio or one that the domain gives.
+
+Reference: Patankar (1980), Numerical Heat Transfer and Fluid Flow, chapter 5.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
-from kinetica.case.schema.geometry import ConditionSection, ConnectedSection
-from kinetica.case.schema.sections import AmountSection
+import numpy as np
+
 from kinetica.chemistry.cells import Cells, Constraint
 from kinetica.chemistry.components import Component
-from kinetica.diagnostics import refuse
-from kinetica.discretization.domain import Domain, Outflow, Transport
-from kinetica.discretization.finite_volume import (
-    Faces,
-    TransportCoefficients,
-    exchange_inside,
-    exchange_sideways,
-)
+from kinetica.chemistry.source_terms import SourceTerm
+from kinetica.diagnostics import Code, refuse
+from kinetica.discretization.domain import Outflow
+from kinetica.discretization.finite_volume import Faces, Ratios
+from kinetica.discretization.flux_limiter import TINY_SQUARE, limited_slope
 from kinetica.discretization.tracers import Tracer
+from kinetica.spec.chemistry import Amount
+from kinetica.spec.domains import BoundarySpec
 from kinetica.symbolic.graph import ONE, ZERO, Node, apply, take, take_all, total, where
 
-_NO_CONDUCTANCE = 1e-100
-# For a side and a tracer that the case says nothing about: the ratio in the fluid that flows in,
-# or a deposition velocity, or None for no gradient.
-Unstated = Callable[[str, Tracer], "Inflow | Uptake | None"]
+_LEAST_CONDUCTANCE = 1e-100
 
 
 @dataclass(frozen=True)
-class Inflow:
-    ratio: Node  # in every cell; those on the boundary count
+class DirichletCondition:
+    """One species has a given amount on the boundary."""
+
+    key: str
+    amount: Amount
 
 
 @dataclass(frozen=True)
-class Uptake:
-    velocity: Node
+class RobinCondition:
+    """A flux per area enters, and deposition removes the tracer in proportion to its ratio."""
+
+    flux: Node = ZERO
+    deposition_velocity: Node = ZERO
 
 
-def connect(
-    domain: Domain,
-    cells: Cells,
-    tracers: Sequence[Tracer],
-    passages: Sequence[TransportCoefficients],
-    unstated: Unstated = lambda side, tracer: None,
-    conserves_fluid: bool = False,
-) -> Transport:
-    """All transport of a geometry, with a passage for each of its axes."""
-    spec, transport = domain.case.file.geometry, Transport()
-    assert isinstance(spec, ConnectedSection)
-    ratios = {tracer: tracer.ratio(cells) for tracer in tracers}
-    all_faces = [Faces(domain, number, cells, passage) for number, passage in enumerate(passages)]
-    for number, faces in enumerate(all_faces):
-        sides = spec.sides[2 * number : 2 * number + 2]
-        ends = [
-            _End(faces, side, bool(i), ratios, unstated, transport) for i, side in enumerate(sides)
-        ]
-        exchange_inside(faces, ratios, [end.ratios for end in ends], spec, transport)
-    if not conserves_fluid:
-        exchange_sideways(all_faces, ratios, transport)
-    return transport
+@dataclass(frozen=True)
+class OpenCondition:
+    """Only the flow crosses the boundary."""
+
+    # The ratio in the fluid that flows in, for every cell; None for the cell's own.
+    inflow_ratio: Node | None = None
 
 
-class _End:
+BoundaryCondition = DirichletCondition | RobinCondition | OpenCondition
+# A domain's condition for a side and a tracer that the case says nothing about.
+DefaultCondition = Callable[[str, Tracer], RobinCondition | OpenCondition]
+
+
+class _FluxWeights(NamedTuple):
+    """The coefficients in J = a r_b - b r_1."""
+
+    boundary: Node
+    cell: Node
+
+
+class Boundary:
+    """One end of an axis, with the fluxes through it and the ratios on it."""
+
     def __init__(
-        self,
-        faces: Faces,
-        side: str,
-        is_last: bool,
-        ratios: Mapping[Tracer, Node],
-        unstated: Unstated,
-        transport: Transport,
+        self, faces: Faces, is_last: bool, ratios: Ratios, default: DefaultCondition
     ) -> None:
         self._faces, self._cells, self._is_last = faces, faces.cells, is_last
-        position = faces.axis.count - 1 if is_last else 0
-        self._numbers = faces.items(faces.numbers, position + is_last)
-        self._beside = faces.items(faces.lines, position)
-        self._inside = dict(zip(ratios, take_all(list(ratios.values()), self._beside), strict=True))
-        self.ratios: dict[Tracer, Node] = {}
-        conditions = self._conditions(side, ratios)
-        values = {c: (k, v) for c, (k, v) in conditions.items() if v.value is not None}
-        inward = {
-            tracer: self._open(
-                tracer, conditions[tracer][1] if tracer in conditions else unstated(side, tracer)
-            )
-            for tracer in ratios
-            if tracer not in values
-        }
-        end = None
-        if len(faces.domain.axes) == 1:
-            end = transport.ends[side] = faces.domain.end_cell(
-                self._cells, is_last, self._holds(values)
-            )
-        for tracer, held in values.items():
-            self.ratios[tracer] = tracer.ratio(end) if end else self._held_ratio(tracer, *held)
-            outside, within = self._weights(tracer)
-            inward[tracer] = {"flow": outside * self.ratios[tracer] - within * self._inside[tracer]}
-        for tracer, parts in inward.items():
-            for way, part in parts.items():
-                is_rain = tracer.fluid.fall_speed and (way, side) == ("flow", "bottom")
-                process = "wet deposition" if is_rain else f"{way} at {side}"
-                if part is not ZERO:
-                    transport.gains.append(faces.gain(process, tracer, part, position, 1))
-            if (flux := total(parts.values())) is not ZERO:
-                transport.outflows.append(
-                    Outflow(side, tracer.component, -flux, 0 if end else len(faces.lines))
-                )
+        self.side = faces.axis.sides[is_last]
+        self._position = faces.axis.count - 1 if is_last else 0
+        self._own_faces = faces.faces_at(faces.axis.count if is_last else 0)
+        self._own_cells = faces.cells_at(self._position)
+        beside = take_all(list(ratios.values()), self._own_cells)
+        self._in_cell = dict(zip(ratios, beside, strict=True))
+        self.ratios: dict[Tracer, Node] = {}  # r_b
+        self._inward: dict[Tracer, dict[str, Node]] = {}  # the parts of J, by name
 
-    def _conditions(
-        self, side: str, tracers: Mapping[Tracer, Node]
-    ) -> dict[Tracer, tuple[str, ConditionSection]]:
-        found: dict[Tracer, tuple[str, ConditionSection]] = {}
-        stated = self._cells.network.case.file.boundaries.items()
-        for name, condition in next((c for s, c in stated if s == side), {}).items():
-            key, component = self._cells.contents.component(name, name.span)
-            moving = sorted(
-                (c for c in tracers if c.component is component), key=lambda c: key not in c.members
-            )
+        stated, held = self._stated_conditions(), {}
+        for tracer in ratios:
+            match condition := stated.get(tracer) or default(self.side, tracer):
+                case DirichletCondition():
+                    held[tracer] = condition
+                case RobinCondition():
+                    self._apply_robin(tracer, condition)
+                case OpenCondition():
+                    self._apply_open(tracer, condition)
+        # A profile has a cell on its end, where the species that do not move have their chemistry.
+        self.end_cell: Cells | None = None
+        if len(faces.domain.grid.axes) == 1:
+            self.end_cell = faces.domain.end_cell(self._cells, is_last, self._constraints(held))
+        for tracer, dirichlet in held.items():
+            self._apply_dirichlet(tracer, dirichlet)
+
+    def source_terms(self) -> list[SourceTerm]:
+        """Return the terms in the cells beside the boundary."""
+        terms = []
+        for tracer, parts in self._inward.items():
+            for name, flux in parts.items():
+                is_rain = tracer.fluid.fall_speed and name == "flow" and self.side == "bottom"
+                process = "wet deposition" if is_rain else f"{name} at {self.side}"
+                if flux is not ZERO:
+                    terms.append(self._faces.source_term(process, tracer, flux, self._position, 1))
+        return terms
+
+    def outflows(self) -> list[Outflow]:
+        """Return what each tracer loses through the boundary."""
+        length = 0 if self.end_cell else len(self._faces.cell_numbers)
+        net = {tracer: total(parts.values()) for tracer, parts in self._inward.items()}
+        return [
+            Outflow(self.side, tracer.component, -flux, length)
+            for tracer, flux in net.items()
+            if flux is not ZERO
+        ]
+
+    def _stated_conditions(self) -> dict[Tracer, BoundaryCondition]:
+        conditions: dict[Tracer, BoundaryCondition] = {}
+        keys: dict[Tracer, str] = {}
+        for spec in self._faces.domain.spec.boundaries.get(self.side, ()):
+            key, component = self._cells.layout.component(spec.species, spec.span)
+            moving = [tracer for tracer in self._in_cell if tracer.component is component]
             if not moving:
+                message = f"'{spec.species}' is not transported"
                 remedy = "only what moves can cross a boundary; check 'untransported' and its phase"
-                raise refuse(f"'{name}' is not transported", name.span, remedy)
-            if moving[0] in found:
-                raise refuse(
-                    f"'{name}' is in equilibrium with '{found[moving[0]][0]}'",
-                    name.span,
-                    "keep one",
-                )
-            found[moving[0]] = key, condition
-        return found
+                raise refuse(message, spec.span, remedy, code=Code.NOT_ALLOWED_HERE)
+            tracer = next((each for each in moving if key in each.members), moving[0])
+            if tracer in keys:
+                message = f"'{spec.species}' is in equilibrium with '{keys[tracer]}'"
+                raise refuse(message, spec.span, "keep one", code=Code.CONFLICT)
+            keys[tracer], conditions[tracer] = key, self._condition(key, spec)
+        return conditions
 
-    def _here(self, node: Node) -> Node:
-        return take(node, self._numbers)
+    def _condition(self, key: str, spec: BoundarySpec) -> BoundaryCondition:
+        if spec.value is not None:
+            return DirichletCondition(key, spec.value)
+        scope, flux, velocity = self._faces.on_faces, ZERO, ZERO
+        if spec.flux:
+            flux = scope(spec.flux)
+        if spec.deposition:
+            velocity = scope.non_negative(spec.deposition, "a deposition velocity")
+        return RobinCondition(flux, velocity)
+
+    def _on_boundary(self, on_all_faces: Node) -> Node:
+        return take(on_all_faces, self._own_faces)
 
     def _inflow(self, tracer: Tracer) -> Node:
         flow = self._faces.flow(tracer.fluid)
-        return self._here(flow) * (-1 if self._is_last else 1) if flow else ZERO
+        return self._on_boundary(flow) * (-1 if self._is_last else 1) if flow else ZERO
 
-    def _weights(self, tracer: Tracer) -> tuple[Node, Node]:
-        """The inward flux is the first times the boundary's ratio less the second times the cell's.
-
-        These follow the exponential profile between the two, so they suit any Peclet number.
-        """
+    def _flux_weights(self, tracer: Tracer) -> _FluxWeights:
         conductance, inflow = self._faces.conductance(tracer), self._inflow(tracer)
-        against = self._here(conductance) + _NO_CONDUCTANCE if conductance else ZERO
+        diffusive = self._on_boundary(conductance) + _LEAST_CONDUCTANCE if conductance else ZERO
         if inflow is ZERO:
-            return against, against
+            return _FluxWeights(diffusive, diffusive)
         if conductance:
-            peclet = apply("abs", inflow) / against
-            against /= 1 + peclet / 2 + peclet**2 / 6
-        return against + where(inflow > 0, inflow, 0.0), against - where(inflow > 0, 0.0, inflow)
+            peclet = apply("abs", inflow) / diffusive
+            diffusive /= 1 + peclet / 2 + peclet**2 / 6
+        entering, leaving = where(inflow > 0, inflow, 0.0), where(inflow > 0, 0.0, inflow)
+        return _FluxWeights(diffusive + entering, diffusive - leaving)
 
-    def _open(
-        self, tracer: Tracer, condition: ConditionSection | Inflow | Uptake | None
-    ) -> dict[str, Node]:
-        """The inward fluxes where no value is held; also finds the ratio on the boundary."""
-        inside, inflow, scope = self._inside[tracer], self._inflow(tracer), self._faces.on_faces
-        if condition is None or isinstance(condition, Inflow):
-            arriving = take(condition.ratio, self._beside) if condition else inside
-            leaving = self._faces.at_end(tracer.ratio(self._cells), self._is_last)
-            self.ratios[tracer] = where(inflow > 0, arriving, leaving)
-            return {"flow": inflow * self.ratios[tracer]}
-        if isinstance(condition, Uptake):
-            source, velocity = ZERO, condition.velocity
-        else:
-            source = scope(condition.flux) if condition.flux else ZERO
-            velocity = (
-                scope.positive(condition.deposition, "a deposition velocity", or_zero=True)
-                if condition.deposition
-                else ZERO
-            )
-        source = self._here(source * self._faces.area)
-        uptake = self._here(velocity * tracer.fluid.density(scope) * self._faces.area)
-        outside, within = self._weights(tracer)
-        through = outside + uptake
-        self.ratios[tracer] = where(
-            through > _NO_CONDUCTANCE, (source + within * inside) / through, inside
+    def _apply_dirichlet(self, tracer: Tracer, condition: DirichletCondition) -> None:
+        ratio = (
+            tracer.ratio(self.end_cell) if self.end_cell else self._held_ratio(tracer, condition)
         )
-        return {"flux": source, "deposition": -uptake * self.ratios[tracer]}
+        weights = self._flux_weights(tracer)
+        flux = weights.boundary * ratio - weights.cell * self._in_cell[tracer]
+        self.ratios[tracer], self._inward[tracer] = ratio, {"flow": flux}
 
-    def _held_ratio(self, tracer: Tracer, key: str, condition: ConditionSection) -> Node:
-        """With no cell on the boundary, the water and the equilibria are those beside it."""
-        assert condition.value is not None
-        cells, scope = self._cells, self._faces.on_faces
-        own = cells.amount_of(
-            key, AmountSection.model_construct(value=condition.value, per=None), ONE
-        )
+    def _apply_robin(self, tracer: Tracer, condition: RobinCondition) -> None:
+        faces, in_cell, weights = self._faces, self._in_cell[tracer], self._flux_weights(tracer)
+        emission = self._on_boundary(condition.flux * faces.area)
+        density = tracer.fluid.density(faces.on_faces)
+        uptake = self._on_boundary(condition.deposition_velocity * density * faces.area)
+        removal = weights.boundary + uptake
+        balanced = (emission + weights.cell * in_cell) / removal
+        self.ratios[tracer] = ratio = where(removal > _LEAST_CONDUCTANCE, balanced, in_cell)
+        self._inward[tracer] = {"flux": emission, "deposition": -uptake * ratio}
+
+    def _apply_open(self, tracer: Tracer, condition: OpenCondition) -> None:
+        inflow, entering = self._inflow(tracer), self._in_cell[tracer]
+        if condition.inflow_ratio is not None:
+            entering = take(condition.inflow_ratio, self._own_cells)
+        self.ratios[tracer] = ratio = where(inflow > 0, entering, self._leaving_ratio(tracer))
+        self._inward[tracer] = {"flow": inflow * ratio}
+
+    def _leaving_ratio(self, tracer: Tracer) -> Node:
+        """Return r_b for an outflow: the cell's, or extrapolated from the three nearest cells."""
+        faces, axis = self._faces, self._faces.axis
+        if not faces.coefficients.extrapolates or axis.count < 3:
+            return self._in_cell[tracer]
+        nearest = axis.count - 1 - np.arange(3) if self._is_last else np.arange(3)
+        ratio = tracer.ratio(self._cells)
+        first, second, third = (take(ratio, faces.cells_at(int(cell))) for cell in nearest)
+        near, far = axis.widths[nearest[0]] / np.abs(np.diff(axis.centres[nearest]))
+        slope = limited_slope((second - third) * far, (first - second) * near, first)
+        # This adds half the slope where that is small, and never more than half the ratio.
+        return first + 2 * slope * first**2 / (4 * first**2 + slope**2 + TINY_SQUARE)
+
+    def _held_ratio(self, tracer: Tracer, condition: DirichletCondition) -> Node:
+        """Return r_b where there is no end cell, with the water and the equilibria beside it."""
+        cells, scope, key = self._cells, self._faces.on_faces, condition.key
+        per_value = cells.amount_of(key, condition.amount, ONE)
         if tracer.members != (key,):
-            own *= cells.joint_capacity(tracer.members) / cells.joint_capacity([key])
-        value = scope(condition.value) / tracer.fluid.density(scope)
-        return self._here(value) * take(own, self._beside)
+            joint_capacity = cells.speciation.joint_capacity
+            per_value *= joint_capacity(tracer.members) / joint_capacity([key])
+        value = scope(condition.amount.value) / tracer.fluid.density(scope)
+        return self._on_boundary(value) * take(per_value, self._own_cells)
 
-    def _holds(
-        self, values: Mapping[Tracer, tuple[str, ConditionSection]]
+    def _constraints(
+        self, held: Mapping[Tracer, DirichletCondition]
     ) -> dict[Component, Constraint]:
+        """Return what fixes the transported components in the end cell."""
+
         def carried(tracer: Tracer, end: Cells) -> Node:
-            return self.ratios[tracer] * tracer.fluid.held_in(end)
+            return self.ratios[tracer] * tracer.fluid.amount_in(end)
 
-        def stated(key: str, given: AmountSection, end: Cells) -> Node:
-            return end.amount_of(key, given)
+        def given(condition: DirichletCondition, end: Cells) -> Node:
+            return end.amount_of(condition.key, condition.amount)
 
-        holds = {
-            c.component: Constraint(c.members, partial(carried, c)) for c in reversed(self.ratios)
-        }
-        for tracer, (key, condition) in values.items():
-            given = AmountSection.model_construct(value=condition.value, per=None)
-            holds[tracer.component] = Constraint((key,), partial(stated, key, given))
-        return holds
+        constraints: dict[Component, Constraint] = {}
+        for tracer in self.ratios:  # Of a component's tracers, the first fluid's decides.
+            constraint = Constraint(tracer.members, partial(carried, tracer))
+            constraints.setdefault(tracer.component, constraint)
+        for tracer, condition in held.items():
+            constraints[tracer.component] = Constraint((condition.key,), partial(given, condition))
+        return constraints

@@ -1,7 +1,16 @@
-"""What every geometry provides: cells, what fills them, and the flows between and out of them."""
+"""The base of all domains: cells on a grid, what fills them, and the transport between them.
+
+Every domain solves the same equation for the total amount N of each component in each cell,
+
+    dN/dt = (the local source terms) + (the net flux through the cell's faces) / (its size).
+
+A domain only says what its cells are made of, and how its fluids diffuse and flow.
+"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -9,15 +18,18 @@ from kinetica.chemistry.cells import Cells, Constraint, Medium
 from kinetica.chemistry.components import Component
 from kinetica.chemistry.source_terms import SourceTerm
 from kinetica.chemistry.state_layout import StateLayout, Unknowns
-from kinetica.discretization.grid import Axis, check_cell_count, per_item
+from kinetica.discretization.grid import Grid
+from kinetica.discretization.shells import Shells
 from kinetica.lowering.scope import Scope
-from kinetica.photolysis.rates import Vertical
-from kinetica.symbolic.graph import ONE, Node, product
+from kinetica.spec.domains import DomainSpec
+from kinetica.symbolic.graph import Node, take
+
+_Spec = TypeVar("_Spec", bound=DomainSpec)
 
 
 @dataclass(frozen=True)
 class Outflow:
-    """Molecules a second that leave the domain, through each of `length` faces or cells."""
+    """The molecules per second that leave the domain, through each of `length` faces or cells."""
 
     side: str
     component: Component
@@ -27,75 +39,90 @@ class Outflow:
 
 @dataclass
 class Transport:
-    gains: list[SourceTerm] = field(default_factory=list)  # in the interior cells
+    """All that moves within a domain and across its sides."""
+
+    terms: list[SourceTerm] = field(default_factory=list)  # in the domain's own cells
     outflows: list[Outflow] = field(default_factory=list)
     # Cells of no size on the boundaries. They give a profile its ends, and change nothing else.
     ends: dict[str, Cells] = field(default_factory=dict)
 
 
-class Domain:
-    """A box, and the base of all other geometries. Sizes are per unit of the unused dimensions."""
+class Domain(Generic[_Spec]):
+    """A domain full of air, with no transport. `shells` are those of any grains in its cells."""
 
-    axes: tuple[Axis, ...] = ()
-    surface: tuple[str, ...] = ()  # the sides whose outflow flux() reports
-    surface_sign = 1
-    tangent_tolerance_factor = 1.0
+    surface_sides: tuple[str, ...] = ()  # those whose outflow flux() reports
+    surface_sign = 1  # -1 if flux() counts inward as positive
 
-    def __init__(self, scope: Scope) -> None:
-        self.scope, self.case = scope, scope.context.case
+    def __init__(self, spec: _Spec, grid: Grid, scope: Scope, shells: Shells | None = None) -> None:
+        self.spec, self.grid, self.scope, self.shells = spec, grid, scope, shells
 
-    def medium(self, scope: Scope) -> Medium:
+    @classmethod
+    def computed_names(cls, spec: _Spec) -> Mapping[str, Callable[[Scope], Node]]:
+        """Return the names that this kind of domain offers to expressions."""
+        return {}
+
+    def bulk_medium(self, scope: Scope) -> Medium:
+        """Return what fills the cells, apart from the inside of any grains."""
         return Medium()
 
-    def connect(self, cells: Cells) -> Transport:
+    def transport(self, cells: Cells) -> Transport:
+        """Return the fluxes between the cells and through the sides."""
         return Transport()
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(axis.count for axis in self.axes)
+    def tangent_tolerance_factor(self) -> float:
+        """The tolerance of derivatives, over that of the state."""
+        return 1.0
 
     @property
-    def vertical(self) -> Vertical | None:
-        for axis in self.axes:
-            if axis.name in ("z", "depth"):
-                return Vertical(
-                    axis.name, axis.origin, axis.extent, np.union1d(axis.edges, axis.centres)
-                )
-        return None
+    def cell_sizes(self) -> Node:
+        """The factor from an amount in each cell to its part in the domain's inventory."""
+        return self.grid.cell_sizes
 
     def place(self, *fractions: np.ndarray) -> Scope:
-        """The scope at these fractions of the way along each axis."""
-        pairs = list(zip(self.axes, np.broadcast_arrays(*fractions), strict=True))
-        values = {axis.name: axis.at(along) for axis, along in pairs}
-        height = [
-            along.ravel() if along.ndim else along for axis, along in pairs if axis.name != "x"
-        ]
-        return Scope(
-            self.scope.context, {**self.scope.values, **values}, height[0] if height else None
-        )
+        """Return the scope at these fractions of the way along each axis."""
+        return self.grid.place(self.scope, *fractions)
 
-    def spread(self, per_axis: Callable[[Axis], np.ndarray]) -> list[np.ndarray]:
-        """A value for each axis in every cell; the last axis changes fastest."""
-        return [grid.ravel() for grid in np.meshgrid(*map(per_axis, self.axes), indexing="ij")]
+    def medium(self, scope: Scope) -> Medium:
+        """Return what fills the cells. The skin of any grains is the cell's liquid."""
+        bulk, shells = self.bulk_medium(scope), self.shells
+        if shells is None:
+            return bulk
+        assert bulk.area is not None
+        skin = bulk.area * shells.depth * shells.skin_volume
+        return replace(bulk, liquid=skin, grain_radius=shells.radius)
 
-    def cell_sizes(self) -> Node:
-        widths = self.spread(lambda axis: axis.widths)
-        return product(
-            [ONE, *(a.extent * per_item(w) for a, w in zip(self.axes, widths, strict=True))]
-        )
+    def make_cells(self, layout: StateLayout, unknowns: Unknowns) -> Cells:
+        """Make the domain's cells, and allocate their unknowns."""
+        place = self.place(*self.grid.centres)
+        # A cell is eliminated just after its own shells, so that they cause no fill-in.
+        stride = self.shells.count + 1 if self.shells else 1
+        ranks = stride * np.arange(1, self.grid.count + 1) if self.grid.axes else np.array(0)
+        return Cells(layout, unknowns, place, self.medium(place), ranks)
 
-    def shown_cells(self) -> np.ndarray | None:
-        """Which of the cells the results show, if not all."""
-        return None
-
-    def make_cells(self, contents: StateLayout, unknowns: Unknowns) -> Cells:
-        count = int(np.prod(self.shape))
-        check_cell_count(count, self.scope)
-        place = self.place(*self.spread(lambda axis: axis.centres))
-        ranks = 1 + np.arange(count) if self.axes else np.array(0)
-        return Cells(contents, unknowns, place, self.medium(place), ranks)
-
-    def end_cell(self, cells: Cells, is_last: bool, holds: Mapping[Component, Constraint]) -> Cells:
+    def end_cell(
+        self, cells: Cells, is_last: bool, constraints: Mapping[Component, Constraint]
+    ) -> Cells:
+        """Make the cell of no size on one end of the domain's only axis."""
+        if self.shells:
+            constraints = {
+                **_solutes_as_in(cells, cells.length - 1 if is_last else 0),
+                **constraints,
+            }
         place = self.place(np.array(float(is_last)))
         rank = np.array(cells.ranks.max() + 1 if is_last else 0)
-        return Cells(cells.contents, cells.unknowns, place, self.medium(place), rank, holds)
+        return Cells(cells.layout, cells.unknowns, place, self.medium(place), rank, constraints)
+
+
+def _solutes_as_in(cells: Cells, nearest: int) -> dict[Component, Constraint]:
+    """Return constraints for an end cell, which has no grains: it copies the nearest skin."""
+    species = cells.network.species
+
+    def amount(key: str, end: Cells) -> Node:
+        return take(cells.concentration(key), nearest) * end.capacity(species[key].phase)
+
+    return {
+        component: Constraint((component.name,), partial(amount, component.name))
+        for component in cells.rows
+        if cells.network.is_liquid(species[component.name].phase)
+    }

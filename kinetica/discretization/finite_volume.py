@@ -1,214 +1,194 @@
-"""Diffusion and advection along one axis, by finite volumes, for every geometry."""
+"""Diffusion and advection between cells, by the finite-volume method.
 
-from collections.abc import Callable, Mapping, Sequence
+Let r be a tracer's amount per amount of its fluid. Through the face of area A between the cells
+i - 1 and i, whose centres are dx apart, the flux is
+
+    G (r[i-1] - r[i]) + F r_face,    G = rho D A / dx,    F = rho u A,
+
+where rho is the fluid's density, D the diffusivity and u the speed. r_face is the value in the
+upwind cell, plus half its limited slope (`flux_limiter.py`) unless advection is `upwind`. What
+leaves one cell enters the next, so every total is conserved to rounding.
+
+Reference: Hundsdorfer and Verwer (2003), Numerical Solution of Time-Dependent
+Advection-Diffusion-Reaction Equations, chapters I and III.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from kinetica.case.schema.geometry import ConnectedSection
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.source_terms import SourceTerm
-from kinetica.discretization.domain import Domain, Outflow, Transport
+from kinetica.discretization.domain import Domain
+from kinetica.discretization.flux_limiter import limited_slope
 from kinetica.discretization.grid import per_item
 from kinetica.discretization.tracers import Fluid, Tracer
 from kinetica.lowering.scope import Scope
 from kinetica.symbolic.graph import ONE, ZERO, Node, product, take, take_all, where
 
 Items = np.ndarray | int
-_TINY = 1e-90
+Ratios = Mapping[Tracer, Node]
 
 
 @dataclass(frozen=True)
 class TransportCoefficients:
-    """How things cross the faces along one axis. Positive is towards the far end."""
+    """The diffusivity and the speed along one axis. A positive speed is towards its far end."""
 
-    # Diffusivity times the open share of the face; None where there is no diffusion.
+    # The diffusivity times the open share of the face; None where there is no diffusion.
     diffusivity: Callable[[Tracer, Scope], Node | None]
     speed: Callable[[Scope], Node] | None = None  # volume of fluid per area and second
     direction: int = 0  # the sign of the speed, where it is known beforehand
-    extrapolates: bool = False  # whether profiles keep their slope up to a boundary left open
+    extrapolates: bool = False  # whether profiles keep their slope up to an open boundary
 
 
 class Faces:
-    """The faces across one axis. They are numbered like the cells, with one more in each line."""
+    """The faces across one axis.
+
+    A line is a row of cells along the axis. `cell_numbers[line, i]` is the number of its cell i,
+    and `face_numbers[line, i]` that of the face before that cell; a line has one more face.
+    """
 
     def __init__(
-        self, domain: Domain, number: int, cells: Cells, passage: TransportCoefficients
+        self, domain: Domain[Any], number: int, cells: Cells, coefficients: TransportCoefficients
     ) -> None:
-        self.domain, self.cells, self.passage = domain, cells, passage
-        self.axis, self._number = domain.axes[number], number
-        shape = list(domain.shape)
-        shown = domain.shown_cells()
-        numbers = np.arange(np.prod(shape)) if shown is None else shown
-        self.lines = np.moveaxis(numbers.reshape(shape), number, -1).reshape(-1, self.axis.count)
-        shape[number] += 1
-        self.numbers = np.moveaxis(np.arange(np.prod(shape)).reshape(shape), number, -1)
-        self.numbers = self.numbers.reshape(len(self.lines), -1)
-        points = self.axis.points
-        self.on_faces = domain.place(*self._spread(self.axis.edges, "centres"))
-        self.between = domain.place(*self._spread((points[1:] + points[:-1]) / 2, "centres"))
-        gaps, *_ = np.roll(self._spread(np.diff(points), "widths"), -number, axis=0)
-        self.gap = self.axis.extent * per_item(gaps)
-        widths = zip(domain.axes, self._spread(self.axis.edges, "widths"), strict=True)
-        self.area = product(
-            [ONE, *(a.extent * per_item(w) for a, w in widths if a is not self.axis)]
-        )
+        grid = domain.grid
+        self.domain, self.cells, self.coefficients = domain, cells, coefficients
+        self.axis = axis = grid.axes[number]
+        face_shape = [count + (other == number) for other, count in enumerate(grid.shape)]
+        self.cell_numbers = _numbered_lines(grid.shape, number)
+        self.face_numbers = _numbered_lines(face_shape, number)
+
+        def centred(own: np.ndarray) -> list[np.ndarray]:
+            return grid.mesh(lambda other: own if other is axis else other.centres)
+
+        self.on_faces = domain.place(*centred(axis.edges))
+        # The diffusivity is taken midway between the two points that a face connects.
+        self._midway = domain.place(*centred((axis.points[1:] + axis.points[:-1]) / 2))
+        lengths = grid.mesh(lambda other: np.diff(axis.points) if other is axis else other.widths)
+        sizes = [other.extent * per_item(x) for other, x in zip(grid.axes, lengths, strict=True)]
+        self._distance = sizes.pop(number)
+        self.area = product([ONE, *sizes])
         self.flow = cache(self._flow)
 
-    def _spread(self, own: np.ndarray, others: str) -> list[np.ndarray]:
-        return self.domain.spread(lambda axis: own if axis is self.axis else getattr(axis, others))
-
-    def stream(self, fluid: Fluid) -> Node | None:
-        """The amount of fluid that the wind takes through each face in a second."""
-        if self.passage.speed is None:
+    def wind_flow(self, fluid: Fluid) -> Node | None:
+        """Return the amount of fluid that the wind takes through each face in a second."""
+        if self.coefficients.speed is None:
             return None
-        return self.passage.speed(self.on_faces) * fluid.density(self.on_faces) * self.area
+        return self.coefficients.speed(self.on_faces) * fluid.density(self.on_faces) * self.area
 
     def _flow(self, fluid: Fluid) -> Node | None:
-        stream = self.stream(fluid)
+        """Return F, which includes the fall of precipitation, or None if nothing flows."""
+        wind = self.wind_flow(fluid)
         if fluid.fall_speed is None or self.axis.name != "z":
-            return stream
-        speed = self.on_faces.positive(fluid.fall_speed, "the fall speed", or_zero=True)
-        falling = speed * fluid.density(self.on_faces) * self.area
-        return (stream or ZERO) - falling
+            return wind
+        speed = self.on_faces.non_negative(fluid.fall_speed, "the fall speed")
+        return (wind or ZERO) - speed * fluid.density(self.on_faces) * self.area
 
     def conductance(self, tracer: Tracer) -> Node | None:
-        diffusivity = self.passage.diffusivity(tracer, self.between)
-        return (
-            diffusivity and diffusivity * tracer.fluid.density(self.between) * self.area / self.gap
-        )
+        """Return G, or None if the tracer does not diffuse."""
+        diffusivity = self.coefficients.diffusivity(tracer, self._midway)
+        if diffusivity is None:
+            return None
+        return diffusivity * tracer.fluid.density(self._midway) * self.area / self._distance
 
-    def items(self, table: np.ndarray, positions: Items) -> Items:
-        """Entries of `lines` or `numbers` at these positions in every line."""
-        chosen = table[:, positions].ravel()
-        return int(chosen[0]) if len(self.lines) == 1 and np.ndim(positions) == 0 else chosen
+    def cells_at(self, positions: Items) -> Items:
+        """Return the numbers of the cells at these positions in every line."""
+        return _in_every_line(self.cell_numbers, positions)
 
-    def at_end(self, ratio: Node, is_last: bool) -> Node:
-        """The ratio on a boundary that imposes nothing, from the cells before it."""
-        cells = np.arange(self.axis.count)[:: -1 if is_last else 1][:3]
-        first, *others = (take(ratio, self.items(self.lines, cell)) for cell in cells)
-        if not self.passage.extrapolates or len(others) < 2:
-            return first
-        near, far = self.axis.widths[cells[0]] / np.abs(np.diff(self.axis.centres[cells]))
-        slope = limited_slope((others[0] - others[1]) * far, (first - others[0]) * near, first)
-        # Half the slope where that is small, and never more than half the ratio.
-        return first + 2 * slope * first**2 / (4 * first**2 + slope**2 + _TINY)
+    def faces_at(self, positions: Items) -> Items:
+        """Return the numbers of the faces at these positions in every line."""
+        return _in_every_line(self.face_numbers, positions)
 
-    @cached_property
-    def cell_sizes(self) -> Node:
-        return self.domain.cell_sizes()
-
-    def gain(
+    def source_term(
         self, process: str, tracer: Tracer, flux: Node, positions: Items, sign: float
     ) -> SourceTerm:
-        cells = self.items(self.lines, positions)
-        return SourceTerm(
-            process, {tracer.component.name: sign}, flux / take(self.cell_sizes, cells), cells
-        )
+        """Return the term by which a flux enters (+1) or leaves (-1) the cells at `positions`."""
+        cells = self.cells_at(positions)
+        rate = flux / take(self.domain.cell_sizes, cells)
+        return SourceTerm(process, {tracer.component.name: sign}, rate, cells)
 
 
-def exchange_inside(
-    faces: Faces,
-    ratios: Mapping[Tracer, Node],
-    beyond: Sequence[Mapping[Tracer, Node]],
-    spec: ConnectedSection,
-    transport: Transport,
-) -> None:
-    """The fluxes between neighbours. `beyond` has the ratios on the two boundaries."""
-    count, tracers = faces.axis.count, list(ratios)
-    is_limited = spec.advection == "limited" and any(faces.flow(c.fluid) for c in tracers)
-    # A face next to a boundary looks at that instead of a cell, so it has its own formula.
+def _numbered_lines(shape: Sequence[int], axis: int) -> np.ndarray:
+    numbers = np.arange(np.prod(shape)).reshape(shape)
+    return np.moveaxis(numbers, axis, -1).reshape(-1, shape[axis])
+
+
+def _in_every_line(numbers: np.ndarray, positions: Items) -> Items:
+    chosen = numbers[:, positions].ravel()
+    return int(chosen[0]) if len(numbers) == 1 and np.ndim(positions) == 0 else chosen
+
+
+def interior_terms(
+    faces: Faces, ratios: Ratios, on_boundaries: Sequence[Ratios]
+) -> Iterator[SourceTerm]:
+    """Yield the fluxes between neighbours. `on_boundaries` has the ratios on the axis' two ends."""
+    count = faces.axis.count
+    is_limited = faces.domain.spec.limits_slopes and any(faces.flow(t.fluid) for t in ratios)
+    # The stencil of a face next to a boundary includes that boundary, so it has its own formula.
     special = sorted({1, count - 1} - {0, count}) if is_limited else []
     ordinary = np.setdiff1d(np.arange(1, count), special)
-    groups: list[Items] = [*special, *([ordinary] if len(ordinary) else [])]
+    groups: list[Items] = [*special, ordinary] if len(ordinary) else [*special]
     for positions in groups:
-
-        @cache
-        def nearby(offset: int, positions: Items = positions) -> Mapping[Tracer, Node]:
-            cell = positions + offset
-            if np.ndim(cell) == 0 and not 0 <= cell < count:
-                return beyond[int(cell >= 0)]
-            values = take_all(list(ratios.values()), faces.items(faces.lines, cell))
-            return dict(zip(tracers, values, strict=True))
-
-        numbers = faces.items(faces.numbers, positions)
-        for tracer in tracers:
-            fluxes = {}
-            if conductance := faces.conductance(tracer):
-                difference = nearby(-1)[tracer] - nearby(0)[tracer]
-                fluxes["diffusion"] = take(conductance, numbers) * difference
-            if flow := faces.flow(tracer.fluid):
-                flow = take(flow, numbers)
-                ways = [faces.passage.direction] if faces.passage.direction else [1, -1]
-                values = [
-                    _upwind(faces, positions, way, nearby, tracer, is_limited) for way in ways
-                ]
-                fluxes["advection"] = flow * where(flow > 0, values[0], values[-1])
-            for process, flux in fluxes.items():
-                transport.gains.append(faces.gain(process, tracer, flux, positions - 1, -1))
-                transport.gains.append(faces.gain(process, tracer, flux, positions, 1))
+        stencil = _Stencil(faces, positions, ratios, on_boundaries, is_limited)
+        for tracer in ratios:
+            for process, flux in stencil.fluxes(tracer).items():
+                yield faces.source_term(process, tracer, flux, positions - 1, -1)
+                yield faces.source_term(process, tracer, flux, positions, 1)
 
 
-def _upwind(
-    faces: Faces,
-    positions: Items,
-    way: int,
-    nearby: Callable[[int], Mapping[Tracer, Node]],
-    tracer: Tracer,
-    is_limited: bool,
-) -> Node:
-    """The ratio on the faces, for flow in this direction."""
-    own = -1 if way > 0 else 0
-    upwind = nearby(own)[tracer]
-    if not is_limited:
-        return upwind
-    cell, points = positions + own, faces.axis.points
+class _Stencil:
+    """The faces at some positions in every line, and the cells around them."""
 
-    def step(offset: int) -> Node:
-        """The difference across the upwind cell, at the slope towards a neighbour."""
-        reach = faces.axis.widths[cell] / np.abs(points[cell + 1 + offset] - points[cell + 1])
-        difference = (nearby(own + offset)[tracer] - upwind) * (offset * way)
-        return difference * per_item(np.tile(reach, len(faces.lines)))
+    def __init__(
+        self,
+        faces: Faces,
+        positions: Items,
+        ratios: Ratios,
+        on_boundaries: Sequence[Ratios],
+        is_limited: bool,
+    ) -> None:
+        self._faces, self._positions, self._is_limited = faces, positions, is_limited
+        self._ratios, self._on_boundaries = ratios, on_boundaries
+        self._ratios_at = cache(self._gather)
 
-    return upwind + limited_slope(step(-way), step(way), upwind) / 2
+    def _gather(self, offset: int) -> Ratios:
+        """Return the ratios in the cells at an offset: -1 is before the faces, and 0 after."""
+        cell = self._positions + offset
+        if np.ndim(cell) == 0 and not 0 <= cell < self._faces.axis.count:
+            return self._on_boundaries[0 if cell < 0 else 1]
+        values = take_all(list(self._ratios.values()), self._faces.cells_at(cell))
+        return dict(zip(self._ratios, values, strict=True))
 
+    def fluxes(self, tracer: Tracer) -> dict[str, Node]:
+        faces, numbers, fluxes = self._faces, self._faces.faces_at(self._positions), {}
+        if conductance := faces.conductance(tracer):
+            difference = self._ratios_at(-1)[tracer] - self._ratios_at(0)[tracer]
+            fluxes["diffusion"] = take(conductance, numbers) * difference
+        if flow := faces.flow(tracer.fluid):
+            flow = take(flow, numbers)
+            if direction := faces.coefficients.direction:
+                on_faces = self._upwind(tracer, direction)
+            else:
+                on_faces = where(flow > 0, self._upwind(tracer, 1), self._upwind(tracer, -1))
+            fluxes["advection"] = flow * on_faces
+        return fluxes
 
-def limited_slope(behind: Node, ahead: Node, level: Node) -> Node:
-    """Third order where the field is smooth, and flat at an extreme, so that nothing overshoots.
+    def _upwind(self, tracer: Tracer, direction: int) -> Node:
+        """Return r_face for flow in this direction."""
+        axis, own = self._faces.axis, -1 if direction > 0 else 0
+        upwind = self._ratios_at(own)[tracer]
+        if not self._is_limited:
+            return upwind
+        cell = self._positions + own
 
-    `share` alone is Koren's differentiable limiter, which smears; squaring its shortfall cures
-    that. A limiter made of minima and maxima would cost an implicit solver many times the steps.
-    Differences that are lost in the level count as none.
-    """
-    both = behind * ahead
-    spread = 2 * behind**2 + 2 * ahead**2 - both + (1e-7 * level) ** 2 + _TINY
-    share = where(both > 0, 3 * both / spread, 0.0)
-    return share * (2 - share) * (behind + 2 * ahead) / 3
+        def across_cell(offset: int) -> Node:
+            """Return the downwind difference across the cell, at the slope towards a neighbour."""
+            distance = np.abs(axis.points[cell + 1 + offset] - axis.points[cell + 1])
+            scaling = np.tile(axis.widths[cell] / distance, len(self._faces.cell_numbers))
+            difference = (self._ratios_at(own + offset)[tracer] - upwind) * (offset * direction)
+            return difference * per_item(scaling)
 
-
-def exchange_sideways(
-    all_faces: Sequence[Faces], ratios: Mapping[Tracer, Node], transport: Transport
-) -> None:
-    """Air that converges on a cell leaves the domain there, and air that diverges is drawn in
-    with the cell's own composition, so that a uniform mixing ratio stays uniform."""
-    cells, sizes = all_faces[0].cells, all_faces[0].cell_sizes
-
-    @cache
-    def surplus(fluid: Fluid) -> Node:
-        net = ZERO
-        for faces in all_faces:
-            if stream := faces.stream(fluid):
-                order = np.argsort(faces.lines.ravel())
-                before, after = (
-                    faces.numbers[:, part].ravel()[order] for part in (np.s_[:-1], np.s_[1:])
-                )
-                net += take(stream, before) - take(stream, after)
-        return net
-
-    for tracer, ratio in ratios.items():
-        if (leaving := surplus(tracer.fluid) * ratio) is not ZERO:
-            transport.gains.append(
-                SourceTerm("sideways", {tracer.component.name: -1}, leaving / sizes)
-            )
-            transport.outflows.append(Outflow("sideways", tracer.component, leaving, cells.length))
+        return upwind + limited_slope(across_cell(-direction), across_cell(direction), upwind) / 2

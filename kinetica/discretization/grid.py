@@ -1,33 +1,49 @@
-"""Cell edges along one coordinate: uniform, stretched or listed."""
+"""Structured grids: the cells' edges along each axis, and the scopes at points of the grid."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from kinetica.case.schema.geometry import GridSection
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import Code, Span, refuse
 from kinetica.expressions.tree import Expression
 from kinetica.lowering.scope import Scope
-from kinetica.symbolic.graph import Node, Stage, as_node, constant_items
+from kinetica.photolysis.radiation import VerticalAxis
+from kinetica.spec.domains import AxisSpec, DomainSpec, ListedGrid
+from kinetica.symbolic.graph import ONE, Node, Stage, as_node, constant_items, product
 
 MAX_CELLS = 1_000_000
 
 
 def per_item(values: np.ndarray) -> Node:
-    """Known numbers, as one node; a single one if they are all the same."""
+    """Return known numbers as one node, which is a plain number if they are all the same."""
     flat = np.ravel(values).astype(float)
     return as_node(flat[0]) if np.ptp(flat) <= 1e-13 * abs(flat[0]) else constant_items(flat)
 
 
+def stretched(cells: int, stretch: float) -> np.ndarray:
+    """Return edges from 0 to 1, where the last cell is `stretch` times as wide as the first."""
+    edges = np.r_[0.0, np.cumsum(np.geomspace(1, stretch, cells))]
+    return edges / edges[-1]
+
+
+def check_cell_count(count: int, span: Span | None) -> None:
+    if count > MAX_CELLS:
+        message = f"there are too many cells: the limit is {MAX_CELLS:,}"
+        raise refuse(message, span, "use fewer", code=Code.LIMIT_EXCEEDED)
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Positions are origin + extent * fraction, so a parameter can stretch the whole grid."""
+    """One axis. A position is origin + extent * fraction, so a parameter can stretch the grid."""
 
     name: str
+    sides: tuple[str, str]
     origin: Node
     extent: Node
-    edges: np.ndarray
+    edges: np.ndarray  # as fractions, like the centres and the widths
 
     @property
     def count(self) -> int:
@@ -50,49 +66,74 @@ class Axis:
         return self.origin + self.extent * per_item(fractions)
 
 
-def check_cell_count(count: int, scope: Scope) -> None:
-    if count > MAX_CELLS:
-        span = scope.context.case.tree["geometry"].span
-        raise refuse(f"there are too many cells: the limit is {MAX_CELLS:,}", span, "use fewer")
+class Grid:
+    """The product of a domain's axes. Its cells are numbered with the last axis changing fastest.
+
+    Sizes are per unit length of each dimension that has no axis. A box has no axis at all.
+    """
+
+    def __init__(self, spec: DomainSpec, scope: Scope) -> None:
+        self._kind = spec.kind
+        self.axes = tuple(_make_axis(axis, scope, spec.span) for axis in spec.axes)
+        self.shape = tuple(axis.count for axis in self.axes)
+        self.count = math.prod(self.shape)
+        check_cell_count(self.count, spec.span)
+
+    @property
+    def vertical(self) -> VerticalAxis | None:
+        for axis in self.axes:
+            if axis.name in ("z", "depth"):
+                fractions = np.union1d(axis.edges, axis.centres)
+                return VerticalAxis(axis.name, axis.origin, axis.extent, fractions)
+        return None
+
+    def mesh(self, along: Callable[[Axis], np.ndarray]) -> list[np.ndarray]:
+        """Return the flattened mesh of the values along each axis, as `numpy.meshgrid` does."""
+        return [grid.ravel() for grid in np.meshgrid(*map(along, self.axes), indexing="ij")]
+
+    @cached_property
+    def centres(self) -> list[np.ndarray]:
+        """Each cell's centre, as a fraction of each axis."""
+        return self.mesh(lambda axis: axis.centres)
+
+    @cached_property
+    def cell_sizes(self) -> Node:
+        """Each cell's length or area."""
+        widths = zip(self.axes, self.mesh(lambda axis: axis.widths), strict=True)
+        return product([ONE, *(axis.extent * per_item(width) for axis, width in widths)])
+
+    def place(self, scope: Scope, *fractions: np.ndarray) -> Scope:
+        """Return the scope at these fractions of the way along each axis."""
+        positions, heights = {}, None
+        for axis, along in zip(self.axes, np.broadcast_arrays(*fractions), strict=True):
+            positions[axis.name] = axis.at(along)
+            if axis.name != "x":
+                heights = along.ravel() if along.ndim else along
+        return replace(scope.with_values(**positions), heights=heights)
+
+    def invariant(self, scope: Scope, size: Expression, what: str) -> Node:
+        """Lower a positive size that may depend on parameters, but not on the time or the place."""
+        node = self.place(scope, *self.centres).positive(size, what)
+        if node.stage > Stage.INPUT or node.length:
+            message = f"{what} cannot change in time or along the {self._kind}"
+            raise refuse(message, size.span, code=Code.NOT_ALLOWED_HERE)
+        return node
 
 
-def stretched(cells: int, stretch: float) -> np.ndarray:
-    edges = np.r_[0.0, np.cumsum(np.geomspace(1, stretch, cells))]
-    return edges / edges[-1]
-
-
-def make_axis(
-    name: str,
-    scope: Scope,
-    grid: GridSection,
-    origin: Node,
-    extent: Node | None,
-    extent_key: str,
-    default: tuple[int, float] = (100, 1.0),
-) -> Axis:
-    span: Span = scope.context.case.tree["geometry"].span
-    if (grid.edges is None) == (extent is None) or (grid.edges and (grid.cells or grid.stretch)):
-        remedy = f"give '{extent_key}' with 'cells' and perhaps 'stretch', or else only 'edges'"
-        raise refuse(f"the grid along {name} must be given in one way", span, remedy)
-    if extent is not None:
-        if max(origin.stage, extent.stage) > Stage.INPUT:
-            raise refuse(f"'{extent_key}' cannot change in time", span)
-        check_cell_count(grid.cells or 0, scope)
-        scope.context.require(
-            extent > 0, f"the grid along {name} must have a length above zero", span
-        )
-        return Axis(
-            name, origin, extent, stretched(grid.cells or default[0], grid.stretch or default[1])
-        )
-    edges = np.array([constant(scope, edge, "an edge") for edge in grid.edges or ()])
-    if len(edges) < 2 or not (np.diff(edges) > 0).all():
-        raise refuse("'edges' must list two or more positions, in increasing order", span)
-    length = edges[-1] - edges[0]
-    return Axis(name, as_node(edges[0]), as_node(length), (edges - edges[0]) / length)
-
-
-def constant(scope: Scope, expression: Expression, what: str) -> float:
-    node = scope(expression)
-    if node.op != "constant":
-        raise refuse(f"{what} must be a constant", expression.span, "write a number with its unit")
-    return node.detail
+def _make_axis(spec: AxisSpec, scope: Scope, span: Span | None) -> Axis:
+    grid = spec.grid
+    if isinstance(grid, ListedGrid):
+        edges = np.array([scope.constant(edge, "an edge") for edge in grid.edges])
+        if len(edges) < 2 or not (np.diff(edges) > 0).all():
+            message = "'edges' must list two or more positions, in increasing order"
+            raise refuse(message, span, code=Code.INVALID_VALUE)
+        length = edges[-1] - edges[0]
+        fractions = (edges - edges[0]) / length
+        return Axis(spec.name, spec.sides, as_node(edges[0]), as_node(length), fractions)
+    origin, extent = scope(grid.origin), scope(grid.extent)
+    if max(origin.stage, extent.stage) > Stage.INPUT:
+        raise refuse(f"'{grid.extent_key}' cannot change in time", span, code=Code.NOT_ALLOWED_HERE)
+    check_cell_count(grid.cells, span)
+    message = f"the grid along {spec.name} must have a length above zero"
+    scope.context.require(extent > 0, message, span)
+    return Axis(spec.name, spec.sides, origin, extent, stretched(grid.cells, grid.stretch))

@@ -1,100 +1,111 @@
-"""What moves between cells: the part of each component that lies in phases which move together."""
+"""Tracers: the parts of the components that move between cells, and the fluids that carry them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from kinetica.case.checks import require_known
-from kinetica.case.schema.geometry import ConnectedSection
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.components import Component
-from kinetica.diagnostics import refuse
+from kinetica.diagnostics import Code, Span, refuse
+from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Expression
-from kinetica.io.yaml.tree import Text
 from kinetica.lowering.scope import Scope
-from kinetica.mechanism.mechanism import AIR, GAS
+from kinetica.mechanism.mechanism import GAS
+from kinetica.spec.domains import BySpecies, DomainSpec
 from kinetica.symbolic.graph import ONE, Node
 
 
 def air_density(scope: Scope) -> Node:
-    """A case that never mentions the air has air of uniform density."""
+    """Return M. A case that never mentions the air has air of uniform density."""
     return scope.name(AIR) if scope.context.defines(AIR) else ONE
+
+
+def uniform_density(scope: Scope) -> Node:
+    return ONE
 
 
 @dataclass(frozen=True, eq=False)
 class Fluid:
-    """Phases that move together. What they carry is reckoned per amount of fluid, so for air
-    it is a mixing ratio."""
+    """Phases that move together. By default they move with the air."""
 
     phases: frozenset[str]
     density: Callable[[Scope], Node] = air_density
-    share: Callable[[Cells], Node] = lambda cells: cells.size(GAS)  # of a cell's volume
+    volume_fraction: Callable[[Cells], Node] = lambda cells: cells.size(GAS)
     fall_speed: Expression | None = None
 
-    def held_in(self, cells: Cells) -> Node:
-        return self.density(cells.place) * self.share(cells)
+    def amount_in(self, cells: Cells) -> Node:
+        """Return the amount of the fluid in a unit volume of the cells."""
+        return self.density(cells.place) * self.volume_fraction(cells)
 
 
 @dataclass(frozen=True, eq=False)
 class Tracer:
+    """The part of a component's total that moves with one fluid.
+
+    In a column all S(IV) is one tracer. In snow only its gas is.
+    """
+
     component: Component
     fluid: Fluid
     members: tuple[str, ...]
 
     def ratio(self, cells: Cells) -> Node:
-        return cells.amount_in(self.component, self.fluid.phases) / self.fluid.held_in(cells)
+        """Return the tracer's amount per amount of its fluid, which in air is a mixing ratio."""
+        return cells.amount_in(self.component, self.fluid.phases) / self.fluid.amount_in(cells)
 
 
-def air_and_water(cells: Cells) -> list[Fluid]:
-    """The air with all that floats in it, and each phase that falls."""
+def air_and_precipitation(cells: Cells) -> list[Fluid]:
+    """Return the air with all that floats in it, and a fluid for each phase that falls."""
     phases = cells.network.phases
-    falling = {name: p.spec.fall_speed for name, p in phases.items() if p.spec.fall_speed}
+    falling = {name: phase.fall_speed for name, phase in phases.items() if phase.fall_speed}
     floating = frozenset({GAS, *phases} - falling.keys())
-    return [Fluid(floating), *(Fluid(frozenset([n]), fall_speed=v) for n, v in falling.items())]
+    rain = [Fluid(frozenset([name]), fall_speed=speed) for name, speed in falling.items()]
+    return [Fluid(floating), *rain]
 
 
-def tracers(cells: Cells, fluids: Iterable[Fluid], spec: ConnectedSection) -> list[Tracer]:
-    network, mechanism = cells.network, cells.network.case.mechanism
-    known = [*mechanism.species, *mechanism.families]
-    require_known(network.case, spec.untransported, known, "a species of the mechanism")
-    still = {
+def tracers_in(cells: Cells, fluids: Iterable[Fluid], spec: DomainSpec) -> list[Tracer]:
+    """Return a tracer for each transported component in each fluid that holds some of it."""
+    network = cells.network
+    stationary = {
         component
-        for name in spec.untransported
-        if name in known
-        for component in cells.contents.components(network.weights(name, name.span))
+        for name, span in spec.untransported.items()
+        for component in cells.layout.components(network.weights(name, span))
     }
-    return [
-        Tracer(component, fluid, members)
-        for fluid in fluids
-        for component in cells.rows
-        if component not in still
-        and (
-            members := tuple(
-                k for k in component.members if network.members[k].phase in fluid.phases
-            )
-        )
-    ]
+    tracers = []
+    for fluid in fluids:
+        for component in cells.rows:
+            members = [k for k in component.members if network.species[k].phase in fluid.phases]
+            if members and component not in stationary:
+                tracers.append(Tracer(component, fluid, tuple(members)))
+    return tracers
 
 
-def entry_for(table: Mapping[Text, Expression], tracer: Tracer, cells: Cells) -> Expression | None:
-    """What a table by species, perhaps with a default, gives for this tracer."""
-    case = cells.network.case
-    require_known(case, table, [*case.mechanism.species, "default"], "a species of the mechanism")
-    names = [
-        cells.network.members[key].name for key in (*tracer.members, *tracer.component.members)
-    ]
-    entries = {str(name): value for name, value in table.items()}
-    own = [name for name in table if name in names[: len(tracer.members)]]
-    if other := next((name for name in own if table[name] != table[own[0]]), None):
-        message = f"{other} moves together with {own[0]}, so they cannot have different values"
-        raise refuse(message, other.span, "keep one")
-    return next((entries[name] for name in (*names, "default") if name in entries), None)
+def entry_for(table: BySpecies, tracer: Tracer, cells: Cells) -> Expression | None:
+    """Return the table's value for one of the tracer's members, its component's, or the default."""
+    species, listed = cells.network.species, table.listed
+    moving = [species[key].name for key in tracer.members]
+    own = [name for name in listed if name in moving]
+    for other in own[1:]:
+        if listed[other] != listed[own[0]]:
+            message = f"{other} moves together with {own[0]}, so they cannot have different values"
+            raise refuse(message, listed[other].span, "keep one", code=Code.CONFLICT)
+    names = [*moving, *(species[key].name for key in tracer.component.members)]
+    return next((listed[name] for name in names if name in listed), table.default)
 
 
-def required_entry(table: Mapping[Text, Expression], tracer: Tracer, cells: Cells) -> Expression:
-    entry = entry_for(table, tracer, cells)
-    if entry is None:
-        span = cells.network.case.tree["geometry"].span
-        raise refuse(
-            f"{tracer.members[0]} has no diffusivity", span, "add one for it, or a 'default'"
-        )
-    return entry
+def optional_diffusivity(
+    table: BySpecies, cells: Cells, tracer: Tracer, scope: Scope
+) -> Node | None:
+    """Return the tracer's diffusivity in this scope, if the table has one for it."""
+    given = entry_for(table, tracer, cells)
+    return scope.non_negative(given, "a diffusivity") if given else None
+
+
+def required_diffusivity(
+    table: BySpecies, span: Span | None, cells: Cells, tracer: Tracer, scope: Scope
+) -> Node:
+    """Return the tracer's diffusivity in this scope, and blame `span` if the table has none."""
+    diffusivity = optional_diffusivity(table, cells, tracer, scope)
+    if diffusivity is None:
+        message = f"{tracer.members[0]} has no diffusivity"
+        raise refuse(message, span, "add one for it, or a 'default'", code=Code.MISSING_VALUE)
+    return diffusivity

@@ -1,35 +1,44 @@
-"""A column of air, mixed by eddies and perhaps lifted by a wind."""
+"""A column of air, mixed by eddies and perhaps lifted by a wind.
 
-from kinetica.case.schema import geometry
+The mixing ratio r = N / M of what floats in the air obeys
+
+    dN/dt = d/dz (M K dr/dz - M w r) + sources,
+
+with the eddy diffusivity K and the vertical wind w. For a phase that falls, w is less by its fall
+speed. Reference: Brasseur and Jacob (2017), Modeling of Atmospheric Chemistry, chapter 4.
+"""
+
+from functools import partial
+
 from kinetica.chemistry.cells import Cells
-from kinetica.discretization.boundary_conditions import Inflow, connect
+from kinetica.discretization.boundary_conditions import OpenCondition
 from kinetica.discretization.domain import Domain, Transport
 from kinetica.discretization.finite_volume import TransportCoefficients
-from kinetica.discretization.grid import make_axis
-from kinetica.discretization.tracers import Tracer, air_and_water, required_entry, tracers
-from kinetica.lowering.scope import Scope
-from kinetica.symbolic.graph import ZERO, Node
+from kinetica.discretization.tracers import (
+    Tracer,
+    air_and_precipitation,
+    required_diffusivity,
+    tracers_in,
+)
+from kinetica.discretization.transport import discretize_transport
+from kinetica.spec.domains import ColumnSpec
+from kinetica.symbolic.graph import ZERO
 
 
-class Column(Domain):
-    surface, surface_sign = ("bottom",), -1
+class Column(Domain[ColumnSpec]):
+    """flux() is the upward flux at the ground."""
 
-    def __init__(self, scope: Scope, spec: geometry.ColumnSection) -> None:
-        super().__init__(scope)
-        self.spec = spec
-        height = scope(spec.height) if spec.height else None
-        self.axes = (make_axis("z", scope, spec, scope(spec.bottom), height, "height"),)
+    surface_sides, surface_sign = ("bottom",), -1
 
-    def connect(self, cells: Cells) -> Transport:
-        spec = self.spec
+    def transport(self, cells: Cells) -> Transport:
+        spec, wind = self.spec, self.spec.wind
+        coefficients = TransportCoefficients(
+            diffusivity=partial(required_diffusivity, spec.diffusivity, spec.span, cells),
+            speed=(lambda scope: scope(wind)) if wind else None,
+        )
+        tracers = tracers_in(cells, air_and_precipitation(cells), spec)
+        return discretize_transport(self, cells, tracers, [coefficients], _no_rain_from_above)
 
-        def diffusivity(tracer: Tracer, scope: Scope) -> Node:
-            given = required_entry(spec.diffusivity, tracer, cells)
-            return scope.positive(given, "a diffusivity", or_zero=True)
 
-        def unstated(side: str, tracer: Tracer) -> Inflow | None:
-            return Inflow(ZERO) if tracer.fluid.fall_speed else None  # no rain from above
-
-        wind = spec.wind
-        passage = TransportCoefficients(diffusivity, (lambda scope: scope(wind)) if wind else None)
-        return connect(self, cells, tracers(cells, air_and_water(cells), spec), [passage], unstated)
+def _no_rain_from_above(side: str, tracer: Tracer) -> OpenCondition:
+    return OpenCondition(ZERO if tracer.fluid.fall_speed else None)

@@ -1,170 +1,153 @@
-"""A layered snowpack: gases move through its pores, and its liquid and ice stay in place."""
+"""A layered snowpack: gases move through its pores, and its liquid and ice stay in place.
 
-import math
+Amounts are per volume of snow. With the mixing ratio r of a gas in the pores,
 
-from kinetica.case.schema import geometry
-from kinetica.chemistry.cells import WATER_DENSITY, Cells, Medium
-from kinetica.chemistry.source_terms import ATMOSPHERE, molecular_mass
-from kinetica.chemistry.state_layout import StateLayout, Unknowns
-from kinetica.constants import AVOGADRO
-from kinetica.diagnostics import refuse
-from kinetica.discretization.boundary_conditions import connect
+    dN/dt = d/dz (M (theta D / tau + a U) dr/dz - M U r) + sources,
+
+where z is the depth, theta the porosity, D the diffusivity in free air, tau the tortuosity, a the
+dispersivity, and U the Darcy speed of `wind_pumping.py`. Air that stops descending leaves
+sideways. Snow of density rho, with a mass fraction f of liquid, has
+
+    theta = 1 - f rho / rho_water - (1 - f) rho / rho_ice.
+
+With `solutes`, the liquid is an ideal brine that is just strong enough not to freeze:
+
+    f = c_melt / c_brine,    c_brine = c_water (exp((L / R) (1 / T - 1 / T_melt)) - 1),
+
+where L is the enthalpy of fusion. Compare Cho et al. (2002), J. Phys. Chem. B 106, 11226-11232.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from kinetica.chemistry.cells import Cells, Medium
+from kinetica.chemistry.mass_transfer import molecular_mass
+from kinetica.constants import (
+    AVOGADRO,
+    GAS_CONSTANT,
+    ICE_FUSION_ENTHALPY,
+    STANDARD_ATMOSPHERE,
+    WATER_DENSITY,
+    WATER_MOLAR_MASS,
+    ZERO_CELSIUS,
+)
+from kinetica.diagnostics import Code, refuse
 from kinetica.discretization.domain import Domain, Transport
 from kinetica.discretization.finite_volume import TransportCoefficients
-from kinetica.discretization.grid import make_axis, per_item
-from kinetica.discretization.tracers import Fluid, Tracer, entry_for, tracers
-from kinetica.lowering.scope import Scope, maximum, minimum
+from kinetica.discretization.grid import Grid, per_item
+from kinetica.discretization.shells import Shells
+from kinetica.discretization.tracers import Fluid, Tracer, optional_diffusivity, tracers_in
+from kinetica.discretization.transport import SIDEWAYS, discretize_transport
+from kinetica.domains.wind_pumping import darcy_speed
+from kinetica.expressions.tree import Expression
+from kinetica.lowering.operators import maximum, minimum
+from kinetica.lowering.scope import Scope
 from kinetica.mechanism.mechanism import GAS
-from kinetica.symbolic.graph import ZERO, Node, apply, total
+from kinetica.spec.domains import ListedGrid, SnowpackSpec
+from kinetica.symbolic.graph import ZERO, Node, apply
 
-_AIR_MASS, _WATER_MASS = 28.965 / AVOGADRO, 18.015 / AVOGADRO  # g
-_MELTING_POINT = 273.15
-_FUSION_TEMPERATURE = 6009.5 / 8.314462618  # the enthalpy of fusion over the gas constant
-_WATER_MOLARITY = 1000 / 18.015
-_VAPOUR_DIFFUSIVITY = 0.2178  # cm2/s at 273.15 K and 1 atm (Massman 1998, unverified)
-_GRID = 150, 1000.0  # cells and stretch: in a metre of snow the first is 0.05 mm thick
+_WATER_MOLARITY = 1000 * WATER_DENSITY / WATER_MOLAR_MASS
+# Water vapour in air at 273.15 K and 1 atm, and the power of T (Massman 1998, unverified).
+_VAPOUR_DIFFUSIVITY, _VAPOUR_EXPONENT = 0.2178, 1.81  # cm2/s
 
 
-class Snowpack(Domain):
-    surface = ("top", "sideways")  # air that the wind pumps in comes out again nearby
+class Snowpack(Domain[SnowpackSpec]):
+    """flux() is the flux out of the top, with the pumped air, which comes out again nearby."""
 
-    def __init__(self, scope: Scope, spec: geometry.SnowpackSection) -> None:
-        super().__init__(scope)
-        self.spec, self._span = spec, self.case.tree["geometry"].span
-        thickness = scope(spec.thickness) if spec.thickness else None
-        self.axes = (make_axis("depth", scope, spec, ZERO, thickness, "thickness", _GRID),)
-        if spec.edges and self.axes[0].origin is not ZERO:
-            raise refuse("a snowpack starts at the surface", spec.edges[0].span, "start with 0")
-        if spec.grain_radius and spec.specific_surface_area:
-            raise refuse(
-                "the grains' size is given twice", self._span, "keep the radius or the area"
-            )
-        scope.context.names.update(
-            snow_density=lambda scope: scope.positive(spec.density, "the density of the snow"),
-            porosity=lambda scope: self.medium(scope).gas,
-            darcy_speed=self._darcy_speed,
+    surface_sides = ("top", SIDEWAYS)
+
+    def __init__(
+        self, spec: SnowpackSpec, grid: Grid, scope: Scope, shells: Shells | None = None
+    ) -> None:
+        super().__init__(spec, grid, scope, shells)
+        given = spec.axes[0].grid
+        if isinstance(given, ListedGrid) and grid.axes[0].origin is not ZERO:
+            message = "a snowpack starts at the surface"
+            raise refuse(message, given.edges[0].span, "start with 0", code=Code.OUT_OF_RANGE)
+
+    @classmethod
+    def computed_names(cls, spec: SnowpackSpec) -> Mapping[str, Callable[[Scope], Node]]:
+        return {
+            "snow_density": partial(_density, spec),
+            "porosity": lambda scope: _snow(spec, scope).gas,
+            "darcy_speed": partial(darcy_speed, spec.wind_pumping),
+        }
+
+    def bulk_medium(self, scope: Scope) -> Medium:
+        return _snow(self.spec, scope)
+
+    def transport(self, cells: Cells) -> Transport:
+        coefficients = TransportCoefficients(
+            diffusivity=partial(self._effective_diffusivity, cells),
+            speed=self._speed if self.spec.wind_pumping else None,
+            direction=1,
         )
+        tracers = tracers_in(cells, [Fluid(frozenset([GAS]))], self.spec)
+        return discretize_transport(self, cells, tracers, [coefficients])
 
-    def medium(self, scope: Scope) -> Medium:
+    def _speed(self, faces: Scope) -> Node:
+        """Return U on the faces. It is zero on the floor, so what reaches that leaves sideways."""
+        return darcy_speed(self.spec.wind_pumping, faces) * per_item(self.grid.axes[0].edges < 1)
+
+    def _effective_diffusivity(self, cells: Cells, tracer: Tracer, scope: Scope) -> Node:
         spec = self.spec
-        density = scope.positive(spec.density, "the density of the snow")
-        ice = scope.positive(spec.ice_density, "the density of ice")
-        wet = self._liquid_fraction(scope)
-        liquid = wet * density / WATER_DENSITY
-        pores = 1 - liquid - (1 - wet) * density / ice
-        scope.context.require(
-            pores > 0, "snow this dense has no pores", spec.density.span, "check the unit"
-        )
-        area = radius = None
-        if spec.grain_radius:
-            radius = scope.positive(spec.grain_radius, "the radius")
-            area = 3 * density / (ice * radius)
-        elif spec.specific_surface_area:
-            specific = scope.positive(spec.specific_surface_area, "the specific surface area")
-            area, radius = specific * density, 3 / (ice * specific)
-        return Medium(
-            pores, liquid if spec.liquid_fraction else None, area, radius, density / WATER_DENSITY
-        )
+        in_air = optional_diffusivity(spec.diffusivity, cells, tracer, scope)
+        if in_air is None:
+            in_air = self._diffusivity_in_air(tracer.members[0], scope)
+        tortuosity = scope.positive(spec.tortuosity, "the tortuosity")
+        dispersivity = scope.non_negative(spec.dispersivity, "the dispersivity")
+        molecular = _snow(spec, scope).gas * in_air / tortuosity
+        return molecular + dispersivity * darcy_speed(spec.wind_pumping, scope)
 
-    def make_cells(self, contents: StateLayout, unknowns: Unknowns) -> Cells:
-        spec = self.spec
-        for phase in contents.network.phases.values():
-            own = phase.spec
-            if own.water or own.volume or own.area or own.collects:
-                continue
-            if phase.kind == "liquid" and not spec.liquid_fraction:
-                remedy = "add 'liquid_fraction: 0.01', or 'liquid_fraction: {solutes: 5 uM}'"
-            elif phase.kind != "liquid" and not (spec.grain_radius or spec.specific_surface_area):
-                remedy = "add 'specific_surface_area: 30 m2/kg', or 'grain_radius: 0.1 mm'"
-            else:
-                continue
-            raise refuse(f"the snow must say how much '{phase.name}' there is", self._span, remedy)
-        return super().make_cells(contents, unknowns)
-
-    def _liquid_fraction(self, scope: Scope) -> Node:
-        given = self.spec.liquid_fraction
-        if given is None:
-            return ZERO
-        if given.value is not None and given.solutes is None:
-            fraction = scope.positive(given.value, "the liquid fraction", or_zero=True)
-            scope.context.require(
-                fraction < 1, "the liquid fraction must be below 1", given.value.span
-            )
-            return fraction
-        if given.solutes is None or given.value is not None:
-            raise refuse("the liquid fraction needs a value or 'solutes'", self._span, "give one")
-        # All the solutes are in an ideal brine, which is just strong enough not to freeze.
-        cooling = 1 / scope.name("T", given.solutes.span) - 1 / _MELTING_POINT
-        scope.context.require(
-            cooling > 0,
-            "snow at the melting point has no brine",
-            given.solutes.span,
-            "give the liquid fraction",
-        )
-        solutes = scope.positive(given.solutes, "the solutes", or_zero=True)
-        brine = _WATER_MOLARITY * (apply("exp", _FUSION_TEMPERATURE * cooling) - 1)
-        return minimum(solutes / maximum(brine, 1e-30), 1.0)
-
-    def _darcy_speed(self, scope: Scope) -> Node:
-        """Downward, under the wind's pressure on sastrugi (Cunningham and Waddington 1993)."""
-        pumping = self.spec.wind_pumping
-        if pumping is None:
-            return ZERO
-        pressure = scope.name("M", pumping.wind.span) * _AIR_MASS * scope(pumping.wind) ** 2
-        permeability = scope.positive(pumping.permeability, "the permeability", or_zero=True)
-        viscosity = scope.positive(pumping.viscosity, "the viscosity")
-        if not pumping.sastrugi:
-            remedy = "list one, such as {height: 10 cm, length: 2 m, width: 1 m}"
-            raise refuse("the wind needs sastrugi to pump air", pumping.wind.span, remedy)
-        weights, speeds = [], []
-        for feature in pumping.sastrugi:
-            height = scope.positive(feature.height, "the height of sastrugi", or_zero=True)
-            length = scope.positive(feature.length, "the length of sastrugi")
-            width = scope.positive(feature.width, "the width of sastrugi")
-            wavenumber = (length**-2 + width**-2) ** 0.5
-            decay = apply("exp", -2 * math.pi * wavenumber * scope.name("depth"))
-            weights.append(scope.positive(feature.weight, "a weight", or_zero=True))
-            speeds.append(weights[-1] * height / length * wavenumber * decay)
-        mean = total(speeds) / (total(weights) + 1e-100)
-        return 6 / math.pi * pressure * permeability / viscosity * mean
-
-    def connect(self, cells: Cells) -> Transport:
-        spec, species = self.spec, self.case.mechanism.species
-        for name in spec.diffusivity:
-            if name in species and species[name].phase != GAS:
-                raise refuse(f"{name} stays in its layer", name.span, "only gases diffuse in snow")
-
-        def diffusivity(tracer: Tracer, scope: Scope) -> Node:
-            given = entry_for(spec.diffusivity, tracer, cells)
-            free = (
-                scope.positive(given, "a diffusivity", or_zero=True)
-                if given
-                else self._in_air(tracer, scope)
-            )
-            tortuosity = scope.positive(spec.tortuosity, "the tortuosity")
-            dispersivity = scope.positive(spec.dispersivity, "the dispersivity", or_zero=True)
-            molecular = self.medium(scope).gas * free / tortuosity
-            return molecular + dispersivity * self._darcy_speed(scope)
-
-        def speed(faces: Scope) -> Node:
-            """What reaches the floor leaves sideways too, whatever else crosses the floor."""
-            return self._darcy_speed(faces) * per_item(self.axes[0].edges < 1)
-
-        passage = TransportCoefficients(
-            diffusivity, speed if spec.wind_pumping else None, direction=1
-        )
-        return connect(self, cells, tracers(cells, [Fluid(frozenset([GAS]))], spec), [passage])
-
-    def _in_air(self, tracer: Tracer, scope: Scope) -> Node:
-        """Water vapour's diffusivity, scaled by Graham's law."""
-        mass = molecular_mass(scope, tracer.members[0])
+    def _diffusivity_in_air(self, gas: str, scope: Scope) -> Node:
+        """Return water vapour's diffusivity, scaled to this gas by Graham's law."""
+        span, mass = self.spec.span, molecular_mass(scope.context.spec.mechanism.species[gas])
         if mass is None:
+            message = f"the diffusivity of {gas} is not known"
             remedy = "give it a 'diffusivity' in the geometry, or a composition in the mechanism"
-            raise refuse(f"the diffusivity of {tracer.members[0]} is not known", self._span, remedy)
-        warmth = (scope.name("T", self._span) / _MELTING_POINT) ** 1.81
-        return (
-            _VAPOUR_DIFFUSIVITY
-            * (_WATER_MASS / mass) ** 0.5
-            * warmth
-            * (ATMOSPHERE / scope.name("p", self._span))
-        )
+            raise refuse(message, span, remedy, code=Code.MISSING_VALUE)
+        by_mass = (WATER_MOLAR_MASS / AVOGADRO / mass) ** 0.5
+        by_temperature = (scope.name("T", span) / ZERO_CELSIUS) ** _VAPOUR_EXPONENT
+        by_pressure = STANDARD_ATMOSPHERE / scope.name("p", span)
+        return _VAPOUR_DIFFUSIVITY * by_mass * by_temperature * by_pressure
+
+
+def _density(spec: SnowpackSpec, scope: Scope) -> Node:
+    return scope.positive(spec.density, "the density of the snow")
+
+
+def _snow(spec: SnowpackSpec, scope: Scope) -> Medium:
+    density, ice = _density(spec, scope), scope.positive(spec.ice_density, "the density of ice")
+    fraction = _liquid_fraction(spec, scope)
+    liquid = fraction * density / WATER_DENSITY
+    porosity = 1 - liquid - (1 - fraction) * density / ice
+    message = "snow this dense has no pores"
+    scope.context.require(porosity > 0, message, spec.density.span, "check the unit")
+    area = radius = None
+    if spec.grain_radius:
+        radius = scope.positive(spec.grain_radius, "the radius")
+        area = 3 * density / (ice * radius)
+    elif spec.specific_surface_area:
+        specific = scope.positive(spec.specific_surface_area, "the specific surface area")
+        area, radius = specific * density, 3 / (ice * specific)
+    is_wet = spec.liquid_fraction or spec.brine_solutes
+    return Medium(porosity, liquid if is_wet else None, area, radius, density / WATER_DENSITY)
+
+
+def _liquid_fraction(spec: SnowpackSpec, scope: Scope) -> Node:
+    if spec.brine_solutes:
+        return _brine_fraction(spec.brine_solutes, scope)
+    if (given := spec.liquid_fraction) is None:
+        return ZERO
+    fraction = scope.non_negative(given, "the liquid fraction")
+    scope.context.require(fraction < 1, "the liquid fraction must be below 1", given.span)
+    return fraction
+
+
+def _brine_fraction(solutes: Expression, scope: Scope) -> Node:
+    cooling = 1 / scope.name("T", solutes.span) - 1 / ZERO_CELSIUS
+    message = "snow at the melting point has no brine"
+    scope.context.require(cooling > 0, message, solutes.span, "give the liquid fraction")
+    in_melt = scope.non_negative(solutes, "the solutes")
+    in_brine = _WATER_MOLARITY * (apply("exp", ICE_FUSION_ENTHALPY / GAS_CONSTANT * cooling) - 1)
+    return minimum(in_melt / maximum(in_brine, 1e-30), 1.0)

@@ -1,19 +1,32 @@
-"""The checking of expressions: their names, their calls, their cycles and their dimensions."""
+"""The checking of expressions: their names, their calls, their cycles and their dimensions.
+
+The checker writes out every definition and call as the lowering will, so it is also where the
+limits on depth and size are enforced. `quantities.py` has the rules for bare numbers.
+"""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from typing import TypeVar
 
-from kinetica.diagnostics import Findings, InputError, Span, refuse, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, refuse, suggest
 from kinetica.expressions import quantities
 from kinetica.expressions.arguments import bind
+from kinetica.expressions.functions import (
+    BUILTIN_FUNCTIONS,
+    TRANSFER,
+    BuiltinFunction,
+    CaseFunction,
+    UnitRule,
+)
+from kinetica.expressions.inlining import TOP_LEVEL, Frame, enter_call
 from kinetica.expressions.quantities import ANYTHING, BARE_NUMBER, PURE_NUMBER, Freedom, Quantity
+from kinetica.expressions.symbols import AIR, SymbolTable
 from kinetica.expressions.tree import (
     Call,
     Concentration,
     Expression,
+    Function,
     Name,
     Number,
     Operation,
@@ -23,55 +36,30 @@ from kinetica.expressions.tree import (
     Sum,
 )
 from kinetica.expressions.unit_errors import describe, mismatch
-from kinetica.frozen import FrozenDict
-from kinetica.mechanism.builtins import FUNCTIONS, TRANSFER, VARIABLES
-from kinetica.mechanism.mechanism import AIR, Function, Mechanism
-from kinetica.mechanism.phases import concentration_dimension
-from kinetica.units import DIMENSIONLESS, FREQUENCY, TIME, Dimension, parse_unit
+from kinetica.units import DIMENSIONLESS, FREQUENCY, TEMPERATURE, TIME, Dimension, parse_unit
 
 DEEPEST_EXPANSION = 200
 MAX_EXPANDED_TERMS = 100_000
 
-_NOTHING: Mapping[str, Any] = FrozenDict({})
-_MAX_SUGGESTIONS = 30  # each is a search of every species
+_MAX_SUGGESTIONS = 30  # Each is a search of every species.
 _GAS_LAW = {"M": ("p", "T"), "p": ("M", "T")}
+_Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True, slots=True)
-class _Scope:
-    """Where an expression stands: at the top, or in a function's body during some call."""
-
-    arguments: Mapping[str, Quantity] = field(default_factory=dict)
-    in_library: bool = False
-    call: Call | None = None  # the outermost one, which takes the blame for wrong dimensions
-
-
-_TOP = _Scope()
-
-
-class _TooLarge(InputError):
+class _TooLargeError(InputError):
     """Abandons a whole expression, where other mistakes abandon only a part."""
 
 
 class DimensionChecker:
-    """Checks expressions against one mechanism, and reports their mistakes to `findings`."""
+    """Checks expressions against a symbol table, and reports their mistakes to `findings`."""
 
-    def __init__(
-        self,
-        mechanism: Mechanism,
-        library: Mapping[str, Function],
-        findings: Findings,
-        supplied: Mapping[str, Expression] = _NOTHING,
-        builtins: Mapping[str, Dimension] = _NOTHING,
-        extra_functions: Mapping[str, Callable[[Call], Dimension | None]] = _NOTHING,
-    ) -> None:
-        self._mechanism, self._library, self._findings = mechanism, library, findings
-        self._supplied, self._builtins, self._extra = supplied, builtins, extra_functions
+    def __init__(self, symbols: SymbolTable, findings: Findings) -> None:
+        self.symbols, self.findings = symbols, findings
+        self.mistakes = 0
         self._named: dict[str, tuple[Quantity, int]] = {}  # with the depth of its expansion
         self._sound: dict[str, bool] = {}  # whether a function's body is right by itself
-        self._open: list[str] = []
+        self._open: list[str] = []  # the definitions that are being written out
         self._depth = self._deepest = self._terms = self._suggestions = 0
-        self.mistakes = 0
 
     def check(
         self, expression: Expression, expected: Dimension | None, what: str = ""
@@ -79,34 +67,42 @@ class DimensionChecker:
         """Report what is wrong, and return the dimension where it is known."""
         found = self.measure(expression)
         if expected is not None and not quantities.fits(found, expected):
-            self.report(
-                *mismatch(what or "the value", expression, found, expected), expression.span
-            )
+            message, remedy = mismatch(what or "the value", expression, found, expected)
+            self.report(message, remedy, expression.span, Code.WRONG_DIMENSION)
         return found.known_dimension
 
     def measure(self, expression: Expression) -> Quantity:
         """Report what is wrong inside the expression, and return all that is known of it."""
-        return self._guarded(lambda: self._visit(expression, _TOP), expression.span) or ANYTHING
+        return (
+            self._guarded(lambda: self._visit(expression, TOP_LEVEL), expression.span) or ANYTHING
+        )
 
     def check_function(self, function: Function) -> None:
+        """Report what is wrong in a function's body, whatever its arguments are."""
         self._guarded(lambda: self._is_sound(function), function.span)
 
-    def report(self, message: str, remedy: str, span: Span | None) -> None:
+    def report(self, message: str, remedy: str, span: Span | None, code: Code) -> None:
         self.mistakes += 1
-        self._findings.error(message, span, remedy)
+        self.findings.error(message, span, remedy, code=code)
 
     def suggest(self, name: str, known: Collection[str], otherwise: str) -> str:
         self._suggestions += 1
         return suggest(name, known if self._suggestions <= _MAX_SUGGESTIONS else (), otherwise)
 
-    def _guarded(self, work: Callable[[], Any], span: Span | None) -> Any:
+    def case_function_dimension(self, call: Call, function: CaseFunction) -> Dimension | None:
+        """Return the dimension of a call such as `flux([NO])`. A case's checker overrides this."""
+        return None
+
+    def _guarded(self, work: Callable[[], _Result], span: Span | None) -> _Result | None:
+        """Do the work within the limits of size, and return None if it exceeds them."""
         if self._depth:
-            return work()  # called back by an extra function
+            return work()  # The argument of a case's function counts with the whole expression.
         self._terms = 0
         try:
             return work()
-        except _TooLarge as error:
-            self.report(error.diagnostics[0].message, "simplify the definitions it uses", span)
+        except _TooLargeError as error:
+            message, remedy = error.diagnostics[0].message, "simplify the definitions it uses"
+            self.report(message, remedy, span, Code.LIMIT_EXCEEDED)
             self._named.update(dict.fromkeys(self._open, (ANYTHING, 0)))
             self._sound.update({name[:-2]: False for name in self._open if name.endswith("()")})
             return None
@@ -114,7 +110,7 @@ class DimensionChecker:
             self._open.clear()
             self._depth = self._deepest = 0
 
-    def _reach(self, depth: int) -> None:
+    def _check_limits(self, depth: int) -> None:
         self._deepest = max(self._deepest, depth)
         if depth > DEEPEST_EXPANSION:
             limit = f"nested more than {DEEPEST_EXPANSION} levels deep"
@@ -122,36 +118,37 @@ class DimensionChecker:
             limit = f"longer than {MAX_EXPANDED_TERMS:,} terms"
         else:
             return
-        raise _TooLarge(*refuse(f"written out, the expression is {limit}").diagnostics)
+        message = f"written out, the expression is {limit}"
+        raise _TooLargeError(Diagnostic(message, code=Code.LIMIT_EXCEEDED))
 
-    def _visit(self, node: Expression, scope: _Scope) -> Quantity:
+    def _visit(self, node: Expression, frame: Frame[Quantity]) -> Quantity:
         self._depth += 1
-        self._terms += scope.call is not None
-        self._reach(self._depth)
+        self._terms += frame.outermost_call is not None
+        self._check_limits(self._depth)
         try:
             match node:
                 case Number(value, None):
                     return quantities.bare(value) if math.isfinite(value) else BARE_NUMBER
                 case Number(_, unit) | Series(unit=unit):
                     return self._with_unit(unit, node.span)
-                case Name(name) if name in scope.arguments:
-                    return scope.arguments[name]
+                case Name(name) if name in frame.arguments:
+                    return frame.arguments[name]
                 case Name(name):
                     return self._name(name, node.span)
                 case Concentration():
                     return self._concentration(node)
                 case Photolysis(name):
-                    self._resolve(f"j({name})", self._mechanism.photolysis.get(name), node.span)
+                    self._resolve(f"j({name})", self.symbols.photolysis.get(name), node.span)
                     return quantities.exact(FREQUENCY)
                 case Call():
-                    return self._call(node, scope)
-            parts = [self._visit(child, scope) for child in node.children()]
-            return self._combine(node, parts, scope)
-        except _TooLarge:
+                    return self._call(node, frame)
+            parts = [self._visit(child, frame) for child in node.children()]
+            return self._combine(node, parts, frame)
+        except _TooLargeError:
             raise
         except InputError as error:
             self.mistakes += 1
-            self._findings.add(error.diagnostics)
+            self.findings.add(error.diagnostics)
             return ANYTHING
         finally:
             self._depth -= 1
@@ -164,28 +161,24 @@ class DimensionChecker:
             self._name(AIR, span)
         return quantities.stated(unit.dimension)
 
-    @cached_property
-    def _values(self) -> Mapping[str, Expression]:
-        m = self._mechanism
-        defaults = {name: v for name, v in m.defaults.items() if name not in self._builtins}
-        return {**defaults, **m.parameters, **self._supplied, **m.definitions}
-
     def _name(self, name: str, span: Span | None) -> Quantity:
-        value = self._values.get(name)
-        if name in VARIABLES:
-            self._resolve(name, value, span)
-            for other in _GAS_LAW.get(name, ()) if value is None else ():
-                self._resolve(other, self._values.get(other), span)
-            return PURE_NUMBER if name == "pi" else quantities.exact(VARIABLES[name])
-        if value is None and name in self._builtins:
-            return quantities.exact(self._builtins[name])
-        return self._resolve(name, value, span)
+        if name == "pi":
+            return PURE_NUMBER
+        symbol = self.symbols.names.get(name)
+        if symbol is None:
+            return ANYTHING  # It is an input, which a case may supply.
+        found = self._resolve(name, symbol.value, span)
+        if symbol.value is None:
+            for other in _GAS_LAW.get(name, ()):
+                self._resolve(other, self.symbols.value(other), span)
+        return found if symbol.dimension is None else quantities.exact(symbol.dimension)
 
     def _enter(self, name: str, span: Span | None) -> None:
         if name in self._open:
             circle = " -> ".join([*self._open[self._open.index(name) :], name])
             message = f"'{name}' is defined in terms of itself, in the cycle {circle}"
-            raise refuse(message, span, "give one of them a value that does not need the others")
+            remedy = "give one of them a value that does not need the others"
+            raise refuse(message, span, remedy, code=Code.CIRCULAR_DEFINITION)
         self._open.append(name)
 
     def _resolve(self, name: str, value: Expression | None, span: Span | None) -> Quantity:
@@ -194,161 +187,187 @@ class DimensionChecker:
         if name not in self._named:
             self._enter(name, span)
             deepest, self._deepest = self._deepest, self._depth
-            self._named[name] = (self._visit(value, _TOP), self._deepest - self._depth)
+            self._named[name] = (self._visit(value, TOP_LEVEL), self._deepest - self._depth)
             self._deepest = deepest
             self._open.pop()
         found, depth = self._named[name]
-        self._reach(self._depth + depth)
+        self._check_limits(self._depth + depth)
         return found
 
     def _concentration(self, node: Concentration) -> Quantity:
-        m = self._mechanism
+        concentrations = self.symbols.concentrations
         for name in (node.name, node.name.rpartition("@")[0]):
-            if dimension := concentration_dimension(m, name):
-                self._resolve(f"[{name}]", m.fixed.get(name), node.span)
-                return quantities.exact(dimension)
+            if (symbol := concentrations.get(name)) and symbol.dimension:
+                self._resolve(f"[{name}]", symbol.value, node.span)
+                return quantities.exact(symbol.dimension)
         name = node.name.partition("@")[0]
-        remedy = "declare it with 'species'"
-        if name in self._values or name in VARIABLES:
+        if name in self.symbols.names:
             remedy = f"'{name}' is a value: write it without brackets"
         else:
-            remedy = self.suggest(name, [*m.species, *m.families], remedy)
-        raise refuse(f"the species '{name}' is not declared", node.span, remedy)
+            remedy = self.suggest(name, concentrations, "declare it with 'species'")
+        message = f"the species '{name}' is not declared"
+        raise refuse(message, node.span, remedy, code=Code.UNKNOWN_NAME)
 
-    def _wrong(self, message: str, remedy: str, node: Expression, scope: _Scope) -> InputError:
-        if scope.call is None:
-            return refuse(message, node.span, remedy)
-        message = f"with these arguments {scope.call.function}() fails: in its formula, {message}"
-        return refuse(message, scope.call.span, "check the arguments' units and order")
+    def _dimension_error(
+        self, message: str, remedy: str, node: Expression, frame: Frame[Quantity]
+    ) -> InputError:
+        if frame.outermost_call is None:
+            return refuse(message, node.span, remedy, code=Code.WRONG_DIMENSION)
+        call = frame.outermost_call
+        message = f"with these arguments {call.function}() fails: in its formula, {message}"
+        remedy = "check the arguments' units and order"
+        return refuse(message, call.span, remedy, code=Code.WRONG_DIMENSION)
 
     def _require(
-        self, subject: str, node: Expression, found: Quantity, like: Quantity, scope: _Scope
+        self,
+        subject: str,
+        node: Expression,
+        found: Quantity,
+        like: Quantity,
+        frame: Frame[Quantity],
     ) -> None:
         if not quantities.fits(found, like.dimension, like.is_customary):
-            raise self._wrong(*mismatch(subject, node, found, like.dimension), node, scope)
+            raise self._dimension_error(
+                *mismatch(subject, node, found, like.dimension), node, frame
+            )
 
-    def _agree(self, nodes: Sequence[Expression], parts: list[Quantity], scope: _Scope) -> Quantity:
+    def _agree(
+        self, nodes: Sequence[Expression], parts: list[Quantity], frame: Frame[Quantity]
+    ) -> Quantity:
+        """Require that the parts share a dimension, and return what they have in common."""
         chosen = quantities.most_definite(parts)
         is_scaled_length = chosen.freedom == Freedom.BARE and not chosen.is_customary
         if is_scaled_length and any(part.value == 1 for part in parts):
             # In 1 - z / 10 it is the 10 that lacks a unit, not the 1.
-            self._require("this term", nodes[parts.index(chosen)], chosen, PURE_NUMBER, scope)
+            self._require("this term", nodes[parts.index(chosen)], chosen, PURE_NUMBER, frame)
         if chosen.freedom == Freedom.NONE or not chosen.is_customary:
             for node, part in zip(nodes, parts, strict=True):
-                self._require("to match the other terms, this one", node, part, chosen, scope)
+                self._require("to match the other terms, this one", node, part, chosen, frame)
         if any(isinstance(node, Name) and node.name == "sza" for node in nodes):
             for node in nodes:
                 if isinstance(node, Number) and not node.unit and abs(node.value) > 2 * math.pi:
                     remedy = f"for degrees write '{node.value:g} {{deg}}'"
-                    self._findings.warn("a bare angle is in radians", node.span, remedy)
+                    message = "a bare angle is in radians"
+                    self.findings.warn(message, node.span, remedy, code=Code.MISSING_UNIT)
         return quantities.common(parts)
 
-    def _combine(self, node: Expression, parts: list[Quantity], scope: _Scope) -> Quantity:
+    def _combine(self, node: Expression, parts: list[Quantity], frame: Frame[Quantity]) -> Quantity:
         match node:
             case Product(factors):
                 signs = [sign for sign, _ in factors]
                 return quantities.multiply(list(zip(signs, parts, strict=True)))
             case Sum(terms):
-                total = self._agree(node.children(), parts, scope) if len(parts) > 1 else parts[0]
+                total = self._agree(node.children(), parts, frame) if len(parts) > 1 else parts[0]
                 values = [part.value for part in parts if part.value is not None]
                 if len(values) < len(parts):
                     return total
                 value = sum(sign * v for (sign, _), v in zip(terms, values, strict=True))
                 return replace(total, value=value if math.isfinite(value) else None)
             case Operation("**", (base, exponent)):
-                self._require("an exponent", exponent, parts[1], PURE_NUMBER, scope)
-                return self._power(base, parts[0], parts[1].value, scope)
+                self._require("an exponent", exponent, parts[1], PURE_NUMBER, frame)
+                return self._power(base, parts[0], parts[1].value, frame)
             case Operation(operator, operands) if operator not in ("and", "or", "not"):
-                self._agree(operands, parts, scope)
+                self._agree(operands, parts, frame)
         return PURE_NUMBER
 
     def _power(
-        self, node: Expression, base: Quantity, exponent: float | None, scope: _Scope
+        self, node: Expression, base: Quantity, exponent: float | None, frame: Frame[Quantity]
     ) -> Quantity:
         if base.freedom == Freedom.ANY:
             return ANYTHING
         is_ratio = isinstance(node, Product) and [sign for sign, _ in node.factors] == [1, -1]
         is_reduced = is_ratio and base.freedom >= Freedom.COUNT and not base.states_unit
-        if is_reduced and base.dimension in (VARIABLES["T"], VARIABLES["T"] ** -1):
+        if is_reduced and base.dimension in (TEMPERATURE, TEMPERATURE**-1):
             return PURE_NUMBER  # T / 300
         if exponent is not None:
             return quantities.raise_to(base, exponent)
         if not base.is_customary:
             message = f"only a constant power can be taken of what is {describe(base.dimension)}"
-            raise self._wrong(message, "divide by a reference value first", node, scope)
+            raise self._dimension_error(message, "divide by a reference value first", node, frame)
         # 10**-pH may well be a molarity, and [X]**n is in customary units.
         return PURE_NUMBER if base.dimension == DIMENSIONLESS and base.value != 10 else BARE_NUMBER
 
-    def _call(self, call: Call, scope: _Scope) -> Quantity:
-        name = call.function
-        if name in FUNCTIONS:
-            parts = [self._visit(argument, scope) for argument in call.arguments]
-            return self._built_in(call, parts, scope)
-        is_own = name in self._mechanism.functions and not scope.in_library
-        function = self._mechanism.functions[name] if is_own else self._library.get(name)
-        if function is None and name in self._extra:
-            dimension = self._extra[name](call)
+    def _call(self, call: Call, frame: Frame[Quantity]) -> Quantity:
+        function = self.symbols.function(call.function, frame.in_library)
+        if isinstance(function, BuiltinFunction):
+            parts = [self._visit(argument, frame) for argument in call.arguments]
+            return self._built_in(call, function, parts, frame)
+        if isinstance(function, CaseFunction):
+            dimension = self.case_function_dimension(call, function)
             return ANYTHING if dimension is None else quantities.exact(dimension)
+        if function and (not self.symbols.is_own(function) or self._is_sound(function, call.span)):
+            inside = enter_call(call, function, frame, self.symbols, self._visit)
+            return self._visit(function.body, inside)
+        # The call has no value, but its arguments may hold further mistakes.
+        for argument in call.children():
+            self._visit(argument, frame)
         if function is None:
-            for argument in call.children():
-                self._visit(argument, scope)
             raise self._unknown_function(call)
-        defaults = dict(function.defaults)
-        given = bind(call, function.arguments, defaults)
-        arguments = {key: self._visit(value, scope) for key, value in given.items()}
-        if is_own and not self._is_sound(function, call.span):
-            self.mistakes += 1  # already reported, but it spoils the caller too
-            return ANYTHING
-        inside = _Scope({}, not is_own, scope.call or call)
-        for key in defaults.keys() - given.keys():
-            arguments[key] = self._visit(defaults[key], inside)
-        return self._visit(function.body, replace(inside, arguments=arguments))
+        bind(call, function.arguments, dict(function.defaults))
+        self.mistakes += 1  # The function's mistake is reported, but it spoils the caller too.
+        return ANYTHING
 
     def _is_sound(self, function: Function, span: Span | None = None) -> bool:
+        """Check a function's body once, so that its mistakes are not blamed on each call."""
         if function.name not in self._sound:
             self._enter(f"{function.name}()", span)
             before = self.mistakes
             for _, default in function.defaults:
-                self._visit(default, _TOP)
-            self._visit(function.body, _Scope(dict.fromkeys(function.arguments, ANYTHING)))
+                self._visit(default, TOP_LEVEL)
+            self._visit(function.body, Frame(dict.fromkeys(function.arguments, ANYTHING)))
             self._sound[function.name] = self.mistakes == before
             self._open.pop()
         return self._sound[function.name]
 
     def _unknown_function(self, call: Call) -> InputError:
-        name = call.function
+        name, symbols = call.function, self.symbols
         if name == TRANSFER:
+            message = "transfer() must be the only coefficient of a <->"
             remedy = "write it as in 'A <-> A(aq) : transfer(henry = ..., alpha = ...)'"
-            return refuse("transfer() must be the only coefficient of a <->", call.span, remedy)
-        known = [*FUNCTIONS, *self._library, *self._mechanism.functions, *self._extra, "j"]
-        if name in self._values or name in VARIABLES:
+            return refuse(message, call.span, remedy, code=Code.NOT_ALLOWED_HERE)
+        known = [*BUILTIN_FUNCTIONS, *symbols.library, *symbols.functions, *symbols.case_functions]
+        if name in symbols.names:
             remedy = f"'{name}' is a value; to multiply, write '{name} * (...)'"
         elif name.lower() == "pow":
             remedy = "write a**b"
         else:
-            remedy = self.suggest(name, known, "define it with 'func'")
-        return refuse(f"the function '{name}' is unknown", call.span, remedy)
+            remedy = self.suggest(name, [*known, "j"], "define it with 'func'")
+        message = f"the function '{name}' is unknown"
+        return refuse(message, call.span, remedy, code=Code.UNKNOWN_NAME)
 
-    def _built_in(self, call: Call, parts: list[Quantity], scope: _Scope) -> Quantity:
-        name, nodes = call.function, call.arguments
-        fewest, most = FUNCTIONS[name]
-        if call.keywords or not fewest <= len(parts) <= most:
-            count = f"{fewest} or more" if most > fewest else f"{fewest}"
-            message = f"{name}() takes {count} argument{'s' * (most > 1)}, without names"
-            remedy = "separate arguments with commas, and write decimals with a point"
-            raise refuse(message, call.span, remedy)
-        if name == "where":
-            return self._agree(nodes[1:], parts[1:], scope)
-        if name in ("min", "max", "mod", "clip", "abs"):
-            return self._agree(nodes, parts, scope)
-        argument = parts[0]
-        if name == "sqrt":
+    def _built_in(
+        self, call: Call, function: BuiltinFunction, parts: list[Quantity], frame: Frame[Quantity]
+    ) -> Quantity:
+        _check_arity(call, function)
+        nodes, rule = call.arguments, function.unit_rule
+        if rule == UnitRule.CHOICE:
+            return self._agree(nodes[1:], parts[1:], frame)
+        if rule == UnitRule.SAME:
+            return self._agree(nodes, parts, frame)
+        (node,), (argument,) = nodes, parts
+        if rule == UnitRule.SQUARE_ROOT:
             return quantities.raise_to(argument, 0.5)
         # Logarithms of T or [H+], and sin(t), are taken of the value in its customary unit.
-        takes_customary = name in ("log", "ln", "log10", "floor") or argument.dimension == TIME
-        if not (takes_customary and argument.is_customary):
-            self._require(f"the argument of {name}()", nodes[0], argument, PURE_NUMBER, scope)
-        # exp(20 - 1000 / T) hides a bare prefactor.
-        has_prefactor = any(isinstance(term, Number) for term in (nodes[0], *nodes[0].children()))
-        is_free = name == "exp" and has_prefactor and not isinstance(nodes[0], Product)
-        return BARE_NUMBER if is_free or name == "floor" else PURE_NUMBER
+        takes_unit = rule in (UnitRule.LOGARITHM, UnitRule.ROUNDING) or argument.dimension == TIME
+        if not (takes_unit and argument.is_customary):
+            self._require(f"the argument of {call.function}()", node, argument, PURE_NUMBER, frame)
+        if rule == UnitRule.ROUNDING or (rule == UnitRule.EXPONENTIAL and _has_constant_term(node)):
+            return BARE_NUMBER
+        return PURE_NUMBER
+
+
+def _check_arity(call: Call, function: BuiltinFunction) -> None:
+    given, arity = len(call.arguments), function.arity
+    if not call.keywords and (given >= arity if function.is_variadic else given == arity):
+        return
+    count = f"{arity} or more" if function.is_variadic else f"{arity}"
+    noun = "argument" if arity == 1 else "arguments"
+    message = f"{call.function}() takes {count} {noun}, without names"
+    remedy = "separate arguments with commas, and write decimals with a point"
+    raise refuse(message, call.span, remedy, code=Code.WRONG_ARGUMENTS)
+
+
+def _has_constant_term(exponent: Expression) -> bool:
+    """Return whether an exponent hides a prefactor, as the 20 in exp(20 - 1000 / T) does."""
+    terms = (exponent, *exponent.children())
+    return not isinstance(exponent, Product) and any(isinstance(term, Number) for term in terms)

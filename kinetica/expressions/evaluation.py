@@ -1,14 +1,16 @@
-"""The value of a checked expression in plain floats, for checks that need a number."""
+"""The value of a checked expression as a float, for the checks that need a number."""
 
 import math
 import operator
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
-from kinetica.expressions.arguments import bind
+from kinetica.expressions.functions import BuiltinFunction
+from kinetica.expressions.inlining import TOP_LEVEL, Frame, callee, enter_call
+from kinetica.expressions.symbols import AIR, Origin, SymbolTable
 from kinetica.expressions.tree import (
     Call,
     Expression,
+    Function,
     Name,
     Number,
     Operation,
@@ -16,19 +18,9 @@ from kinetica.expressions.tree import (
     Product,
     Sum,
 )
-from kinetica.mechanism.mechanism import AIR, Function, Mechanism
 from kinetica.units import parse_unit
 
-_OF_MATH = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh erf erfc floor"
-_FUNCTIONS: Mapping[str, Callable[..., Any]] = {
-    **{name: getattr(math, name) for name in _OF_MATH.split()},
-    "ln": math.log,
-    "abs": abs,
-    "min": min,
-    "max": max,
-    "mod": operator.mod,
-    "where": lambda condition, a, b: a if condition else b,
-    "clip": lambda value, low, high: min(max(value, low), high),
+_OPERATORS: Mapping[str, Callable[..., float]] = {
     "**": math.pow,
     "<": operator.lt,
     "<=": operator.le,
@@ -43,33 +35,25 @@ _FUNCTIONS: Mapping[str, Callable[..., Any]] = {
 
 
 class ConstantEvaluator:
-    """Evaluates in internal units, with `variables` giving T, M and whatever else is known.
+    """Evaluates a mechanism's expressions in the internal units.
 
-    Parameters and defaults named in `replaced` count as unknown.
+    `variables` gives T, M and whatever else is known. What a case supplies counts as unknown,
+    because it is meant for the case's conditions and not for these.
     """
 
-    def __init__(
-        self,
-        mechanism: Mechanism,
-        library: Mapping[str, Function],
-        variables: Mapping[str, float],
-        replaced: Collection[str] = (),
-    ) -> None:
-        self._mechanism, self._library = mechanism, library
-        settable = {**mechanism.defaults, **mechanism.parameters}
-        self._values = {name: value for name, value in settable.items() if name not in replaced}
-        self._values.update(mechanism.definitions)
-        self._known = {"pi": math.pi, **variables}
+    def __init__(self, symbols: SymbolTable, variables: Mapping[str, float]) -> None:
+        self._symbols = symbols
+        self._known = dict(variables)
 
     def value(self, expression: Expression) -> float | None:
-        """The value, or None if it needs something unknown or is not a real number."""
+        """Return the value, or None if it needs something unknown or is not a real number."""
         try:
-            result = self._value(expression, {}, False)
+            result = self._visit(expression, TOP_LEVEL)
         except (LookupError, ArithmeticError, ValueError):
             return None
         return None if math.isnan(result) else result
 
-    def _value(self, node: Expression, arguments: Mapping[str, float], in_library: bool) -> float:
+    def _visit(self, node: Expression, frame: Frame[float]) -> float:
         match node:
             case Number(value, None):
                 return value
@@ -77,34 +61,38 @@ class ConstantEvaluator:
                 unit = parse_unit(text)
                 air = self._known[AIR] ** unit.air if unit.air else 1.0
                 return (value * unit.factor + unit.offset) * air
-            case Name(name) if name in arguments:
-                return arguments[name]
+            case Name(name) if name in frame.arguments:
+                return frame.arguments[name]
             case Name(name):
                 if name not in self._known:
-                    self._known[name] = self._value(self._values[name], {}, False)
+                    symbol = self._symbols.names[name]
+                    if symbol.value is None or symbol.origin == Origin.CASE:
+                        raise LookupError(name)
+                    self._known[name] = self._visit(symbol.value, TOP_LEVEL)
                 return self._known[name]
             case Photolysis(name):
                 if (key := f"j({name})") not in self._known:
-                    self._known[key] = self._value(self._mechanism.photolysis[name], {}, False)
+                    self._known[key] = self._visit(self._symbols.photolysis[name], TOP_LEVEL)
                 return self._known[key]
-            case Call(name) if name not in _FUNCTIONS:
-                is_own = name in self._mechanism.functions and not in_library
-                function = (self._mechanism.functions if is_own else self._library)[name]
-                defaults = dict(function.defaults)
-                given = bind(node, function.arguments, defaults)
-                inner = {key: self._value(v, arguments, in_library) for key, v in given.items()}
-                for key in defaults.keys() - given.keys():
-                    inner[key] = self._value(defaults[key], {}, not is_own)
-                return self._value(function.body, inner, not is_own)
-        parts = [self._value(child, arguments, in_library) for child in node.children()]
-        match node:
+            case Call():
+                return self._call(node, frame)
             case Sum(terms):
-                return sum(sign * part for (sign, _), part in zip(terms, parts, strict=True))
+                return sum([sign * self._visit(term, frame) for sign, term in terms])
             case Product(factors):
                 product = 1.0
-                for (sign, _), part in zip(factors, parts, strict=True):
-                    product = product * part if sign > 0 else product / part
+                for sign, factor in factors:
+                    value = self._visit(factor, frame)
+                    product = product * value if sign > 0 else product / value
                 return product
-            case Operation(name) | Call(name):
-                return float(_FUNCTIONS[name](*parts))
-        raise LookupError("a concentration or a measured series has no one value")
+            case Operation(name, operands):
+                return float(_OPERATORS[name](*[self._visit(x, frame) for x in operands]))
+        raise LookupError("a concentration or a measured series has no single value")
+
+    def _call(self, call: Call, frame: Frame[float]) -> float:
+        match function := callee(call, frame, self._symbols):
+            case Function(body=body):
+                inside = enter_call(call, function, frame, self._symbols, self._visit)
+                return self._visit(body, inside)
+            case BuiltinFunction(implementation=evaluate) if callable(evaluate):
+                return float(evaluate(*[self._visit(x, frame) for x in call.arguments]))
+        raise LookupError(call.function)

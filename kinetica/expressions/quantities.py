@@ -17,8 +17,10 @@ _HIGHEST_POWER = 1000
 
 
 class Freedom(IntEnum):
+    """How freely an expression may take a dimension other than its own."""
+
     NONE = 0
-    # exp(-t / tau) may stand alone as a coefficient, but cannot mend a stated unit.
+    # exp(-t / tau) may stand alone as a coefficient, but cannot correct a stated unit.
     IMPLIED_ONE = 1
     # Small whole multipliers, as in 2 * [N2O5]: bare, but dimensionless unless told otherwise.
     COUNT = 2
@@ -29,6 +31,8 @@ class Freedom(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Quantity:
+    """What is inferred about the dimension, and perhaps the value, of an expression."""
+
     dimension: Dimension = DIMENSIONLESS
     freedom: Freedom = Freedom.NONE
     uncustomary: Dimension = DIMENSIONLESS  # the part that lengths, pressures and such bring
@@ -61,7 +65,7 @@ BARE_NUMBER = Quantity(freedom=Freedom.BARE)
 
 
 def has_customary_unit(dimension: Dimension) -> bool:
-    """Whether it is made of s, K, mol/L, and molecules per cm3 or per cm2."""
+    """Return whether the dimension is made of s, K, mol/L, and molecules per cm3 or per cm2."""
     length = dimension.length
     is_volume = length > 0 and not (dimension.time or dimension.molarity)
     is_count = length in (0, -2) or length != int(length) or (length % 3 == 0 and not is_volume)
@@ -69,17 +73,19 @@ def has_customary_unit(dimension: Dimension) -> bool:
 
 
 def exact(dimension: Dimension) -> Quantity:
+    """Return the quantity of a variable that has this dimension and no other."""
     uncustomary = DIMENSIONLESS if has_customary_unit(dimension) else dimension
     return Quantity(dimension, uncustomary=uncustomary)
 
 
 def stated(dimension: Dimension) -> Quantity:
-    """A literal with a unit."""
+    """Return the quantity of a number that is written with a unit."""
     is_variable = dimension in (NUMBER_DENSITY, TIME, Dimension(temperature=1))
     return replace(exact(dimension), states_unit=not is_variable)
 
 
 def bare(value: float) -> Quantity:
+    """Return the quantity of a number that is written without a unit."""
     if value == 0:
         return Quantity(freedom=Freedom.ANY, value=0.0)
     is_count = abs(value) <= _LARGEST_COUNT and value == int(value)
@@ -87,7 +93,10 @@ def bare(value: float) -> Quantity:
 
 
 def fits(quantity: Quantity, expected: Dimension, is_customary: bool = False) -> bool:
-    """Whether the quantity can have the dimension; `is_customary` vouches for the latter."""
+    """Return whether the quantity can have the expected dimension.
+
+    `is_customary` says that this dimension has a customary unit, as any rate coefficient's has.
+    """
     if quantity.freedom == Freedom.ANY or quantity.dimension == expected:
         return True
     if quantity.freedom == Freedom.NONE:
@@ -114,6 +123,7 @@ def _finite(value: float) -> float | None:
 
 
 def multiply(factors: Sequence[tuple[int, Quantity]]) -> Quantity:
+    """Return the quantity of a product. A factor's sign is +1 to multiply and -1 to divide."""
     dimension = uncustomary = DIMENSIONLESS
     freedom, value = Freedom.NONE, 1.0
     for sign, factor in factors:
@@ -150,7 +160,7 @@ def raise_to(base: Quantity, exponent: float) -> Quantity:
 
 
 def most_definite(quantities: Sequence[Quantity]) -> Quantity:
-    """Of quantities that must share a dimension, the one that decides it."""
+    """Return the quantity that decides the dimension which all of them must share."""
 
     def doubt(quantity: Quantity) -> tuple[bool, bool, bool, bool, Freedom]:
         return (
@@ -165,7 +175,7 @@ def most_definite(quantities: Sequence[Quantity]) -> Quantity:
 
 
 def common(quantities: Sequence[Quantity]) -> Quantity:
-    """The quantity of a sum or a choice, whose parts have been found to agree."""
+    """Return the quantity of a sum or a choice, whose parts have been found to agree."""
     chosen = most_definite(quantities)
     if chosen.freedom != Freedom.NONE and any(
         part.freedom == Freedom.ANY and part.value is None for part in quantities

@@ -8,6 +8,8 @@ from kinetica.diagnostics import Span
 
 @dataclass(frozen=True, slots=True)
 class Expression:
+    """A node of the syntax tree."""
+
     span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def children(self) -> tuple["Expression", ...]:
@@ -95,8 +97,19 @@ class Series(Expression):
     __hash__ = object.__hash__
 
 
+@dataclass(frozen=True, slots=True)
+class Function:
+    """A function that is written in the language: ``func name(a, b = 1) = body``."""
+
+    name: str
+    arguments: tuple[str, ...]
+    defaults: tuple[tuple[str, Expression], ...]
+    body: Expression
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
 def walk(expression: Expression) -> Iterator[Expression]:
-    """The expression and everything inside it, from left to right."""
+    """Yield the expression and everything inside it, from left to right."""
     pending = [expression]
     while pending:
         current = pending.pop()

@@ -1,4 +1,4 @@
-"""Words for a dimension that is not the one needed."""
+"""The messages and remedies for an expression of the wrong dimension."""
 
 from kinetica.expressions.quantities import Freedom, Quantity
 from kinetica.expressions.tree import Expression, Name, Number, Product, walk
@@ -60,7 +60,7 @@ def _with_unit(value: float, dimension: Dimension) -> str:
 
 
 def _scale_with_unit(expression: Expression, dimension: Dimension) -> str | None:
-    """For z / 2000, where the number was meant to cancel the dimension: z / 2 {km}."""
+    """Return `z / 2 {km}` for `z / 2000`, where the divisor was meant to cancel the dimension."""
     for node in walk(expression):
         if isinstance(node, Product) and len(node.factors) > 1:
             sign, divisor = node.factors[-1]
@@ -73,7 +73,7 @@ def _scale_with_unit(expression: Expression, dimension: Dimension) -> str | None
 def mismatch(
     subject: str, expression: Expression, found: Quantity, expected: Dimension
 ) -> tuple[str, str]:
-    """The message and the remedy."""
+    """Return the message and the remedy for an expression that does not fit its place."""
     must_be = f"{subject} must be {describe(expected)}"
     if (found.dimension, expected) == (MOLARITY, NUMBER_DENSITY):
         share = f"{expression.value:g}" if isinstance(expression, Number) else "0.21"

@@ -2,12 +2,14 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kinetica.bundled import MECHANISMS
-from kinetica.diagnostics import Findings, InputError, Span, refuse, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, refuse, suggest
+from kinetica.expressions.symbols import SymbolTable
+from kinetica.frozen import FrozenDict
 from kinetica.io.facsimile.reader import read_facsimile
 from kinetica.io.importing.bare_numbers import as_bare_numbers
 from kinetica.io.importing.completion import ImportedMechanism, complete
@@ -20,6 +22,7 @@ from kinetica.io.text import read_text
 from kinetica.mechanism.checks import check_mechanism
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.mechanism.merge import merge
+from kinetica.mechanism.references import symbol_table
 
 _BY_SUFFIX = {
     ".kin": "kin",
@@ -28,7 +31,7 @@ _BY_SUFFIX = {
     ".f90": "Fortran",
     **dict.fromkeys((".json", ".yaml", ".yml"), "MUSICA"),
 }
-_SIGNS = {
+_SIGNATURES = {
     "KPP": r"^[ \t]*+#(?:EQUATIONS|DEFVAR|DEFFIX|INCLUDE|MODEL|INLINE|INITVALUES)\b",
     "FACSIMILE": r"^[ \t]*+(?:%[^:\n]*+:[^=\n]*+=|VARIABLE\b)",
     "MUSICA": r"""(?:^|")(?:reactions|camp-files)"?[ \t]*+:[ \t]*+(?:$|[\[{])""",
@@ -42,17 +45,50 @@ _READ_TOGETHER: dict[str, Callable[[Sequence[Path], Findings], ImportedMechanism
 }
 
 
+@dataclass(frozen=True)
+class UncheckedMechanism:
+    """A mechanism that has been read and merged, but whose meaning is still to be checked.
+
+    A case puts its own values in the symbol table first, so that one check serves for both.
+    """
+
+    mechanism: Mechanism
+    symbols: SymbolTable
+    diagnostics: tuple[Diagnostic, ...] = ()  # from reading it
+    is_imported: bool = False
+
+    def checked(
+        self, symbols: SymbolTable | None = None, tracers: Collection[str] = ()
+    ) -> Mechanism:
+        """Return the mechanism with its warnings, or raise an InputError with all its errors."""
+        findings = Findings()
+        findings.add(self.diagnostics)
+        check_mechanism(
+            self.mechanism, symbols or self.symbols, findings, self.is_imported, tracers
+        )
+        findings.raise_errors()
+        return replace(self.mechanism, warnings=findings.warnings)
+
+
 def load_mechanism(
     source: str | Path | Sequence[str | Path], base: Path | None = None
 ) -> Mechanism:
-    """Read and check a mechanism: a .kin, KPP, FACSIMILE or MUSICA file, or a bundled one.
+    """Read and check a mechanism. Raise an InputError with every mistake found."""
+    return read_mechanism(source, base).checked()
 
-    The mechanisms in a list are merged. Paths are relative to `base`, else to the working
-    directory. Raises InputError with every mistake found.
+
+def read_mechanism(
+    source: str | Path | Sequence[str | Path], base: Path | None = None
+) -> UncheckedMechanism:
+    """Read a .kin, KPP, FACSIMILE or MUSICA file, a bundled mechanism, or a list of these.
+
+    The mechanisms in a list are merged. Paths are relative to `base`, or else to the working
+    directory.
     """
     names = [source] if isinstance(source, str | os.PathLike) else source
     if not isinstance(names, Sequence) or not names:
-        raise refuse("name a mechanism file or a bundled mechanism, or give a list of them")
+        message = "name a mechanism file or a bundled mechanism, or give a list of them"
+        raise refuse(message, code=Code.INVALID_VALUE)
     findings = Findings()
     loader = _Loader(findings)
     for name in names:
@@ -63,19 +99,22 @@ def load_mechanism(
     mechanism, functions = merge(parts, findings), library()
     if loader.readings:
         mechanism, stand_ins = complete(mechanism, loader.readings, findings)
-        functions = {**functions, **stand_ins}
+        functions = FrozenDict({**functions, **stand_ins})
         mechanism = as_bare_numbers(mechanism, functions, findings)
-    imported = bool(loader.readings) or loader.is_converted
-    check_mechanism(mechanism, functions, findings, imported=imported)
-    if loader.readings and not (mechanism.reactions or mechanism.species or findings.errors):
-        findings.error("the mechanism has no species and no reactions", Span(str(names[0])))
-    findings.raise_errors()
+        if not (mechanism.reactions or mechanism.species or findings.errors):
+            message = "the mechanism has no species and no reactions"
+            findings.error(message, Span(str(names[0])), code=Code.MISSING_VALUE)
     si_inputs = frozenset(name for part in parts for name in part.si_inputs)
-    return replace(mechanism, si_inputs=si_inputs, warnings=findings.warnings)
+    return UncheckedMechanism(
+        replace(mechanism, si_inputs=si_inputs),
+        symbol_table(mechanism, functions),
+        (*findings.errors, *findings.warnings),
+        is_imported=bool(loader.readings) or loader.is_converted,
+    )
 
 
 def is_mechanism_file(path: str | Path) -> bool:
-    """Whether `path` is to be loaded as a mechanism rather than as a case."""
+    """Return whether `path` is to be loaded as a mechanism rather than as a case."""
     path = Path(path)
     kind = _BY_SUFFIX.get(path.suffix.lower())
     try:
@@ -88,7 +127,7 @@ def is_mechanism_file(path: str | Path) -> bool:
 
 def _locate(name: str | Path, base: Path | None) -> Path:
     if not isinstance(name, str | os.PathLike) or not os.fspath(name).strip():
-        raise refuse(f"{name!r} is not the name of a mechanism or a file")
+        raise refuse(f"{name!r} is not the name of a mechanism or a file", code=Code.INVALID_VALUE)
     text = str(os.fspath(name))
     path = Path(base or "") / os.path.expanduser(text)
     bundled = {file.name: file for file in sorted(MECHANISMS.glob("*.kin"))}
@@ -105,6 +144,7 @@ def _locate(name: str | Path, base: Path | None) -> Path:
         f"'{text}' is neither a file nor a bundled mechanism",
         getattr(name, "span", None),
         suggest(text, known, f"the bundled mechanisms are {stems}"),
+        code=Code.UNREADABLE_FILE,
     )
 
 
@@ -112,7 +152,7 @@ def _format_of(path: Path, text: str) -> str:
     by_suffix = _BY_SUFFIX.get(path.suffix.lower())
     if by_suffix in ("kin", "MUSICA", "Fortran"):
         return by_suffix
-    signs = [kind for kind, sign in _SIGNS.items() if re.search(sign, text, re.MULTILINE)]
+    signs = [kind for kind, sign in _SIGNATURES.items() if re.search(sign, text, re.MULTILINE)]
     if by_suffix and (by_suffix in signs or not signs):
         return by_suffix
     return signs[0] if signs else "kin"
@@ -153,7 +193,7 @@ class _Loader:
         self.has_every_file = False
 
     def _read(self, path: Path, findings: Findings) -> Mechanism:
-        """The mechanism of a .kin file. Any other takes its own place among the parts."""
+        """Return the mechanism of a .kin file. Another file takes its own place in the parts."""
         text = read_text(path)
         if os.path.realpath(path) in self._seen:
             return Mechanism()
@@ -166,6 +206,7 @@ class _Loader:
             self.readings.append(read_musica(path, findings))
             self._parts.append(self.readings[-1].mechanism)
         else:
-            self._parts += [] if kind in self._waiting else [kind]
+            if kind not in self._waiting:
+                self._parts.append(kind)
             self._waiting.setdefault(kind, []).append(path)
         return Mechanism()

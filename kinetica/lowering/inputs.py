@@ -11,13 +11,15 @@ SCALE, INITIAL = "scale", "initial."
 
 @dataclass(frozen=True)
 class Slot:
+    """The place of one named input in the input vector."""
+
     position: int
     unit: str | None  # that its value is in
-    flag: int | None = None  # set to 1 when the value is to replace a formula
+    flag: int | None = None  # the position of a flag, which is 1 if the value replaces a formula
 
 
 class InputTable:
-    """The factors on the reactions come first."""
+    """The layout of the input vector, and its nominal values. The reactions' factors come first."""
 
     def __init__(self, reaction_count: int) -> None:
         self.vector = Vector("inputs", Stage.INPUT, reaction_count)
@@ -34,6 +36,9 @@ class InputTable:
 
     def node(self, name: str) -> Node:
         return self.vector[self.slots[name].position]
+
+    def reaction_factor(self, number: int) -> Node:
+        return self.vector[number]
 
     @property
     def nominal(self) -> np.ndarray:

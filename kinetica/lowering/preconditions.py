@@ -1,66 +1,94 @@
-"""Refuses inputs that make no physical sense, or a run that the measured series do not cover."""
+"""The checks before each run: that its inputs make physical sense, and that its series cover it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from kinetica.diagnostics import Findings
 from kinetica.io.tables.series import check_coverage
-from kinetica.lowering.scope import Context
+from kinetica.lowering.context import LoweringContext
 from kinetica.lowering.timeline import Timeline
 from kinetica.symbolic.graph import Node, ScatterSum, Stage, Vector, vectors_read
 from kinetica.symbolic.numeric import evaluate
 
-_MOMENTS = 200
+_SAMPLES = 200  # of the run's times
 _VALUES_AT_ONCE = 20_000
 
 
-def check_inputs(context: Context, timeline: Timeline, inputs: np.ndarray) -> None:
-    findings, case = Findings(), context.case
+class _Extremes(NamedTuple):
+    """A node's least and greatest value over its items, at each of some times."""
+
+    least: np.ndarray
+    greatest: np.ndarray
+
+
+def check_inputs(context: LoweringContext, timeline: Timeline, inputs: np.ndarray) -> None:
+    """Raise an InputError if a precondition fails, or if a series would be extrapolated."""
     known: dict[Vector, np.ndarray] = {context.inputs.vector: inputs}
-    ends = [timeline.start, timeline.times[timeline.times.size - 1], timeline.period]
+    ends = [timeline.start, timeline.end, timeline.period]
     first, last, period = map(float, evaluate(ends, known))
     last = max(last, first + period)
-    # Not at the very end, where what runs down to zero may be just below it by rounding.
-    moments = np.append(first, first + (last - first) * (np.arange(_MOMENTS) + 0.5) / _MOMENTS)
+    # The very end is left out: what runs down to zero may be just below it there, by rounding.
+    times = np.append(first, first + (last - first) * (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
+    _check_preconditions(context, known, times)
+    _check_series(context, known, np.append(times, last))
 
-    def sampled(nodes: list[Node], times: np.ndarray) -> list[np.ndarray]:
-        """For each node, its least and its greatest value at each time."""
-        is_summed = any(
-            isinstance(vector, ScatterSum) and vector.stage == Stage.TIME
-            for vector in vectors_read(nodes)
-        )
-        longest = max((node.length for node in nodes), default=0)
-        size = 1 if is_summed else max(1, _VALUES_AT_ONCE // max(longest, 1))
-        parts = []
-        for some in np.split(times, range(size, len(times), size)):
-            clock = some if is_summed else some.reshape(1, -1, 1)
-            values = evaluate(nodes, {**known, context.time: clock})
-            rows = (np.broadcast_to(v, (len(some), v.shape[-1] if v.ndim else 1)) for v in values)
-            parts.append([(row.min(axis=1), row.max(axis=1)) for row in rows])
-        return [np.concatenate(part, axis=1) for part in zip(*parts, strict=True)]
 
-    # Noise takes measurements below zero, which has had its warning.
-    noisy = {a.value.span for a in case.file.fixed.values() if case.is_measured(a.value)}
-    requirements = {
-        node: problem
-        for node, problem in context.requirements.items()
-        if not (problem.span in noisy and "must not be negative" in problem.message)
-    }
-    steady = [node for node in requirements if node.stage < Stage.TIME]
-    for node, holds in zip(steady, evaluate(steady, known), strict=True):
-        findings.add([] if holds.all() else [requirements[node]])
-    changing = [node for node in requirements if node.stage == Stage.TIME]
-    for node, (holds, _) in zip(changing, sampled(changing, moments), strict=True):
-        if not holds.all():
-            problem, when = requirements[node], moments[np.argmin(holds)]
-            later = f", but by t = {when:.6g} s that fails" * bool(holds[0])
-            findings.add([replace(problem, message=problem.message + later)])
+def _check_preconditions(
+    context: LoweringContext, known: Mapping[Vector, np.ndarray], times: np.ndarray
+) -> None:
+    findings, errors = Findings(), context.preconditions
+    constant = [node for node in errors if node.stage < Stage.TIME]
+    for node, is_met in zip(constant, evaluate(constant, known), strict=True):
+        if not is_met.all():
+            findings.add([errors[node]])
+    changing = [node for node in errors if node.stage == Stage.TIME]
+    for node, extremes in zip(changing, _sample(context, changing, known, times), strict=True):
+        is_met, error = extremes.least, errors[node]
+        if not is_met[0]:
+            findings.add([error])
+        elif not is_met.all():
+            message = f"{error.message}, but by t = {times[np.argmin(is_met)]:.6g} s that fails"
+            findings.add([replace(error, message=message)])
     findings.raise_errors()
-    bounded = [(series, node) for series, node in context.series_at if series in case.must_cover]
-    positions = sampled([node for _, node in bounded], np.append(moments, last))
-    for (series, _), (low, high) in zip(bounded, positions, strict=True):
-        highest = min(high.max(), math.pi / 2) if series.along == "sza" else high.max()
-        check_coverage(case.must_cover[series], float(low.min()), float(highest), findings)
+
+
+def _check_series(
+    context: LoweringContext, known: Mapping[Vector, np.ndarray], times: np.ndarray
+) -> None:
+    findings, lookups = Findings(), context.series_lookups
+    positions = _sample(context, [position for _, position in lookups], known, times)
+    for (series, _), extremes in zip(lookups, positions, strict=True):
+        low, high = float(extremes.least.min()), float(extremes.greatest.max())
+        if series.along == "sza":
+            high = min(high, math.pi / 2)  # A table need not cover the night.
+        check_coverage(context.spec.must_cover[series], low, high, findings)
     findings.raise_errors()
+
+
+def _sample(
+    context: LoweringContext,
+    nodes: list[Node],
+    known: Mapping[Vector, np.ndarray],
+    times: np.ndarray,
+) -> list[_Extremes]:
+    """Evaluate the nodes at all the times, as many times at once as memory allows."""
+    # A scatter-sum has no axis for time, so it must be evaluated at one time after another.
+    is_summed = any(
+        isinstance(vector, ScatterSum) and vector.stage == Stage.TIME
+        for vector in vectors_read(nodes)
+    )
+    longest = max((node.length for node in nodes), default=0)
+    size = 1 if is_summed else max(1, _VALUES_AT_ONCE // max(longest, 1))
+    found = [_Extremes(np.empty(len(times)), np.empty(len(times))) for _ in nodes]
+    for start in range(0, len(times), size):
+        batch = slice(start, start + size)
+        clock = times[batch] if is_summed else times[batch].reshape(1, -1, 1)
+        values = evaluate(nodes, {**known, context.time: clock})
+        for extremes, value in zip(found, values, strict=True):
+            rows = np.broadcast_to(value, (clock.size, value.shape[-1] if value.ndim else 1))
+            extremes.least[batch], extremes.greatest[batch] = rows.min(axis=1), rows.max(axis=1)
+    return found

@@ -1,21 +1,27 @@
-"""Turns expressions into graph nodes, at a given place and time."""
+"""The lowering of expressions to nodes of the graph, at a given place and time.
 
-import copy
+The symbol table says what a name means. Only the coordinates, the time and a spectrum's columns
+are bound here, because they differ from scope to scope.
+"""
+
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
-from kinetica.case.case import Case
 from kinetica.constants import BOLTZMANN
-from kinetica.diagnostics import Diagnostic, Span, refuse
-from kinetica.expressions.arguments import bind
+from kinetica.diagnostics import Code, Span, refuse
+from kinetica.expressions.functions import BuiltinFunction
+from kinetica.expressions.inlining import TOP_LEVEL, Frame, callee, enter_call
+from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import (
     Call,
     Concentration,
     Expression,
+    Function,
     Name,
     Number,
     Operation,
@@ -24,229 +30,213 @@ from kinetica.expressions.tree import (
     Series,
     Sum,
 )
-from kinetica.io.kin import library
-from kinetica.lowering.inputs import InputTable
-from kinetica.lowering.knots import resampled, shared_knots
-from kinetica.mechanism.builtins import FUNCTIONS
+from kinetica.lowering.context import GAS_STATE, LoweringContext
+from kinetica.lowering.operators import OPERATORS, apply_primitive
 from kinetica.symbolic import graph
-from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, Vector, apply, as_node, where
-from kinetica.symbolic.state_events import mark_state_event
+from kinetica.symbolic.graph import ZERO, Node, apply, as_node
 from kinetica.units import parse_unit
 
-_OPERATORS: dict[str, Callable[..., Node]] = {
-    "**": graph.power,
-    "<": lambda a, b: mark_state_event(a < b),
-    ">": lambda a, b: mark_state_event(b < a),
-    "<=": lambda a, b: mark_state_event(apply("less_equal", a, b)),
-    ">=": lambda a, b: mark_state_event(apply("less_equal", b, a)),
-    "==": lambda a, b: apply("equal", a, b),
-    "!=": lambda a, b: where(apply("equal", a, b), ZERO, ONE),
-    "and": lambda a, b: where(a, where(b, ONE, ZERO), ZERO),
-    "or": lambda a, b: where(a, ONE, where(b, ONE, ZERO)),
-    "not": lambda a: where(a, ZERO, ONE),
+# For a variable that a case has left out: what it is, and how to give it.
+_HOW_TO_GIVE = {
+    "T": ("the temperature", "add 'T: 298 K' under 'environment'"),
+    "p": ("the pressure", "add 'p: 1013.25 hPa' under 'environment'"),
+    "M": ("the density of air", "add 'p: 1013.25 hPa' and 'T: 298 K' under 'environment'"),
+    "sza": ("the solar zenith angle", "add 'sza: 30 deg' under 'environment', or a 'sun' section"),
 }
+_CHECK_UNIT = "check its value and its unit"
 
 
-def minimum(*args: Node | float) -> Node:
-    return reduce(lambda a, b: apply("minimum", a, b), args[1:], as_node(args[0]))
+class ConcentrationSource(Protocol):
+    """The cells whose concentrations the brackets in an expression refer to."""
+
+    def read(self, wanted: Concentration, phases: Mapping[str, str]) -> Node: ...
 
 
-def maximum(*args: Node | float) -> Node:
-    return reduce(lambda a, b: apply("maximum", a, b), args[1:], as_node(args[0]))
+@dataclass(frozen=True)
+class Providers:
+    """What the model itself computes: some names, the case's functions and the photolysis rates.
+
+    Each part of the model receives a scope with the providers that it may depend on, and passes
+    on a scope with its own added. So nothing can be read before it has been built.
+    """
+
+    names: Mapping[str, Callable[["Scope"], Node]] = field(default_factory=dict)
+    functions: Mapping[str, Callable[["Scope", Call], Node]] = field(default_factory=dict)
+    photolysis: Callable[["Scope", Photolysis], Node] | None = None
 
 
-def cosine(angle: Node) -> Node:
-    return angle.args[0] if angle.op == "acos" else apply("cos", angle)
-
-
-_FUNCTIONS: dict[str, Callable[..., Node]] = {
-    "ln": lambda x: apply("log", x),
-    "sqrt": lambda x: x**0.5 if x.stage > Stage.INPUT else apply("sqrt", x),
-    "cos": cosine,
-    "min": minimum,
-    "max": maximum,
-    "where": where,
-    "mod": lambda a, b: a - b * apply("floor", a / b),
-    "clip": lambda x, low, high: minimum(maximum(x, low), high),
-}
-_NEEDS = {
-    "T": ("the temperature", "T: 298 K"),
-    "p": ("the pressure", "p: 1013.25 hPa"),
-    "M": ("the density of air", "p: 1013.25 hPa' and 'T: 298 K"),
-    "sza": ("the solar zenith angle", "sza: 30 deg"),
-}
-
-
-class Context:
-    """What all scopes of one case share."""
-
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self.inputs = InputTable(len(case.mechanism.reactions))
-        self.time = Vector("time", Stage.TIME, 1)
-        for name, value in case.parameters.items():
-            if isinstance(value, Number):
-                self.inputs.add(name, value.value, value.unit)
-        # Filled in by the sun, the light and the geometry.
-        self.names: dict[str, Callable[[Scope], Node]] = {}
-        self.functions: dict[str, Callable[[Scope, Call], Node]] = {}
-        self.photolysis: Callable[[Scope, Photolysis], Node]
-        self._knots = shared_knots(case.series)
-        self.requirements: dict[Node, Diagnostic] = {}
-        self.series_at: dict[tuple[Series, Node], None] = {}
-        defaults = dict(case.mechanism.defaults)
-        if "p" in case.supplied or "M" in case.supplied:
-            defaults = {name: value for name, value in defaults.items() if name not in ("p", "M")}
-        if case.file.sun:
-            defaults.pop("sza", None)
-        self.definitions = {
-            **case.derived,
-            **defaults,
-            **case.supplied,
-            **case.mechanism.definitions,
-        }
-
-    def samples(self, series: Series) -> tuple[Sequence[float], Sequence[float]]:
-        knots = self._knots.get(series)
-        return (series.knots, series.values) if knots is None else resampled(series, knots)
-
-    def require(self, holds: Node, message: str, span: Span | None, remedy: str = "") -> None:
-        """A condition on the inputs, checked before each run at a sample of its times."""
-        if holds.stage < Stage.STATE:
-            self.requirements.setdefault(holds, Diagnostic(message, span, remedy))
-
-    def defines(self, name: str) -> bool:
-        """Whether T, p or M is given, or follows from the other two."""
-        return name in self.definitions or all(n in self.definitions for n in "TpM" if n != name)
-
-
+@dataclass(frozen=True, eq=False)
 class Scope:
-    """`values` fixes names such as t and z; `cells` says what brackets mean, if anything."""
+    """A set of points in space, at some time. Calling it lowers an expression there."""
 
-    def __init__(
-        self, context: Context, values: Mapping[str, Node], fractions: np.ndarray | None = None
-    ) -> None:
-        self.context, self.values = context, dict(values)
-        self.fractions = fractions  # how far each item is along the vertical axis
-        self.cells: Any = None
-        self.phases: Mapping[str, str] = {}  # which liquid a phase of the mechanism stands for
-        self._known: dict[str, Node] = {}
-        self._open: set[str] = set()
+    context: LoweringContext
+    values: Mapping[str, Node] = field(default_factory=dict)  # of t, z and the like
+    providers: Providers = field(default_factory=Providers)
+    heights: np.ndarray | None = None  # each point's fraction of the way along the vertical axis
+    cells: ConcentrationSource | None = None
+    phases: Mapping[str, str] = field(default_factory=dict)  # the case's, by the mechanism's
+    _lowered: dict[str, Node] = field(default_factory=dict, init=False, repr=False)
+    _open: set[str] = field(default_factory=set, init=False, repr=False)
 
     def with_values(self, **values: Node) -> "Scope":
-        return Scope(self.context, {**self.values, **values}, self.fractions)
+        """Return the scope with these names bound. It has no cells, as they are not there."""
+        return Scope(self.context, {**self.values, **values}, self.providers, self.heights)
 
-    def inside(self, cells: Any, phases: Mapping[str, str]) -> "Scope":
-        scope = copy.copy(self)
-        scope.cells, scope.phases, scope._known, scope._open = cells, phases, {}, set()
-        return scope
+    def inside(self, cells: ConcentrationSource, phases: Mapping[str, str]) -> "Scope":
+        """Return the scope in which brackets refer to these cells and these instances of phases."""
+        return replace(self, cells=cells, phases=phases)
+
+    def providing(self, more: Providers) -> "Scope":
+        """Return the scope with further providers."""
+        own = self.providers
+        names, functions = {**own.names, **more.names}, {**own.functions, **more.functions}
+        providers = Providers(names, functions, more.photolysis or own.photolysis)
+        return replace(self, providers=providers)
 
     def __call__(self, expression: Expression) -> Node:
-        return self._lower(expression, {}, in_library=False)
+        return self._lower(expression, TOP_LEVEL)
 
-    def positive(self, expression: Expression, what: str, or_zero: bool = False) -> Node:
+    def positive(self, expression: Expression, what: str) -> Node:
+        """Lower the expression, and require that it be above zero."""
         node = self(expression)
-        holds = apply("less_equal", ZERO, node) if or_zero else node > 0
-        message = f"{what} must not be negative" if or_zero else f"{what} must be above zero"
-        self.context.require(holds, message, expression.span, "check its value and its unit")
+        self.context.require(node > 0, f"{what} must be above zero", expression.span, _CHECK_UNIT)
         return node
 
+    def non_negative(self, expression: Expression, what: str) -> Node:
+        """Lower the expression, and require that it be zero or above."""
+        node = self(expression)
+        condition = apply("less_equal", ZERO, node)
+        self.context.require(
+            condition, f"{what} must not be negative", expression.span, _CHECK_UNIT
+        )
+        return node
+
+    def constant(self, expression: Expression, what: str) -> float:
+        """Return the value of an expression that must not depend on any input."""
+        node = self(expression)
+        if node.op != "constant":
+            message, remedy = f"{what} must be a constant", "write a number with its unit"
+            raise refuse(message, expression.span, remedy, code=Code.NOT_ALLOWED_HERE)
+        return node.detail
+
     def in_unit(self, value: Node, unit: str | None, span: Span | None = None) -> Node:
-        """A value given in this unit, in the internal one."""
+        """Convert a value from this unit to the internal one."""
         if unit is None:
             return value
         parsed = parse_unit(unit, span)
         value = value * parsed.factor + parsed.offset
-        return value * self.name("M", span) ** parsed.air if parsed.air else value
+        return value * self.name(AIR, span) ** parsed.air if parsed.air else value
 
-    def remembered(self, key: str, span: Span | None, compute: Callable[[], Node]) -> Node:
-        if key not in self._known:
-            if key in self._open:
-                raise refuse(f"'{key}' depends on itself", span, "give it a value that does not")
-            self._open.add(key)
-            try:
-                self._known[key] = compute()
-            finally:
-                self._open.discard(key)
-        return self._known[key]
+    def cached(self, key: str, span: Span | None, compute: Callable[[], Node]) -> Node:
+        """Compute a node once for this scope, and refuse one that needs itself."""
+        if key not in self._lowered:
+            with self._computing(key, span):
+                self._lowered[key] = compute()
+        return self._lowered[key]
 
     def name(self, name: str, span: Span | None = None) -> Node:
+        """Return the value of a name. `span` is the place to blame if it has none."""
         if name in self.values:
             return self.values[name]
-        return self.remembered(name, span, lambda: self._resolve(name, span))
+        if name not in self._lowered:  # Unlike `cached`, this adds no frames to a long chain.
+            with self._computing(name, span):
+                self._lowered[name] = self._resolve(name, span)
+        return self._lowered[name]
+
+    @contextmanager
+    def _computing(self, key: str, span: Span | None) -> Iterator[None]:
+        if key in self._open:
+            message, remedy = f"'{key}' depends on itself", "give it a value that does not"
+            raise refuse(message, span, remedy, code=Code.CIRCULAR_DEFINITION)
+        self._open.add(key)
+        try:
+            yield
+        finally:
+            self._open.discard(key)
 
     def _resolve(self, name: str, span: Span | None) -> Node:
         context = self.context
         if slot := context.inputs.slots.get(name):
             return self.in_unit(context.inputs.node(name), slot.unit, span)
-        if name in context.definitions:
-            value = context.definitions[name]
+        if (value := context.symbols.value(name)) is not None:
             if name == "sza":
-                at_zero = self.with_values(t=ZERO)(value)  # an hour angle may grow without end
-                is_angle = apply("abs", at_zero) < 2 * math.pi + 1e-9
-                context.require(is_angle, "a bare angle is in radians", value.span, "add 'deg'")
-            return self.positive(value, f"'{name}'") if name in ("T", "p", "M") else self(value)
-        if name in context.names:
-            return context.names[name](self)
-        if name in ("T", "p", "M") and context.defines(name):
-            if name == "p":
-                return self.name("M") * self.name("T") * BOLTZMANN
-            return self.name("p") / (self.name("T" if name == "M" else "M") * BOLTZMANN)
-        if name in ("z", "depth", "x", "pi"):
-            return as_node(math.pi if name == "pi" else 0.0)
-        if name in _NEEDS:
-            what, example = _NEEDS[name]
-            remedy = f"add '{example}' under 'environment'"
-            remedy += ", or a 'sun' section" if name == "sza" else ""
-            raise refuse(f"this needs {what}, {name}, which the case does not give", span, remedy)
-        raise refuse(
-            f"'{name}' has no value here", span, "a spectrum's columns belong under 'light'"
-        )
+                self._require_radians(value)
+            if name in GAS_STATE:
+                return self.positive(value, f"'{name}'")
+            return self._lower(value, TOP_LEVEL)
+        if name in self.providers.names:
+            return self.providers.names[name](self)
+        if name in GAS_STATE and context.defines(name):
+            return self._from_gas_law(name)
+        if name in ("z", "depth", "x"):
+            return ZERO  # The domain does not extend along it.
+        if name in _HOW_TO_GIVE:
+            what, remedy = _HOW_TO_GIVE[name]
+            message = f"this needs {what}, {name}, which the case does not give"
+            raise refuse(message, span, remedy, code=Code.MISSING_VALUE)
+        remedy = "a spectrum's columns belong under 'light'"
+        if name in context.symbols.names:
+            remedy = "it is not known until the grid has been laid out"
+        raise refuse(f"'{name}' has no value here", span, remedy, code=Code.NOT_ALLOWED_HERE)
 
-    def _lower(self, node: Expression, arguments: Mapping[str, Node], in_library: bool) -> Node:
-        def lower(child: Expression) -> Node:
-            return self._lower(child, arguments, in_library)
+    def _require_radians(self, angle: Expression) -> None:
+        at_zero = self.with_values(t=ZERO)(angle)  # Later, an hour angle may grow without end.
+        is_angle = apply("abs", at_zero) < 2 * math.pi + 1e-9
+        self.context.require(is_angle, "a bare angle is in radians", angle.span, "add 'deg'")
 
+    def _from_gas_law(self, name: str) -> Node:
+        """Return T, p or M from the other two, by p = M k T."""
+        if name == "p":
+            return self.name(AIR) * self.name("T") * BOLTZMANN
+        return self.name("p") / (self.name("T" if name == AIR else AIR) * BOLTZMANN)
+
+    def _lower(self, node: Expression, frame: Frame[Node]) -> Node:
         match node:
             case Number(value, unit):
                 return self.in_unit(as_node(value), unit, node.span)
+            case Name(name) if name in frame.arguments:
+                return frame.arguments[name]
             case Name(name):
-                return arguments[name] if name in arguments else self.name(name, node.span)
-            case Concentration():
-                if self.cells is None:
-                    raise refuse(
-                        "a concentration cannot be used here", node.span, "use a parameter"
-                    )
+                return self.name(name, node.span)
+            case Concentration() if self.cells is not None:
                 return self.cells.read(node, self.phases)
-            case Photolysis(name):
-                return self.remembered(
-                    f"j({name})", node.span, lambda: self.context.photolysis(self, node)
-                )
+            case Photolysis(name) if (rate := self.providers.photolysis) is not None:
+                return self.cached(f"j({name})", node.span, lambda: rate(self, node))
             case Sum(terms):
-                return graph.linear_combination((sign, lower(term)) for sign, term in terms)
+                return graph.linear_combination([(s, self._lower(x, frame)) for s, x in terms])
             case Product(factors):
-                above = graph.product(lower(factor) for sign, factor in factors if sign > 0)
-                return above / graph.product(lower(factor) for sign, factor in factors if sign < 0)
+                above = graph.product([self._lower(x, frame) for sign, x in factors if sign > 0])
+                below = graph.product([self._lower(x, frame) for sign, x in factors if sign < 0])
+                return above / below
             case Operation(operator, operands):
-                return _OPERATORS[operator](*map(lower, operands))
+                return OPERATORS[operator](*[self._lower(x, frame) for x in operands])
             case Series():
-                position = lower(node.position or Name(node.along, span=node.span))
-                self.context.series_at[node, position] = None
-                found = graph.interpolate(position, *self.context.samples(node), node.stepwise)
+                position = self._lower(node.position or Name(node.along, span=node.span), frame)
+                knots, values = self.context.look_up(node, position)
+                found = graph.interpolate(position, knots, values, node.stepwise)
                 return self.in_unit(found, node.unit, node.span)
-        assert isinstance(node, Call)
-        name, own = node.function, self.context.case.mechanism.functions
-        if name in FUNCTIONS:
-            args = [lower(argument) for argument in node.arguments]
-            return _FUNCTIONS[name](*args) if name in _FUNCTIONS else apply(name, *args)
-        is_own = name in own and not in_library
-        function = own[name] if is_own else library().get(name)
-        if function is None:
-            if name not in self.context.functions:
-                raise refuse(f"{name}() can only be used in 'output.derived'", node.span)
-            return self.context.functions[name](self, node)
-        defaults = dict(function.defaults)
-        given = {key: lower(x) for key, x in bind(node, function.arguments, defaults).items()}
-        for key in defaults.keys() - given.keys():
-            given[key] = self._lower(defaults[key], {}, not is_own)
-        return self._lower(function.body, given, not is_own)
+            case Call():
+                return self._call(node, frame)
+        what = "a concentration" if isinstance(node, Concentration) else "a photolysis rate"
+        message = f"{what} cannot be used here"
+        raise refuse(message, node.span, "use a parameter", code=Code.NOT_ALLOWED_HERE)
+
+    def _call(self, call: Call, frame: Frame[Node]) -> Node:
+        symbols, name = self.context.symbols, call.function
+        match function := callee(call, frame, symbols):
+            case BuiltinFunction():
+                return apply_primitive(name, [self._lower(x, frame) for x in call.arguments])
+            case Function(body=body):
+                return self._lower(body, enter_call(call, function, frame, symbols, self._lower))
+        if name not in self.providers.functions:
+            message = f"{name}() can only be used in 'output.derived'"
+            raise refuse(message, call.span, code=Code.NOT_ALLOWED_HERE)
+        return self.providers.functions[name](self, call)
+
+
+def label_of(argument: Expression) -> str:
+    """Return the text of an argument that names a phase, a reaction or a side."""
+    if isinstance(argument, Name):
+        return argument.name
+    assert isinstance(argument, Number)
+    return f"{argument.value:g}"

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinetica.diagnostics import Span, refuse
-from kinetica.expressions.tree import Expression
-from kinetica.lowering.scope import Context, Scope
+from kinetica.diagnostics import Code, Span, refuse
+from kinetica.lowering.context import LoweringContext
+from kinetica.lowering.scope import Scope
+from kinetica.spec.model import TimeSpec
 from kinetica.symbolic.graph import (
     ZERO,
     Node,
@@ -23,73 +24,72 @@ MAX_TIMES = 1_000_000
 
 @dataclass(frozen=True)
 class Timeline:
+    """The times of a run, as nodes, so that a parameter can move them."""
+
     start: Node
-    times: ScatterSum
+    times: ScatterSum  # A spin-up adds its own beginning before the start.
     forcing_time: Node  # the `t` of expressions, which a spin-up makes periodic
-    skipped: int = 0  # times at the beginning that belong to the spin-up
-    shaping: frozenset[int] = frozenset()  # inputs that decide how many times there are
+    skipped: int = 0  # the number of times that belong to the spin-up
+    shaping: frozenset[int] = frozenset()  # the inputs that decide how many times there are
     period: Node = ZERO  # of the spin-up
 
+    @property
+    def end(self) -> Node:
+        return self.times[self.times.size - 1]
 
-def make_timeline(context: Context) -> Timeline:
-    spec, now = context.case.file.time, context.time[0]
+
+def make_timeline(context: LoweringContext) -> Timeline:
+    """Return the times of the model's run. A steady state has the single time zero."""
+    spec, now = context.spec.time, context.time[0]
     if spec is None:
         return Timeline(ZERO, ScatterSum(1, []), now)
-    scope, span = Scope(context, {}), context.case.tree["time"].span
-
-    def nominal(*nodes: Node) -> list[float]:
-        return [float(x) for x in evaluate(nodes, {context.inputs.vector: context.inputs.nominal})]
-
-    def moment(expression: Expression) -> Node:
-        return scope.with_values(t=ZERO)(expression)
-
-    if (spec.at is None) == (spec.end is None) or (spec.at is not None and spec.every):
-        raise refuse(
-            "'time' must say in one way when to stop",
-            span,
-            "give 'end' and perhaps 'every', or else 'at'",
-        )
-    start, shaping = moment(spec.start), frozenset[int]()
-    listed = [spec.end] if spec.end else spec.at or []
-    later = [moment(time) for time in listed]
-    if later and nominal(later[0]) == nominal(start) and spec.at:
-        later, listed = later[1:], listed[1:]
-    if not later:
-        raise refuse("'at' lists no time after the start", span, "add one")
-    for before, after, time in zip([start, *later], later, listed, strict=False):
-        if not (before.op == after.op == "constant" and after.detail > before.detail):
-            context.require(
-                after > before,
-                "each time must be later than the start and the one before",
-                time.span,
-                "times count from t = 0, not from the start",
-            )
-    between = np.zeros(0)
-    if spec.every:
-        every = moment(spec.every)
-        length, step = nominal(later[0] - start, every)
-        between = _multiples(length, step, spec.every.span)
-        read = vectors_read([later[0] - start, every]).get(context.inputs.vector, [])
-        shaping = frozenset(index for index in read if isinstance(index, int))
+    scope = Scope(context, {"t": ZERO})
+    start = scope(spec.start)
+    later = _later_times(spec, scope, start)
     first, forcing_time, period = [start], now, ZERO
     if spec.spin_up:
         period = scope.positive(spec.spin_up.period, "the period")
         first.insert(0, start - period * spec.spin_up.repeats)
-        forcing_time = where(
-            now < start, now - period * apply("floor", (now - start) / period), now
-        )
+        in_first_period = now - period * apply("floor", (now - start) / period)
+        forcing_time = where(now < start, in_first_period, now)
     terms: list[tuple[Node, int | np.ndarray]] = [(node, i) for i, node in enumerate(first)]
-    if len(between):
-        terms.append(
-            (start + every * constant_items(between), len(first) + np.arange(len(between)))
-        )
-    terms += _grouped(later, len(first) + len(between))
-    times = ScatterSum(len(first) + len(between) + len(later), terms)
+    count, shaping = len(first), frozenset[int]()
+    if spec.every:
+        every, duration = scope(spec.every), later[0] - start
+        between = _multiples(_nominal(scope, duration), _nominal(scope, every), spec.every.span)
+        if len(between):
+            terms.append((start + every * constant_items(between), count + np.arange(len(between))))
+        count += len(between)
+        read = vectors_read([duration, every]).get(context.inputs.vector, [])
+        shaping = frozenset(index for index in read if isinstance(index, int))
+    times = ScatterSum(count + len(later), terms + _grouped(later, count))
     return Timeline(start, times, forcing_time, len(first) - 1, shaping, period)
 
 
+def _nominal(scope: Scope, node: Node) -> float:
+    inputs = scope.context.inputs
+    return float(evaluate([node], {inputs.vector: inputs.nominal})[0])
+
+
+def _later_times(spec: TimeSpec, scope: Scope, start: Node) -> list[Node]:
+    """Return the listed times after the start, or the end, and require that they increase."""
+    given = spec.later
+    if spec.is_listed and given and _nominal(scope, scope(given[0])) == _nominal(scope, start):
+        given = given[1:]
+    if not given:
+        message = "'at' lists no time after the start"
+        raise refuse(message, spec.span, "add one", code=Code.MISSING_VALUE)
+    later = [scope(time) for time in given]
+    for before, after, time in zip([start, *later], later, given, strict=False):
+        if not (before.op == after.op == "constant" and after.detail > before.detail):
+            message = "each time must be later than the start and the one before"
+            remedy = "times count from t = 0, not from the start"
+            scope.context.require(after > before, message, time.span, remedy)
+    return later
+
+
 def _grouped(times: list[Node], offset: int) -> list[tuple[Node, int | np.ndarray]]:
-    """Terms for these times, the constant ones as one: a fit can have thousands."""
+    """Return terms for the times. The constant ones make one term: a fit can have thousands."""
     known = {offset + i: time.detail for i, time in enumerate(times) if time.op == "constant"}
     known = known if len(known) > 1 else {}
     terms: list[tuple[Node, int | np.ndarray]] = [
@@ -101,13 +101,11 @@ def _grouped(times: list[Node], offset: int) -> list[tuple[Node, int | np.ndarra
 
 
 def _multiples(length: float, every: float, span: Span | None) -> np.ndarray:
-    """Of `every`, strictly between the start and the end."""
+    """Return the multiples of `every` that lie strictly between the start and the end."""
     if not every > 0:
-        raise refuse(
-            "'every' must be above zero", span, "or remove it, for the start and end alone"
-        )
+        remedy = "or remove it, for the start and end alone"
+        raise refuse("'every' must be above zero", span, remedy, code=Code.OUT_OF_RANGE)
     if not length / every <= MAX_TIMES:
-        raise refuse(
-            f"this makes too many times: the limit is {MAX_TIMES:,}", span, "check the units"
-        )
+        message = f"this makes too many times: the limit is {MAX_TIMES:,}"
+        raise refuse(message, span, "check the units", code=Code.LIMIT_EXCEEDED)
     return np.arange(1.0, np.ceil(length / every - 1e-9))

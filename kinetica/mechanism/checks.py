@@ -1,41 +1,29 @@
-"""Everything that can be wrong with a mechanism, whichever format it came from."""
+"""The checks of a whole mechanism, whichever format it came from."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 
-from kinetica.diagnostics import Findings, Span, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, suggest
 from kinetica.expressions.dimensions import DimensionChecker
-from kinetica.expressions.evaluation import ConstantEvaluator
-from kinetica.expressions.tree import Concentration, Expression, Name
-from kinetica.frozen import FrozenDict
+from kinetica.expressions.functions import BUILTIN_FUNCTIONS, TRANSFER
+from kinetica.expressions.symbols import AIR, ENVIRONMENT, VARIABLES, SymbolTable
+from kinetica.expressions.tree import Call, Concentration, Name
 from kinetica.mechanism.balance import check_balance
-from kinetica.mechanism.builtins import (
-    ENVIRONMENT,
-    FUNCTIONS,
-    RESERVED_SPECIES,
-    TRANSFER,
-    VARIABLES,
-)
-from kinetica.mechanism.coefficients import STANDARD_AIR, CoefficientChecker
+from kinetica.mechanism.builtins import RESERVED_SPECIES
+from kinetica.mechanism.coefficients import CoefficientChecker
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS
 from kinetica.mechanism.mechanism import (
-    AIR,
     GAS,
     Family,
-    Function,
     Mechanism,
     Reaction,
     Species,
     StoichiometricTerm,
 )
 from kinetica.mechanism.phases import concentration_dimension
-from kinetica.mechanism.references import inputs, photolyses, reached
-from kinetica.units import FREQUENCY, Dimension
+from kinetica.mechanism.references import root_expressions
+from kinetica.units import FREQUENCY
 
-__all__ = ["check_mechanism", "inputs", "photolyses"]
-
-_NOTHING: Mapping[str, Any] = FrozenDict({})
-_Warning = tuple[str, Span | None, str]  # message, place, remedy
 _MAX_OF_A_KIND = 20
 _MAX_INPUTS_DOUBTED = 50
 NAMES_ELSEWHERE = {
@@ -51,20 +39,24 @@ NAMES_ELSEWHERE = {
 
 def check_mechanism(
     mechanism: Mechanism,
-    library: Mapping[str, Function],
+    symbols: SymbolTable,
     findings: Findings,
-    supplied: Mapping[str, Expression] = _NOTHING,
-    builtins: Mapping[str, Dimension] = _NOTHING,
     imported: bool = False,
+    tracers: Collection[str] = (),
 ) -> None:
-    """Report errors and warnings. `imported` omits those on the style of another tool's file."""
-    checker = DimensionChecker(mechanism, library, findings, supplied, builtins)
-    _check_declarations(mechanism, findings)
-    _check_definitions(mechanism, checker, supplied)
+    """Report the mechanism's errors and warnings.
+
+    `symbols` is the mechanism's table, perhaps with a case's values in it. `imported` omits the
+    warnings about style, which do not suit another tool's file. `tracers` are the species
+    that a case puts in, which need no reaction.
+    """
+    checker = DimensionChecker(symbols, findings)
+    _check_species_names(mechanism, findings)
+    _check_phases(mechanism, findings)
+    _check_reserved_names(mechanism, findings)
+    _check_definitions(mechanism, checker)
     reactions = _declared_reactions(mechanism, checker, findings)
-    coefficients = CoefficientChecker(
-        mechanism, checker, ConstantEvaluator(mechanism, library, STANDARD_AIR, supplied), findings
-    )
+    coefficients = CoefficientChecker(mechanism, checker)
     for reaction in reactions:
         with findings.catching():
             coefficients.check(reaction)
@@ -74,48 +66,58 @@ def check_mechanism(
     if not imported:
         _warn_sparingly(_repeats(mechanism), "repeated reactions", findings)
         _warn_of_odd_elements(mechanism, findings)
-        _warn_of_inputs(mechanism, library, {*supplied, *builtins}, findings)
+        _warn_of_inputs(mechanism, symbols, findings)
     # After an error, a species may look unused only because its reaction could not be read.
     if not imported and not findings.errors:
-        _warn_sparingly(_unused_species(mechanism), "unused species", findings)
+        _warn_sparingly(_unused_species(mechanism, symbols, tracers), "unused species", findings)
 
 
-def _check_declarations(m: Mechanism, findings: Findings) -> None:
+def _check_species_names(m: Mechanism, findings: Findings) -> None:
     named: list[Species | Family] = [*m.species.values(), *m.families.values()]
     for entry in named:
         if entry.name in RESERVED_SPECIES:
             message = f"'{entry.name}' cannot name a species or family: results use it"
-            findings.error(
-                message, entry.span, f"rename it; {', '.join(RESERVED_SPECIES)} are taken"
-            )
+            remedy = f"rename it; {', '.join(RESERVED_SPECIES)} are taken"
+            findings.error(message, entry.span, remedy, code=Code.RESERVED_NAME)
     for name, family in m.families.items():
         if name in m.species or name == AIR:
-            findings.error(f"'{name}' is both a species and a family", family.span, "rename one")
+            message = f"'{name}' is both a species and a family"
+            findings.error(message, family.span, "rename one", code=Code.DUPLICATE)
+
+
+def _check_phases(m: Mechanism, findings: Findings) -> None:
     if GAS in m.phases:
-        findings.error("the gas phase is built in", m.phases[GAS].span, "choose another name")
-    homeless = {s.phase: s for s in reversed(list(m.species.values())) if s.phase not in m.phases}
-    for phase in homeless.keys() - {GAS}:
-        remedy = suggest(
-            phase, m.phases, f"add 'phase {phase}: liquid' or 'phase {phase}: surface'"
-        )
-        findings.error(f"the phase '{phase}' is not declared", homeless[phase].span, remedy)
+        message, span = "the gas phase is built in", m.phases[GAS].span
+        findings.error(message, span, "choose another name", code=Code.RESERVED_NAME)
+    first_uses: dict[str, Span | None] = {}
+    for species in m.species.values():
+        if species.phase != GAS and species.phase not in m.phases:
+            first_uses.setdefault(species.phase, species.span)
+    for phase, span in first_uses.items():
+        declaration = f"add 'phase {phase}: liquid' or 'phase {phase}: surface'"
+        remedy = suggest(phase, m.phases, declaration)
+        findings.error(f"the phase '{phase}' is not declared", span, remedy, code=Code.UNKNOWN_NAME)
+
+
+def _check_reserved_names(m: Mechanism, findings: Findings) -> None:
     defaults = {name: value for name, value in m.defaults.items() if name not in ENVIRONMENT}
     for name, value in (*m.parameters.items(), *m.definitions.items(), *defaults.items()):
         if name in VARIABLES:
             remedy = f"write 'default {name} = ...', or " if name in ENVIRONMENT else ""
-            findings.error(f"'{name}' is built in", value.span, remedy + "choose another name")
+            remedy += "choose another name"
+            findings.error(f"'{name}' is built in", value.span, remedy, code=Code.RESERVED_NAME)
     for name, function in m.functions.items():
-        if name in (*FUNCTIONS, TRANSFER, "j"):
-            findings.error(f"{name}() is built in", function.span, "choose another name")
+        if name in (*BUILTIN_FUNCTIONS, TRANSFER, "j"):
+            message = f"{name}() is built in"
+            findings.error(message, function.span, "choose another name", code=Code.RESERVED_NAME)
 
 
-def _check_definitions(
-    m: Mechanism, checker: DimensionChecker, supplied: Mapping[str, Expression]
-) -> None:
+def _check_definitions(m: Mechanism, checker: DimensionChecker) -> None:
     for name, value in (*m.definitions.items(), *m.parameters.items(), *m.defaults.items()):
         checker.measure(Name(name, span=value.span))
-        if name in ENVIRONMENT and name in m.defaults and name not in supplied:
-            checker.check(value, VARIABLES[name], f"'{name}'")
+    for name, value in m.defaults.items():
+        # This also finds the mistakes in a default that a case replaces.
+        checker.check(value, VARIABLES[name] if name in ENVIRONMENT else None, f"'{name}'")
     for function in m.functions.values():
         checker.check_function(function)
     for name, value in m.photolysis.items():
@@ -127,9 +129,8 @@ def _check_definitions(
             checker.measure(Concentration(name, span=amount.span))
             checker.check(amount, concentration_dimension(m, name), f"the {kind} value of {name}")
             if kind == "initial" and m.fixed.get(name) is not None:
-                checker.report(
-                    f"'{name}' is fixed, and has no initial value", "keep one", amount.span
-                )
+                message = f"'{name}' is fixed, and has no initial value"
+                checker.report(message, "keep one", amount.span, Code.CONFLICT)
 
 
 def _declared_reactions(
@@ -149,7 +150,7 @@ def _declared_reactions(
             elif name not in remedies:
                 remedies[name] = checker.suggest(name, m.species, f"add 'species {name}'")
             message = f"the species '{name}' is not declared"
-            findings.error(message, term.span or span, remedies[name])
+            findings.error(message, term.span or span, remedies[name], code=Code.UNKNOWN_NAME)
         return not missing
 
     for family in m.families.values():
@@ -160,7 +161,7 @@ def _declared_reactions(
             declared.append(reaction)
             continue
         for value in reaction.coefficients:
-            is_transfer = getattr(value, "function", None) == TRANSFER
+            is_transfer = isinstance(value, Call) and value.function == TRANSFER
             for part in value.children() if is_transfer else (value,):
                 checker.measure(part)
     return declared
@@ -176,7 +177,8 @@ def _check_labels(m: Mechanism, findings: Findings) -> None:
     for reaction in m.reactions:
         if reaction.label in labelled:
             message = f"the label '{reaction.label}' is also at {_at(labelled[reaction.label])}"
-            findings.error(message, reaction.span, "give each reaction its own label")
+            remedy = "give each reaction its own label"
+            findings.error(message, reaction.span, remedy, code=Code.DUPLICATE)
         elif reaction.label is not None:
             labelled[reaction.label] = reaction
 
@@ -188,17 +190,16 @@ def _side(terms: Iterable[StoichiometricTerm]) -> frozenset[tuple[str, float]]:
     return frozenset(totals.items())
 
 
-def _warn_sparingly(warnings: Iterable[_Warning], kind: str, findings: Findings) -> None:
-    """A large converted mechanism has hundreds of these, which would bury all others."""
+def _warn_sparingly(warnings: Iterable[Diagnostic], kind: str, findings: Findings) -> None:
+    """Report the first few: a large mechanism has hundreds, which would bury all others."""
     found = list(warnings)
-    for warning in found[:_MAX_OF_A_KIND]:
-        findings.warn(*warning)
+    findings.add(found[:_MAX_OF_A_KIND])
     if rest := found[_MAX_OF_A_KIND:]:
-        _, span, remedy = rest[0]
-        findings.warn(f"{kind} from here on are not listed: {len(rest)} more", span, remedy)
+        message = f"{kind} from here on are not listed: {len(rest)} more"
+        findings.add([replace(rest[0], message=message)])
 
 
-def _repeats(m: Mechanism) -> Iterator[_Warning]:
+def _repeats(m: Mechanism) -> Iterator[Diagnostic]:
     seen: dict[tuple[object, ...], Reaction] = {}
     for reaction in m.reactions:
         left, right = _side(reaction.reactants), _side(reaction.products)
@@ -206,7 +207,8 @@ def _repeats(m: Mechanism) -> Iterator[_Warning]:
         firsts = [seen.setdefault((*way, reaction.needs_light), reaction) for way in ways]
         if earlier := [first for first in firsts if first is not reaction]:
             message = f"the reaction repeats the one at {_at(earlier[0])}"
-            yield message, reaction.span, "their rates add; remove one if that is not meant"
+            remedy = "their rates add; remove one if that is not meant"
+            yield Diagnostic(message, reaction.span, remedy, "warning", code=Code.DUPLICATE)
 
 
 def _warn_of_negative_yields(m: Mechanism, findings: Findings) -> None:
@@ -217,6 +219,7 @@ def _warn_of_negative_yields(m: Mechanism, findings: Findings) -> None:
                     f"'{term.species}' has a negative yield, so it can go negative",
                     term.span or reaction.span,
                     "make it a reactant if the rate should fall as it runs out",
+                    code=Code.NEGATIVE_CONCENTRATION,
                 )
 
 
@@ -226,36 +229,42 @@ def _warn_of_odd_elements(m: Mechanism, findings: Findings) -> None:
             if element not in ATOMIC_WEIGHTS and element not in m.conserved:
                 message = f"the composition of '{species.name}' holds '{element}', not an element"
                 remedy = "check the capitals, as in Cl; list an invented unit under 'conserve'"
-                findings.warn(message, species.span, remedy)
+                findings.warn(message, species.span, remedy, code=Code.UNKNOWN_NAME)
 
 
-def _unused_species(m: Mechanism) -> Iterator[_Warning]:
+def _unused_species(
+    m: Mechanism, symbols: SymbolTable, tracers: Collection[str]
+) -> Iterator[Diagnostic]:
     used = {term.species for r in m.reactions for term in (*r.reactants, *r.products)}
     if m.species.keys() <= used:
         return
-    used |= {node.name for node in reached(m) if isinstance(node, Concentration)}
+    nodes = symbols.reachable(root_expressions(m))
+    used |= {node.name for node in nodes if isinstance(node, Concentration)}
     used |= {term.species for name in used & m.families.keys() for term in m.families[name].members}
     for name, species in m.species.items():
         # An ion that never reacts still counts in the charge balance.
-        if name not in used and not (species.charge and species.phase != GAS):
+        if (
+            name not in used
+            and name not in tracers
+            and not (species.charge and species.phase != GAS)
+        ):
             message = f"the species '{name}' is unused: it is in no reaction"
-            yield message, species.span, "remove it, unless it is meant as a tracer"
+            remedy = "remove it, unless it is meant as a tracer"
+            yield Diagnostic(message, species.span, remedy, "warning", code=Code.UNUSED_SPECIES)
 
 
-def _warn_of_inputs(
-    m: Mechanism, library: Mapping[str, Function], provided: set[str], findings: Findings
-) -> None:
-    needed = [(name, span) for name, span in inputs(m, library).items() if name not in provided]
-    known = [*m.parameters, *m.definitions, *m.defaults, *provided, *VARIABLES]
+def _warn_of_inputs(m: Mechanism, symbols: SymbolTable, findings: Findings) -> None:
+    """Warn of the undefined names that look more like misspellings than like inputs."""
+    needed = list(symbols.undefined(symbols.reachable(root_expressions(m))).items())
     for name, span in needed[:_MAX_INPUTS_DOUBTED]:
         if name in m.species or name in m.families:
             remedy = f"write [{name}] for its concentration"
-        elif name in m.functions or name in library or name in FUNCTIONS:
+        elif symbols.function(name):
             remedy = f"{name} is a function: call it, as in {name}(...)"
         elif usual := NAMES_ELSEWHERE.get(name.casefold()):
             remedy = f"did you mean '{usual}'?"
         else:
-            remedy = suggest(name, known)
+            remedy = suggest(name, symbols.names)
         if remedy:
             message = f"'{name}' is not defined, so it is an input that the case must supply"
-            findings.warn(message, span, remedy)
+            findings.warn(message, span, remedy, code=Code.UNDEFINED_INPUT)

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from kinetica.constants import BOLTZMANN
-from kinetica.diagnostics import Findings, Span, refuse
+from kinetica.constants import BOLTZMANN, STANDARD_ATMOSPHERE
+from kinetica.diagnostics import Code, InputError, Span, refuse
 from kinetica.expressions import quantities
 from kinetica.expressions.arguments import bind
 from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.expressions.evaluation import ConstantEvaluator
+from kinetica.expressions.functions import TRANSFER
 from kinetica.expressions.quantities import Freedom, Quantity
 from kinetica.expressions.tree import Call, Expression
 from kinetica.expressions.unit_errors import describe, mismatch, usual_unit
-from kinetica.mechanism.builtins import TRANSFER
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS
 from kinetica.mechanism.mechanism import Mechanism, Reaction, StoichiometricTerm
 from kinetica.mechanism.phases import (
@@ -35,11 +35,11 @@ from kinetica.units import (
     parse_unit,
 )
 
-_ROOM, _ATMOSPHERE = 298.0, 1.01325e6
+_ROOM_TEMPERATURE = 298.0
 STANDARD_AIR = {
-    "T": _ROOM,
-    "p": _ATMOSPHERE,
-    "M": _ATMOSPHERE / (BOLTZMANN * _ROOM),
+    "T": _ROOM_TEMPERATURE,
+    "p": STANDARD_ATMOSPHERE,
+    "M": STANDARD_ATMOSPHERE / (BOLTZMANN * _ROOM_TEMPERATURE),
     **dict.fromkeys(("z", "depth", "x"), 0.0),
 }
 
@@ -53,15 +53,11 @@ _TRANSFER_ARGUMENTS = ("henry", "alpha", "mass", "diffusivity")
 
 
 class CoefficientChecker:
-    def __init__(
-        self,
-        mechanism: Mechanism,
-        checker: DimensionChecker,
-        evaluator: ConstantEvaluator,
-        findings: Findings,
-    ) -> None:
-        self._mechanism, self._checker = mechanism, checker
-        self._evaluator, self._findings = evaluator, findings
+    """Checks the dimension of each coefficient, and whether its value is plausible."""
+
+    def __init__(self, mechanism: Mechanism, checker: DimensionChecker) -> None:
+        self._mechanism, self._checker, self._findings = mechanism, checker, checker.findings
+        self._evaluator = ConstantEvaluator(checker.symbols, STANDARD_AIR)
         self._measured: dict[Expression, Quantity] = {}
         self._values: dict[Expression, float | None] = {}
         self._expected: dict[tuple[object, ...], Dimension] = {}
@@ -90,14 +86,14 @@ class CoefficientChecker:
         return found
 
     def _value(self, expression: Expression) -> float | None:
-        """At 298 K and 1 atm. Only an expression without mistakes is safe to evaluate."""
+        """Return the value at 298 K and 1 atm, unless a mistake makes evaluation unsafe."""
         if self._checker.mistakes:
             return None
         if expression not in self._values:
             self._values[expression] = self._evaluator.value(expression)
         return self._values[expression]
 
-    def _product(self, terms: Sequence[StoichiometricTerm]) -> Dimension:
+    def _concentration_product(self, terms: Sequence[StoichiometricTerm]) -> Dimension:
         m = self._mechanism
         key = tuple((phase_of(m, term.species), term.coefficient) for term in terms)
         if key not in self._expected:
@@ -112,7 +108,9 @@ class CoefficientChecker:
         found = self._measure(expression)
         if not quantities.fits(found, expected, is_customary=True):
             message, remedy = mismatch(what, expression, found, expected)
-            self._findings.error(message, _place(reaction, expression), remedy)
+            self._findings.error(
+                message, _place(reaction, expression), remedy, code=Code.WRONG_DIMENSION
+            )
 
     def _one_way(
         self,
@@ -125,7 +123,7 @@ class CoefficientChecker:
         m = self._mechanism
         phase, *others = running_phases(m, reactants, products)
         if others:
-            raise refuse(
+            raise _invalid(
                 f"the reaction would run in both '{phase}' and '{others[0]}'",
                 reaction.span,
                 "its reactants may come from the gas and from one other phase",
@@ -133,7 +131,7 @@ class CoefficientChecker:
         expected, what = phase_dimension(m, phase) / TIME, "the rate"
         if not reaction.is_whole_rate:
             order = sum(term.coefficient for term in reactants)
-            expected /= self._product(reactants)
+            expected /= self._concentration_product(reactants)
             what = (
                 f"the {direction}coefficient of a {kind_of(m, phase)} reaction of order {order:g}"
             )
@@ -142,11 +140,14 @@ class CoefficientChecker:
         if value is not None and value < 0:
             message = f"the {direction}coefficient is negative at 298 K and 1 atm: {value:.3g}"
             remedy = "check its sign; write a reverse reaction with <->"
-            self._findings.warn(message, _place(reaction, coefficient), remedy)
+            self._warn_implausible(message, _place(reaction, coefficient), remedy)
         elif value is not None and not reaction.is_whole_rate:
-            self._check_speed(reaction, reactants, coefficient, expected, value)
+            self._check_collision_limit(reaction, reactants, coefficient, expected, value)
 
-    def _check_speed(
+    def _warn_implausible(self, message: str, span: Span | None, remedy: str) -> None:
+        self._findings.warn(message, span, remedy, code=Code.IMPLAUSIBLE_VALUE)
+
+    def _check_collision_limit(
         self,
         reaction: Reaction,
         reactants: Sequence[StoichiometricTerm],
@@ -168,24 +169,24 @@ class CoefficientChecker:
         place = _place(reaction, coefficient)
         if value > limit:
             message = f"{shown}, beyond the collision limit of about {limit:.0e}"
-            self._findings.warn(message, place, "check its unit, and the signs of its exponents")
+            self._warn_implausible(message, place, "check its unit, and the signs of its exponents")
         elif states_unit and dimension == _BIMOLECULAR and _is_mislabelled(coefficient, value):
             remedy = "if the number is per molecule, write {cm3/molecule/s}"
-            self._findings.warn(f"{shown}, which is implausibly slow", place, remedy)
+            self._warn_implausible(f"{shown}, which is implausibly slow", place, remedy)
 
     def _equilibrium(self, reaction: Reaction) -> None:
         left, right, constant = reaction.reactants, reaction.products, reaction.coefficients[0]
         if is_dissolution(self._mechanism, right, left):
             remedy = "turn it round and give the Henry constant: 'A <=> A(aq) : 1.2 {M/atm}'"
-            raise refuse("the gas belongs on the left of this equilibrium", reaction.span, remedy)
+            raise _invalid("the gas belongs on the left of this equilibrium", reaction.span, remedy)
         if is_dissolution(self._mechanism, left, right):
             self._henry(reaction, constant)
         else:
-            expected = self._product(right) / self._product(left)
+            expected = self._concentration_product(right) / self._concentration_product(left)
             self._require(reaction, "the equilibrium constant", constant, expected)
 
     def _henry(self, reaction: Reaction, constant: Expression) -> None:
-        dissolved = self._product(reaction.products)
+        dissolved = self._concentration_product(reaction.products)
         choices = [dissolved / PRESSURE, dissolved / NUMBER_DENSITY]
         units = f"{{{usual_unit(choices[0])}}}"
         if dissolved == MOLARITY:
@@ -199,7 +200,8 @@ class CoefficientChecker:
             return
         problem = f"cannot be {describe(found.dimension)}" if has_unit else "must state its unit"
         message = f"the Henry constant of this reaction {problem}"
-        self._findings.error(message, _place(reaction, constant), f"give it in {units}")
+        code = Code.WRONG_DIMENSION if has_unit else Code.MISSING_UNIT
+        self._findings.error(message, _place(reaction, constant), f"give it in {units}", code=code)
 
     def _transfer(self, reaction: Reaction, call: Call) -> None:
         m = self._mechanism
@@ -207,10 +209,10 @@ class CoefficientChecker:
         is_one_liquid = [kind_of(m, phase) for phase in phases] == ["liquid"]
         if not (is_one_liquid and is_dissolution(m, reaction.reactants, reaction.products)):
             message = "transfer() needs one gas on the left, and solutes of one liquid on the right"
-            raise refuse(message, reaction.span, "write it as in 'H2O2 <-> H2O2(aq)'")
+            raise _invalid(message, reaction.span, "write it as in 'H2O2 <-> H2O2(aq)'")
         if call.arguments:
             remedy = "write transfer(henry = ..., alpha = ...)"
-            raise refuse("the arguments of transfer() need their names", call.span, remedy)
+            raise _invalid("the arguments of transfer() need their names", call.span, remedy)
         given = bind(call, _TRANSFER_ARGUMENTS, _TRANSFER_ARGUMENTS[2:])
         self._henry(reaction, given["henry"])
         for name, dimension in (
@@ -223,23 +225,28 @@ class CoefficientChecker:
         alpha = self._value(given["alpha"])
         if alpha is not None and not 0 <= alpha <= 1:
             remedy = "an accommodation coefficient lies between 0 and 1"
-            self._findings.error(f"alpha is {alpha:g}", _place(reaction, given["alpha"]), remedy)
+            place = _place(reaction, given["alpha"])
+            self._findings.error(f"alpha is {alpha:g}", place, remedy, code=Code.OUT_OF_RANGE)
         name = reaction.reactants[0].species
         atoms = m.species[name].composition if name in m.species else None
         if "mass" not in given and not (atoms and atoms.keys() <= ATOMIC_WEIGHTS.keys()):
             remedy = "state its composition, or add 'mass = 34 {g/mol}'"
-            raise refuse(f"transfer() needs the mass of '{name}'", reaction.span, remedy)
+            raise _invalid(f"transfer() needs the mass of '{name}'", reaction.span, remedy)
+
+
+def _invalid(message: str, span: Span | None, remedy: str) -> InputError:
+    return refuse(message, span, remedy, code=Code.INVALID_REACTION)
 
 
 def _place(reaction: Reaction, expression: Expression) -> Span | None:
-    """The expression's place, unless it is shared with an earlier reaction."""
+    """Return the expression's place, or the reaction's if an earlier reaction shares it."""
     own, whole = expression.span, reaction.span
     is_shared = own and whole and (own.file != whole.file or own.line < whole.line)
     return whole if own is None or is_shared else own
 
 
 def _is_mislabelled(coefficient: Expression, value: float) -> bool:
-    """Whether a number that suits molecules has been labelled per mole."""
+    """Return whether a number that suits molecules has been labelled per mole."""
     units = (getattr(node, "unit", None) for node in (coefficient, *coefficient.children()))
     return 0 < value < 1e-26 and any(unit and parse_unit(unit).factor < 1e-15 for unit in units)
 
@@ -247,21 +254,23 @@ def _is_mislabelled(coefficient: Expression, value: float) -> bool:
 def _check_form(reaction: Reaction) -> None:
     count, first, span = len(reaction.coefficients), reaction.coefficients[0], reaction.span
     if not (reaction.reactants or reaction.products):
-        raise refuse("the reaction has no species", span, "name a reactant or a product")
+        raise _invalid("the reaction has no species", span, "name a reactant or a product")
     reacting = reaction.reactants + (reaction.products if reaction.arrow != "->" else ())
     for term in reacting:
         if not 0 < term.coefficient <= _HIGHEST_ORDER:
             message = f"'{term.species}' cannot react {term.coefficient:g} times"
             remedy = f"give a number above 0 and up to {_HIGHEST_ORDER}; only -> has other yields"
-            raise refuse(message, term.span or span, remedy)
+            raise _invalid(message, term.span or span, remedy)
     if reaction.is_whole_rate and reaction.arrow != "->":
-        raise refuse("'rate =' goes only with ->", span, "write each direction as its own reaction")
+        raise _invalid(
+            "'rate =' goes only with ->", span, "write each direction as its own reaction"
+        )
     if reaction.needs_light and reaction.arrow == "<=>":
-        raise refuse("an equilibrium cannot need light", span, "use -> for a photolysis")
+        raise _invalid("an equilibrium cannot need light", span, "use -> for a photolysis")
     if reaction.arrow != "<->" and count != 1:
         remedy = "use <-> for forward and backward coefficients"
-        raise refuse(f"{reaction.arrow} takes one coefficient, not {count}", span, remedy)
+        raise _invalid(f"{reaction.arrow} takes one coefficient, not {count}", span, remedy)
     is_transfer = count == 1 and isinstance(first, Call) and first.function == TRANSFER
     if reaction.arrow == "<->" and count != 2 and not is_transfer:
         remedy = "write 'forward, backward' or transfer(...); <=> takes an equilibrium constant"
-        raise refuse(f"<-> takes two coefficients, not {count}", span, remedy)
+        raise _invalid(f"<-> takes two coefficients, not {count}", span, remedy)

@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 from kinetica.diagnostics import Diagnostic, Span
 from kinetica.display import render_html
-from kinetica.expressions.tree import Expression
+from kinetica.expressions.functions import TRANSFER
+from kinetica.expressions.tree import Call, Expression, Function
 from kinetica.frozen import FrozenDict
 
 GAS = "gas"
-AIR = "M"  # the third body, which needs no declaration
 PROTON = "H+"
 
 
@@ -20,6 +20,8 @@ def _no_entries() -> Any:
 
 @dataclass(frozen=True, slots=True)
 class Species:
+    """A chemical species in one phase."""
+
     name: str
     phase: str = GAS
     composition: Mapping[str, float] | None = None  # atoms by element; None where unknown
@@ -31,6 +33,8 @@ class Species:
 
 @dataclass(frozen=True, slots=True)
 class Phase:
+    """A condensed phase that a mechanism declares."""
+
     name: str
     kind: Literal["liquid", "surface"]
     span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
@@ -63,6 +67,24 @@ class Reaction:
     span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
+def reaction_name(reaction: Reaction, number: int) -> str:
+    """Return a reaction's label, or else its position, as in #12. `number` counts from zero."""
+    return reaction.label or f"#{number + 1}"
+
+
+def transfer_arguments(reaction: Reaction) -> dict[str, Expression] | None:
+    """Return the arguments of the reaction's `transfer()`, or None if it is not a transfer."""
+    first = reaction.coefficients[0]
+    return dict(first.keywords) if isinstance(first, Call) and first.function == TRANSFER else None
+
+
+def equilibrium_constant_of(reaction: Reaction) -> Expression | None:
+    """Return the constant of an equilibrium, or the Henry constant of a transfer."""
+    if reaction.arrow == "<=>":
+        return reaction.coefficients[0]
+    return (transfer_arguments(reaction) or {}).get("henry")
+
+
 @dataclass(frozen=True, slots=True)
 class Family:
     """A named, weighted sum of species, such as NOx or S(IV)."""
@@ -72,18 +94,29 @@ class Family:
     span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
-@dataclass(frozen=True, slots=True)
-class Function:
-    name: str
-    arguments: tuple[str, ...]
-    defaults: tuple[tuple[str, Expression], ...]
-    body: Expression
-    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
-
-
 @dataclass(frozen=True)
 class Mechanism:
-    """A checked chemical mechanism. `species` maps names to species, fixed ones included."""
+    """A checked chemical mechanism, from `kinetica.load_mechanism` or `Model.mechanism`.
+
+    It cannot be changed. It can be pickled and copied.
+
+    Attributes
+    ----------
+    name : str
+    species : dict
+        The species by name, including the fixed ones. Each has a ``phase``, a ``charge`` and
+        perhaps a ``composition``.
+    reactions : tuple
+        The reactions in the order of the file. Each has ``reactants``, ``products`` and perhaps
+        a ``label``.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> mechanism = kinetica.load_mechanism("troposphere")
+    >>> dict(mechanism.species["NO2"].composition) == {"N": 1, "O": 2}
+    True
+    """
 
     name: str = ""
     species: Mapping[str, Species] = _no_entries()
@@ -100,7 +133,7 @@ class Mechanism:
     photolysis: Mapping[str, Expression] = _no_entries()  # ``default j(NO2) = ...``
     # What an imported file holds that has no translation. It can be summarised, but not run.
     untranslated: tuple[Diagnostic, ...] = field(default=(), compare=False)
-    # Inputs that another tool takes in SI, so that a bare number is probably a slip.
+    # Inputs that another tool takes in SI, so that a bare number is probably a mistake.
     si_inputs: frozenset[str] = field(default=frozenset(), compare=False)
     warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
 

@@ -1,61 +1,69 @@
-"""What a mechanism needs from outside: the inputs and photolysis rates that it reaches."""
+"""A mechanism's symbol table, and the inputs and photolysis rates that it needs from a case."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from kinetica.diagnostics import Span
-from kinetica.expressions.tree import Call, Expression, Name, Photolysis, walk
-from kinetica.mechanism.builtins import VARIABLES
-from kinetica.mechanism.mechanism import Function, Mechanism
+from kinetica.expressions.symbols import VARIABLES, Origin, Symbol, SymbolTable
+from kinetica.expressions.tree import Expression, Function, Name, Photolysis
+from kinetica.frozen import FrozenDict
+from kinetica.mechanism.mechanism import Mechanism
+from kinetica.mechanism.phases import concentration_dimension
+
+
+def symbol_table(mechanism: Mechanism, library: Mapping[str, Function]) -> SymbolTable:
+    """Return the table of the names that the mechanism defines."""
+    concentrations = {
+        name: Symbol(
+            Origin.COMPUTED, mechanism.fixed.get(name), concentration_dimension(mechanism, name)
+        )
+        for name in (*mechanism.species, *mechanism.families)
+    }
+    table = SymbolTable(
+        concentrations=FrozenDict(concentrations),
+        photolysis=mechanism.photolysis,
+        functions=mechanism.functions,
+        library=library,
+    )
+    table = table.with_values(Origin.DEFAULT, mechanism.defaults)
+    table = table.with_values(Origin.PARAMETER, mechanism.parameters)
+    return table.with_values(Origin.DEFINITION, mechanism.definitions)
+
+
+def root_expressions(
+    mechanism: Mechanism,
+    replaced_fixed: Collection[str] = (),
+    replaced_initial: Collection[str] = (),
+) -> list[Expression]:
+    """Return what a run evaluates: the coefficients, the amounts and the default environment."""
+    reactions = mechanism.reactions
+    shared = {id(value): value for reaction in reactions for value in reaction.coefficients}
+    fixed = [value for name, value in mechanism.fixed.items() if name not in replaced_fixed]
+    initial = [value for name, value in mechanism.initial.items() if name not in replaced_initial]
+    amounts = [value for value in (*fixed, *initial) if value is not None]
+    environment = [Name(name) for name in mechanism.defaults if name in VARIABLES]
+    return [*shared.values(), *amounts, *environment]
 
 
 def reached(mechanism: Mechanism) -> Iterator[Expression]:
-    """Every node that the reactions and the fixed and initial values use, bar arguments' names."""
-    m = mechanism
-    roots = {id(value): value for reaction in m.reactions for value in reaction.coefficients}
-    held = [value for value in (*m.fixed.values(), *m.initial.values()) if value is not None]
-    environment = [value for name, value in m.defaults.items() if name in VARIABLES]
-    pending: list[tuple[Expression, tuple[str, ...]]] = [
-        (root, ()) for root in (*roots.values(), *held, *environment)
-    ]
-    values, rates = {**m.defaults, **m.definitions}, dict(m.photolysis)
-    bodies = dict(m.functions)
-    for expression, arguments in pending:  # which grows as definitions are met
-        for node in walk(expression):
-            if isinstance(node, Name) and node.name in arguments:
-                continue
-            yield node
-            if isinstance(node, Name) and node.name in values:
-                pending.append((values.pop(node.name), ()))
-            elif isinstance(node, Photolysis) and node.name in rates:
-                pending.append((rates.pop(node.name), ()))
-            elif isinstance(node, Call) and (function := bodies.pop(node.function, None)):
-                pending.append((function.body, function.arguments))
-                pending += [(default, ()) for _, default in function.defaults]
+    """Yield every node of the mechanism's own expressions that a run evaluates."""
+    return symbol_table(mechanism, FrozenDict()).reachable(root_expressions(mechanism))
 
 
 def inputs(mechanism: Mechanism, library: Mapping[str, Function]) -> Mapping[str, Span | None]:
-    """The names that a case must supply, each with a place that uses it."""
-    m = mechanism
-    defined = {*VARIABLES, *m.parameters, *m.definitions, *m.defaults}
-    found: dict[str, Span | None] = {}
-    called: dict[str, Span | None] = {}
-    for node in reached(m):
-        if isinstance(node, Name) and node.name not in defined:
-            found.setdefault(node.name, node.span)
-        elif isinstance(node, Call) and node.function not in m.functions:
-            called.setdefault(node.function, node.span)
-    for name, span in called.items():
-        if function := library.get(name):
-            for node in walk(function.body):
-                if isinstance(node, Name) and node.name not in (*VARIABLES, *function.arguments):
-                    found.setdefault(node.name, span)
-    return found
+    """Return the names that a case must supply, each with a place that uses it."""
+    symbols = symbol_table(mechanism, library)
+    return symbols.undefined(symbols.reachable(root_expressions(mechanism)))
 
 
 def photolyses(mechanism: Mechanism) -> Mapping[str, Span | None]:
-    """Every name in a j() that is reached, whether or not it has a default."""
+    """Return the photolysis rates that a run evaluates, whether or not they have defaults."""
+    return photolyses_among(reached(mechanism))
+
+
+def photolyses_among(nodes: Iterable[Expression]) -> dict[str, Span | None]:
+    """Return the name in each j() among the nodes, with its first place."""
     found: dict[str, Span | None] = {}
-    for node in reached(mechanism):
+    for node in nodes:
         if isinstance(node, Photolysis):
             found.setdefault(node.name, node.span)
     return found

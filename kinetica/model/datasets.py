@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kinetica.model.engine import CompiledModel, RawResult
+from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.version import __version__
 
 if TYPE_CHECKING:
@@ -17,57 +17,47 @@ _LONG_NAMES = {"time": "time", "z": "height", "depth": "depth", "x": "distance"}
 
 
 def coordinates(engine: CompiledModel, raw: RawResult) -> dict[str, Any]:
-    values = {} if engine.assembly.system.is_steady else {"time": raw.times}
-    return {
-        name: (
-            name,
-            np.asarray(points),
-            {"units": "s" if name == "time" else "m", "long_name": _LONG_NAMES[name]},
-        )
-        for name, points in {
-            **values,
-            **{n: raw.coordinates[n] for n in engine.assembly.coordinates},
-        }.items()
-    }
+    """Return the coordinates of a result, as xarray takes them."""
+    points = {} if engine.spec.time is None else {"time": raw.times}
+    points |= {name: raw.coordinates[name] for name in engine.assembly.coordinates}
+    labelled = {}
+    for name, values in points.items():
+        attributes = {"units": "s" if name == "time" else "m", "long_name": _LONG_NAMES[name]}
+        labelled[name] = (name, np.asarray(values), attributes)
+    return labelled
 
 
 def provenance(engine: CompiledModel, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The attributes that say how a result was made."""
-    case, used = engine.assembly.case, engine.inputs.parameters()
+    """Return the attributes that say how a result was made."""
+    spec, used = engine.spec, {**engine.inputs.parameters(), **values}
     attributes = {
-        "title": str(case.file.title or case.mechanism.name),
+        "title": spec.provenance.title or str(spec.mechanism.name),
         "kinetica_version": __version__,
         "format_version": FORMAT_VERSION,
-        "geometry": case.file.geometry.type,
-        "mechanism": ", ".join(case.file.mechanism),
-        "case": json.dumps(case.tree),
-        "inputs": json.dumps(
-            {name: np.asarray(x).tolist() for name, x in {**used, **values}.items()}
-        ),
+        "geometry": spec.main_domain.kind,
+        "mechanism": ", ".join(spec.provenance.mechanism_files),
+        "case": spec.provenance.case,
+        "inputs": json.dumps({name: np.asarray(x).tolist() for name, x in used.items()}),
         "backend": "native" if engine.settings.native else "array",
         "rtol": engine.settings.rtol,
     }
-    return attributes | ({"date": case.date.isoformat()} if case.date else {})
+    return attributes | ({"date": spec.date.isoformat()} if spec.date else {})
 
 
 def to_dataset(
     engine: CompiledModel, raw: RawResult, values: Mapping[str, Any]
 ) -> "xarray.Dataset":
+    """Return the results of a run with these values, with their units and their provenance."""
     import xarray
 
-    variables = {
-        name: (
-            engine.dimensions(name),
-            np.array(engine.output(raw, name)),
-            {"units": output.unit, "kind": output.kind},
-        )
-        for name, output in engine.assembly.outputs.items()
-    }
-    report = raw.report
+    variables = {}
+    for name, output in engine.assembly.outputs.items():
+        attributes = {"units": output.unit, "kind": output.kind}
+        variables[name] = (engine.dimensions(name), np.array(engine.output(raw, name)), attributes)
     statistics = {
-        "atol": float(report.atol),
-        "steps": int(report.steps),
-        "rejected_steps": int(report.rejected),
+        "atol": float(raw.stats.atol),
+        "steps": int(raw.stats.steps),
+        "rejected_steps": int(raw.stats.rejected),
     }
     return xarray.Dataset(
         variables, coordinates(engine, raw), provenance(engine, values) | statistics

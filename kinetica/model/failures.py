@@ -1,15 +1,21 @@
-"""Says, in chemical terms, why a solve failed or why its results are doubtful."""
+"""The explanation, in chemical terms, of a solve that has failed or whose results are doubtful."""
+
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from kinetica.assembly.assembly import Assembly
+from kinetica.chemistry.cells import Cells
+from kinetica.chemistry.components import Component
 from kinetica.chemistry.network import describe
-from kinetica.chemistry.state_layout import StateBlock
-from kinetica.diagnostics import Diagnostic
+from kinetica.constants import CM_PER_M
+from kinetica.diagnostics import Code, Diagnostic
 from kinetica.solvers.events import MAX_TIME_EVENTS
 from kinetica.solvers.statistics import SolveStats, Status
+from kinetica.symbolic.graph import Node, positions_of
 
-_MAX_NAMED = 3
+_MAX_PROCESSES, _MAX_SPECIES = 3, 12  # in one message
 _CAUSES = {
     Status.STEP_COLLAPSED: (
         "the step size collapsed",
@@ -24,11 +30,30 @@ _CAUSES = {
 
 
 class SolverError(RuntimeError):
-    """A solve failed. The message names the time, the place, the species and the reactions."""
+    """The solver has failed. The message names the time, the place, the species and the reactions.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> model = kinetica.load("examples/troposphere_box.yaml", {"solver.max_steps": 3})
+    >>> try:
+    ...     model.run()
+    ... except kinetica.SolverError as error:
+    ...     print("it took too many steps" in str(error))
+    True
+    """
 
 
-def explain(assembly: Assembly, inputs: np.ndarray, report: SolveStats) -> str:
-    status = Status(int(report.status))
+class NegativeState(NamedTuple):
+    """The place of a negative value among a run's states."""
+
+    output: int  # the number of the output time
+    row: int
+
+
+def explain(assembly: Assembly, inputs: np.ndarray, stats: SolveStats) -> str:
+    """Return the message for a solve that has failed."""
+    status = Status(int(stats.status))
     if status == Status.BAD_TIMES:
         return "the output times are not in increasing order"
     if status == Status.TOO_MANY_BREAKS:
@@ -37,119 +62,132 @@ def explain(assembly: Assembly, inputs: np.ndarray, report: SolveStats) -> str:
             f"own parameters, or more than {MAX_TIME_EVENTS:,} times\n"
             "  help: load the case with these parameters, or shorten the run"
         )
-    scene = _Scene(assembly, inputs, report)
-    blame = np.abs(np.asarray(report.error_components))
-    row = scene.undefined_row() if not np.isfinite(blame).all() else int(np.argmax(blame))
-    name, place = scene.locate(row)
+    snapshot = _Snapshot(assembly, inputs, stats)
+    errors = np.abs(np.asarray(stats.error_components))
+    row = int(np.argmax(errors)) if np.isfinite(errors).all() else snapshot.undefined_row()
+    name, place = snapshot.name(row), snapshot.place(row)
     if status == Status.NO_STEADY_STATE:
-        fate = "accumulates without end" if report.error_components[row] > 0 else "does not settle"
-        growing = dict.fromkeys(
-            scene.locate(int(r))[0] for r in np.flatnonzero(blame > 0.3 * blame[row])
-        )
-        others = [other for other in growing if other != name][:12]
+        fate = "accumulates without end" if stats.error_components[row] > 0 else "does not settle"
         lines = [f"there is no steady state: {name} {fate}{place}"]
-        lines += [f"  likewise {', '.join(others)}"] if others else []
+        similar_rows = np.flatnonzero(errors > 0.3 * errors[row]).tolist()
+        similar = dict.fromkeys(map(snapshot.name, similar_rows))
+        if others := [other for other in similar if other != name]:
+            lines.append(f"  likewise {', '.join(others[:_MAX_SPECIES])}")
         remedy = "give it a loss or a way out, hold it under 'fixed', or run the case in time"
     else:
         cause, remedy = _CAUSES[status]
-        lines = [f"the solver failed at t = {float(report.time):.6g} s{place}: {cause}"]
-        lines.append(
-            f"  the error is largest in {name}, which is at {report.state[row]:.3g} molecule/cm3"
-        )
-    return "\n".join([*lines, *scene.drivers(row), f"  help: {remedy}"])
+        lines = [
+            f"the solver failed at t = {float(stats.time):.6g} s{place}: {cause}",
+            f"  the error is largest in {name}, which is at {stats.state[row]:.3g} molecule/cm3",
+        ]
+    return "\n".join([*lines, *snapshot.fastest_processes(row), f"  help: {remedy}"])
 
 
-def below_zero(
-    assembly: Assembly, states: np.ndarray, report: SolveStats, rtol: float
-) -> tuple[int, int] | None:
-    """The first time and state that are negative by more than the solver's own error."""
-    noise = 10 * (float(report.atol) + rtol * np.abs(states).max(axis=0))
-    if assembly.domain.axes:
-        for block in assembly.ledger.unknowns.blocks:
-            noise[block.rows] = noise[block.rows].max()
+def first_negative_state(
+    assembly: Assembly, states: np.ndarray, stats: SolveStats
+) -> NegativeState | None:
+    """Return the first state that is negative by more than the solver's own error, if any."""
+    noise = 10 * (float(stats.atol) + assembly.spec.solver.rtol * np.abs(states).max(axis=0))
+    if assembly.has_grid:
+        # Transport spreads the error of a component's largest values to all its cells.
+        for component in assembly.layout.basis.components:
+            rows = np.concatenate([positions_of(c.rows[component]) for c in assembly.terms.domains])
+            noise[rows] = noise[rows].max()
     found = np.argwhere((states < -noise) & ~assembly.system.is_quadrature)
-    return (int(found[0, 0]), int(found[0, 1])) if len(found) else None
+    return NegativeState(int(found[0, 0]), int(found[0, 1])) if len(found) else None
 
 
 def negative_warning(
-    assembly: Assembly, inputs: np.ndarray, report: SolveStats, row: int
+    assembly: Assembly, inputs: np.ndarray, stats: SolveStats, row: int
 ) -> Diagnostic:
-    scene = _Scene(assembly, inputs, report)
-    name, place = scene.locate(row)
-    lines = [f"{name} goes negative at t = {float(report.time):.4g} s{place}", *scene.drivers(row)]
+    """Return the warning for a state that has gone negative."""
+    snapshot = _Snapshot(assembly, inputs, stats)
+    when = f"t = {float(stats.time):.4g} s{snapshot.place(row)}"
+    lines = [f"{snapshot.name(row)} goes negative at {when}", *snapshot.fastest_processes(row)]
     remedy = "look for a loss that does not slow as it runs out, such as a negative yield"
-    return Diagnostic("\n".join(lines), None, remedy, "warning")
+    return Diagnostic("\n".join(lines), None, remedy, "warning", code=Code.NEGATIVE_CONCENTRATION)
 
 
-class _Scene:
+class _Owner(NamedTuple):
+    """What a row of the state stands for."""
+
+    cells: Cells
+    component: Component
+    item: int  # which of the cells
+
+
+class _Snapshot:
     """The state in which the solver stopped."""
 
-    def __init__(self, assembly: Assembly, inputs: np.ndarray, report: SolveStats) -> None:
+    def __init__(self, assembly: Assembly, inputs: np.ndarray, stats: SolveStats) -> None:
         self._assembly, self._inputs, system = assembly, inputs, assembly.system
         self._known = {
-            system.time: np.atleast_1d(report.time),
-            system.state: np.asarray(report.state),
-            system.algebraic: np.asarray(report.algebraic),
+            system.time: np.atleast_1d(stats.time),
+            system.state: np.asarray(stats.state),
+            system.algebraic: np.asarray(stats.algebraic),
         }
 
-    def _find(self, row: int) -> tuple[StateBlock, int]:
-        block = next(b for b in self._assembly.ledger.unknowns.blocks if row <= b.rows[-1])
-        return block, row - int(block.rows[0])
+    def _values(self, nodes: list[Node]) -> list[np.ndarray]:
+        return self._assembly.values(nodes, self._inputs, self._known)
+
+    def _owner(self, row: int) -> _Owner | None:
+        """Return the row's cell and component, or None for a quadrature."""
+        for cells in self._assembly.terms.local:
+            for component, index in cells.rows.items():
+                rows = positions_of(index)
+                if rows[0] <= row <= rows[-1]:
+                    return _Owner(cells, component, int(row - rows[0]))
+        return None
 
     def undefined_row(self) -> int:
-        """The state whose tendency has no value, or failing that the one that changes fastest."""
+        """Return the state whose tendency has no value, or else the one that changes fastest."""
         system = self._assembly.system
-        (slope,) = self._assembly.values(
-            [system.tendency[np.arange(system.state.size)]], self._inputs, self._known
-        )
+        (slope,) = self._values([system.tendency[np.arange(system.state.size)]])
         speed = np.abs(slope) / (np.abs(self._known[system.state]) + 1e-3)
         return int(np.argmax(np.where(np.isfinite(speed), speed, np.inf)))
 
-    def locate(self, row: int) -> tuple[str, str]:
-        block, item = self._find(row)
-        names = [axis.name for axis in self._assembly.domain.axes] if block.cells else []
-        values = self._assembly.values(
-            [block.cells.place.values[name] for name in names], self._inputs
-        )
-        place = [
-            f"{name} = {_item(value, item) / 100:.4g} m"
-            for name, value in zip(names, values, strict=True)
-        ]
-        return block.name, f", at {', '.join(place)}" if place else ""
+    def name(self, row: int) -> str:
+        return next(block.name for block in self._assembly.unknowns.blocks if row <= block.rows[-1])
 
-    def drivers(self, row: int) -> list[str]:
-        """The fastest processes that change this state, any without a value first."""
-        (block, item), ledger = self._find(row), self._assembly.ledger
-        if block.cells is None:
-            return []
-        members = ledger.contents.equilibria.component_of[block.name].members
-        gains = [g for g in ledger.gains(block.cells) if not g.changes.keys().isdisjoint(members)]
-        rates: dict[str, float] = {}
-        for gain, values in zip(
-            gains,
-            self._assembly.values([g.rate for g in gains], self._inputs, self._known),
-            strict=True,
-        ):
-            for i in (
-                [item] if gain.items is None else np.flatnonzero(np.atleast_1d(gain.items) == item)
-            ):
-                change = sum(gain.changes.get(key, 0.0) for key in members)
-                rates[gain.process] = rates.get(gain.process, 0.0) + change * _item(values, int(i))
+    def place(self, row: int) -> str:
+        """Return a phrase such as ', at z = 10 m', which is empty if the row has no position."""
+        owner, names = self._owner(row), self._assembly.spec.main_domain.coordinates
+        if owner is None or not names:
+            return ""
+        positions = self._values([owner.cells.place.values[name] for name in names])
+        metres = [_item(position, owner.item) / CM_PER_M for position in positions]
+        return ", at " + ", ".join(f"{n} = {x:.4g} m" for n, x in zip(names, metres, strict=True))
+
+    def fastest_processes(self, row: int) -> list[str]:
+        """Return a line for each of the fastest processes that change this state."""
+        owner = self._owner(row)
+        rates = self._rates(owner) if owner else {}
         processes = {process.name: process for process in self._assembly.network.processes}
-        rates = {name: rate for name, rate in rates.items() if rate}
+
+        def speed(name: str) -> float:
+            return abs(rates[name]) if np.isfinite(rates[name]) else np.inf
+
         lines = []
-        for name in sorted(
-            rates, key=lambda n: -abs(rates[n]) if np.isfinite(rates[n]) else -np.inf
-        )[:_MAX_NAMED]:
-            process = processes.get(name)
+        for name in sorted(rates, key=speed, reverse=True)[:_MAX_PROCESSES]:
+            process, rate = processes.get(name), rates[name]
             what = f"{describe(process)} ({process.reaction.span})" if process else name
-            amount = (
-                f"{rates[name]:+.3g} molecule/cm3/s"
-                if np.isfinite(rates[name])
-                else "no finite rate"
-            )
+            amount = f"{rate:+.3g} molecule/cm3/s" if np.isfinite(rate) else "no finite rate"
             lines.append(f"  {amount} from {what}")
         return lines
+
+    def _rates(self, owner: _Owner) -> dict[str, float]:
+        """Return the net rate of each process that changes the component in the cell."""
+        members, rates = owner.component.members, defaultdict[str, float](float)
+        terms = self._assembly.terms.source_terms(owner.cells)
+        terms = [term for term in terms if not term.changes.keys().isdisjoint(members)]
+        for term, values in zip(terms, self._values([term.rate for term in terms]), strict=True):
+            change = sum(term.changes.get(key, 0.0) for key in members)
+            if term.items is None:
+                rates[term.process] += change * _item(values, owner.item)
+                continue
+            for item in np.flatnonzero(np.atleast_1d(term.items) == owner.item):
+                rates[term.process] += change * _item(values, int(item))
+        return {name: rate for name, rate in rates.items() if rate}
 
 
 def _item(values: np.ndarray, item: int) -> float:

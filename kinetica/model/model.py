@@ -1,132 +1,173 @@
-"""A loaded case, which runs to a dataset or solves as a pure JAX function."""
+"""The public `Model`, and the functions through which analyses reach its parts."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import jax
-import numpy as np
-
-from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.assembly import assemble
 from kinetica.case.case import Case
 from kinetica.case.loading import reloaded
-from kinetica.diagnostics import InputWarning, Span, refuse
+from kinetica.case.resolve.model import resolve
+from kinetica.diagnostics import Code, refuse
 from kinetica.display import render_html
+from kinetica.forking import refuse_if_forked
 from kinetica.mechanism.mechanism import Mechanism
+from kinetica.model.compiled import CompiledModel
 from kinetica.model.datasets import to_dataset
-from kinetica.model.engine import CompiledModel, RawResult
-from kinetica.model.failures import SolverError, below_zero, explain, negative_warning
-from kinetica.model.solution import Solution, Solutions
-from kinetica.solvers.statistics import Status
+from kinetica.model.running import Progress, run_checked
+from kinetica.model.solution import Solution, SolutionFactory
 
 if TYPE_CHECKING:
     import xarray
 
-Progress = Callable[[float], None]
-_BISECTIONS = 20
-
 
 class Model:
-    """Made by `kinetica.load`.
+    """A case that is ready to run. Make one with `kinetica.load`.
 
-    `run` and `solve` take new values for parameters, `initial.SPECIES` and `scale.LABEL`, or
-    `scale` for all reactions at once. A bare number is in the unit that it was declared in.
+    It is compiled when it is first solved, and never again for new values of its inputs. It can be
+    pickled and copied, and the copy compiles for itself.
+
+    Attributes
+    ----------
+    mechanism : Mechanism
+        The chemical mechanism.
+    parameters : dict of str to float
+        Each parameter's value, in the unit that it was declared in.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> model = kinetica.load("examples/troposphere_box.yaml")
+    >>> model  # doctest: +ELLIPSIS
+    <kinetica.Model: a box with ... species, ... reactions>
     """
 
     def __init__(self, case: Case) -> None:
-        self._case, self._engine = case, CompiledModel(Assembly(case))
-        self._solve = Solutions(self._engine)
+        self._case = case
+        self._compiled = CompiledModel(assemble(resolve(case)))
+        self._solutions = SolutionFactory(self._compiled)
 
     @property
     def mechanism(self) -> Mechanism:
+        """The chemical mechanism."""
         return self._case.mechanism
 
     @property
     def parameters(self) -> Mapping[str, float]:
         """Each parameter's value, in the unit that it was declared in."""
-        return self._engine.inputs.parameters()
+        return self._compiled.inputs.parameters()
 
     def __repr__(self) -> str:
         size = f"{len(self.mechanism.species)} species, {len(self.mechanism.reactions)} reactions"
-        return f"<kinetica.Model: a {self._case.file.geometry.type} with {size}>"
+        return f"<kinetica.Model: a {self._compiled.spec.main_domain.kind} with {size}>"
 
     def _repr_html_(self) -> str:
         return render_html("model", self)
 
+    def __reduce__(self) -> tuple[type["Model"], tuple[Case]]:
+        return Model, (self._case,)  # The case holds all that its files did.
+
     def run(self, values: Mapping[str, Any] | None = None) -> "xarray.Dataset":
-        """Solve, and label the results. Raises SolverError if the solver fails."""
+        """Solve the model, and return labelled results.
+
+        Parameters
+        ----------
+        values : dict, optional
+            New values for parameters, for ``initial.SPECIES`` and for ``scale.LABEL``, which
+            multiplies a reaction's rate. ``scale`` takes an array with a factor for every
+            reaction. A value is a number in the unit that it was declared in, or text with a unit.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each output, with its unit in the attribute ``units``. The coordinates
+            are in seconds and metres.
+
+        Raises
+        ------
+        InputError
+            If a value is unknown or makes no physical sense.
+        SolverError
+            If the solver fails.
+
+        Examples
+        --------
+        >>> import kinetica
+        >>> model = kinetica.load("examples/troposphere_box.yaml")
+        >>> results = model.run({"initial.O3": "50 ppb"})
+        >>> print(f"{float(results['O3'][0]):.3g}", results["O3"].attrs["units"])
+        5e-08 mol/mol
+        """
         return run_model(self, values)
 
     def solve(self, values: Mapping[str, Any] | None = None) -> Solution:
-        """Solve, in a way that jit, vmap and first derivatives pass through.
+        """Solve the model as a pure JAX function, for `jax.jit`, `jax.vmap` and first derivatives.
 
-        A failure raises nothing: the result is not `ok`, and is NaN from the failure on.
+        Parameters
+        ----------
+        values : dict, optional
+            As for `run`. They may be traced, but may not change the number of output times.
+
+        Returns
+        -------
+        Solution
+            The outputs as JAX arrays. A failure raises nothing: the solution is not ``ok``, and
+            is NaN from the failure on.
+
+        Examples
+        --------
+        >>> import jax
+        >>> import kinetica
+        >>> model = kinetica.load("examples/troposphere_box.yaml")
+        >>> def final_ozone(start):
+        ...     return model.solve({"initial.O3": start})["O3"][-1]
+        >>> bool(jax.grad(final_ozone)(30.0) > 0)  # in mol/mol per ppb
+        True
         """
-        numbers = self._engine.inputs.read(values)
-        for name in filter(self._engine.inputs.shapes_results, numbers):
+        inputs = compiled(self).inputs
+        numbers = inputs.read(values)
+        for name in filter(inputs.shapes_results, numbers):
+            message = f"'{name}' decides how many output times there are"
             remedy = "give it to load() or run(), or list the times under 'time.at'"
-            raise refuse(f"'{name}' decides how many output times there are", remedy=remedy)
-        return self._solve(numbers)
+            raise refuse(message, remedy=remedy, code=Code.NOT_ALLOWED_HERE)
+        return self._solutions.solve(numbers)
 
-    def _with(self, overrides: Mapping[str, Any]) -> "Model":
-        return Model(reloaded(self._case, overrides))
+
+# The internal interface. No other module touches a model's private attributes.
+
+
+def compiled(model: Model) -> CompiledModel:
+    """Return the model's equations and solver."""
+    refuse_if_forked()
+    return model._compiled
+
+
+def case_of(model: Model) -> Case:
+    """Return the model's case, for the sections that are no part of its physics, such as `fit`."""
+    return model._case
+
+
+def with_overrides(model: Model, overrides: Mapping[str, Any]) -> Model:
+    """Return the model with further overrides, without reading its mechanism again."""
+    return Model(reloaded(model._case, overrides))
+
+
+def compiled_for(
+    model: Model, values: Mapping[str, Any] | None
+) -> tuple[CompiledModel, dict[str, Any]]:
+    """Return the compiled model that suits these values, and the numbers to solve it with.
+
+    It is the model's own, unless a value changes the number of output times.
+    """
+    inputs = compiled(model).inputs
+    numbers = inputs.read(values)
+    if shaping := [name for name in numbers if inputs.shapes_results(name)]:
+        model = with_overrides(model, {name: float(numbers.pop(name)) for name in shaping})
+    return compiled(model), numbers
 
 
 def run_model(
     model: Model, values: Mapping[str, Any] | None = None, progress: Progress | None = None
 ) -> "xarray.Dataset":
-    """`progress` is called now and then with the fraction of the time span that is done."""
-    engine, numbers = engine_for(model, values)
+    """Do as `Model.run`, and call `progress` now and then with the fraction that is done."""
+    engine, numbers = compiled_for(model, values)
     return to_dataset(engine, run_checked(engine, numbers, progress), numbers)
-
-
-def engine_for(
-    model: Model, values: Mapping[str, Any] | None
-) -> tuple[CompiledModel, dict[str, Any]]:
-    """The model's own, unless the values change the number of times; and the values left."""
-    numbers = model._engine.inputs.read(values)
-    if shaping := [name for name in numbers if model._engine.inputs.shapes_results(name)]:
-        model = model._with({name: float(numbers.pop(name)) for name in shaping})
-    return model._engine, numbers
-
-
-def run_checked(
-    engine: CompiledModel, numbers: Mapping[str, Any], progress: Progress | None = None
-) -> RawResult:
-    """Results as NumPy arrays, or an error that explains why there are none."""
-    for name, number in numbers.items():
-        if not np.isfinite(number).all():
-            raise refuse("this is not a finite number", Span(f"the value of {name}"))
-    assembly, inputs = engine.assembly, engine.inputs.pack(numbers)
-    assembly.check(inputs)
-    raw = _watched(engine, numbers, inputs, progress)
-    if raw.report.status != Status.OK:
-        raise SolverError(explain(assembly, inputs, raw.report))
-    if negative := below_zero(assembly, np.asarray(raw.states), raw.report, engine.settings.rtol):
-        when, row = negative
-        low, high = raw.times[max(when - 1, 0)], raw.times[when]
-        report = raw.report._replace(time=high, state=raw.states[when])
-        for _ in range(0 if assembly.domain.axes else _BISECTIONS):
-            trial = jax.device_get(engine.compute(numbers, (low + high) / 2).report)
-            if trial.state[row] < 0:
-                high, report = trial.time, trial
-            else:
-                low = trial.time
-        message = str(negative_warning(assembly, inputs, report, row))
-        warnings.warn(message, InputWarning, stacklevel=4)
-    return raw
-
-
-def _watched(
-    engine: CompiledModel, numbers: Mapping[str, Any], inputs: np.ndarray, progress: Progress | None
-) -> RawResult:
-    times = engine.assembly.system.times
-    first, last = engine.assembly.values([times[0], times[times.size - 1]], inputs)
-
-    def tell(time: float) -> None:
-        if progress and time > first:
-            progress(float((time - first) / (last - first)))
-
-    return engine.solver.monitor.watch(
-        lambda: jax.device_get(engine.compute(numbers, np.inf)), tell
-    )

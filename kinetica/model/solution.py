@@ -9,7 +9,7 @@ import jax
 from jax import Array
 
 from kinetica.diagnostics import suggest
-from kinetica.model.engine import CompiledModel, RawResult, is_traced
+from kinetica.model.compiled import CompiledModel, RawResult, is_traced
 from kinetica.solvers.statistics import SolveStats, Status
 
 _MAX_SPLIT_BY_XLA = 200  # it compiles a kernel for each output
@@ -17,9 +17,24 @@ _MAX_SPLIT_BY_XLA = 200  # it compiles a kernel for each output
 
 @jax.tree_util.register_pytree_node_class
 class Solution(Mapping[str, Array]):
-    """Outputs and coordinates by name, as JAX arrays whose first axis is time.
+    """The outputs and coordinates of `Model.solve`, as a mapping from names to JAX arrays.
 
-    `ok` says whether the solve succeeded, and `stats` counts its `steps` and `rejected` steps.
+    An output's first axis is the time, unless the case is steady, and the others are the
+    domain's axes. A solution is a pytree, so it can pass through `jax.jit` and `jax.vmap`.
+
+    Attributes
+    ----------
+    ok : jax.Array
+        Whether the solve succeeded.
+    stats : dict of str to jax.Array
+        The numbers of ``steps`` and of ``rejected`` steps, and the ``time`` that was reached.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> solution = kinetica.load("examples/troposphere_box.yaml").solve()
+    >>> bool(solution.ok), solution["O3"].shape == solution["time"].shape
+    (True, True)
     """
 
     def __init__(self, arrays: Mapping[str, Array], ok: Array, stats: Mapping[str, Array]) -> None:
@@ -44,31 +59,36 @@ class Solution(Mapping[str, Array]):
     def __repr__(self) -> str:
         return f"<kinetica.Solution: {len(self)} arrays, ok={self.ok}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solution, (dict(self._arrays), self.ok, self.stats)
+
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...]]:
+        """Return the arrays and their names, as JAX's pytree protocol asks."""
         return (list(self._arrays.values()), self.ok, self.stats), tuple(self._arrays)
 
     @classmethod
     def tree_unflatten(cls, names: tuple[str, ...], parts: tuple[Any, ...]) -> "Solution":
+        """Return the solution that `tree_flatten` took apart."""
         return cls(dict(zip(names, parts[0], strict=True)), *parts[1:])
 
 
 @jax.jit
-def _summary(report: SolveStats) -> tuple[Array, dict[str, Array]]:
-    counts = {"steps": report.steps.astype(int), "rejected": report.rejected.astype(int)}
-    return report.status == Status.OK.value, {**counts, "time": report.time}
+def _summary(stats: SolveStats) -> tuple[Array, dict[str, Array]]:
+    counts = {"steps": stats.steps.astype(int), "rejected": stats.rejected.astype(int)}
+    return stats.status == Status.OK.value, {**counts, "time": stats.time}
 
 
-class Solutions:
-    """Makes one engine's solutions. An output is cut from the raw results when it is asked for."""
+class SolutionFactory:
+    """Makes one model's solutions, whose outputs are cut from the raw results on demand."""
 
     def __init__(self, engine: CompiledModel) -> None:
         self._engine, self.split = engine, jax.jit(self.cut_all)
-        time = () if engine.assembly.system.is_steady else ("time",)
+        time = () if engine.spec.time is None else ("time",)
         self.names = dict.fromkeys([*engine.assembly.outputs, *engine.assembly.coordinates, *time])
 
-    def __call__(self, values: Mapping[str, Any]) -> Solution:
+    def solve(self, values: Mapping[str, Any]) -> Solution:
         raw = self._engine.compute(values, math.inf)
-        return Solution(_Outputs(self, raw), *_summary(raw.report))
+        return Solution(_LazyOutputs(self, raw), *_summary(raw.stats))
 
     def cut(self, raw: RawResult, name: str) -> Array:
         if name in self._engine.assembly.outputs:
@@ -79,31 +99,33 @@ class Solutions:
         return [self.cut(raw, name) for name in self.names]
 
 
-class _Outputs(Mapping[str, Array]):
-    def __init__(self, maker: Solutions, raw: RawResult) -> None:
-        self._maker, self._raw = maker, raw
+class _LazyOutputs(Mapping[str, Array]):
+    """Under a trace, only the outputs that are read enter the traced program."""
+
+    def __init__(self, factory: SolutionFactory, raw: RawResult) -> None:
+        self._factory, self._raw = factory, raw
         self._is_traced = is_traced(raw)
 
     @cached_property
     def _all(self) -> dict[str, Array]:
-        maker = self._maker
+        factory = self._factory
         if len(self) <= _MAX_SPLIT_BY_XLA:
-            arrays = maker.split(self._raw)
+            arrays = factory.split(self._raw)
         else:
-            arrays = jax.device_put(maker.cut_all(jax.device_get(self._raw)))
-        return dict(zip(maker.names, arrays, strict=True))
+            arrays = jax.device_put(factory.cut_all(jax.device_get(self._raw)))
+        return dict(zip(factory.names, arrays, strict=True))
 
     def __getitem__(self, name: str) -> Array:
         if self._is_traced:
-            return self._maker.cut(self._raw, name)
+            return self._factory.cut(self._raw, name)
         with jax.core.eval_context():  # what is cached must not belong to a later trace
             return self._all[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._maker.names
+        return name in self._factory.names
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._maker.names)
+        return iter(self._factory.names)
 
     def __len__(self) -> int:
-        return len(self._maker.names)
+        return len(self._factory.names)

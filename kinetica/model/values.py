@@ -7,41 +7,44 @@ import numpy as np
 
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.overrides import in_declared_unit
-from kinetica.chemistry.network import reaction_name
-from kinetica.diagnostics import Findings, Span, refuse, suggest
+from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import parse_value
 from kinetica.lowering.inputs import INITIAL, SCALE, Slot
+from kinetica.mechanism.mechanism import reaction_name
 from kinetica.symbolic.graph import ONE, as_node
 from kinetica.units import parse_unit
 
-WHOLE = "all inputs"  # stands for the input vector itself
+ALL_INPUTS = "all inputs"  # stands for the input vector itself
 
 
 class NamedInputs:
+    """Reads values by name, and packs them into the input vector."""
+
     def __init__(self, assembly: Assembly) -> None:
         self._assembly, self.nominal = assembly, assembly.inputs.nominal
-        reactions = assembly.case.mechanism.reactions
+        reactions = assembly.spec.mechanism.reactions
         self.reaction_count = len(reactions)
         self.slots = dict(assembly.inputs.slots)
         for number, reaction in enumerate(reactions):
             self.slots[f"{SCALE}.{reaction_name(reaction, number)}"] = Slot(number, None)
 
     def parameters(self) -> dict[str, float]:
-        """The case's own values, in their declared units."""
-        names = (name for name in self._assembly.case.parameters if name in self.slots)
+        """Return the nominal values of the parameters, in their declared units."""
+        names = (name for name in self._assembly.spec.parameters if name in self.slots)
         return {name: float(self.nominal[self.slots[name].position]) for name in names}
 
     def slot(self, name: str, span: Span | None = None) -> Slot:
+        """Return an input's place in the vector, or refuse a name that is no input."""
         if name in self.slots:
             return self.slots[name]
-        case, species = self._assembly.case, name.removeprefix(INITIAL)
+        spec, species = self._assembly.spec, name.removeprefix(INITIAL)
         remedy = (
             "these are parameters, initial.SPECIES and scale.LABEL; give other changes to load()"
         )
-        if name in case.parameters:
+        if name in spec.parameters:
             remedy = "it is defined by an expression; set the parameters in that"
-        elif name != species and species in case.mechanism.species:
+        elif name != species and species in spec.mechanism.species:
             remedy = (
                 f"{species} is not integrated; hold it at a parameter under 'fixed', and set that"
             )
@@ -49,16 +52,22 @@ class NamedInputs:
             remedy = f"did you mean '{INITIAL + name}'?"
         else:
             remedy = suggest(name, self.slots, remedy)
-        raise refuse(f"'{name}' is not an input of this model", span, remedy)
+        raise refuse(
+            f"'{name}' is not an input of this model", span, remedy, code=Code.UNKNOWN_NAME
+        )
 
     def shapes_results(self, name: str) -> bool:
-        """Whether it decides how many output times there are."""
+        """Return whether an input decides how many output times there are."""
         return name in self.slots and self.slots[name].position in self._assembly.timeline.shaping
 
     def read(self, values: Mapping[str, Any] | None) -> dict[str, Any]:
-        """Each value as a number, or a traced one, in its declared unit."""
+        """Return each value as a number, or a traced one, in its declared unit."""
         if not isinstance(values, Mapping | None):
-            raise refuse("the values must be a dict", remedy="such as {'temperature': 280.0}")
+            raise refuse(
+                "the values must be a dict",
+                remedy="such as {'temperature': 280.0}",
+                code=Code.INVALID_VALUE,
+            )
         findings, numbers = Findings(), {}
         for name, value in (values or {}).items():
             with findings.catching():
@@ -77,22 +86,33 @@ class NamedInputs:
             number = _as_array(value).astype(np.float64)
         except (TypeError, ValueError):
             raise refuse(
-                "this is not a number", span, "give a number, or text such as '280 K'"
+                "this is not a number",
+                span,
+                "give a number, or text such as '280 K'",
+                code=Code.INVALID_VALUE,
             ) from None
         if number.shape != shape:
             wanted = (
                 f"a factor for each of the {shape[0]} reactions" if shape else "a single number"
             )
             remedy = "" if shape else "use jax.vmap, or kinetica.ensemble, for many runs"
-            raise refuse(f"this must be {wanted}, but its shape is {number.shape}", span, remedy)
+            raise refuse(
+                f"this must be {wanted}, but its shape is {number.shape}",
+                span,
+                remedy,
+                code=Code.INVALID_VALUE,
+            )
         return number
 
     def convert(self, name: str, text: str, span: Span | None) -> float:
-        """A number with a unit, in the unit that this input was declared in."""
+        """Convert a number with a unit to the unit that this input was declared in."""
         number, unit = parse_value(text, span), self.slot(name, span).unit
         if not isinstance(number, Number):
             raise refuse(
-                f"'{text}' is not a number with a unit", span, "give expressions to load()"
+                f"'{text}' is not a number with a unit",
+                span,
+                "give expressions to load()",
+                code=Code.INVALID_VALUE,
             )
         if number.unit is None:
             return number.value
@@ -102,34 +122,41 @@ class NamedInputs:
         if converted.unit == unit:
             return converted.value
         # Between a mixing ratio and a number density, by the air at the start.
-        scope = self._assembly.ledger.cells.place
+        scope = self._assembly.terms.main_cells.place
         ratio = scope.in_unit(as_node(number.value), number.unit, span) / scope.in_unit(
             ONE, unit, span
         )
         (values,) = self._assembly.values([ratio], self.nominal)
         if np.ptp(values) > 1e-12 * np.max(np.abs(values)):
             remedy = f"give it in {unit}, or give it to load()"
-            raise refuse(f"{number.unit} converts to {unit} differently in each cell", span, remedy)
+            raise refuse(
+                f"{number.unit} converts to {unit} differently in each cell",
+                span,
+                remedy,
+                code=Code.AMBIGUOUS_INPUT,
+            )
         return float(values.flat[0])
 
     def _implied_unit(self, name: str, given: str) -> str:
-        """What is declared without a unit is in the customary one."""
+        """Return the customary unit, which an input without a declared one is in."""
         if name.startswith(INITIAL):
             return self._assembly.initial_unit(name.removeprefix(INITIAL))
         return "1" if name.startswith(f"{SCALE}.") else str(parse_unit(given).dimension)
 
     def pack(self, values: Mapping[str, Any]) -> Any:
-        """The input vector. A factor on one reaction multiplies the one in `scale`."""
-        if WHOLE in values:
-            return values[WHOLE]
+        """Return the input vector. A factor on one reaction multiplies the one in `scale`."""
+        if ALL_INPUTS in values:
+            return values[ALL_INPUTS]
         foreign = [x for x in values.values() if not isinstance(x, np.ndarray | np.generic | float)]
-        xp, count = foreign[0].__array_namespace__() if foreign else np, self.reaction_count
-        given = {
-            self.slots[name].position: value for name, value in values.items() if name != SCALE
-        }
-        given.update(
-            {flag: 1.0 for name in values if name != SCALE and (flag := self.slots[name].flag)}
-        )
+        xp = foreign[0].__array_namespace__() if foreign else np  # This module needs no JAX.
+        count, given = self.reaction_count, {}
+        for name, value in values.items():
+            if name != SCALE:
+                slot = self.slots[name]
+                given[slot.position] = value
+                if slot.flag is not None:
+                    given[slot.flag] = 1.0
+        # One gather from the nominal and the given values works for NumPy and for JAX.
         source = np.arange(len(self.nominal))
         source[list(given)] = len(self.nominal) + np.arange(len(given))
         inputs = xp.concatenate([self.nominal, xp.asarray(list(given.values()), float)])[source]

@@ -1,17 +1,21 @@
-"""Clear-sky photolysis rates from TUV-x, tabulated once by zenith angle and height."""
+"""Clear-sky photolysis rates from NCAR's TUV-x, tabulated once by zenith angle and height.
 
-import datetime as dt
+ln j is interpolated bilinearly in the table, so j is differentiable with respect to time and
+place. The table is for 1 AU, and j is divided by the square of the distance from the sun.
+"""
+
 import math
 from functools import cache
 
 import numpy as np
 
-from kinetica.case.schema.sections import TuvxSection
-from kinetica.diagnostics import refuse, suggest
+from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.expressions.tree import Expression
-from kinetica.io.yaml.tree import Text
-from kinetica.lowering.scope import Scope, minimum
-from kinetica.symbolic.graph import ONE, HashableArray, Node, apply, where
+from kinetica.lowering.operators import minimum
+from kinetica.lowering.scope import Scope
+from kinetica.photolysis.sun import distance_from_sun
+from kinetica.spec.light import TuvxRate
+from kinetica.symbolic.graph import HashableArray, Node, apply, where
 from kinetica.units import parse_unit
 
 _STEP = math.radians(2)
@@ -20,39 +24,32 @@ _KILOMETRE, _LEVELS = 1e5, 121
 _DARK = 1e-60  # stands in for zero, which has no logarithm
 
 
-def tuvx_rate(scope: Scope, reaction: Text, sky: TuvxSection) -> Node:
-    """Bilinear in its logarithm, and so differentiable by time, place and height."""
+def tuvx_rate(scope: Scope, spec: TuvxRate) -> Node:
+    """Return the rate of one of TUV-x's reactions at the scope's heights and zenith angle."""
     dobson = parse_unit("DU").factor
-    ozone = _setting(scope, sky.ozone, "ozone", 10 * dobson, 1000 * dobson, "10 and 1000 DU")
-    albedo = _setting(scope, sky.albedo, "albedo", 0, 1, "0 and 1")
+    ozone = _setting(scope, spec.ozone, "ozone", 10 * dobson, 1000 * dobson, "10 and 1000 DU")
+    albedo = _setting(scope, spec.albedo, "albedo", 0, 1, "0 and 1")
     try:
         rates = _tabulate(ozone, albedo)
     except ImportError:
         remedy = "install it with: pip install 'kinetica[musica]'"
-        raise refuse("TUV-x needs the package musica", reaction.span, remedy) from None
-    name = reaction.replace(" ", "")
+        raise refuse(
+            "TUV-x needs the package musica", spec.span, remedy, code=Code.UNAVAILABLE
+        ) from None
+    name = spec.reaction.replace(" ", "")
     if name not in rates:
         similar = [other for other in rates if other.split("+hv")[0] == name.split("+hv")[0]]
         remedy = "names are written like 'NO2+hv->NO+O(3P)'"
         remedy = f"it has {', '.join(similar)}" if similar else suggest(name, rates, remedy)
-        raise refuse(f"TUV-x has no reaction '{reaction}'", reaction.span, remedy)
-    angle = apply("abs", scope.name("sza", reaction.span)) / _STEP
-    level = scope.name("z", reaction.span) / _KILOMETRE
+        message = f"TUV-x has no reaction '{spec.reaction}'"
+        raise refuse(message, spec.span, remedy, code=Code.UNKNOWN_NAME)
+    angle = apply("abs", scope.name("sza", spec.span)) / _STEP
+    level = scope.name("z", spec.span) / _KILOMETRE
     is_inside = where(level < 0, 0.0, apply("less_equal", level, _LEVELS - 1))
-    scope.context.require(is_inside, "TUV-x covers heights from 0 to 120 km", reaction.span)
+    scope.context.require(is_inside, "TUV-x covers heights from 0 to 120 km", spec.span)
     logarithm = _bilinear(np.log(np.maximum(rates[name], _DARK)), angle, level)
     rate = where(angle < len(_ANGLES) - 1, apply("exp", logarithm), 0.0)
-    return rate / _distance_from_sun(scope) ** 2
-
-
-def _distance_from_sun(scope: Scope) -> Node:
-    """In astronomical units, by the Astronomical Almanac; one if the case has no date."""
-    date = scope.context.case.date
-    if date is None:
-        return ONE
-    seconds = (date - dt.datetime(2000, 1, 1, 12, tzinfo=dt.UTC)).total_seconds() + scope.name("t")
-    anomaly = (357.528 + seconds * (0.9856003 / 86400)) * (math.pi / 180)
-    return 1.00014 - 0.01671 * apply("cos", anomaly) - 0.00014 * apply("cos", 2 * anomaly)
+    return rate / distance_from_sun(scope) ** 2
 
 
 def _setting(
@@ -61,15 +58,16 @@ def _setting(
     node = scope(given)
     if node.op != "constant":
         remedy = "write a number: TUV-x runs once, when the case is loaded"
-        raise refuse(f"the {name} for TUV-x must be a constant", given.span, remedy)
+        message = f"the {name} for TUV-x must be a constant"
+        raise refuse(message, given.span, remedy, code=Code.NOT_ALLOWED_HERE)
     if not low <= node.detail <= high:
-        remedy = "check its value and its unit"
-        raise refuse(f"the {name} for TUV-x must lie between {between}", given.span, remedy)
+        message = f"the {name} for TUV-x must lie between {between}"
+        raise refuse(message, given.span, "check its value and its unit", code=Code.OUT_OF_RANGE)
     return node.detail
 
 
 def _bilinear(values: np.ndarray, row: Node, column: Node) -> Node:
-    """A table between its entries, whose positions are whole numbers."""
+    """Interpolate a table at a fractional row and column."""
     rows, columns = values.shape
     i, j = apply("floor", minimum(row, rows - 2)), apply("floor", minimum(column, columns - 2))
     table = HashableArray(values.ravel())
@@ -83,7 +81,7 @@ def _bilinear(values: np.ndarray, row: Node, column: Node) -> Node:
 
 @cache
 def _tabulate(ozone: float, albedo: float) -> dict[str, np.ndarray]:
-    """Each reaction's rate at 1 AU, in the standard atmosphere of TUV 5.4."""
+    """Return each reaction's rate at 1 AU, in the standard atmosphere of TUV 5.4."""
     from musica.tuvx import v54
 
     calculator = v54.get_tuvx_calculator()

@@ -1,4 +1,20 @@
-"""Light in a stack of layers, by the delta-Eddington method (Joseph et al. 1976)."""
+"""Radiative transfer through a stack of layers, by the delta-Eddington two-stream method.
+
+The forward peak of the phase function, a share g^2 of the scattering, counts as unscattered.
+With the scaled optical depth tau, single-scattering albedo w and asymmetry g, the diffuse
+irradiances obey
+
+    dF_up/dtau   = gamma1 F_up - gamma2 F_down - gamma3 w exp(-tau / mu),
+    dF_down/dtau = gamma2 F_up - gamma1 F_down + (1 - gamma3) w exp(-tau / mu),
+
+    gamma1 = (7 - w (4 + 3 g)) / 4,   gamma2 = -(1 - w (4 - 3 g)) / 4,   gamma3 = (2 - 3 g mu) / 4,
+
+for a beam of unit strength at mu = cos(sza). Each layer is solved in closed form, and the layers
+are joined by the adding method. The actinic flux is exp(-tau / mu) + 2 (F_up + F_down).
+
+References: Joseph, Wiscombe and Weinman (1976), J. Atmos. Sci. 33, 2452-2459; Meador and Weaver
+(1980), J. Atmos. Sci. 37, 630-643.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,91 +22,106 @@ from typing import NamedTuple
 from kinetica.symbolic.graph import ONE, ZERO, Node, apply
 
 _TINY = 1e-30
-_LEAST_DECAY = 1e-7  # the two streams' solutions coincide when nothing is absorbed
+_LEAST_DECAY = 1e-7  # The two homogeneous solutions coincide when nothing is absorbed.
 
 
 class Optics(NamedTuple):
-    """Optical depths, and the mean cosine of scattering."""
+    """The optical depths of absorption and scattering, and the mean cosine of scattering."""
 
     absorption: Node
     scattering: Node
     asymmetry: Node
 
-
-class _Response(NamedTuple):
-    reflected: Node
-    transmitted: Node
-    unscattered: Node  # of the beam
-    upward: Node  # diffuse light that a unit beam sends out of the top
-    downward: Node
+    def scaled(self, factor: Node | float) -> "Optics":
+        return Optics(self.absorption * factor, self.scattering * factor, self.asymmetry)
 
 
-def _respond(layer: Optics, cosine: Node) -> _Response:
-    """The beam's scattering is integrated against the layer's response to diffuse light.
+class _LayerResponse(NamedTuple):
+    """What one layer does to diffuse light, and to a beam of unit strength."""
 
-    Unlike the textbook's particular solution, this divides neither by the optical depth nor by a
-    gap that closes at one angle of the sun, so values and derivatives hold for any layer.
+    reflectance: Node
+    transmittance: Node
+    beam_transmittance: Node
+    beam_upward: Node  # the diffuse light that the beam sends out of the top
+    beam_downward: Node  # and out of the bottom
+
+
+class _StackResponse(NamedTuple):
+    """What everything below a level sends back: F_up = reflectance * F_down + source."""
+
+    reflectance: Node
+    source: Node
+    multiple_reflections: Node  # 1 / (1 - R R'), between the top layer and the rest
+
+
+def actinic_fluxes(layers: Sequence[Optics], mu: Node, albedo: Node) -> list[Node]:
+    """Return the actinic flux on top of each layer and under the last, from the top down."""
+    responses = [_layer_response(layer, mu) for layer in layers]
+    beams = [ONE]
+    for layer in responses:
+        beams.append(beams[-1] * layer.beam_transmittance)
+    stacks = [_StackResponse(albedo, albedo * mu * beams[-1], ONE)]
+    for level in reversed(range(len(responses))):
+        stacks.append(_add_layer(responses[level], beams[level], stacks[-1]))
+    stacks.reverse()
+    fluxes, downward = [], ZERO
+    for level, stack in enumerate(stacks):
+        fluxes.append(beams[level] + 2 * (downward + stack.reflectance * downward + stack.source))
+        if level < len(responses):
+            layer, below = responses[level], stacks[level + 1]
+            arriving = layer.transmittance * downward + layer.beam_downward * beams[level]
+            downward = stack.multiple_reflections * (arriving + layer.reflectance * below.source)
+    return fluxes
+
+
+def _add_layer(layer: _LayerResponse, beam: Node, below: _StackResponse) -> _StackResponse:
+    """Return the response of a stack with one more layer on top, on which `beam` falls."""
+    multiple_reflections = 1 / (1 - layer.reflectance * below.reflectance)
+    escaping = layer.transmittance * multiple_reflections
+    reflectance = layer.reflectance + escaping * below.reflectance * layer.transmittance
+    from_below = below.source + below.reflectance * layer.beam_downward * beam
+    source = layer.beam_upward * beam + escaping * from_below
+    return _StackResponse(reflectance, source, multiple_reflections)
+
+
+def _layer_response(layer: Optics, mu: Node) -> _LayerResponse:
+    """Solve one layer, by integrating the beam's scattering against its Green's function.
+
+    Unlike the textbook's particular solution, this divides neither by the optical depth nor by
+    1 - (k mu)^2, so values and derivatives hold for any layer and any angle of the sun.
     """
     g, absorption = layer.asymmetry, layer.absorption
-    scattering, onward = layer.scattering * (1 - g * g), layer.scattering * g * (1 - g)
-    depth = absorption + scattering
-    # The method's gamma 1 and 2 times the depth, and the beam's shares in each stream.
-    loss = (7 * depth - 4 * scattering - 3 * onward) / 4
-    gain = (4 * scattering - 3 * onward - depth) / 4
-    up = (2 * scattering - 3 * onward * cosine) / 4
-    down = scattering - up
-    least = _LEAST_DECAY * depth**2 / (1 + depth**2) + _TINY
-    k, slant = (3 * absorption * (depth - onward) + least) ** 0.5, depth / cosine
-    decay, beam = apply("exp", -k), apply("exp", -slant)
-    sinh = (1 + decay**2) * _averaging(2 * k)  # sinh(k) / k; like all below, times exp(-k)
-    denominator = (1 + decay**2) / 2 + loss * sinh
-    to_top = (1 + beam * decay) * _averaging(slant + k)
-    to_bottom = (beam + decay) * _averaging(slant - k)
+    scattering = layer.scattering * (1 - g * g)  # w tau, after the delta scaling
+    forward = layer.scattering * g * (1 - g)  # w g tau
+    tau = absorption + scattering
+    # The gammas and the eigenvalue k below include a factor of tau, and the sources one of w tau.
+    gamma1 = (7 * tau - 4 * scattering - 3 * forward) / 4
+    gamma2 = (4 * scattering - 3 * forward - tau) / 4
+    source_up = (2 * scattering - 3 * forward * mu) / 4
+    source_down = scattering - source_up
+    least = _LEAST_DECAY * tau**2 / (1 + tau**2) + _TINY
+    k, slant_depth = (3 * absorption * (tau - forward) + least) ** 0.5, tau / mu
+    decay, beam = apply("exp", -k), apply("exp", -slant_depth)
+    # All the hyperbolic functions are multiplied by exp(-k), so that none overflows.
+    sinh_over_k = (1 + decay**2) * _mean_over_ends(2 * k)
+    denominator = (1 + decay**2) / 2 + gamma1 * sinh_over_k
+    to_top = (1 + beam * decay) * _mean_over_ends(slant_depth + k)
+    to_bottom = (beam + decay) * _mean_over_ends(slant_depth - k)
 
     def escaping(along: Node, against: Node, direct: Node, mirrored: Node) -> Node:
         even, odd = (direct + decay * mirrored) / 2, (direct - decay * mirrored) / (2 * k)
-        return (along * even + (along * loss + against * gain) * odd) / denominator
+        return (along * even + (along * gamma1 + against * gamma2) * odd) / denominator
 
-    return _Response(
-        gain * sinh / denominator,
-        decay / denominator,
-        beam,
-        escaping(up, down, to_top, to_bottom),
-        escaping(down, up, to_bottom, to_top),
+    return _LayerResponse(
+        reflectance=gamma2 * sinh_over_k / denominator,
+        transmittance=decay / denominator,
+        beam_transmittance=beam,
+        beam_upward=escaping(source_up, source_down, to_top, to_bottom),
+        beam_downward=escaping(source_down, source_up, to_bottom, to_top),
     )
 
 
-def _averaging(gap: Node) -> Node:
-    """The mean of exp(-x) over an interval of this length, over the sum of its two end values."""
-    length = (gap * gap + 1e-12) ** 0.5
+def _mean_over_ends(interval: Node) -> Node:
+    """Return tanh(L / 2) / L: the mean of exp(-x) over an interval L, over its end values' sum."""
+    length = (interval * interval + 1e-12) ** 0.5
     return apply("tanh", length / 2) / length
-
-
-def actinic_fluxes(layers: Sequence[Optics], cosine: Node, albedo: Node) -> list[Node]:
-    """At the top of each layer and under the last, for a beam of unit strength from above."""
-    responses = [_respond(layer, cosine) for layer in layers]
-    beams = [ONE]
-    for response in responses:
-        beams.append(beams[-1] * response.unscattered)
-    # Going up, find what all below a level sends back: reflectance * downward flux + glow.
-    below = [(albedo, albedo * cosine * beams[-1], ONE)]
-    for layer, beam in zip(responses[::-1], beams[-2::-1], strict=True):
-        reflectance, glow, _ = below[-1]
-        bounces = 1 / (1 - layer.reflected * reflectance)
-        through = layer.transmitted * bounces
-        below.append(
-            (
-                layer.reflected + through * reflectance * layer.transmitted,
-                layer.upward * beam + through * (glow + reflectance * layer.downward * beam),
-                bounces,
-            )
-        )
-    below.reverse()
-    fluxes, downward = [], ZERO
-    for level, (reflectance, glow, bounces) in enumerate(below):
-        fluxes.append(beams[level] + 2 * (downward + reflectance * downward + glow))
-        if level < len(responses):
-            layer = responses[level]
-            arriving = layer.transmitted * downward + layer.downward * beams[level]
-            downward = bounces * (arriving + layer.reflected * below[level + 1][1])
-    return fluxes

@@ -15,6 +15,7 @@ from kinetica.expressions.tree import (
     Call,
     Concentration,
     Expression,
+    Function,
     Name,
     Number,
     Operation,
@@ -22,7 +23,6 @@ from kinetica.expressions.tree import (
     Sum,
 )
 from kinetica.io.kin import format_expression, library
-from kinetica.mechanism.mechanism import Function
 from kinetica.report.text import tidy
 
 Variable = Concentration | Name

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from kinetica.chemistry.network import reaction_name
+from kinetica.expressions.symbols import AIR, Origin
 from kinetica.expressions.tree import (
     Call,
     Concentration,
@@ -18,12 +18,12 @@ from kinetica.expressions.tree import (
     walk,
 )
 from kinetica.mechanism import mechanism
-from kinetica.mechanism.mechanism import AIR, GAS, Mechanism, Reaction
+from kinetica.mechanism.mechanism import GAS, Mechanism, Reaction, reaction_name
 from kinetica.mechanism.phases import phase_of, running_phases
 
 if TYPE_CHECKING:
-    from kinetica.case.case import Case
     from kinetica.report.algebra import Algebra, Variable
+    from kinetica.spec.model import ModelSpec
 
 
 class Mark(NamedTuple):
@@ -57,10 +57,12 @@ class Step:
 class Equations:
     """A case adds only the species that it holds, and the values that it supplies."""
 
-    def __init__(self, mechanism: Mechanism, case: "Case | None" = None) -> None:
+    def __init__(self, mechanism: Mechanism, case: "ModelSpec | None" = None) -> None:
         self.mechanism, self._case = mechanism, case
         self._fixed = dict(mechanism.fixed)
-        self._fixed |= {str(n): held.value for n, held in case.file.fixed.items()} if case else {}
+        self._fixed |= (
+            {str(n): held.value for n, held in case.chemistry.fixed.items()} if case else {}
+        )
         self.variables = {name: None for name in mechanism.species if name not in self._fixed}
         self.steps = [
             step
@@ -94,9 +96,14 @@ class Equations:
     @cached_property
     def definitions(self) -> dict[Expression, Expression]:
         m, case = self.mechanism, self._case
-        values = {**m.defaults, **m.parameters, **(case.supplied if case else {}), **m.definitions}
+        values = {
+            **m.defaults,
+            **m.parameters,
+            **(case.symbols.values_from(Origin.PARAMETER, Origin.CASE) if case else {}),
+            **m.definitions,
+        }
         rates: dict[str, Expression | None] = dict(m.photolysis)
-        rates |= {str(n): j.value for n, j in case.file.photolysis.items()} if case else {}
+        rates |= {n: getattr(j, "value", None) for n, j in case.light.rates.items()} if case else {}
         return {
             **{Name(name): value for name, value in values.items()},
             **{Photolysis(name): value for name, value in rates.items() if value},

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kinetica.chemistry.network import reaction_name
-from kinetica.diagnostics import Findings, suggest
+from kinetica.diagnostics import Code, Findings, suggest
 from kinetica.expressions.evaluation import ConstantEvaluator
 from kinetica.expressions.tree import Concentration, Expression, Number
 from kinetica.io.kin import library
 from kinetica.mechanism.coefficients import STANDARD_AIR
-from kinetica.mechanism.mechanism import Mechanism, Reaction
+from kinetica.mechanism.mechanism import Mechanism, Reaction, reaction_name
 from kinetica.mechanism.phases import phase_dimension, phase_of
+from kinetica.mechanism.references import symbol_table
 from kinetica.report.equations import Equations, Mark, Step
 from kinetica.report.notation import TextNotation
 from kinetica.report.text import counted
@@ -37,7 +37,7 @@ class Listings:
         species: Sequence[str] = (),
     ) -> None:
         self._mechanism, self._assembly, self._say = mechanism, assembly, notation
-        self._equations = Equations(mechanism, assembly.case if assembly else None)
+        self._equations = Equations(mechanism, assembly.spec if assembly else None)
         self._chosen = dict.fromkeys(_members(mechanism, species))
         variables = self._equations.variables
         self._rows = [name for name in self._chosen or variables if name in variables]
@@ -54,7 +54,7 @@ class Listings:
     def coefficients(self) -> Iterator[str]:
         conditions = "at 298 K and 1 atm"
         if self._assembly:
-            conditions = "at the start" + (", in the first cell" * bool(self._assembly.domain.axes))
+            conditions = "at the start" + (", in the first cell" * self._assembly.has_grid)
         yield self._say.comment(
             f"Coefficients, and their values {conditions} where those are known"
         )
@@ -160,7 +160,7 @@ class Listings:
         if self._assembly:
             known = _at_the_start(self._assembly, distinct)
         else:
-            evaluator = ConstantEvaluator(self._mechanism, library(), STANDARD_AIR)
+            evaluator = ConstantEvaluator(symbol_table(self._mechanism, library()), STANDARD_AIR)
             known = {
                 each: value for each in distinct if (value := evaluator.value(each)) is not None
             }
@@ -176,7 +176,7 @@ def _at_the_start(assembly: "Assembly", written: Iterable[Expression]) -> dict[E
     nodes = {}
     for expression in written:
         with Findings().catching():  # one that needs a particular liquid has no one value
-            nodes[expression] = assembly.ledger.cells.scope(expression)
+            nodes[expression] = assembly.terms.main_cells.scope(expression)
     nodes = {expression: node for expression, node in nodes.items() if node.stage < Stage.STATE}
     values = assembly.values(list(nodes.values()), assembly.inputs.nominal)
     return {each: float(np.ravel(value)[0]) for each, value in zip(nodes, values, strict=True)}
@@ -194,6 +194,10 @@ def _members(mechanism: Mechanism, names: Iterable[str]) -> list[str]:
             remedy = suggest(
                 name, known, "give --species once for each; 'kinetica check' lists them"
             )
-            findings.error(f"'{name}' is not a species of this mechanism", remedy=remedy)
+            findings.error(
+                f"'{name}' is not a species of this mechanism",
+                remedy=remedy,
+                code=Code.UNKNOWN_NAME,
+            )
     findings.raise_errors()
     return species

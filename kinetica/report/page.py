@@ -4,6 +4,7 @@ from importlib.resources import files
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
+from kinetica.model.model import case_of, compiled
 from kinetica.report.budget_summary import budget_heading
 from kinetica.report.markup import collapsible, fact_table, image, table, tag, to_html
 from kinetica.report.plotting.budget import budget_figure
@@ -36,7 +37,7 @@ def report_html(report: "ReportData") -> str:
         "Solver": [_solver_statistics(report.data)],
     }
     sections = {name: parts for name, parts in sections.items() if parts}
-    case = report.model._case
+    case = case_of(report.model)
     title = case.file.title or report.file_name
     head = tag(
         "head",
@@ -104,7 +105,7 @@ def _sensitivities_section(report: "ReportData") -> list[Element]:
 
 
 def _inputs_section(report: "ReportData") -> list[Element]:
-    facts = case_facts(report.model._engine.assembly)
+    facts = case_facts(case_of(report.model), compiled(report.model).assembly)
     if report.fit:
         facts["fitted, in place of the above"] = ", ".join(report.fit.parameters)
     if report.overrides:

@@ -16,7 +16,8 @@ from kinetica.diagnostics import Code, Findings, InputError, InputWarning, sugge
 from kinetica.io.text import read_text
 from kinetica.loading import load
 from kinetica.model.failures import SolverError
-from kinetica.model.model import Model, Progress, run_model
+from kinetica.model.model import Model, case_of, compiled, run_model
+from kinetica.model.running import Progress
 from kinetica.report.selection import changes_noticeably, select_outputs
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def compute_report(
         model = load(case, overrides)
         _check_focus(model, focus)
         fit = None
-        fit_section = model._case.file.fit
+        fit_section = case_of(model).file.fit
         if fit_section and fit_section.data:
             with show_progress("fitting") as progress:
                 fit, _ = solve_fit(*set_up_fit(model, None, {}), progress=progress)
@@ -81,7 +82,7 @@ def compute_report(
 
 
 def _check_focus(model: Model, focus: Sequence[str]) -> None:
-    findings, outputs = Findings(), model._engine.assembly.outputs
+    findings, outputs = Findings(), compiled(model).assembly.outputs
     for name in focus:
         if name not in outputs:
             remedy = suggest(name, outputs, "name a species, or one of 'output.derived'")
@@ -91,12 +92,12 @@ def _check_focus(model: Model, focus: Sequence[str]) -> None:
 
 def _main_subjects(model: Model, data: "xarray.Dataset", species: list[str]) -> list[str]:
     """Return a few species that change. Those in equilibrium share one budget, so count once."""
-    contents = model._engine.assembly.ledger.contents
+    assembly = compiled(model).assembly
     changing = [name for name in species if changes_noticeably(data[name].values)] or species
     distinct: dict[frozenset[str], str] = {}
     for name in changing:
         if name.partition("@")[0] not in _WATER_IONS:
-            distinct.setdefault(frozenset(subject_weights(contents, name)), name)
+            distinct.setdefault(frozenset(subject_weights(assembly, name)), name)
     return list(distinct.values())[:_MAX_BUDGETS] or species[:1]
 
 

@@ -13,6 +13,7 @@ from kinetica.report.text import counted, listed
 
 if TYPE_CHECKING:
     from kinetica.assembly.assembly import Assembly
+    from kinetica.case.case import Case
 
 Facts = dict[str, str]  # by heading
 _ARROWS = {"<->": "reversible", "<=>": "at equilibrium"}
@@ -44,17 +45,16 @@ def mechanism_facts(mechanism: Mechanism) -> Facts:
     return _without_empty(facts)
 
 
-def case_facts(assembly: "Assembly") -> Facts:
+def case_facts(case: "Case", assembly: "Assembly") -> Facts:
     """Return a case's summary."""
-    case = assembly.case
     file, mechanism = case.file, case.mechanism
     geometry: str = file.geometry.type
-    if cells := " x ".join(str(len(axis.centres)) for axis in assembly.domain.axes):
+    if cells := " x ".join(str(len(axis.centres)) for axis in assembly.domain.grid.axes):
         geometry += f" of {cells} cells"
     derived = [
         name for name, output in assembly.outputs.items() if output.kind in ("derived", "pH")
     ]
-    unknowns = counted(assembly.ledger.unknowns.state.size, "unknown")
+    unknowns = counted(assembly.unknowns.state.size, "unknown")
     facts = {
         "mechanism": ", ".join(file.mechanism),
         **_chemistry_facts(mechanism),
@@ -98,12 +98,12 @@ def _chemistry_facts(mechanism: Mechanism) -> Facts:
 
 
 def _format_times(assembly: "Assembly") -> str:
-    if assembly.case.file.time is None:
+    if assembly.spec.time is None:
         return "steady state"
     times, skipped = assembly.timeline.times, assembly.timeline.skipped
     first, last = assembly.values([times[skipped], times[times.size - 1]], assembly.inputs.nominal)
     span = f"from {duration(float(first))} to {duration(float(last))}"
-    origin = f" after {assembly.case.date.isoformat()}" if assembly.case.date else ""
+    origin = f" after {assembly.spec.date.isoformat()}" if assembly.spec.date else ""
     return f"{span}{origin}; {counted(times.size - skipped, 'output time')}"
 
 

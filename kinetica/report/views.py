@@ -6,9 +6,8 @@ A function `*_view` returns an element for a report. A function `*_html` returns
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
-from kinetica.chemistry.network import reaction_name
 from kinetica.io.kin import format_equation
-from kinetica.mechanism.mechanism import Mechanism
+from kinetica.mechanism.mechanism import Mechanism, reaction_name
 from kinetica.report.budget_summary import format_lifetimes, rank_terms, ranking_measure
 from kinetica.report.fit_summary import correlation_table
 from kinetica.report.markup import collapsible, fact_table, image, table, tag, to_html
@@ -35,9 +34,11 @@ def mechanism_html(mechanism: Mechanism) -> str:
 
 def model_html(model: "Model") -> str:
     """Return the summary of a model's case, and its reactions."""
-    name = model._case.file.title or model.mechanism.name or "Model"
+    from kinetica.model.model import case_of, compiled  # A mechanism's view needs no JAX.
+
+    name = case_of(model).file.title or model.mechanism.name or "Model"
     title = tag("p", tag("b", name), f": {format_size(model.mechanism)}")
-    facts = fact_table(case_facts(model._engine.assembly))
+    facts = fact_table(case_facts(case_of(model), compiled(model).assembly))
     return to_html(tag("div", title, facts, reactions_view(model.mechanism)))
 
 

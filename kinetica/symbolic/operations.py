@@ -7,12 +7,10 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-# Functions that C's mathematical library and jax.numpy know under these names.
-ELEMENTARY = (
-    *("exp", "log", "log10", "sqrt", "sin", "cos", "tan"),
-    *("asin", "acos", "atan", "sinh", "cosh", "tanh"),
-)
-SPECIAL = ("erf", "erfc")
+from kinetica.expressions.functions import FunctionClass, names_in_class
+
+ELEMENTARY = names_in_class(FunctionClass.ELEMENTARY)
+SPECIAL = names_in_class(FunctionClass.SPECIAL)
 # Operations whose result jumps, and is constant between the jumps.
 DISCRETE = ("less", "less_equal", "equal", "floor", "search")
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from kinetica import InputError
-from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.assembly import assemble
 from kinetica.case.loading import load_case
+from kinetica.case.resolve.model import resolve
 from kinetica.symbolic.numeric import evaluate
 
 MECHANISM = """
@@ -50,7 +51,7 @@ class Loaded:
 
     def __init__(self, source, overrides=None):
         self.case = load_case(source, overrides)
-        self.assembly = assembly = Assembly(self.case)
+        self.assembly = assembly = assemble(resolve(self.case))
         self.warnings = "\n".join(map(str, self.case.warnings))
         self._known = {assembly.inputs.vector: assembly.inputs.nominal}
         self.times = list(self._all(assembly.system.times))

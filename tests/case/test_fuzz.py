@@ -9,9 +9,10 @@ import pytest
 import yaml
 
 from kinetica import InputError
-from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.assembly import assemble
 from kinetica.case.json_schema import case_schema
 from kinetica.case.loading import load_case
+from kinetica.case.resolve.model import resolve
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SERIES = {"file": "obs.csv", "column": "O3"}
@@ -55,7 +56,7 @@ def damaged(case, generator):
 
 def attempt(source, overrides=None):
     with contextlib.suppress(InputError):
-        assert Assembly(load_case(source, overrides)).system.state.size
+        assert assemble(resolve(load_case(source, overrides))).system.state.size
 
 
 @pytest.fixture

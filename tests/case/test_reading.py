@@ -110,7 +110,8 @@ def test_a_case_is_checked_without_jax(ozone, tmp_path):
     ozone()
     script = (
         "import sys; from kinetica.case.loading import load_case;"
-        "from kinetica.assembly.assembly import Assembly;"
-        "Assembly(load_case(sys.argv[1])); assert 'jax' not in sys.modules"
+        "from kinetica.assembly.assembly import assemble;"
+        "from kinetica.case.resolve.model import resolve;"
+        "assemble(resolve(load_case(sys.argv[1]))); assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "case.yaml"], check=True)

@@ -3,8 +3,9 @@
 import pytest
 
 from kinetica import InputError
-from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.assembly import assemble
 from kinetica.case.loading import load_case
+from kinetica.case.resolve.model import resolve
 
 DECLARED = "phase aq: liquid\nspecies SO2, G\nspecies in aq: A, B, C, SO2(aq), H+\n"
 TRANSFER = "T1: SO2 <-> SO2(aq) : transfer(henry = 1 {M/atm}, alpha = 0.1)"
@@ -66,6 +67,6 @@ def test_refusal(write, reactions, phases, more, words):
         f"phases: {{{phases}}}\n{more}",
     )
     with pytest.raises(InputError, match=r"(m\.kin|case\.yaml):\d+") as caught:
-        Assembly(load_case(case))
+        assemble(resolve(load_case(case)))
     for pattern in words:
         caught.match(pattern)

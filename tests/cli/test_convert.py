@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from kinetica import load, load_mechanism
-from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.assembly import assemble
 from kinetica.case.loading import load_case
+from kinetica.case.resolve.model import resolve
 
 FACSIMILE = """
 RO2 = ;
@@ -50,7 +51,7 @@ def atchem2(write, kinetica):
 
 def value(expression, at=43200):
     """An expression's value in the converted case, in molecule, cm and s."""
-    assembly = Assembly(load_case("new/case.yaml", {"output.derived.Y": expression}))
+    assembly = assemble(resolve(load_case("new/case.yaml", {"output.derived.Y": expression})))
     clock = {assembly.context.time: np.array([float(at)])}
     nodes = [assembly.outputs["Y"].values[0]]
     return pytest.approx(assembly.values(nodes, assembly.inputs.nominal, clock)[0], 1e-5, 0)

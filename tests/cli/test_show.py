@@ -9,6 +9,7 @@ import pytest
 import kinetica as api
 from kinetica.expressions.evaluation import ConstantEvaluator
 from kinetica.io.kin import library, parse_expression
+from kinetica.mechanism.references import symbol_table
 
 PEROXY = [f"P{i}" for i in range(14)]
 MECHANISM = f"""
@@ -56,18 +57,19 @@ def calculator(printed, write, state):
         write("printed.kin", "\n".join(["species X\nX -> : 1", *lines]))
     )
     values = {**AIR, **{f"c_{name}": value for name, value in state.items()}}
-    evaluator = ConstantEvaluator(definitions, library(), values)
+    evaluator = ConstantEvaluator(symbol_table(definitions, library()), values)
     return lambda text: evaluator.value(parse_expression(plain(text)))
 
 
 @pytest.fixture
 def engine_tendency(write):
-    from kinetica.assembly.assembly import Assembly
+    from kinetica.assembly.assembly import assemble
     from kinetica.case.loading import load_case
+    from kinetica.case.resolve.model import resolve
 
     case = {"mechanism": str(write("m.kin", MECHANISM)), "environment": AIR, "time": {"end": 1}}
-    assembly = Assembly(load_case(case))
-    system, rows = assembly.system, {p.name: r for p, r in assembly.ledger.cells.rows.items()}
+    assembly = assemble(resolve(load_case(case)))
+    system, rows = assembly.system, {p.name: r for p, r in assembly.terms.main_cells.rows.items()}
     order = np.array([rows[name] for name in SPECIES])
 
     def tendency(concentrations):

@@ -13,6 +13,7 @@ import kinetica
 from kinetica.codegen.llvm import compiler, ffi_handler, linker
 from kinetica.codegen.llvm.cpu_target import CpuTarget
 from kinetica.codegen.llvm.relocatable import OptimizationLevel
+from kinetica.model.model import compiled
 
 FULL = OptimizationLevel.FULL
 SOURCE = "define i64 @entry() { ret i64 42 }"
@@ -53,7 +54,7 @@ def test_an_unwritable_cache_only_costs_time(compile_anew, tmp_path):
 def test_new_values_compile_nothing(load_text, monkeypatch):
     model = load_text("species A\nparam k = 1\nR1: A -> : k", initial={"A": 1}, time={"end": 1})
     model.run({"k": 2.0, "initial.A": 2.0, "scale.R1": 1.0})
-    monkeypatch.setattr(model._engine.solver, "states", None)  # which any new trace would call
+    monkeypatch.setattr(compiled(model).solver, "states", None)  # which any new trace would call
     assert float(model.run({"k": "0 /s", "initial.A": 5}).A[-1]) == 5
     assert float(model.solve({"scale.R1": 0})["A"][-1]) == 1
 

@@ -4,8 +4,9 @@ import jax
 import numpy as np
 import pytest
 
-from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.assembly import assemble
 from kinetica.case.loading import load_case
+from kinetica.case.resolve.model import resolve
 from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.solvers.linear import LinearSolver
 from kinetica.symbolic import ordering
@@ -51,7 +52,7 @@ def random_system(write, seed, geometry):
         "geometry": geometry,
         "time": {"end": 1},
     }
-    assembly = Assembly(load_case(case))
+    assembly = assemble(resolve(load_case(case)))
     system = assembly.system
     known = {system.inputs: assembly.inputs.nominal, system.time: np.zeros(1)}
     return assembly, known, random.uniform(0.2, 2, (11, system.state.size))

@@ -2,7 +2,7 @@ import pytest
 
 from kinetica.diagnostics import Findings
 from kinetica.io.kin import library, parse_kin, parse_value
-from kinetica.mechanism.checks import inputs, photolyses
+from kinetica.mechanism.references import inputs, photolyses
 
 PHASES = """phase aq: liquid
 phase ice: surface

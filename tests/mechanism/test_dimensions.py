@@ -2,7 +2,9 @@ import pytest
 
 from kinetica.diagnostics import Findings
 from kinetica.expressions.dimensions import DimensionChecker
+from kinetica.expressions.symbols import Origin
 from kinetica.io.kin import library, parse_kin, parse_value
+from kinetica.mechanism.references import symbol_table
 from kinetica.units import DIMENSIONLESS, LENGTH, MOLARITY, NUMBER_DENSITY, TIME, parse_unit
 
 MECHANISM = """
@@ -20,11 +22,12 @@ func scaled(A, n) = A * (T / 300)**n
 """
 
 
-def check(text, unit=None, supplied=None, **options):
+def check(text, unit=None, supplied=None, computed=None):
     findings = Findings()
     mechanism = parse_kin(MECHANISM, "test.kin", findings)
     values = {name: parse_value(value) for name, value in (supplied or {}).items()}
-    checker = DimensionChecker(mechanism, library(), findings, values, **options)
+    symbols = symbol_table(mechanism, library()).with_computed(computed or {})
+    checker = DimensionChecker(symbols.with_values(Origin.CASE, values), findings)
     dimension = checker.check(parse_value(text), unit and parse_unit(unit).dimension)
     return dimension, "\n".join(map(str, (*findings.errors, *findings.warnings)))
 
@@ -159,6 +162,5 @@ def test_cycles_through_the_environment(supplied, circle):
     assert circle in check("T", supplied=supplied)[1]
 
 
-def test_names_and_functions_of_the_geometry():
-    options = {"builtins": {"radius": LENGTH}, "extra_functions": {"lifetime": lambda call: TIME}}
-    assert check("radius / lifetime([nonsense])", **options) == (LENGTH / TIME, "")
+def test_names_that_the_model_computes():
+    assert check("radius / t", computed={"radius": LENGTH}) == (LENGTH / TIME, "")

@@ -11,7 +11,7 @@ from kinetica.constants import BOLTZMANN
 from kinetica.diagnostics import Findings
 from kinetica.expressions.evaluation import ConstantEvaluator
 from kinetica.io.kin import format_equation, format_mechanism, library, parse_kin
-from kinetica.mechanism.checks import inputs, photolyses
+from kinetica.mechanism.references import inputs, photolyses, symbol_table
 
 TEXT = (MECHANISMS / "troposphere.kin").read_text(encoding="utf-8")
 TABLE = Path(__file__).parents[1] / "data" / "troposphere_coefficients.csv"
@@ -37,7 +37,7 @@ def test_hydrogen_and_oxygen_balance_too(check):
 
 
 def test_every_reaction_is_the_tabulated_one(troposphere):
-    evaluator = ConstantEvaluator(troposphere, library(), AIR)
+    evaluator = ConstantEvaluator(symbol_table(troposphere, library()), AIR)
     for reaction, row in zip(troposphere.reactions, ROWS, strict=True):
         assert reaction.label == row["label"]
         assert format_equation(reaction).replace(" + hv", "") == row["equation"]
@@ -53,7 +53,7 @@ def test_repaired_and_supplied_rates_are_marked():
 
 
 def test_washout_and_water_fall_with_height(troposphere):
-    aloft = ConstantEvaluator(troposphere, library(), AIR | {"z": 4e5})
+    aloft = ConstantEvaluator(symbol_table(troposphere, library()), AIR | {"z": 4e5})
     assert aloft.value(troposphere.reactions[105].coefficients[0]) == pytest.approx(0.6 * 3.8e-6)
     assert aloft.value(troposphere.fixed["H2O"]) == pytest.approx(2.46e17 * 0.1353352832)
 

@@ -5,6 +5,7 @@ import pytest
 import kinetica
 from benchmarks.workloads import CASES, workloads
 from kinetica.bundled import EXAMPLES
+from kinetica.model.model import compiled
 
 
 @pytest.mark.filterwarnings("ignore::kinetica.InputWarning")
@@ -19,7 +20,7 @@ def test_within_one_percent_of_the_reference(third_party, name):
 
 def multiply_adds(model):
     """Of one factorisation and one solve, and the entries of the Jacobian."""
-    pattern = model._engine.solver.rhs.linear_solver.pattern
+    pattern = compiled(model).solver.rhs.linear_solver.pattern
     return pattern.work + len(pattern.columns), len(pattern.slots)
 
 

@@ -1,6 +1,13 @@
-"""Solves a case with a counter on each term, and draws up its budgets."""
+"""Budgets: the sources and sinks of a species, as the terms of the solver's own tendency.
 
-from collections.abc import Iterable, Mapping, Sequence
+With the amount N and the net rate R_j of each process,
+
+    dN/dt = sum_j R_j,    lifetime = N / sum_j max(-R_j, 0).
+
+Each R_j is also integrated over time, as a quadrature of the same solve, to give its turnover.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -8,11 +15,13 @@ import numpy as np
 
 from kinetica.analysis.budgets.regions import Region, Summand, find_region
 from kinetica.analysis.budgets.subjects import subject_weights
-from kinetica.analysis.budgets.terms import Account, BudgetTerm, accounts
-from kinetica.assembly.assembly import Assembly
+from kinetica.analysis.budgets.terms import BudgetPart, BudgetTerm, budget_parts
+from kinetica.assembly.assembly import Assembler
+from kinetica.assembly.quadratures import Quadratures
+from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.model.datasets import coordinates, provenance
-from kinetica.model.engine import CompiledModel, RawResult
-from kinetica.model.model import Model, Progress, engine_for, run_checked
+from kinetica.model.model import Model, compiled_for
+from kinetica.model.running import Progress, run_checked
 from kinetica.solvers.output_evaluator import OutputEvaluator
 from kinetica.symbolic.graph import ScatterSum, Stage, sum_items, total
 
@@ -29,10 +38,35 @@ def budget(
     *,
     at: Mapping[str, Any] | None = None,
 ) -> "xarray.Dataset":
-    """The sources and sinks of a species, a family or a sum such as 'NO + NO2', largest first.
+    """Return the sources, sinks and lifetime of a species, a family or a sum.
 
-    `values` are as for `Model.run`. The budget is of the whole domain, unless `at` gives a
-    place, such as {'z': '5 km'}, or a range, such as {'z': '0 km to 2 km'}.
+    Parameters
+    ----------
+    model : Model
+    species : str
+        A species, a family, or a sum such as ``"NO + NO2 + 2 N2O5"``. All that it is in
+        equilibrium with is included.
+    values : dict, optional
+        As for `Model.run`.
+    at : dict, optional
+        A place, such as ``{"z": "5 km"}``, or a range, such as ``{"z": "0 km to 2 km"}``. Without
+        it the budget is of the whole domain.
+
+    Returns
+    -------
+    xarray.Dataset
+        The ``rate`` of each ``term``, the largest first, with the ``amount``, ``production``,
+        ``loss``, ``lifetime`` and ``chemical_lifetime``. A run in time also has each term's
+        ``turnover``, which is its integral since the start, and the mean lifetimes.
+
+    Examples
+    --------
+    >>> import kinetica
+    >>> model = kinetica.load("examples/troposphere_box.yaml")
+    >>> ozone = kinetica.budget(model, "O3")
+    >>> change = ozone["amount"][-1] - ozone["amount"][0]
+    >>> round(float(ozone["turnover"][-1].sum() / change), 3)
+    1.0
     """
     return budgets(model, [species], values, at)[species]
 
@@ -44,99 +78,108 @@ def budgets(
     at: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> dict[str, "xarray.Dataset"]:
-    """Several budgets from one solve."""
-    engine, numbers = engine_for(model, values)
-    is_steady, inputs = engine.assembly.case.file.time is None, engine.inputs.pack(numbers)
-    # Counters are further states, and so go into a copy: the model itself stays as it was.
-    assembly = engine.assembly if is_steady else Assembly(engine.assembly.case)
-    assembly.check(inputs)
-    region, ledger = find_region(assembly, inputs, at), assembly.ledger
-    weights = [subject_weights(ledger.contents, subject) for subject in subjects]
-    books = [accounts(ledger, region, each) for each in weights]
-    everything = [account for book in books for account in book]
-    sums = [each for account in everything for each in (account.amount, *account.rates.values())]
-    counters = [] if is_steady else [_counter(assembly, each) for each in sums]
-    engine = engine if is_steady else CompiledModel(assembly)
+    """Return several budgets from one solve."""
+    engine, numbers = compiled_for(model, values)
+    inputs = engine.inputs.pack(numbers)
+    # Integrals are further states, so they go into a new assembly; a steady state has none.
+    assembler = Assembler(engine.spec) if engine.spec.time else None
+    discretization = assembler.discretization if assembler else engine.assembly
+    discretization.check(inputs)
+    region = find_region(discretization, inputs, at)
+    weights = [subject_weights(discretization, subject) for subject in subjects]
+    parts_by_subject = [budget_parts(discretization, region, each) for each in weights]
+    all_parts = [part for parts in parts_by_subject for part in parts]
+    sums = [each for part in all_parts for each in (part.amount, *part.rates.values())]
+    integrals = []
+    if assembler:
+        integrals = [_integral(assembler.quadratures, each) for each in sums]
+        engine = CompiledModel(assembler.finish({}))
+
     raw = run_checked(engine, numbers, progress)
-    observed = np.asarray(_observer(engine, [*sums, *counters])(inputs, raw.times, raw.states))
-    now, integrals = observed[:, : len(sums)], observed[:, len(sums) :]
-    columns = zip(now.T, np.zeros_like(now.T) if is_steady else integrals.T, strict=True)
-    changes = iter(_changes(engine, inputs, raw, everything))
+    evaluated = np.asarray(_evaluator(engine, [*sums, *integrals])(inputs, raw.times, raw.states)).T
+    now = evaluated[: len(sums)]
+    series = iter(np.stack([now, evaluated[len(sums) :] if assembler else np.zeros_like(now)], 1))
+    changes = iter(_rates_of_change(engine, inputs, raw, all_parts))
     results = {}
-    for subject, members, book in zip(subjects, weights, books, strict=True):
-        sheet = _Sheet(len(raw.times))
-        for account in book:
-            sheet.enter(account, [next(columns) for _ in range(1 + len(account.rates))], changes)
-        data = sheet.dataset(region, coordinates(engine, raw).get("time"))
+    for subject, members, parts in zip(subjects, weights, parts_by_subject, strict=True):
+        table = _BudgetTable(len(raw.times))
+        for part in parts:
+            table.add(part, series, changes)
+        data = table.dataset(region, coordinates(engine, raw).get("time"))
         data.attrs = provenance(engine, numbers) | {
             "species": subject,
             "members": " + ".join(k if w == 1 else f"{w:g} {k}" for k, w in members.items()),
             "place": region.description,
-            "steps": int(raw.report.steps),
+            "steps": int(raw.stats.steps),
         }
         results[subject] = data
     return results
 
 
-def _counter(assembly: Assembly, summands: Sequence[Summand]) -> list[Summand]:
+def _integral(quadratures: Quadratures, summands: Sequence[Summand]) -> list[Summand]:
     whole = total(sum_items(node, length) if length else node for node, length in summands)
-    return [(assembly.builder.integral(whole), 0)]
+    return [Summand(quadratures.integral(whole), 0)]
 
 
-def _observer(engine: CompiledModel, sums: Sums) -> Any:
-    """A function of the inputs, times and states, with a row a time and a column a sum."""
+def _evaluator(engine: CompiledModel, sums: Sums) -> Any:
+    """Return a function of the inputs, times and states, with a row a time and a column a sum."""
     terms = [
         (node, np.full(length, column) if length else column)
         for column, summands in enumerate(sums)
         for node, length in summands
     ]
-    return _compiled(engine, ScatterSum(len(sums), terms))
+    return _jitted(engine, ScatterSum(len(sums), terms))
 
 
-def _compiled(engine: CompiledModel, formulas: ScatterSum) -> Any:
-    observer = OutputEvaluator(engine.assembly.system, {"all": formulas}, engine.settings.native)
-    return jax.jit(lambda inputs, t, y: observer.select("all", y, observer(inputs, t, y)))
+def _jitted(engine: CompiledModel, formulas: ScatterSum) -> Any:
+    evaluate = OutputEvaluator(engine.assembly.system, {"all": formulas}, engine.settings.native)
+    return jax.jit(lambda inputs, t, y: evaluate.select("all", y, evaluate(inputs, t, y)))
 
 
-def _changes(
-    engine: CompiledModel, inputs: np.ndarray, raw: RawResult, everything: Iterable[Account]
+def _rates_of_change(
+    engine: CompiledModel, inputs: np.ndarray, raw: RawResult, parts: Iterable[BudgetPart]
 ) -> np.ndarray:
-    """The rate of change of the amount, in a row for each account that has a balance."""
-    amounts = [account.amount for account in everything if account.balance]
+    """Return dN/dt along the solution, in a row for each part that has a residual term."""
+    amounts = [part.amount for part in parts if part.residual]
     stage = max((node.stage for amount in amounts for node, _ in amount), default=Stage.CONSTANT)
     system = engine.assembly.system
     if system.is_steady or stage < Stage.TIME:
         return np.zeros((len(amounts), len(raw.times)))
     slopes = np.zeros_like(raw.states)
     if stage == Stage.STATE:
-        slopes = _compiled(engine, system.tendency)(inputs, raw.times, raw.states)
-    observe = _observer(engine, amounts)
-    motion = np.ones_like(raw.times), slopes
-    _, changes = jax.jvp(lambda t, y: observe(inputs, t, y), (raw.times, raw.states), motion)
+        slopes = _jitted(engine, system.tendency)(inputs, raw.times, raw.states)
+    evaluate = _evaluator(engine, amounts)
+    tangents = np.ones_like(raw.times), slopes
+    _, changes = jax.jvp(lambda t, y: evaluate(inputs, t, y), (raw.times, raw.states), tangents)
     return np.asarray(changes).T
 
 
-class _Sheet:
-    """Each entry has two rows: its values at the output times, and their running integral."""
+class _BudgetTable:
+    """One budget. Each entry has two rows: its values at the output times, and their integral."""
 
     def __init__(self, times: int) -> None:
         self._amount = np.zeros((2, times))
         self._terms: dict[BudgetTerm, np.ndarray] = {}
 
-    def enter(self, account: Account, columns: Sequence[Any], changes: Any) -> None:
-        amount, *rates = np.array(columns)
-        entries = list(zip(account.rates, rates, strict=True))
-        if account.balance:
+    def add(
+        self, part: BudgetPart, series: Iterator[np.ndarray], changes: Iterator[np.ndarray]
+    ) -> None:
+        """Add a part, whose amount and rates are the next entries of `series`."""
+        amount = next(series)
+        entries = {term: next(series) for term in part.rates}
+        if part.residual:
             change = np.array([next(changes), amount[0] - amount[0, 0]])
-            entries.append((account.balance, change - sum(rates)))
+            unexplained = change - sum(entries.values())
+            entries[part.residual] = entries.get(part.residual, 0.0) + unexplained
         self._amount += amount
-        for term, entry in entries:
+        for term, entry in entries.items():
             self._terms[term] = self._terms.get(term, 0.0) + entry
 
     def dataset(self, region: Region, time: Any) -> "xarray.Dataset":
         import xarray
 
-        terms = sorted(self._terms, key=lambda t: -abs(self._terms[t][int(bool(time)), -1]))
+        row = 0 if time is None else 1  # The order is that of the rates, or of the turnovers.
+        terms = sorted(self._terms, key=lambda term: -abs(self._terms[term][row, -1]))
         entries = np.array([self._terms[term] for term in terms]).reshape(-1, *self._amount.shape)
         kinds = np.array([term.kind for term in terms], str)
         sinks, sources = np.maximum(-entries, 0.0), np.maximum(entries, 0.0)

@@ -1,95 +1,114 @@
-"""The terms of a budget as formulas, drawn from the ledger."""
+"""The terms of a budget as nodes, which are the solver's own source terms summed over a region."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Literal
 
-from kinetica.analysis.budgets.regions import Region, Summand
+from kinetica.analysis.budgets.regions import ChosenCells, Region, Summand
+from kinetica.assembly.discretization import Discretization
 from kinetica.assembly.tendency import TendencyTerms
+from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.network import Weights
-from kinetica.chemistry.source_terms import SourceTerm
 from kinetica.io.kin import format_equation
 from kinetica.symbolic.graph import ZERO, HashableArray, Index, Node, as_index, linear_combination
 
-_CARRYING = ("emission", "deposition", "dilution", "background")
+# These local terms bring a species from outside or take it there, so they count as transport.
+_EXTERNAL = ("emission", "deposition", "dilution", "background")
 
 
 @dataclass(frozen=True)
 class BudgetTerm:
+    """One row of a budget."""
+
     name: str
-    kind: str  # reaction, transfer, transport or constraint
+    kind: Literal["reaction", "transfer", "transport", "constraint"]
     equation: str = ""
 
 
 @dataclass
-class Account:
-    """Some of the species. Where something besides the gains sets their amount, its term is the
-    `balance`: what the gains leave of the change."""
+class BudgetPart:
+    """The species of a budget whose amounts are decided in the same way.
 
-    balance: BudgetTerm | None
-    amount: list[Summand]
+    Where something besides the source terms sets the amount, as for a fixed species, its term is
+    the `residual`: the rate of change less the sum of the source terms.
+    """
+
+    residual: BudgetTerm | None
+    amount: list[Summand] = field(default_factory=list)
     rates: dict[BudgetTerm, list[Summand]] = field(default_factory=lambda: defaultdict(list))
 
 
-def accounts(ledger: TendencyTerms, region: Region, weights: Weights) -> list[Account]:
-    parts: dict[BudgetTerm | None, Weights] = defaultdict(dict)
+def budget_parts(model: Discretization, region: Region, weights: Weights) -> list[BudgetPart]:
+    """Return the amount and the terms of these species in the region, part by part."""
+    by_residual: dict[BudgetTerm | None, Weights] = defaultdict(dict)
     for key, weight in weights.items():
-        parts[_balance(ledger, region, key)][key] = weight
-    return [_account(ledger, region, balance, part) for balance, part in parts.items()]
+        by_residual[_residual_term(region.chosen[0].cells, key)][key] = weight
+    cancelling = _cancelling_processes(model.terms) if region.is_everything else set()
+    parts = []
+    for residual, own in by_residual.items():
+        part = BudgetPart(residual)
+        for chosen in region.chosen:
+            part.amount += chosen.summands([_amount(chosen.cells, own)])
+            for term, summand in _rates(model, chosen, own, cancelling):
+                part.rates[term].append(summand)
+        parts.append(part)
+    return parts
 
 
-def _balance(ledger: TendencyTerms, region: Region, key: str) -> BudgetTerm | None:
-    contents = ledger.contents
-    component = contents.equilibria.component_of.get(key)
+def _residual_term(cells: Cells, key: str) -> BudgetTerm | None:
+    layout = cells.layout
+    component = layout.basis.component_of.get(key)
     if component is None:
-        is_fixed = key in contents.fixed or key in contents.prescribed_pH
+        is_fixed = key in layout.fixed or key in layout.prescribed_pH
         return BudgetTerm("held fixed" if is_fixed else "equilibria", "constraint")
-    if component in region.cells.holds:
+    if component in cells.constraints:
         return BudgetTerm("transport", "transport")
-    if family := contents.held_family_of.get(component):
+    if family := layout.held_family_of.get(component):
         return BudgetTerm(f"{family} held", "constraint")
-    is_parcel = contents.network.case.file.air == "parcel"
-    return BudgetTerm("expansion", "constraint") if is_parcel else None
+    return BudgetTerm("expansion", "constraint") if layout.spec.air == "parcel" else None
 
 
-def _account(
-    ledger: TendencyTerms, region: Region, balance: BudgetTerm | None, weights: Weights
-) -> Account:
-    cells, components = region.cells, ledger.contents.components(weights)
-    component_of = ledger.contents.equilibria.component_of
+def _amount(cells: Cells, weights: Weights) -> Node:
+    components, component_of = cells.layout.components(weights), cells.layout.basis.component_of
     amounts = [(weight, cells.total(component)) for component, weight in components.items()]
     amounts += [(w, cells.amount(key)) for key, w in weights.items() if key not in component_of]
-    account = Account(balance, region.summands([linear_combination(amounts)]))
-    processes = {process.name: process for process in ledger.contents.network.processes}
-    local = {gain.process for gain in ledger.local[cells]}
-    internal = _internal(ledger.transport.gains) if region.is_chosen.all() else set()
-    found: dict[Index | None, dict[str, list[tuple[float, Node]]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
-    for gain in ledger.gains(cells):
-        changes = [weights[key] * change for key, change in gain.changes.items() if key in weights]
+    return linear_combination(amounts)
+
+
+def _rates(
+    model: Discretization, chosen: ChosenCells, weights: Weights, cancelling: set[str]
+) -> Iterator[tuple[BudgetTerm, Summand]]:
+    by_items: dict[Index | None, dict[str, list[tuple[float, Node]]]] = {}
+    for term in model.terms.source_terms(chosen.cells):
+        changes = [weights[key] * change for key, change in term.changes.items() if key in weights]
         # Yields such as 0.1 + 0.2 - 0.3 cancel but for rounding.
         is_change = abs(sum(changes)) > 1e-12 * sum(map(abs, changes))
-        if is_change and gain.rate is not ZERO and gain.process not in internal:
-            items = None if gain.items is None else as_index(gain.items)
-            found[items][gain.process].append((sum(changes), gain.rate))
-    for items, by_name in found.items():
-        rates = [linear_combination(parts) for parts in by_name.values()]
-        summands = region.summands(
-            rates, items.values if isinstance(items, HashableArray) else items
+        if is_change and term.rate is not ZERO and term.process not in cancelling:
+            by_name = by_items.setdefault(None if term.items is None else as_index(term.items), {})
+            by_name.setdefault(term.process, []).append((sum(changes), term.rate))
+    processes = {process.name: process for process in model.network.processes}
+    between_phases = {term.process for term in model.terms.local[chosen.cells]} - {*_EXTERNAL}
+    for index, by_name in by_items.items():
+        rates = [linear_combination(terms) for terms in by_name.values()]
+        summands = chosen.summands(
+            rates, index.values if isinstance(index, HashableArray) else index
         )
         for name, summand in zip(by_name, summands, strict=False):
             if process := processes.get(name):
-                kind = "reaction" if process.kind == "kinetic" else "transfer"
-                term = BudgetTerm(name, kind, format_equation(process.reaction))
+                equation, is_reaction = format_equation(process.reaction), process.kind == "kinetic"
+                yield BudgetTerm(name, "reaction" if is_reaction else "transfer", equation), summand
             else:
-                term = BudgetTerm(name, "transfer" if name in local - {*_CARRYING} else "transport")
-            account.rates[term].append(summand)
-    return account
+                yield (
+                    BudgetTerm(name, "transfer" if name in between_phases else "transport"),
+                    summand,
+                )
 
 
-def _internal(gains: list[SourceTerm]) -> set[str]:
-    """The processes that only move things from cell to cell, and so cancel over the domain."""
+def _cancelling_processes(terms: TendencyTerms) -> set[str]:
+    """Return the processes that only move things from cell to cell, and so sum to zero."""
     net: dict[str, float] = defaultdict(float)
-    for gain in gains:
-        net[gain.process] += sum(gain.changes.values())
+    for transport in terms.transport.values():
+        for term in transport:
+            net[term.process] += sum(term.changes.values())
     return {process for process, change in net.items() if not change}

@@ -11,7 +11,7 @@ import numpy as np
 from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.diagnostics import InputError
 from kinetica.lowering.inputs import SCALE
-from kinetica.model.engine import CompiledModel, RawResult
+from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.model.failures import explain
 from kinetica.solvers.statistics import Status
 from kinetica.symbolic.graph import Node, ScatterSum, positions_of, vectors_read, where
@@ -72,11 +72,11 @@ class BatchSolver:
         self.fields = {name: engine.dimensions(name) for name in assembly.outputs}
         self.fields |= {name: (name,) for name in self.varying_axes}
         self.width = _FIRST_FIELD_COLUMN + sum(math.prod(self.shape(name)) for name in self.fields)
-        read = [node for s, node in assembly.context.series_at if s in assembly.case.must_cover]
+        read = [position for _, position in assembly.context.series_lookups]
         self._may_leave_series = bool(read) and (
             "time" in self.varying_axes or self._depends_on_member(*read)
         )
-        self._violations = _count_violations(assembly.context.requirements)
+        self._violations = _count_violations(assembly.context.preconditions)
         self._compiled: Any = None
 
     def _depends_on_member(self, *nodes: Node) -> bool:
@@ -129,7 +129,7 @@ class BatchSolver:
         results = jax.device_get(self._compiled(self._padded_arguments(values)))
         raw, violations = jax.tree.map(lambda x: np.asarray(x)[:count], results)
         axes = {"time": raw.times, **raw.coordinates}
-        parts = [raw.report.status, raw.report.steps]
+        parts = [raw.stats.status, raw.stats.steps]
         parts += [axes[n] if n in self.varying_axes else engine.output(raw, n) for n in self.fields]
         rows = np.concatenate([part.reshape(count, -1) for part in parts], axis=1)
 
@@ -144,7 +144,7 @@ class BatchSolver:
         failed = np.flatnonzero(rows[:, STATUS_COLUMN] != Status.OK)
         if not len(failed):
             return BatchResult(rows, "")
-        inputs, report = inputs_of(failed[0]), jax.tree.map(lambda x: x[failed[0]], raw.report)
+        inputs, report = inputs_of(failed[0]), jax.tree.map(lambda x: x[failed[0]], raw.stats)
         return BatchResult(
             rows, self._input_error(inputs) or explain(engine.assembly, inputs, report)
         )

@@ -11,10 +11,10 @@ from kinetica.analysis.ensembles.batches import (
     BatchSolver,
 )
 from kinetica.analysis.ensembles.members import MEMBER, Members
-from kinetica.chemistry.network import reaction_name
 from kinetica.lowering.inputs import INITIAL, SCALE
+from kinetica.mechanism.mechanism import reaction_name
+from kinetica.model.compiled import RawResult
 from kinetica.model.datasets import coordinates, provenance
-from kinetica.model.engine import RawResult
 from kinetica.solvers.statistics import Status
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def to_dataset(
     add("steps", (), rows[:, STEPS_COLUMN].astype(np.int64), units="1", kind="solver")
     for name, values in members.rows(start, stop).items():
         if name == SCALE:
-            axis, reactions = "reaction", assembly.case.mechanism.reactions
+            axis, reactions = "reaction", assembly.spec.mechanism.reactions
             while axis in variables or axis in members.names:
                 axis += "_"
             axes[axis] = np.array([reaction_name(r, n) for n, r in enumerate(reactions)], object)

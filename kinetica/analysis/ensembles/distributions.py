@@ -26,7 +26,7 @@ from kinetica.diagnostics import Code, Findings, refuse
 from kinetica.io.kin import parse_value
 from kinetica.io.yaml.tree import Text
 from kinetica.lowering.inputs import SCALE
-from kinetica.model.model import Model
+from kinetica.model.model import Model, case_of, compiled
 
 InverseCdf = Callable[[np.ndarray], np.ndarray]  # from a cumulative probability to a value
 _MAX_MEMBERS = 10**8
@@ -34,7 +34,7 @@ _MAX_MEMBERS = 10**8
 
 def sample_members(model: Model) -> Members:
     """Return the members that the case's `ensemble` section describes."""
-    case, findings = model._engine.assembly.case, Findings()
+    case, findings = case_of(model), Findings()
     spec = case.file.ensemble
     if spec is None or not spec.vary:
         remedy = (
@@ -55,7 +55,7 @@ def sample_members(model: Model) -> Members:
             require_variable_input(model, name, name.span)
     findings.raise_errors()
     model = redeclare_units(model, {name: _unit_of_range(d) for name, d in spec.vary.items()})
-    inputs, inverse_cdfs = model._engine.inputs, {}
+    inputs, inverse_cdfs = compiled(model).inputs, {}
     for name, distribution in spec.vary.items():
         with findings.catching():
             inverse_cdfs[str(name)] = _inverse_cdf(model, name, distribution)
@@ -95,7 +95,7 @@ def _unit_of_range(distribution: DistributionSection) -> str | None:
 
 def _inverse_cdf(model: Model, name: Text, distribution: DistributionSection) -> InverseCdf:
     """Check one input's distribution, and return its F⁻¹."""
-    inputs = model._engine.inputs
+    inputs = compiled(model).inputs
     slot = None if name == SCALE else inputs.slots[name]
 
     def number(text: Text) -> float:

@@ -19,7 +19,8 @@ from kinetica.diagnostics import Code, InputWarning, Span, refuse
 from kinetica.io.kin import format_mechanism
 from kinetica.io.netcdf import open_netcdf
 from kinetica.io.output import check_dataset_path, write_netcdf_in_parts
-from kinetica.model.model import Model, Progress
+from kinetica.model.model import Model, case_of, compiled
+from kinetica.model.running import Progress
 from kinetica.solvers.statistics import Status
 from kinetica.version import __version__
 
@@ -109,7 +110,7 @@ def ensemble(
             )
         check_dataset_path(path)
     chosen = _read_or_sample_members(model, members)
-    batch = BatchSolver(chosen.model._engine, chosen.names)
+    batch = BatchSolver(compiled(chosen.model), chosen.names)
     if not path and chosen.count * batch.width > _MAX_NUMBERS_IN_MEMORY:
         remedy = "stream them to a .nc file, or list fewer under 'output.species'"
         raise refuse(
@@ -163,7 +164,7 @@ def _batch_size(batch: BatchSolver, count: int, executor: Executor) -> int:
     """
     assembly = batch.engine.assembly
     states = assembly.system.state.size
-    lanes = 1 if assembly.domain.axes else _LANES
+    lanes = 1 if assembly.has_grid else _LANES
     per_round = executor.threads * lanes
     numbers = batch.width + states * assembly.system.times.size  # in memory, for each member
     rounds = min(
@@ -177,7 +178,7 @@ def _batch_size(batch: BatchSolver, count: int, executor: Executor) -> int:
 
 def _run_digest(members: Members) -> str:
     """Return a digest of all that decides the results, so that only the same run resumes."""
-    case = members.model._engine.assembly.case
+    case = case_of(members.model)
     # The repr of a case's sections includes the measured series in them.
     texts = [__version__, repr(case.file), repr(case.parameters), format_mechanism(case.mechanism)]
     texts += [repr(members.names), members.identity]

@@ -1,6 +1,5 @@
 """Executors, which solve batches on this machine's cores or on the workers of a Dask cluster."""
 
-import dataclasses
 import os
 import pickle
 import threading
@@ -16,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from kinetica.analysis.ensembles.batches import BatchResult, BatchSolver
-from kinetica.assembly.assembly import Assembly
-from kinetica.case.case import Case
+from kinetica.assembly.assembly import assemble
 from kinetica.codegen.threads import thread_count
 from kinetica.diagnostics import Code, InputError, InputWarning, Span, refuse
-from kinetica.model.engine import CompiledModel
+from kinetica.model.compiled import CompiledModel
 from kinetica.model.failures import SolverError
+from kinetica.spec.model import ModelSpec
 from kinetica.version import __version__
 
 Tasks = Iterable[tuple[int, Mapping[str, np.ndarray]]]  # a batch's number, and its inputs
@@ -70,9 +69,7 @@ class DaskExecutor:
 
         client, tasks, run = self._client, iter(tasks), uuid.uuid4().hex
         # As a task's result it goes to each worker once, and is made again if a worker is lost.
-        case = client.submit(
-            bytes, serialize_case(batch.engine.assembly.case), key=f"kinetica-case-{run}"
-        )
+        spec = client.submit(bytes, serialize_spec(batch.engine.spec), key=f"kinetica-spec-{run}")
         running: dict[Any, int] = {}
         finished = distributed.as_completed(loop=client.loop)
         try:
@@ -81,7 +78,7 @@ class DaskExecutor:
                 room = max(2 * self._worker_threads() + 1 - len(running), 0)
                 for number, values in islice(tasks, room):
                     job, key = (__version__, run, size), f"kinetica-batch-{run}-{number}"
-                    future = client.submit(_solve_on_worker, *job, case, values, key=key)
+                    future = client.submit(_solve_on_worker, *job, spec, values, key=key)
                     running[future] = number
                     finished.add(future)
                 if not running:
@@ -96,28 +93,25 @@ class DaskExecutor:
                 "  help: see the workers' logs; a run with an output file resumes where it stopped"
             ) from error
         finally:
-            for future in (*running, case):
+            for future in (*running, spec):
                 future.release()
 
 
 Executor = LocalExecutor | DaskExecutor
 
 
-def serialize_case(case: Case) -> bytes:
-    """Return the case as bytes. They hold all that its files did, so workers need no files."""
-    import cloudpickle
-
-    without_caches = dataclasses.replace(case)
-    return zlib.compress(cloudpickle.dumps(without_caches))
+def serialize_spec(spec: ModelSpec) -> bytes:
+    """Return the model as bytes. They hold all that its files did, so workers need no files."""
+    return zlib.compress(pickle.dumps(spec))
 
 
-def deserialize_case(case: bytes) -> Case:
-    """Unpickle a case. Pass only what `serialize_case` made, never the content of a file."""
-    return pickle.loads(zlib.decompress(case))
+def deserialize_spec(spec: bytes) -> ModelSpec:
+    """Unpickle a model. Pass only what `serialize_spec` made, never the content of a file."""
+    return pickle.loads(zlib.decompress(spec))
 
 
 def _solve_on_worker(
-    version: str, run: str, size: int, case: bytes, values: Mapping[str, np.ndarray]
+    version: str, run: str, size: int, spec: bytes, values: Mapping[str, np.ndarray]
 ) -> BatchResult:
     """Solve a batch in a worker's process, which compiles once for each run."""
     if version != __version__:
@@ -125,7 +119,7 @@ def _solve_on_worker(
         raise refuse(message, remedy="install the same version everywhere", code=Code.CONFLICT)
     with _preparing:
         if run not in _prepared:
-            batch = BatchSolver(CompiledModel(Assembly(deserialize_case(case))), values)
+            batch = BatchSolver(CompiledModel(assemble(deserialize_spec(spec))), values)
             with _one_thread():
                 batch.prepare(values, size)
             _prepared[run] = batch

@@ -15,7 +15,7 @@ from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.reader import read_table, table_from_data
 from kinetica.io.tables.table import Table
 from kinetica.lowering.inputs import SCALE
-from kinetica.model.model import Model
+from kinetica.model.model import Model, compiled, with_overrides
 from kinetica.units import parse_unit
 
 MEMBER = "member"
@@ -40,13 +40,13 @@ class Members:
 
 def require_variable_input(model: Model, name: str, span: Span | None) -> None:
     """Refuse a name unless it is an input that may differ between members."""
-    if name not in model._engine.inputs.slots and name.partition(".")[0] in _OTHER_KEYS:
+    if name not in compiled(model).inputs.slots and name.partition(".")[0] in _OTHER_KEYS:
         remedy = f"in the case, set {name} to a parameter, and vary that"
         raise refuse(
             f"'{name}' cannot differ between members", span, remedy, code=Code.NOT_ALLOWED_HERE
         )
-    model._engine.inputs.slot(name, span)
-    if model._engine.inputs.shapes_results(name):
+    compiled(model).inputs.slot(name, span)
+    if compiled(model).inputs.shapes_results(name):
         remedy = "all members need the same number; list the times under 'time.at'"
         raise refuse(
             f"'{name}' decides how many output times there are",
@@ -61,13 +61,13 @@ def redeclare_units(model: Model, units: Mapping[str, str | None]) -> Model:
 
     Converting beforehand would be wrong where the air differs between members or cells.
     """
-    inputs, overrides = model._engine.inputs, {}
+    inputs, overrides = compiled(model).inputs, {}
     for name, unit in units.items():
         if unit and name in inputs.slots and not name.startswith(f"{SCALE}."):
             slot = inputs.slots[name]
             if parse_unit(unit).air != parse_unit(slot.unit or "1").air:
                 overrides[name] = f"1 {unit}"
-    return model._with(overrides) if overrides else model
+    return with_overrides(model, overrides) if overrides else model
 
 
 def members_from_table(model: Model, source: Any) -> Members:
@@ -117,7 +117,7 @@ def _in_declared_unit(model: Model, table: Table, column: TableColumn) -> np.nda
     if not column.unit:
         return numbers
     # A conversion is affine, so two points fix it. With one far away, an offset costs no digits.
-    convert = model._engine.inputs.convert
+    convert = compiled(model).inputs.convert
     large = 2.0**60
     zero, far = (convert(column.name, f"{x!r} {column.unit}", column.span) for x in (0.0, large))
     return zero + numbers * ((far - zero) / large)

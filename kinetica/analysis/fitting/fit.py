@@ -14,7 +14,8 @@ from kinetica.analysis.fitting.setup import build_problem
 from kinetica.analysis.fitting.uncertainty import summarize_fit
 from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import Findings, InputWarning
-from kinetica.model.model import Model, Progress
+from kinetica.model.model import Model
+from kinetica.model.running import Progress
 
 Parameters = Mapping[str, Mapping[str, Any] | None] | Sequence[str]
 
@@ -103,7 +104,7 @@ def set_up_fit(model: Model, data: Any, changes: Mapping[str, Any]) -> tuple[Fit
         return build_problem(model, data, changes, findings)
     finally:  # an unused column may be the cause of an error
         for warning in findings.warnings:
-            warnings.warn(str(warning), InputWarning, stacklevel=3)
+            warnings.warn(InputWarning(warning), stacklevel=3)
 
 
 def solve_fit(

@@ -21,7 +21,7 @@ import numpy as np
 from kinetica.analysis.fitting.identifiability import LinearizedFit
 from kinetica.analysis.fitting.optimize import minimize
 from kinetica.analysis.fitting.problem import FitProblem, TrialPoint
-from kinetica.model.model import Progress
+from kinetica.model.running import Progress
 
 _RESCUE_STARTS = 7
 

@@ -55,7 +55,7 @@ def read_observations(
     mapping: ColumnMapping, assembly: Assembly, inputs: NamedInputs, findings: Findings
 ) -> list[ObservedColumn]:
     """Read each observed column, with the coordinates, settings and errors of its rows."""
-    table, date = mapping.table, assembly.case.date
+    table, date = mapping.table, assembly.spec.date
     coordinates = {}
     for along, column in mapping.coordinates.items():
         positions = read_coordinate(column, along, date, findings)
@@ -180,7 +180,7 @@ def _in_declared_units(
             converted[name] = zero + (one - zero) * settings[name]
         else:
             inputs.convert(name, f"1 {column.unit}", column.span)  # refuses what cannot convert
-            scope = assembly.ledger.cells.place
+            scope = assembly.terms.main_cells.place
             by_air[name] = scope.in_unit(ONE, column.unit) / scope.in_unit(ONE, declared)
     # Converting between a mixing ratio and a number density needs the density of the air, which
     # may depend on the row's other settings.

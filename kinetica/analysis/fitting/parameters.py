@@ -31,7 +31,7 @@ class FitParameter:
 
 
 def read_fit_parameters(
-    specs: Mapping[Text, fit.UnknownSection], inputs: NamedInputs, findings: Findings
+    specs: Mapping[Text, fit.FitParameterSection], inputs: NamedInputs, findings: Findings
 ) -> list[FitParameter]:
     """Read the `parameters` key of a fit, and record its mistakes in `findings`."""
     parameters = []
@@ -42,7 +42,7 @@ def read_fit_parameters(
 
 
 def _read_parameter(
-    name: Text, spec: fit.UnknownSection, inputs: NamedInputs, findings: Findings
+    name: Text, spec: fit.FitParameterSection, inputs: NamedInputs, findings: Findings
 ) -> FitParameter:
     slot, is_log = inputs.slot(name, name.span), spec.scale == "log"
 

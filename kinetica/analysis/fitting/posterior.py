@@ -43,7 +43,8 @@ from kinetica.analysis.fitting.problem import FitProblem
 from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import Code, refuse
 from kinetica.io.output import replacing
-from kinetica.model.model import Model, Progress
+from kinetica.model.model import Model
+from kinetica.model.running import Progress
 from kinetica.version import __version__
 
 if TYPE_CHECKING:

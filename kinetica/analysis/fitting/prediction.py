@@ -20,11 +20,11 @@ from kinetica.analysis import probes
 from kinetica.analysis.fitting.observations import ObservedColumn, distinct_rows
 from kinetica.assembly.assembly import Assembly
 from kinetica.assembly.outputs import Output
-from kinetica.case.case import Case
 from kinetica.chemistry.cells import Cells
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
-from kinetica.model.engine import CompiledModel
+from kinetica.model.compiled import CompiledModel
 from kinetica.solvers.statistics import Status
+from kinetica.spec.model import ModelSpec
 from kinetica.symbolic.graph import Node
 from kinetica.units import parse_unit
 
@@ -74,10 +74,8 @@ class Predictor:
             for m, each in zip(measured, experiments, strict=True)
         ]
         start, _ = probes.start_and_end(base.assembly, base.inputs.nominal)
-        self.times = (
-            _output_times(measured, self.points, start) if base.assembly.case.file.time else None
-        )
-        self.engine = CompiledModel(_assemble(base.assembly.case, measured, self.times))
+        self.times = _output_times(measured, self.points, start) if base.spec.time else None
+        self.engine = CompiledModel(_assemble(base.spec, measured, self.times))
         self._end_times = np.full(self.count, np.inf if self.times is None else self.times[1])
         if self.times is not None:
             for points in self.points:
@@ -104,7 +102,7 @@ class Predictor:
         def run(settings: Mapping[str, Any], until: Any) -> ExperimentRuns:
             raw = engine.compute({**settings, **fitted}, until)
             outputs = {name: engine.output(raw, name) for name in engine.assembly.outputs}
-            return ExperimentRuns(outputs, raw.coordinates, raw.report.status)
+            return ExperimentRuns(outputs, raw.coordinates, raw.stats.status)
 
         batch = self.settings, self._end_times
         if self.count > 1:
@@ -145,7 +143,7 @@ class Predictor:
     def is_allowed(self, x: np.ndarray) -> bool:
         """Return whether these values make physical sense in every experiment."""
         assembly = self.engine.assembly
-        conditions = list(assembly.context.requirements)
+        conditions = list(assembly.context.preconditions)
         return all(
             holds.all()
             for experiment in range(self.count)
@@ -260,16 +258,17 @@ def _air_density(span: Span, cells: Cells) -> Node:
     return cells.scope.name("M", span)
 
 
-def _assemble(case: Case, measured: Sequence[ObservedColumn], times: np.ndarray | None) -> Assembly:
-    """Assemble the case again, to stop at these times and give only the observed outputs."""
+def _assemble(
+    spec: ModelSpec, measured: Sequence[ObservedColumn], times: np.ndarray | None
+) -> Assembly:
+    """Return the model that stops at these times and gives only the observed outputs."""
     names = [series.output for series in measured]
-    case = probes.stopping_at(case, None if times is None else times[1:].tolist())
-    assembly = Assembly(probes.with_species(case, names))
-    outputs, findings = {}, Findings()
+    assembler = probes.reduced_assembler(spec, names, None if times is None else times[1:].tolist())
+    available, outputs, findings = assembler.requested_outputs(), {}, Findings()
     for series in measured:
         name = series.output
-        if name not in assembly.outputs:
-            known = [output for output in assembly.outputs if output.startswith(f"{name}@")]
+        if name not in available:
+            known = [output for output in available if output.startswith(f"{name}@")]
             remedy = f"name it {' or '.join(known)}"
             raise refuse(
                 f"'{name}' is in more than one phase",
@@ -277,8 +276,8 @@ def _assemble(case: Case, measured: Sequence[ObservedColumn], times: np.ndarray 
                 remedy,
                 code=Code.AMBIGUOUS_INPUT,
             )
-        outputs[name] = output = assembly.outputs[name]
-        for axis in assembly.coordinates:
+        outputs[name] = output = available[name]
+        for axis in spec.main_domain.coordinates:
             if output.is_profile and axis not in series.coordinates:
                 remedy = f"add a column '{axis} [m]', or fit a derived output such as at(..., side)"
                 findings.error(
@@ -288,8 +287,7 @@ def _assemble(case: Case, measured: Sequence[ObservedColumn], times: np.ndarray 
                     code=Code.MISSING_VALUE,
                 )
         if series.unit and parse_unit(series.unit, series.span).air != parse_unit(output.unit).air:
-            air = assembly.builder.profile(partial(_air_density, series.span))
+            air = assembler.outputs.profile(partial(_air_density, series.span))
             outputs[_AIR] = Output(air, "molecule/cm3", True)
     findings.raise_errors()
-    assembly.outputs = outputs
-    return assembly
+    return assembler.finish(outputs)

@@ -35,7 +35,7 @@ from kinetica.analysis.fitting.prediction import ExperimentRuns, Predictor, has_
 from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import Code, InputError, refuse
 from kinetica.model.failures import SolverError
-from kinetica.model.model import run_checked
+from kinetica.model.running import run_checked
 from kinetica.units import parse_unit
 
 _GRID_ERROR = 2e-3
@@ -93,7 +93,7 @@ class FitProblem:
         self.sizes = np.array([_typical_size(parameter) for parameter in parameters])
         self.evaluations = 0
         self.rtol = predictor.engine.settings.rtol
-        has_grid = bool(predictor.engine.assembly.domain.axes)
+        has_grid = predictor.engine.assembly.has_grid
         self.accuracy = max(min(10 * self.rtol, 1e-3), _GRID_ERROR if has_grid else 1e-8)
         self._rescale_zero_starts()
 

@@ -10,7 +10,7 @@ from kinetica.analysis.fitting.prediction import Predictor
 from kinetica.analysis.fitting.problem import FitProblem
 from kinetica.analysis.fitting.specification import read_fit_specification
 from kinetica.diagnostics import Code, Findings
-from kinetica.model.model import Model
+from kinetica.model.model import Model, case_of, compiled
 
 
 class _CachedPredictor(NamedTuple):
@@ -25,8 +25,10 @@ def build_problem(
     model: Model, data: Any, changes: Mapping[str, Any], findings: Findings
 ) -> tuple[FitProblem, int]:
     """Return the problem and the number of starts. `changes` replace keys, unless None."""
-    case, base = model._case, model._engine
-    section, parameters, measured = read_fit_specification(base.assembly, findings, data, **changes)
+    case, base = case_of(model), compiled(model)
+    section, parameters, measured = read_fit_specification(
+        case, base.assembly, findings, data, **changes
+    )
     predictor = _cached_predictor(model, measured, [parameter.name for parameter in parameters])
     units = {name: output.unit for name, output in predictor.engine.assembly.outputs.items()}
     measured = [resolve_units(series, units[series.output], section.errors) for series in measured]
@@ -56,5 +58,5 @@ def _cached_predictor(
 
     key = names, list(map(layout, measured))
     if model not in _LATEST or _LATEST[model].key != key:
-        _LATEST[model] = _CachedPredictor(key, Predictor(model._engine, measured, names))
+        _LATEST[model] = _CachedPredictor(key, Predictor(compiled(model), measured, names))
     return _LATEST[model].predictor

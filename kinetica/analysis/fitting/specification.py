@@ -29,10 +29,10 @@ class FitSpecification(NamedTuple):
 
 
 def read_fit_specification(
-    assembly: Assembly, findings: Findings, data: Any = None, **changes: Any
+    case: Case, assembly: Assembly, findings: Findings, data: Any = None, **changes: Any
 ) -> FitSpecification:
     """Read the case's `fit` section. `data` and `changes` replace its keys, unless None."""
-    case, inputs = assembly.case, NamedInputs(assembly)
+    inputs = NamedInputs(assembly)
     reading = ReadingContext(case.folder, findings, read_field, (), case.date, case.file.timezone)
     given = to_tree({key: x for key, x in changes.items() if x is not None}, "the arguments")
     assert isinstance(given, YamlMapping)

@@ -70,7 +70,7 @@ def summarize_fit(
             evaluations=problem.evaluations,
         ),
         kinetica_version=__version__,
-        case=json.loads(json.dumps(problem.predictor.engine.assembly.case.tree)),
+        case=json.loads(problem.predictor.engine.spec.provenance.case),
         data=compare_with_data(problem, best),
     )
 

@@ -5,20 +5,27 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
 
 from kinetica.case.schema.fields import Count, Positive, Section, Word, text_of
-from kinetica.diagnostics import refuse
+from kinetica.diagnostics import Code, refuse
 from kinetica.io.yaml.tree import YamlMapping, YamlSequence
 
 
 def _seed(node: Any) -> int:
     text = text_of(node)
     if not (text.isdecimal() and len(text) < 19):
-        raise refuse(f"'{text}' is not a seed", text.span, "give a whole number, such as 1")
+        raise refuse(
+            f"'{text}' is not a seed",
+            text.span,
+            "give a whole number, such as 1",
+            code=Code.INVALID_VALUE,
+        )
     return int(text)
 
 
 def _pair(node: Any) -> Any:
     if node is not None and not (isinstance(node, YamlSequence) and len(node) == 2):
-        raise refuse("a range has two ends", node.span, "write it as [low, high]")
+        raise refuse(
+            "a range has two ends", node.span, "write it as [low, high]", code=Code.INVALID_VALUE
+        )
     return node
 
 
@@ -27,7 +34,7 @@ def _one_kind(node: Any) -> Any:
         isinstance(node, YamlMapping) and len(node) == 1 and all(node.values())
     ):
         remedy = "write {uniform: [low, high]}, {log_uniform: [low, high]}, {sd: 2} or {factor: 2}"
-        raise refuse("one distribution belongs here", node.span, remedy)
+        raise refuse("one distribution belongs here", node.span, remedy, code=Code.INVALID_VALUE)
     return node
 
 

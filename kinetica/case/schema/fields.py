@@ -19,7 +19,7 @@ from pydantic import (
 )
 from pydantic_core.core_schema import CoreSchema, no_info_before_validator_function
 
-from kinetica.diagnostics import Findings, Span, refuse
+from kinetica.diagnostics import Code, Findings, Span, refuse
 from kinetica.expressions.tree import Expression, Number, Series
 from kinetica.io.kin import parse_value
 from kinetica.io.tables.series import Samples
@@ -43,6 +43,15 @@ _SCALAR = {"type": ["string", "number"]}
 SERIES_MARK = {"title": "a series"}  # the JSON Schema has a reference in its place
 
 
+@dataclass(frozen=True)
+class ExpectedDimension:
+    """An expression in the case, and the dimensions that its key allows, if it limits them."""
+
+    expression: Expression
+    dimensions: tuple[Dimension, ...]
+    what: str  # its name in a message
+
+
 @dataclass
 class ReadingContext:
     """What the fields need to know while a case is read, and what they leave to be checked."""
@@ -53,7 +62,7 @@ class ReadingContext:
     coordinates: tuple[str, ...] = ()
     date: dt.datetime | None = None  # at t = 0
     timezone: str | None = None
-    expected: list[tuple[Expression, tuple[Dimension, ...], str]] = field(default_factory=list)
+    expected: list[ExpectedDimension] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
     must_cover: dict[Series, Samples] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
@@ -74,7 +83,9 @@ def text_of(node: Any) -> Text:
     elif isinstance(node, YamlMapping) and "file" in node:
         remedy = "a measured series can have a name under 'environment'"
     kind = "a list" if isinstance(node, YamlSequence) else "a mapping"
-    raise refuse(f"a single value belongs here, not {kind}", node.span, remedy)
+    raise refuse(
+        f"a single value belongs here, not {kind}", node.span, remedy, code=Code.INVALID_VALUE
+    )
 
 
 def read_value(node: Any, reading: ReadingContext) -> Expression:
@@ -87,18 +98,21 @@ def read_value(node: Any, reading: ReadingContext) -> Expression:
             for part, size in zip(clock.groups(), (3600, 60, 1), strict=True)
         )
         remedy = f"for that time of day write '{seconds / 3600:.10g} h', or give a whole date"
-        raise refuse(f"'{text}' is not a number", text.span, remedy)
+        raise refuse(f"'{text}' is not a number", text.span, remedy, code=Code.INVALID_VALUE)
     return parse_value(str(text), text.span)
 
 
 def value(*dimensions: Dimension, series: bool = True) -> PlainValidator:
-    """A number, a number with a unit, an expression or a series, of one of these dimensions."""
+    """Return a validator for a number, a number with a unit, an expression or a series.
+
+    The value must have one of these dimensions, which is checked once all names are known.
+    """
 
     def read(node: Any, info: ValidationInfo) -> Expression:
         reading = info.context
         assert isinstance(reading, ReadingContext)
         expression = read_value(node if series else text_of(node), reading)
-        reading.expected.append((expression, dimensions, f"'{info.field_name}'"))
+        reading.expected.append(ExpectedDimension(expression, dimensions, f"'{info.field_name}'"))
         return expression
 
     return PlainValidator(read)
@@ -108,7 +122,9 @@ def _count(node: Any) -> int:
     text = text_of(node)
     number = parse_value(str(text), text.span)
     if not isinstance(number, Number) or number.unit or number.value < 1 or number.value % 1:
-        raise refuse(f"'{text}' is not a whole number above zero", text.span, _PLAIN)
+        raise refuse(
+            f"'{text}' is not a whole number above zero", text.span, _PLAIN, code=Code.INVALID_VALUE
+        )
     return int(number.value)
 
 
@@ -116,7 +132,9 @@ def _positive(node: Any) -> float:
     text = text_of(node)
     number = parse_value(str(text), text.span)
     if not isinstance(number, Number) or number.unit or not number.value > 0:
-        raise refuse(f"'{text}' is not a plain number above zero", text.span, _PLAIN)
+        raise refuse(
+            f"'{text}' is not a plain number above zero", text.span, _PLAIN, code=Code.INVALID_VALUE
+        )
     return number.value
 
 
@@ -140,7 +158,7 @@ class _Shorthand:
 
 
 def shorthand(key: str, unless: str = "file") -> _Shorthand:
-    """A plain value, or a series, stands for the mapping {key: value}."""
+    """Return an annotation that lets a plain value or a series stand for {key: value}."""
     return _Shorthand(key, unless)
 
 

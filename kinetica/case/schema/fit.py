@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, WithJsonSchema
 
 from kinetica.case.schema.fields import Count, Section, Word, Words, shorthand, text_of
 from kinetica.case.schema.series import TableSource
-from kinetica.diagnostics import Span, refuse
+from kinetica.diagnostics import Code, Span, refuse
 from kinetica.io.yaml.tree import YamlMapping, YamlSequence
 
 Residuals = Literal["absolute", "relative", "log"]
@@ -20,11 +20,13 @@ class DataSource(TableSource):
 def _pair(node: Any) -> Any:
     if node is not None and not (isinstance(node, list) and len(node) == 2):
         remedy = "write 'bounds: [1e-13, 1e-10]', with inf or -inf for an open end"
-        raise refuse("the bounds must be a list of two values", node.span, remedy)
+        raise refuse(
+            "the bounds must be a list of two values", node.span, remedy, code=Code.INVALID_VALUE
+        )
     return node
 
 
-class UnknownSection(Section):
+class FitParameterSection(Section):
     bounds: Annotated[list[Word | None] | None, BeforeValidator(_pair)] = None
     scale: Literal["linear", "log"] = "linear"
     start: Word | None = None
@@ -37,7 +39,7 @@ def _listed(node: Any) -> Any:
 
 
 def _by_name(node: Any) -> Any:
-    """Names alone stand for unknowns with no bounds."""
+    """Expand a list of names to a mapping of parameters with no bounds."""
     if node is None:
         return node
     pairs = (
@@ -57,7 +59,7 @@ class FitSection(Section):
         BeforeValidator(_listed),
         WithJsonSchema({"type": ["string", "object", "array"]}),
     ] = []
-    parameters: Annotated[dict[Word, UnknownSection], BeforeValidator(_by_name)] = {}
+    parameters: Annotated[dict[Word, FitParameterSection], BeforeValidator(_by_name)] = {}
     residuals: Residuals = "absolute"
     errors: dict[Word, Word] = {}
     starts: Count = 1

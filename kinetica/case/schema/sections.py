@@ -11,6 +11,7 @@ from kinetica.case.schema.fields import (
     ONE_OR_MORE,
     Count,
     Duration,
+    ExpectedDimension,
     Formula,
     Frequency,
     Length,
@@ -30,7 +31,7 @@ from kinetica.case.schema.fields import (
 )
 from kinetica.case.schema.fit import FitSection
 from kinetica.case.schema.geometry import AnyGeometry, Boundary, BoxSection
-from kinetica.diagnostics import refuse
+from kinetica.diagnostics import Code, refuse
 from kinetica.expressions.tree import Expression, Number
 from kinetica.io.tables.dates import parse_instant
 from kinetica.io.yaml.tree import Text, YamlMapping
@@ -41,16 +42,21 @@ _ZERO = Number(0.0)
 
 
 def _moment(node: Any, info: ValidationInfo) -> Expression:
-    """A time since t = 0, or a date."""
+    """Read a time since t = 0, or a date."""
     text, reading = text_of(node), info.context
     assert reading is not None
     if not LOOKS_LIKE_DATE.match(text):
         moment = read_value(text, reading)
-        reading.expected.append((moment, (TIME,), f"'{info.field_name}'"))
+        reading.expected.append(ExpectedDimension(moment, (TIME,), f"'{info.field_name}'"))
         return moment
     instant = parse_instant(text, text.span, reading.timezone)
     if reading.date is None:
-        raise refuse("the date at t = 0 is not known", text.span, "add 'date: ...' to the case")
+        raise refuse(
+            "the date at t = 0 is not known",
+            text.span,
+            "add 'date: ...' to the case",
+            code=Code.MISSING_VALUE,
+        )
     return Number((instant - reading.date).total_seconds(), "s", span=text.span)
 
 
@@ -79,7 +85,12 @@ def _steady(node: Any) -> Any:
         remedy = (
             "write 'time: {end: 6 h, every: 10 min}', 'time: {at: [1 s, 1 h]}' or 'time: steady'"
         )
-        raise refuse(f"'{node}' does not say when to give results", node.span, remedy)
+        raise refuse(
+            f"'{node}' does not say when to give results",
+            node.span,
+            remedy,
+            code=Code.INVALID_VALUE,
+        )
     return None if isinstance(node, Text) else node
 
 

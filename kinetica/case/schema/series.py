@@ -8,7 +8,7 @@ import numpy as np
 
 from kinetica.case.schema.fields import Duration, ReadingContext, Section, Word, Words
 from kinetica.case.schema.validation import validate
-from kinetica.diagnostics import InputError, Span, refuse
+from kinetica.diagnostics import Code, InputError, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Product, Series, Sum
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.coordinates import find_coordinate, read_coordinate
@@ -41,6 +41,7 @@ class SeriesSource(TableSource):
 
 
 def open_table(source: TableSource, reading: ReadingContext) -> Table:
+    """Return a table, which is read only once for each choice of options."""
     path = reading.folder / source.file
     options = source.model_dump(
         include={"sheet", "missing", "date_format", "decimal"}, warnings=False
@@ -53,12 +54,18 @@ def open_table(source: TableSource, reading: ReadingContext) -> Table:
             if os.path.exists(path):
                 raise
             (absent, *_) = error.diagnostics
-            raise refuse(f"{path}: {absent.message}", source.file.span, absent.remedy) from None
+            raise refuse(
+                f"{path}: {absent.message}",
+                source.file.span,
+                absent.remedy,
+                code=Code.UNREADABLE_FILE,
+            ) from None
         reading.tables[key] = table
     return reading.tables[key]
 
 
 def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
+    """Return a series along one coordinate, or a field along two as a sum of products of series."""
     source = validate(SeriesSource, node, reading, "a series")
     table = open_table(source, reading)
     column = table.column(source.column, source.column.span)
@@ -66,7 +73,12 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
     axes = _axes(source, table, reading)
 
     if source.repeat and "t" not in axes:
-        raise refuse("only a series along time can repeat", source.repeat.span, "remove this")
+        raise refuse(
+            "only a series along time can repeat",
+            source.repeat.span,
+            "remove this",
+            code=Code.NOT_ALLOWED_HERE,
+        )
 
     def series(samples: Samples, unit: str | None) -> Series:
         is_stepwise = source.interpolation == "step"
@@ -106,21 +118,26 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
 def _one_period(
     samples: Samples, repeat: Expression, holds: bool, reading: ReadingContext
 ) -> Samples:
-    """The samples, leading back to their first value at the end of the period."""
+    """Return the samples, leading back to their first value at the end of the period."""
     if not isinstance(repeat, Number) or not repeat.value > 0:
-        raise refuse("'repeat' must be a time above zero", repeat.span, "such as '1 day'")
+        raise refuse(
+            "'repeat' must be a time above zero",
+            repeat.span,
+            "such as '1 day'",
+            code=Code.OUT_OF_RANGE,
+        )
     period = repeat.value * parse_unit(repeat.unit or "s", repeat.span).factor
     knots = samples.knots
     length, longest_gap = knots[-1] - knots[0], np.diff(knots).max(initial=0)
     covers = f"the data span {length:.12g} s, and the period is {period:.12g} s"
     if length > period * (1 + _ROUNDING):
         remedy = "only their first period is used; remove the rest, or lengthen 'repeat'"
-        reading.findings.warn(covers, repeat.span, remedy)
+        reading.findings.warn(covers, repeat.span, remedy, code=Code.IGNORED_INPUT)
     if length >= period * (1 - _ROUNDING) or holds:
         return samples
     if period - length > longest_gap * (1 + _ROUNDING):
         remedy = "supply more data, or add 'outside: hold' to keep the last value"
-        raise refuse(covers, repeat.span, remedy)
+        raise refuse(covers, repeat.span, remedy, code=Code.INCOMPLETE_DATA)
     values = np.append(samples.values, samples.values[0])
     return replace(samples, knots=np.append(knots, knots[0] + period), values=values)
 
@@ -133,12 +150,14 @@ def _unit(source: SeriesSource, column: TableColumn) -> str | None:
         )
         if stated != own:
             message = f"the table gives '{column.name}' in {column.unit}, not {source.unit}"
-            raise refuse(message, source.unit.span, "remove 'unit', or correct the table")
+            raise refuse(
+                message, source.unit.span, "remove 'unit', or correct the table", code=Code.CONFLICT
+            )
     return str(source.unit) if source.unit else column.unit
 
 
 def _axes(source: SeriesSource, table: Table, reading: ReadingContext) -> dict[str, TableColumn]:
-    """The table's column for each coordinate that the field varies along."""
+    """Return the table's column for each coordinate that the field varies along."""
     possible = ("t", *reading.coordinates)
     axes = {}
     for name in source.along or possible:
@@ -163,7 +182,12 @@ def _axes(source: SeriesSource, table: Table, reading: ReadingContext) -> dict[s
         del axes["t"]
     if len(axes) > 2:
         remedy = "name the two that it varies along, as in 'along: [x, z]'"
-        raise refuse("a field can vary along two coordinates at most", source.file.span, remedy)
+        raise refuse(
+            "a field can vary along two coordinates at most",
+            source.file.span,
+            remedy,
+            code=Code.LIMIT_EXCEEDED,
+        )
     return axes
 
 
@@ -171,13 +195,15 @@ def _no_coordinate(table: Table, wanted: tuple[str, ...], span: Span) -> Excepti
     headers = {"t": "time [s]", "sza": "sza [deg]"}
     examples = " or ".join(f"'{headers.get(name, f'{name} [m]')}'" for name in wanted)
     message = f"the table has no column to interpolate along, only {', '.join(table.names[:12])}"
-    return refuse(message, span, f"head one {examples}, or name it with 'along'")
+    return refuse(
+        message, span, f"head one {examples}, or name it with 'along'", code=Code.MISSING_VALUE
+    )
 
 
 def _grid(
     table: Table, column: TableColumn, axes: dict[str, TableColumn], reading: ReadingContext
 ) -> tuple[tuple[str, np.ndarray], tuple[str, np.ndarray], np.ndarray]:
-    """The inner and outer coordinates with their knots, and a row of values for each outer knot."""
+    """Return the inner and outer coordinates with their knots, and a row for each outer knot."""
     places = [
         read_coordinate(axis, name, reading.date, reading.findings) for name, axis in axes.items()
     ]
@@ -186,13 +212,21 @@ def _grid(
     gaps = np.flatnonzero(np.isnan(numbers + sum(places)))
     if gaps.size:
         raise refuse(
-            f"the grid of '{column.name}' has a gap", table.row_span(gaps[0]), "fill it in"
+            f"the grid of '{column.name}' has a gap",
+            table.row_span(gaps[0]),
+            "fill it in",
+            code=Code.INCOMPLETE_DATA,
         )
     if len(inner) * len(outer) != len(numbers) or len(set(down * len(inner) + across)) != len(
         numbers
     ):
         message = f"'{column.name}' needs one row for each pair of {' and '.join(axes)}"
-        raise refuse(message, column.span, "complete the grid, or name one coordinate with 'along'")
+        raise refuse(
+            message,
+            column.span,
+            "complete the grid, or name one coordinate with 'along'",
+            code=Code.INCOMPLETE_DATA,
+        )
     values = np.empty((len(outer), len(inner)))
     values[down, across] = numbers
     first, second = axes

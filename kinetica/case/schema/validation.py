@@ -1,4 +1,4 @@
-"""Reads a YAML tree into a schema, and puts pydantic's complaints in the user's terms."""
+"""The validation of a YAML tree against a schema, with pydantic's errors in the user's terms."""
 
 import copy
 import typing
@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from kinetica.case.schema.fields import ReadingContext
 from kinetica.case.schema.geometry import GEOMETRIES
-from kinetica.diagnostics import Diagnostic, Findings, InputError, Span, closest, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, closest, suggest
 from kinetica.io.yaml.tree import Text, YamlMapping
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -31,8 +31,8 @@ _EXAMPLES = {"time": "{end: 6 h, every: 10 min}", "mechanism": "FILE", "file": "
 
 
 @dataclass(frozen=True)
-class _Place:
-    """The last step of a path that is in the file: shorthands and tags add steps that are not."""
+class _TreeLocation:
+    """The last step of an error's path that is in the file. Shorthands and tags add others."""
 
     parent: Any
     key: Any
@@ -45,7 +45,7 @@ class _Place:
 def validate(
     schema: type[Schema], tree: YamlMapping, reading: ReadingContext, whole: str = "this"
 ) -> Schema:
-    """`whole` is what messages call the tree."""
+    """Return the tree as an instance of the schema. `whole` is what messages call the tree."""
     try:
         return schema.model_validate(tree, context=reading)
     except ValidationError as error:
@@ -57,7 +57,7 @@ def validate(
 def validate_past_mistakes(
     schema: type[Schema], tree: YamlMapping, reading: ReadingContext
 ) -> Schema | None:
-    """Records the mistakes, and reads a mended copy so that later checks can add theirs."""
+    """Record the mistakes, and read a repaired copy, so that later checks can add theirs."""
     for _ in range(_ATTEMPTS):
         try:
             return schema.model_validate(tree, context=reading)
@@ -68,12 +68,13 @@ def validate_past_mistakes(
         reading.series.clear()
         tree = copy.deepcopy(tree)
         places = [_locate(tree, problem["loc"]) for problem in problems]
-        if not all(_mend(*pair, schema) for pair in zip(problems, places, strict=True)):
+        if not all(_repair(*pair, schema) for pair in zip(problems, places, strict=True)):
             break
     return None
 
 
-def _mend(problem: ErrorDetails, place: _Place, schema: type[BaseModel]) -> bool:
+def _repair(problem: ErrorDetails, place: _TreeLocation, schema: type[BaseModel]) -> bool:
+    """Change the tree so that the problem goes away, and return whether that is possible."""
     kind, parent = problem["type"], place.parent
     if kind == "missing":
         return True  # unless a misspelt key supplies it, the next attempt fails as well
@@ -81,7 +82,7 @@ def _mend(problem: ErrorDetails, place: _Place, schema: type[BaseModel]) -> bool
         return False
     if kind == "extra_forbidden":
         del parent[place.key]
-        if (meant := _meant(problem, schema)) and meant not in parent:
+        if (meant := _intended_key(problem, schema)) and meant not in parent:
             parent[Text(meant, place.key_span)] = place.node
     elif kind == "literal_error":
         del parent[place.key]
@@ -90,7 +91,7 @@ def _mend(problem: ErrorDetails, place: _Place, schema: type[BaseModel]) -> bool
     return kind in ("extra_forbidden", "literal_error", "value_error")
 
 
-def _meant(problem: ErrorDetails, schema: type[BaseModel]) -> str | None:
+def _intended_key(problem: ErrorDetails, schema: type[BaseModel]) -> str | None:
     return closest(str(problem["loc"][-1]), _keys(schema, problem["loc"][:-1]))
 
 
@@ -98,7 +99,7 @@ def _explain(
     problems: list[ErrorDetails], schema: type[BaseModel], tree: YamlMapping, whole: str
 ) -> list[Diagnostic]:
     misspelt = {
-        (*problem["loc"][:-1], _meant(problem, schema))
+        (*problem["loc"][:-1], _intended_key(problem, schema))
         for problem in problems
         if problem["type"] == "extra_forbidden"
     }
@@ -112,35 +113,46 @@ def _explain(
 
 
 def _diagnose(
-    problem: ErrorDetails, schema: type[BaseModel], place: _Place, whole: str
+    problem: ErrorDetails, schema: type[BaseModel], place: _TreeLocation, whole: str
 ) -> Diagnostic:
     kind, path, name = problem["type"], problem["loc"], place.name
     if kind == "extra_forbidden":
         known = _keys(schema, path[:-1])
         remedy = suggest(str(path[-1]), known, f"the keys here are {', '.join(known)}")
-        return Diagnostic(f"unknown key '{name}'", place.key_span, remedy)
+        return Diagnostic(f"unknown key '{name}'", place.key_span, remedy, code=Code.UNKNOWN_NAME)
     if kind == "missing":
         key, owner = str(path[-1]), f"'{name}'" if name else whole
         remedy = f"add '{key}: {_EXAMPLES.get(key, '...')}'"
-        return Diagnostic(f"{owner} needs the key '{key}'", place.key_span, remedy)
+        return Diagnostic(
+            f"{owner} needs the key '{key}'", place.key_span, remedy, code=Code.MISSING_VALUE
+        )
     if kind == "union_tag_invalid":
         given = problem["input"]["type"]
         remedy = suggest(str(given), GEOMETRIES, f"the types are {', '.join(GEOMETRIES)}")
-        return Diagnostic(f"unknown geometry '{given}'", getattr(given, "span", place.span), remedy)
+        return Diagnostic(
+            f"unknown geometry '{given}'",
+            getattr(given, "span", place.span),
+            remedy,
+            code=Code.UNKNOWN_NAME,
+        )
     if kind == "literal_error":
         shown = f"'{place.node}'" if isinstance(place.node, str) else "this"
         remedy = f"write {problem['ctx']['expected']}"
-        return Diagnostic(f"'{name}' cannot be {shown}", place.span, remedy)
+        return Diagnostic(
+            f"'{name}' cannot be {shown}", place.span, remedy, code=Code.INVALID_VALUE
+        )
     if kind in _EXPECTED:
         what, remedy = _EXPECTED[kind]
         remedy = "write, for example, 'geometry: {type: box}'" if name == "geometry" else remedy
-        return Diagnostic(f"'{name}' must be {what}", place.span, remedy)
+        return Diagnostic(f"'{name}' must be {what}", place.span, remedy, code=Code.INVALID_VALUE)
     cause = problem.get("ctx", {}).get("error") or problem["msg"]
-    return Diagnostic(f"'{name}' {cause}", place.span, "give it one, or remove it")
+    return Diagnostic(
+        f"'{name}' {cause}", place.span, "give it one, or remove it", code=Code.MISSING_VALUE
+    )
 
 
-def _locate(tree: YamlMapping, path: tuple[int | str, ...]) -> _Place:
-    place = _Place(None, None, tree, tree.span, tree.span, "")
+def _locate(tree: YamlMapping, path: tuple[int | str, ...]) -> _TreeLocation:
+    place = _TreeLocation(None, None, tree, tree.span, tree.span, "")
     for step in path:
         node, key_span = place.node, place.key_span
         if isinstance(node, dict) and step in node:
@@ -149,12 +161,12 @@ def _locate(tree: YamlMapping, path: tuple[int | str, ...]) -> _Place:
             continue
         child = place.node[step]
         name = f"{place.name}.{step}" if place.name else str(step)
-        place = _Place(node, step, child, getattr(child, "span", key_span), key_span, name)
+        place = _TreeLocation(node, step, child, getattr(child, "span", key_span), key_span, name)
     return place
 
 
 def _keys(schema: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
-    """The keys of the section at this path."""
+    """Return the keys of the section at this path."""
     steps = iter(path)
     for step in steps:
         if step == "geometry":

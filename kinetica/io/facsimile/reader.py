@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
+from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Call, Expression, Name, Number, Sum
 from kinetica.frozen import FrozenDict
 from kinetica.io.facsimile.statements import split_statements
@@ -18,7 +19,7 @@ from kinetica.io.importing.naming import SpeciesNames
 from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_terms, split_equation
 from kinetica.io.text import read_text
 from kinetica.mechanism.composition import make_species
-from kinetica.mechanism.mechanism import AIR, Mechanism, Reaction, Species, StoichiometricTerm
+from kinetica.mechanism.mechanism import Mechanism, Reaction, Species, StoichiometricTerm
 
 _EXAMPLE = "% 1.8D-14 : NO + O3 = NO2 ;"
 _ASSIGNMENT = re.compile(rf"({NAME}(?:\s*[<(]\s*\w+\s*[>)])?)\s*=(.*)", re.DOTALL)

@@ -14,6 +14,7 @@ from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.expressions.tree import (
     Concentration,
     Expression,
+    Function,
     Name,
     Number,
     Photolysis,
@@ -22,7 +23,8 @@ from kinetica.expressions.tree import (
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.arithmetic import map_children
 from kinetica.io.importing.completion import is_foreign
-from kinetica.mechanism.mechanism import Function, Mechanism, Reaction
+from kinetica.mechanism.mechanism import Mechanism, Reaction
+from kinetica.mechanism.references import symbol_table
 from kinetica.units import FREQUENCY, NUMBER_DENSITY, Dimension
 
 
@@ -30,7 +32,7 @@ def as_bare_numbers(
     mechanism: Mechanism, library: Mapping[str, Function], findings: Findings
 ) -> Mechanism:
     """Return the mechanism with the dimensions relaxed in each imported formula that needs it."""
-    checker = DimensionChecker(mechanism, library, Findings())
+    checker = DimensionChecker(symbol_table(mechanism, library), Findings())
 
     def relaxed(value: Any, expected: Dimension | None, span: Span | None = None) -> Any:
         if value is None or not is_foreign(span or value.span):
@@ -59,7 +61,7 @@ def as_bare_numbers(
         fixed=relaxed_table(mechanism.fixed, NUMBER_DENSITY),
         initial=relaxed_table(mechanism.initial, NUMBER_DENSITY),
     )
-    checker = DimensionChecker(mechanism, library, Findings())
+    checker = DimensionChecker(symbol_table(mechanism, library), Findings())
     # Many reactions share one tree, which is checked once for each order.
     rates: dict[tuple[int, float], Expression] = {}
 

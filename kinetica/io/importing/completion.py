@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, suggest
-from kinetica.expressions.tree import Call, Expression, Name, Photolysis, walk
+from kinetica.expressions.symbols import AIR
+from kinetica.expressions.tree import Call, Expression, Function, Name, Photolysis, walk
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.naming import is_builtin_or_library_function
 from kinetica.io.kin import read_kin
-from kinetica.mechanism.mechanism import AIR, Function, Mechanism
+from kinetica.mechanism.mechanism import Mechanism
 
 _FALLBACK_TABLES = ("functions", "definitions", "defaults", "photolysis")
 

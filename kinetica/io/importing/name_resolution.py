@@ -6,10 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span
+from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import (
     Call,
     Concentration,
     Expression,
+    Function,
     Name,
     Number,
     Operation,
@@ -21,7 +23,7 @@ from kinetica.io.importing.arithmetic import map_children
 from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.mcm import PHOTOLYSIS_NUMBERS
 from kinetica.io.importing.naming import NameAllocator, SpeciesNames, to_identifier
-from kinetica.mechanism.mechanism import AIR, Function, Mechanism
+from kinetica.mechanism.mechanism import Mechanism
 
 AMBIENT = ("O2", "N2", "H2O")
 _ENVIRONMENT = {"temp": "T", "m": AIR}

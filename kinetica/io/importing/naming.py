@@ -4,16 +4,17 @@ import re
 from collections.abc import Callable, Iterable
 
 from kinetica.diagnostics import Code, Findings, Span, suggest
+from kinetica.expressions.functions import BUILTIN_FUNCTIONS, TRANSFER
+from kinetica.expressions.symbols import AIR, VARIABLES
 from kinetica.io.kin import library
-from kinetica.mechanism.builtins import FUNCTIONS, RESERVED_SPECIES, TRANSFER, VARIABLES
-from kinetica.mechanism.mechanism import AIR
+from kinetica.mechanism.builtins import RESERVED_SPECIES
 
 _MAX_SUGGESTIONS = 30
 
 
 def is_builtin_or_library_function(name: str) -> bool:
     """Return whether every mechanism can call this function without defining it."""
-    return name in FUNCTIONS or name == TRANSFER or name in library()
+    return name in BUILTIN_FUNCTIONS or name == TRANSFER or name in library()
 
 
 def _is_reserved(name: str) -> bool:

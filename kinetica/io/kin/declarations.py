@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
-from kinetica.expressions.tree import Expression, Name, Number, Photolysis, walk
+from kinetica.expressions.symbols import AIR
+from kinetica.expressions.tree import Expression, Function, Name, Number, Photolysis, walk
 from kinetica.frozen import FrozenDict
 from kinetica.io.kin.names import read_identifier, unquote
 from kinetica.io.kin.parser import ParsedText
@@ -15,16 +16,7 @@ from kinetica.io.kin.syntax_errors import decimal_comma_error, is_decimal_comma
 from kinetica.io.kin.typography import normalize_name, normalize_source
 from kinetica.mechanism.builtins import LIGHT
 from kinetica.mechanism.composition import intended_ion, make_species
-from kinetica.mechanism.mechanism import (
-    AIR,
-    GAS,
-    Family,
-    Function,
-    Mechanism,
-    Phase,
-    Reaction,
-    Species,
-)
+from kinetica.mechanism.mechanism import GAS, Family, Mechanism, Phase, Reaction, Species
 from kinetica.mechanism.merge import reconcile_species, report_conflict
 
 MAX_LINES = 500_000

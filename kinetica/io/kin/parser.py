@@ -10,6 +10,7 @@ from typing import Any
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
 from kinetica.diagnostics import Code, Span, refuse
+from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import (
     Call,
     Concentration,
@@ -25,7 +26,6 @@ from kinetica.io.kin.names import read_identifier, read_species, unquote
 from kinetica.io.kin.statements import KinText
 from kinetica.io.kin.syntax_errors import USAGE, syntax_error
 from kinetica.io.kin.typography import flatten_scripts, normalize_name
-from kinetica.mechanism.mechanism import AIR
 from kinetica.units import parse_unit
 
 MAX_NESTING = 100

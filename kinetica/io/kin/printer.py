@@ -9,6 +9,7 @@ from kinetica.expressions.tree import (
     Call,
     Concentration,
     Expression,
+    Function,
     Name,
     Number,
     Operation,
@@ -26,14 +27,7 @@ from kinetica.io.kin.names import (
 )
 from kinetica.mechanism.builtins import LIGHT
 from kinetica.mechanism.composition import stated_formula
-from kinetica.mechanism.mechanism import (
-    GAS,
-    Function,
-    Mechanism,
-    Reaction,
-    Species,
-    StoichiometricTerm,
-)
+from kinetica.mechanism.mechanism import GAS, Mechanism, Reaction, Species, StoichiometricTerm
 
 _WIDTH = 100
 # Longer equations and labels do not widen the columns of the other reactions.

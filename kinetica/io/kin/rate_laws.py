@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 
 from kinetica.diagnostics import Findings
+from kinetica.expressions.tree import Function
 from kinetica.io.kin.reader import read_kin
-from kinetica.mechanism.mechanism import Function
 
 
 @cache

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from kinetica.bundled import MECHANISMS
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
+from kinetica.expressions.symbols import AIR
 from kinetica.frozen import FrozenDict
 from kinetica.io.kin.declarations import Declarations
 from kinetica.io.text import read_text
 from kinetica.mechanism.builtins import CHARGE, LIGHT
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS, make_species
-from kinetica.mechanism.mechanism import AIR, Mechanism
+from kinetica.mechanism.mechanism import Mechanism
 from kinetica.mechanism.merge import merge
 
 MAX_INCLUDE_DEPTH = 32

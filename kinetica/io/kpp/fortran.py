@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError
-from kinetica.expressions.tree import Expression, Name
+from kinetica.expressions.tree import Expression, Function, Name
 from kinetica.io.importing.arithmetic import is_too_large, parse_arithmetic
 from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.fragments import Fragment, SourceFile
@@ -26,7 +26,7 @@ from kinetica.io.kpp.statements import (
     split_statements,
 )
 from kinetica.io.text import read_text
-from kinetica.mechanism.mechanism import Function, Mechanism
+from kinetica.mechanism.mechanism import Mechanism
 
 _MAX_FUNCTION_NODES = 5000
 _MAX_HEADING_LENGTH = 2000

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
+from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Concentration, Expression, Name, Number
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.arithmetic import parse_arithmetic
@@ -20,7 +21,7 @@ from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_ter
 from kinetica.io.kpp.inline_code import InlineCode
 from kinetica.io.kpp.sections import KppSection, SectionScanner
 from kinetica.io.kpp.species import SpeciesTable
-from kinetica.mechanism.mechanism import AIR, Mechanism, Reaction, Species, StoichiometricTerm
+from kinetica.mechanism.mechanism import Mechanism, Reaction, Species, StoichiometricTerm
 
 MAX_FAMILIES = 300
 

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 
 from kinetica.diagnostics import Code, Findings, Span, refuse
+from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Expression, Number
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.arithmetic import parse_arithmetic
@@ -12,7 +13,7 @@ from kinetica.io.importing.fragments import Fragment
 from kinetica.io.importing.naming import SpeciesNames, Suggester
 from kinetica.io.importing.stoichiometry import NAME, parse_terms
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS, make_species
-from kinetica.mechanism.mechanism import AIR, Reaction, Species
+from kinetica.mechanism.mechanism import Reaction, Species
 
 _DECLARATION = re.compile(rf"({NAME})?\s*(?:=(.*))?", re.DOTALL)
 _VALUE = re.compile(rf"({NAME})\s*=(.*)", re.DOTALL)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, refuse, suggest
+from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Call, Expression, Name, Number, Photolysis, Product
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.completion import ImportedMechanism, read_packaged_kin
@@ -20,7 +21,7 @@ from kinetica.io.yaml.reader import read_yaml
 from kinetica.io.yaml.tree import Text, YamlMapping, YamlNode, YamlSequence
 from kinetica.mechanism.builtins import LIGHT, RESERVED_SPECIES
 from kinetica.mechanism.composition import make_species
-from kinetica.mechanism.mechanism import AIR, Mechanism, Reaction, Species, StoichiometricTerm
+from kinetica.mechanism.mechanism import Mechanism, Reaction, Species, StoichiometricTerm
 
 MAX_FILES = 200
 
@@ -159,7 +160,7 @@ class _MusicaReader:
                 "is in molecule, cm and s, not in MUSICA's SI",
                 self._si_inputs[names[0]],
                 "give MUSICA's values with their units, such as '6e-3 m3/mol/s'",
-                code=Code.AMBIGUOUS_INPUT,
+                code=Code.UNDEFINED_INPUT,
             )
 
     def _section(self, key: str) -> list[YamlNode]:

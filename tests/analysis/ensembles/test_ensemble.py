@@ -6,6 +6,7 @@ import pytest
 import xarray
 
 import kinetica
+from kinetica.model.model import with_overrides
 
 MECHANISM = """
 species A, B, X
@@ -89,7 +90,7 @@ def test_an_interrupted_run_resumes_only_its_own_work(model, tmp_path, monkeypat
     assert [each.name for each in tmp_path.iterdir()] == ["out.nc.partial"]
     for other, table in (
         (model, {"k": members["k"] * 2}),
-        (model._with({"initial.A": 1}), members),
+        (with_overrides(model, {"initial.A": 1}), members),
     ):
         with pytest.raises(kinetica.InputError, match="another run"):
             kinetica.ensemble(other, table, path)
@@ -134,7 +135,7 @@ def test_a_bad_table_is_refused(model, write, table, message):
 
 
 def test_members_cannot_differ_in_their_number_of_times(model):
-    longer = model._with({"parameters.end": "1 h", "time.end": "end"})
+    longer = with_overrides(model, {"parameters.end": "1 h", "time.end": "end"})
     with pytest.raises(kinetica.InputError, match="how many output times"):
         kinetica.ensemble(longer, {"end": [1, 2]})
 

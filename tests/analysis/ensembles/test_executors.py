@@ -11,9 +11,10 @@ import xarray
 
 import kinetica
 from kinetica.analysis.ensembles import executors
-from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.assembly import assemble
 from kinetica.bundled import EXAMPLES
 from kinetica.case.loading import load_case
+from kinetica.case.resolve.model import resolve
 
 distributed = pytest.importorskip("distributed")
 
@@ -102,8 +103,8 @@ def test_a_worker_with_another_version_refuses():
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_survives_the_journey_to_a_worker(path):
-    here = Assembly(load_case(path))
-    there = Assembly(executors.deserialize_case(executors.serialize_case(here.case)))
+    here = assemble(resolve(load_case(path)))
+    there = assemble(executors.deserialize_spec(executors.serialize_spec(here.spec)))
     assert list(there.outputs) == list(here.outputs)
     assert there.system.state.size == here.system.state.size
     np.testing.assert_array_equal(there.inputs.nominal, here.inputs.nominal)

@@ -2,7 +2,7 @@ import pytest
 
 from kinetica.io.kin import format_equation, library
 from kinetica.io.mechanisms import load_mechanism
-from kinetica.mechanism.checks import inputs
+from kinetica.mechanism.references import inputs
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from kinetica.io.kin import format_equation, library
 from kinetica.io.kpp.sections import MAX_INCLUDE_DEPTH
 from kinetica.io.mechanisms import load_mechanism
-from kinetica.mechanism.checks import inputs, photolyses
+from kinetica.mechanism.references import inputs, photolyses
 
 SPECIES = "#DEFVAR\nA = IGNORE; B = IGNORE;\n"
 

@@ -4,7 +4,7 @@ import pytest
 
 from kinetica.io.kin import library
 from kinetica.io.mechanisms import load_mechanism
-from kinetica.mechanism.checks import inputs
+from kinetica.mechanism.references import inputs
 
 
 def model(code, rate="k", kind="F90_RCONST"):

@@ -6,7 +6,7 @@ import pytest
 from kinetica.diagnostics import InputError
 from kinetica.io.kin import library
 from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
-from kinetica.mechanism.checks import inputs
+from kinetica.mechanism.references import inputs
 
 KPP = "#EQUATIONS\nA + hv = B : j(Pj_a);\nB = C : f(TEMP) * k;\n"
 SUPPLY = "func f(temp) = temp / 100\nparam k = 2\ndefault j(Pj_a) = 0.5\n"

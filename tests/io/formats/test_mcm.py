@@ -8,7 +8,7 @@ from kinetica.expressions.tree import Photolysis
 from kinetica.io.importing.mcm import PHOTOLYSIS_NUMBERS
 from kinetica.io.kin import library
 from kinetica.io.mechanisms import load_mechanism
-from kinetica.mechanism.checks import inputs
+from kinetica.mechanism.references import inputs
 
 
 def conditions(temperature=288.0, air=2.4e19):

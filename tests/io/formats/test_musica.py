@@ -8,7 +8,7 @@ import pytest
 from kinetica.case.loading import load_case
 from kinetica.io.kin import format_equation, library
 from kinetica.io.mechanisms import load_mechanism
-from kinetica.mechanism.checks import inputs, photolyses
+from kinetica.mechanism.references import inputs, photolyses
 
 MOLE = 6.02214076e17  # mol/m3 in molecule/cm3
 T, P = 270.0, 6e4

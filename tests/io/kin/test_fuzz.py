@@ -10,8 +10,9 @@ import pytest
 from kinetica.diagnostics import Findings, InputError, Span
 from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.io.kin import format_expression, format_mechanism, library, parse_kin, parse_value
-from kinetica.mechanism.checks import check_mechanism, photolyses
+from kinetica.mechanism.checks import check_mechanism
 from kinetica.mechanism.mechanism import Mechanism
+from kinetica.mechanism.references import photolyses, symbol_table
 
 ROUNDS = int(os.environ.get("KINETICA_FUZZ_ROUNDS", "300"))
 MANUAL = (Path(__file__).parents[3] / "docs" / "language.md").read_text(encoding="utf-8")
@@ -36,7 +37,7 @@ def mutate(text, chance):
 def load(text):
     findings = Findings()
     mechanism = parse_kin(text, "fuzz.kin", findings)
-    check_mechanism(mechanism, library(), findings)
+    check_mechanism(mechanism, symbol_table(mechanism, library()), findings)
     photolyses(mechanism)
     return mechanism, findings
 
@@ -62,7 +63,7 @@ def test_damaged_values():
         except InputError as error:
             assert error.diagnostics[0].span and str(error), text
         else:
-            DimensionChecker(Mechanism(), library(), Findings()).check(value, None)
+            DimensionChecker(symbol_table(Mechanism(), library()), Findings()).check(value, None)
             assert format_expression(value), text
 
 

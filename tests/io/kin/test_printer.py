@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from kinetica.expressions.tree import (
     Call,
     Concentration,
+    Function,
     Name,
     Number,
     Operation,
@@ -16,7 +17,6 @@ from kinetica.io.kin import format_equation, format_expression, format_mechanism
 from kinetica.mechanism.composition import make_species
 from kinetica.mechanism.mechanism import (
     Family,
-    Function,
     Mechanism,
     Phase,
     Reaction,

@@ -8,6 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from kinetica.expressions.evaluation import ConstantEvaluator
 from kinetica.io.kin import library, parse_expression
 from kinetica.mechanism.mechanism import Mechanism
+from kinetica.mechanism.references import symbol_table
 
 T, M, R = 250.0, 1e19, 8.31446261815324
 SPEED = 100 * sqrt(8 * R * T / (pi * 0.064))
@@ -43,7 +44,9 @@ CLOSED_FORMS = {
 
 
 def value(text, mechanism=None):
-    evaluator = ConstantEvaluator(mechanism or Mechanism(), library(), {"T": T, "M": M})
+    evaluator = ConstantEvaluator(
+        symbol_table(mechanism or Mechanism(), library()), {"T": T, "M": M}
+    )
     return evaluator.value(parse_expression(text))
 
 

@@ -3,14 +3,15 @@ import pytest
 from kinetica.diagnostics import Code, Findings
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import library, read_kin
-from kinetica.mechanism.checks import check_mechanism, inputs
+from kinetica.mechanism.checks import check_mechanism
 from kinetica.mechanism.merge import merge
+from kinetica.mechanism.references import inputs, symbol_table
 
 
 def read(path, **options):
     findings = Findings()
     mechanism = read_kin(path, findings, **options)
-    check_mechanism(mechanism, library(), findings)
+    check_mechanism(mechanism, symbol_table(mechanism, library()), findings)
     return mechanism, findings.errors
 
 

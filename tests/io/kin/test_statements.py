@@ -5,11 +5,13 @@ from kinetica.expressions.tree import Number
 from kinetica.io.kin import library, parse_kin
 from kinetica.mechanism.checks import check_mechanism
 from kinetica.mechanism.mechanism import StoichiometricTerm
+from kinetica.mechanism.references import symbol_table
 
 
 def errors(text):
     findings = Findings()
-    check_mechanism(parse_kin(text, "test.kin", findings), library(), findings)
+    mechanism = parse_kin(text, "test.kin", findings)
+    check_mechanism(mechanism, symbol_table(mechanism, library()), findings)
     return findings.errors
 
 

@@ -5,10 +5,11 @@ from kinetica.expressions.evaluation import ConstantEvaluator
 from kinetica.expressions.tree import Concentration, Name, Number, Photolysis, walk
 from kinetica.io.kin import library, parse_expression, parse_value
 from kinetica.mechanism.mechanism import Mechanism
+from kinetica.mechanism.references import symbol_table
 
 
 def value(text):
-    return ConstantEvaluator(Mechanism(), library(), {"T": 250.0, "M": 1e19}).value(
+    return ConstantEvaluator(symbol_table(Mechanism(), library()), {"T": 250.0, "M": 1e19}).value(
         parse_value(text)
     )
 

@@ -1,0 +1,98 @@
+"""The inside of ice grains, as a domain that is nested in each cell of a host.
+
+A solute's concentration c obeys Fick's law in flat ice (d = 1) or in spheres (d = 3),
+
+    dc/dt = r^(1-d) d/dr (r^(d-1) D dc/dr) + sources.
+
+`discretization/shells.py` has the radial grid. Amounts are per volume of the host's cell, so what
+crosses the interface with the host needs no conversion. As in a battery's particle model (Doyle,
+Fuller and Newman 1993, J. Electrochem. Soc. 140, 1526-1533), grains exchange only with their host.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from kinetica.chemistry.cells import Cells, Medium
+from kinetica.chemistry.source_terms import SourceTerm
+from kinetica.chemistry.state_layout import StateLayout, Unknowns
+from kinetica.discretization.domain import Domain, Transport
+from kinetica.discretization.grid import per_item
+from kinetica.discretization.tracers import (
+    Fluid,
+    Tracer,
+    required_diffusivity,
+    tracers_in,
+    uniform_density,
+)
+from kinetica.lowering.scope import Scope
+from kinetica.spec.domains import GrainSpec
+from kinetica.symbolic.graph import ZERO, Node, take
+
+_PROCESS = "diffusion in grains"
+
+
+class Grain(Domain[GrainSpec]):
+    """The shells in all the host's cells, numbered cell by cell and from the inside out."""
+
+    def __init__(self, spec: GrainSpec, host: Domain[Any]) -> None:
+        super().__init__(spec, host.grid, host.scope)
+        assert host.shells is not None
+        self._host, self._radial = host, host.shells
+        self._host_cell = np.repeat(np.arange(host.grid.count), self._radial.count)
+        self._shell = np.tile(np.arange(self._radial.count), host.grid.count)
+
+    @property
+    def cell_sizes(self) -> Node:
+        return take(self._host.cell_sizes, self._host_cell)
+
+    def _surface_area(self, scope: Scope) -> Node:
+        area = self._host.bulk_medium(scope).area
+        assert area is not None
+        return area
+
+    def make_cells(self, layout: StateLayout, unknowns: Unknowns) -> Cells:
+        radial = self._radial
+        place = self.place(*(along[self._host_cell] for along in self.grid.centres))
+        ice = self._surface_area(place) * radial.depth * per_item(radial.volumes[self._shell])
+        medium = Medium(gas=ZERO, liquid=ice, area=ZERO, grain_radius=radial.radius)
+        ranks = self._host_cell * (radial.count + 1) + self._shell + 1
+        return Cells(layout, unknowns, place, medium, ranks)
+
+    def transport(self, cells: Cells) -> Transport:
+        inner = np.flatnonzero(self._shell < self._radial.count - 1)
+        transport = Transport()
+        for tracer in self._solutes(cells) if len(inner) else ():
+            outward = self._outward_flux(cells, tracer, inner, take(tracer.ratio(cells), inner + 1))
+            transport.terms += [
+                _term(tracer, -1, outward, inner),
+                _term(tracer, 1, outward, inner + 1),
+            ]
+        return transport
+
+    def surface_terms(self, cells: Cells, host_cells: Cells) -> dict[Cells, list[SourceTerm]]:
+        """Return the terms on both sides of the interface: the outermost shell, and the skin."""
+        outermost = np.flatnonzero(self._shell == self._radial.count - 1)
+        terms: dict[Cells, list[SourceTerm]] = {cells: [], host_cells: []}
+        for tracer in self._solutes(cells):
+            outward = self._outward_flux(cells, tracer, outermost, tracer.ratio(host_cells))
+            terms[cells].append(_term(tracer, -1, outward, outermost))
+            terms[host_cells].append(_term(tracer, 1, outward, None))
+        return terms
+
+    def _solutes(self, cells: Cells) -> list[Tracer]:
+        phase = self.spec.phase
+        ice = Fluid(frozenset([phase]), uniform_density, lambda cells: cells.size(phase))
+        return tracers_in(cells, [ice], self.spec)
+
+    def _outward_flux(self, cells: Cells, tracer: Tracer, shells: np.ndarray, beyond: Node) -> Node:
+        """Return the flux through the outer walls of some shells, given the ratio beyond them."""
+        spec, radial, place = self.spec, self._radial, cells.place
+        diffusivity = required_diffusivity(spec.diffusivity, spec.span, cells, tracer, place)
+        walls = per_item(radial.conductances[self._shell[shells]]) / radial.depth
+        conductance = take(diffusivity * self._surface_area(place), shells) * walls
+        return conductance * (take(tracer.ratio(cells), shells) - beyond)
+
+
+def _term(tracer: Tracer, sign: float, flux: Node, cells: np.ndarray | None) -> SourceTerm:
+    return SourceTerm(_PROCESS, {tracer.component.name: sign}, flux, cells)

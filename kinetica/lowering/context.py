@@ -1,0 +1,47 @@
+"""What all the scopes of one model share, and what they record while its graph is built."""
+
+from collections.abc import Sequence
+
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span
+from kinetica.expressions.tree import Series
+from kinetica.lowering.inputs import InputTable
+from kinetica.lowering.knots import resampled, shared_knots
+from kinetica.spec.model import ModelSpec
+from kinetica.symbolic.graph import Node, Stage, Vector
+
+GAS_STATE = ("T", "p", "M")  # Any two give the third, by the ideal gas law.
+
+
+class LoweringContext:
+    """The graph's inputs and time, and the conditions under which the graph makes sense."""
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self.spec, self.symbols = spec, spec.symbols
+        self.findings = Findings()
+        self.time = Vector("time", Stage.TIME, 1)
+        self.inputs = InputTable(len(spec.mechanism.reactions))
+        for parameter in spec.inputs:
+            self.inputs.add(parameter.name, parameter.value, parameter.unit)
+        # Conditions that must be true, each with the error to raise if it is not.
+        self.preconditions: dict[Node, Diagnostic] = {}
+        # The series that may not be extrapolated, each with a position at which it is read.
+        self.series_lookups: dict[tuple[Series, Node], None] = {}
+        self._knots = shared_knots(spec.series)
+
+    def require(self, condition: Node, message: str, span: Span | None, remedy: str = "") -> None:
+        """Record a condition on the inputs and the time, which is checked before each run."""
+        if condition.stage < Stage.STATE:
+            error = Diagnostic(message, span, remedy, code=Code.OUT_OF_RANGE)
+            self.preconditions.setdefault(condition, error)
+
+    def look_up(self, series: Series, position: Node) -> tuple[Sequence[float], Sequence[float]]:
+        """Record that a series is read at a position, and return its knots and values."""
+        if series in self.spec.must_cover:
+            self.series_lookups[series, position] = None
+        knots = self._knots.get(series)
+        return (series.knots, series.values) if knots is None else resampled(series, knots)
+
+    def defines(self, name: str) -> bool:
+        """Return whether T, p or M is given, or follows from the other two."""
+        given = {other for other in GAS_STATE if self.symbols.value(other) is not None}
+        return name in given or len(given) == 2

@@ -1,0 +1,49 @@
+"""The language's operators and primitive functions as operations on the graph."""
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+
+from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, apply, as_node, power, where
+from kinetica.symbolic.state_events import mark_state_event
+
+OPERATORS: Mapping[str, Callable[..., Node]] = {
+    "**": power,
+    "<": lambda a, b: mark_state_event(a < b),
+    ">": lambda a, b: mark_state_event(b < a),
+    "<=": lambda a, b: mark_state_event(apply("less_equal", a, b)),
+    ">=": lambda a, b: mark_state_event(apply("less_equal", b, a)),
+    "==": lambda a, b: apply("equal", a, b),
+    "!=": lambda a, b: where(apply("equal", a, b), ZERO, ONE),
+    "and": lambda a, b: where(a, where(b, ONE, ZERO), ZERO),
+    "or": lambda a, b: where(a, ONE, where(b, ONE, ZERO)),
+    "not": lambda a: where(a, ZERO, ONE),
+}
+
+
+def minimum(first: Node | float, *others: Node | float) -> Node:
+    return reduce(lambda a, b: apply("minimum", a, b), others, as_node(first))
+
+
+def maximum(first: Node | float, *others: Node | float) -> Node:
+    return reduce(lambda a, b: apply("maximum", a, b), others, as_node(first))
+
+
+def cosine(angle: Node) -> Node:
+    """Return the cosine. That of the sun's zenith angle is known without the angle itself."""
+    return angle.args[0] if angle.op == "acos" else apply("cos", angle)
+
+
+def apply_primitive(name: str, arguments: list[Node]) -> Node:
+    """Return the node for a call of a primitive built-in function."""
+    match name, arguments:
+        case "min", _:
+            return minimum(*arguments)
+        case "max", _:
+            return maximum(*arguments)
+        case "where", _:
+            return where(*arguments)
+        case "cos", [angle]:
+            return cosine(angle)
+        case "sqrt", [value] if value.stage > Stage.INPUT:
+            return value**0.5  # This is zero, not NaN, where a stage of the solver goes negative.
+    return apply(name, *arguments)

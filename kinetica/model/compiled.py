@@ -1,0 +1,122 @@
+"""An assembled model as a compiled function from named values to outputs."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from kinetica.assembly.assembly import Assembly
+from kinetica.codegen.backend import use_native_code
+from kinetica.codegen.evaluator import KernelEvaluator
+from kinetica.forking import note_jax_start
+from kinetica.lowering.inputs import INITIAL
+from kinetica.model.values import ALL_INPUTS, NamedInputs
+from kinetica.solvers.output_evaluator import OutputEvaluator
+from kinetica.solvers.settings import SolverSettings
+from kinetica.solvers.solver import DifferentiableSolver, InputPacking
+from kinetica.solvers.statistics import SolveStats
+from kinetica.units import parse_unit
+
+
+class RawResult(NamedTuple):
+    """Results before they have names, as thousands of small arrays would be slow to compile."""
+
+    times: Array
+    coordinates: dict[str, Array]
+    states: Array
+    computed: Array  # the outputs that are not simply states
+    stats: SolveStats
+
+
+class CompiledModel:
+    """What analyses work with: a model's assembly, its named inputs, and its solver.
+
+    JAX's threads start only when the first solve needs them, so a process may fork until then.
+    """
+
+    def __init__(self, assembly: Assembly) -> None:
+        jax.config.update("jax_enable_x64", True)
+        self.assembly, self.spec, self.inputs = assembly, assembly.spec, NamedInputs(assembly)
+        self._jitted = jax.jit(self._compute)
+
+    @cached_property
+    def settings(self) -> SolverSettings:
+        note_jax_start()
+        solver, assembly = self.spec.solver, self.assembly
+        native = use_native_code(solver.backend)
+        return SolverSettings(
+            solver.rtol, assembly.atol, assembly.max_step, solver.max_steps, native
+        )
+
+    @cached_property
+    def solver(self) -> DifferentiableSolver:
+        inputs = InputPacking(self.inputs.pack, self.inputs.nominal, self._typical_scales)
+        return DifferentiableSolver(self.assembly.system, self.settings, inputs)
+
+    @cached_property
+    def _outputs(self) -> OutputEvaluator:
+        outputs = {name: output.values for name, output in self.assembly.outputs.items()}
+        return OutputEvaluator(self.assembly.system, outputs, self.settings.native)
+
+    @cached_property
+    def _evaluate(self) -> KernelEvaluator:
+        return KernelEvaluator(self.settings.native)
+
+    def compute(self, values: Mapping[str, Any], until: Any) -> RawResult:
+        """Solve up to the time `until`, with no checks. The values may be traced."""
+        if not is_traced(values):
+            # Known values go in as one vector, so that any choice of them uses the same code.
+            values = {ALL_INPUTS: self.inputs.pack(jax.tree.map(np.asarray, values))}
+        return self._jitted(values, np.float64(until) if isinstance(until, float) else until)
+
+    def _compute(self, values: Mapping[str, Array], until: Array) -> RawResult:
+        system, skipped = self.assembly.system, self.assembly.timeline.skipped
+        states, stats = self.solver.states(dict(values), until)
+        known = {system.inputs: self.inputs.pack(values)}
+        times = self._evaluate(system.times, known)
+        times, states = jnp.where(times > until, until, times)[skipped:], states[skipped:]
+        axes = self.assembly.coordinates
+        coordinates = {name: self._evaluate(points, known) for name, points in axes.items()}
+        computed = self._outputs(known[system.inputs], times, states)
+        return RawResult(times, coordinates, states, computed, stats)
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        """Return the names of an output's axes."""
+        time = () if self.spec.time is None else ("time",)
+        space = self.assembly.coordinates if self.assembly.outputs[name].is_profile else ()
+        return (*time, *space)
+
+    def output(self, raw: RawResult, name: str) -> Any:
+        """Return one output, with the axes of `dimensions` after any that a batch has added."""
+        values = self._outputs.select(name, raw.states, raw.computed)
+        sizes = {axis: points.size for axis, points in self.assembly.coordinates.items()}
+        sizes["time"] = values.shape[-2]
+        shape = [sizes[axis] for axis in self.dimensions(name)]
+        return values.reshape((*values.shape[:-2], *shape))
+
+    def _typical_scales(self, values: Mapping[str, Array], initial: Array) -> dict[str, Array]:
+        """Return each value's typical scale, which sizes the probe tangent.
+
+        It is the value itself. For a zero it is one unit, or the largest initial amount if the
+        value is an initial number density.
+        """
+        largest = jnp.max(jnp.abs(initial))
+
+        def if_zero(name: str) -> Any:
+            if not name.startswith(INITIAL):
+                return 1.0
+            unit = parse_unit(self.inputs.slots[name].unit or "1")
+            if unit.air or unit.dimension.molarity:
+                return 1.0
+            return jnp.where(largest > 0, largest / unit.factor, 1.0)
+
+        return {name: jnp.where(x == 0, if_zero(name), jnp.abs(x)) for name, x in values.items()}
+
+
+def is_traced(value: Any) -> bool:
+    """Return whether a pytree holds a value that JAX is tracing."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))

@@ -1,0 +1,92 @@
+"""The specification of what happens inside a cell, which all domains of a model share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Literal
+
+from kinetica.diagnostics import Span
+from kinetica.expressions.tree import Expression
+from kinetica.frozen import FrozenDict
+from kinetica.units import Dimension
+
+
+class Basis(Enum):
+    """What an amount is measured against."""
+
+    AIR = auto()  # a number density or a mixing ratio
+    PHASE = auto()  # a molarity in its own liquid, or a density on its own surface
+    MELT = auto()  # a molarity in melted snow
+
+
+@dataclass(frozen=True)
+class Amount:
+    """How much there is of a species or a family."""
+
+    value: Expression
+    basis: Basis = Basis.AIR
+    is_measured: bool = False  # a series in time, which noise may take below zero
+    span: Span | None = None  # of the species' name
+
+
+@dataclass(frozen=True)
+class PhaseSpec:
+    """A liquid or a surface. Several may be instances of one phase of the mechanism.
+
+    At most one of `water`, `volume`, `area` and `collects` gives its size. Without any, the
+    domain does.
+    """
+
+    name: str
+    of: str  # the mechanism's phase
+    kind: Literal["liquid", "surface"]
+    span: Span | None = None
+    water: Expression | None = None  # mass per volume
+    volume: Expression | None = None  # volume per volume
+    area: Expression | None = None  # area per volume
+    collects: Mapping[str, Expression] = field(default_factory=FrozenDict)  # rates, by phase
+    radius: Expression | None = None
+    pH: Expression | None = None
+    equilibrium: frozenset[str] = frozenset()  # the gases that dissolve instantly, or "all"
+    scavenges: Mapping[str, Expression] = field(default_factory=FrozenDict)  # rates, by gas
+    gas_diffusion: bool = True
+    without: frozenset[str] = frozenset()  # the labels of the reactions that do not run in it
+    fall_speed: Expression | None = None
+    residual_water: Expression | None = None
+
+    @property
+    def has_own_size(self) -> bool:
+        return bool(self.water or self.volume or self.area or self.collects)
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """An emission or a deposition. One through the floor of a box is spread over `height`."""
+
+    species: str
+    value: Expression
+    height: Expression | None = None
+    span: Span | None = None  # of the species' name
+
+
+@dataclass(frozen=True)
+class Dilution:
+    """First-order mixing with background air."""
+
+    rate: Expression
+    background: Mapping[str, Amount]
+
+
+@dataclass(frozen=True)
+class ChemistrySpec:
+    """The phases, the amounts, and the sources and sinks other than reactions and transport."""
+
+    phases: Mapping[str, PhaseSpec]
+    fixed: Mapping[str, Amount]  # the mechanism's and the case's, merged
+    initial: Mapping[str, Amount]  # likewise
+    emissions: tuple[Exchange, ...]
+    deposition: tuple[Exchange, ...]
+    dilution: Dilution | None
+    # Of each dissolution's Henry constant, by the reaction's number; None if it states no unit.
+    henry_dimensions: Mapping[int, Dimension | None]
+    air: Literal["parcel", "fixed_volume"] | None  # what is kept when the air's density changes
