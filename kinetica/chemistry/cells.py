@@ -144,12 +144,10 @@ class Cells:
 
     def species_capacity(self, key: str) -> Node:
         """Return V for one species. Ions that cannot evaporate also fill the residual water."""
-        species, phase = self.network.species, self.network.species[key].phase
+        phase = self.network.species[key].phase
         if key in self.network.waters.values():
             return ONE
-        residual = self.network.phases[phase].residual_water if phase != GAS else None
-        component = self._component_of.get(key)
-        if residual and component and all(species[member].charge for member in component.members):
+        if residual := self.layout.residual_water(key):
             water = self.scope.non_negative(residual, "the residual water")
             return self.capacity(phase) + water * (MOLAR / WATER_DENSITY)
         return self.capacity(phase)

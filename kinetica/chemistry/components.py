@@ -10,7 +10,7 @@ as S(IV) = SO2 + SO2(aq) + HSO3- + SO3--. The solver integrates the components' 
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from kinetica.chemistry.network import Network, Process, describe
+from kinetica.chemistry.network import Network, Process, Weights, describe
 from kinetica.diagnostics import Code, InputError, refuse
 from kinetica.expressions.symbols import AIR
 from kinetica.mechanism.mechanism import GAS
@@ -44,6 +44,14 @@ class ComponentBasis:
                 component = Component(self._tied_to(key, links))
                 self.components.append(component)
                 self.component_of.update(dict.fromkeys(component.members, component))
+
+    def mass_action_exponents(self, key: str) -> tuple[float, Weights]:
+        """Return a and the b_j of c = K^a prod_j c_j^b_j, which gives a species from others."""
+        process = self.equilibrium_of[key]
+        third_body = process.products.get(AIR, 0) - process.reactants.get(AIR, 0)
+        counts = {**process.changes, AIR: third_body}
+        own = counts.pop(key)
+        return 1 / own, {other: -count / own for other, count in counts.items() if count}
 
     def _undecided(self, process: Process) -> list[str]:
         return [key for key in process.changes if key not in self._decided]

@@ -8,25 +8,47 @@ molecules per cm3 of the cell and second. V is the capacity of the phase that it
 is the reaction's factor under `scale`. With `rate = ...` the expression replaces k prod c_i^n_i.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.network import Process, Weights
 from kinetica.expressions.tree import Expression
-from kinetica.mechanism.mechanism import GAS
+from kinetica.mechanism.mechanism import GAS, Mechanism
 from kinetica.mechanism.phases import running_phases
 from kinetica.symbolic.graph import Node, product
 
 
-def reaction_rate(cells: Cells, process: Process) -> Node:
-    """Return the net rate of a reaction: forward, less backward if it is reversible."""
-    reaction, mechanism = process.reaction, cells.network.mechanism
+@dataclass(frozen=True)
+class MassActionLaw:
+    """The rate of one direction of a reaction, apart from the factor f."""
+
+    coefficient: Expression  # k
+    orders: Weights  # n_i; there are none under `rate = ...`
+    phase: str  # the instance whose capacity is V
+
+
+def mass_action_laws(mechanism: Mechanism, process: Process) -> list[MassActionLaw]:
+    """Return the law of the forward direction, and that of the backward one if there is one."""
+    reaction = process.reaction
+
+    def law(coefficient: Expression, reactants: Weights, running_in: list[str]) -> MassActionLaw:
+        (phase,) = running_in
+        orders = {} if reaction.is_whole_rate else reactants
+        return MassActionLaw(coefficient, orders, process.phases.get(phase, GAS))
+
     forward = running_phases(mechanism, reaction.reactants, reaction.products)
-    rate = _one_way(cells, process, reaction.coefficients[0], process.reactants, forward)
+    laws = [law(reaction.coefficients[0], process.reactants, forward)]
     if reaction.arrow == "<->":
         backward = running_phases(mechanism, reaction.products, reaction.reactants)
-        rate -= _one_way(cells, process, reaction.coefficients[1], process.products, backward)
-    return rate
+        laws.append(law(reaction.coefficients[1], process.products, backward))
+    return laws
+
+
+def reaction_rate(cells: Cells, process: Process) -> Node:
+    """Return the net rate of a reaction: forward, less backward if it is reversible."""
+    laws = mass_action_laws(cells.network.mechanism, process)
+    forward, *backward = [_one_way(cells, process, law) for law in laws]
+    return forward - backward[0] if backward else forward
 
 
 def reaction_factor(cells: Cells, process: Process) -> Node:
@@ -39,16 +61,8 @@ def concentration_powers(cells: Cells, process: Process, side: Weights) -> list[
     return [cells.concentration(key, process.reaction.span) ** count for key, count in side.items()]
 
 
-def _one_way(
-    cells: Cells,
-    process: Process,
-    coefficient: Expression,
-    reactants: Weights,
-    running_in: Sequence[str],
-) -> Node:
-    (phase,) = running_in
-    capacity = cells.capacity(process.phases.get(phase, GAS))
-    is_whole_rate = process.reaction.is_whole_rate
-    powers = [] if is_whole_rate else concentration_powers(cells, process, reactants)
-    value = cells.scope_for(process.phases)(coefficient)
+def _one_way(cells: Cells, process: Process, law: MassActionLaw) -> Node:
+    capacity = cells.capacity(law.phase)
+    powers = concentration_powers(cells, process, law.orders)
+    value = cells.scope_for(process.phases)(law.coefficient)
     return product([reaction_factor(cells, process), capacity, value, *powers])

@@ -36,6 +36,14 @@ def molecular_mass(species: Species) -> Node | None:
 
 def transfer_rate(cells: Cells, process: Process) -> Node:
     """Return R, the net rate at which the gas dissolves."""
+    (gas,), frequency = process.reactants, uptake_frequency(cells, process)
+    henry = cells.speciation.equilibrium_constant(process)
+    release = product([frequency / henry, *concentration_powers(cells, process, process.products)])
+    return frequency * cells.concentration(gas) - release
+
+
+def uptake_frequency(cells: Cells, process: Process) -> Node:
+    """Return f A g, the first-order coefficient of the uptake."""
     given, span = transfer_arguments(process.reaction), process.reaction.coefficients[0].span
     assert given is not None
     (gas,), (liquid,) = process.reactants, process.phases.values()
@@ -53,10 +61,7 @@ def transfer_rate(cells: Cells, process: Process) -> Node:
         else:
             diffusivity = _mean_free_path(scope, span) * speed / 3
         conductance /= 1 + conductance * radius / diffusivity
-    frequency = reaction_factor(cells, process) * area * conductance
-    henry = cells.speciation.equilibrium_constant(process)
-    release = product([frequency / henry, *concentration_powers(cells, process, process.products)])
-    return frequency * cells.concentration(gas) - release
+    return reaction_factor(cells, process) * area * conductance
 
 
 def scavenging_rate(cells: Cells, process: Process) -> Node:

@@ -149,6 +149,13 @@ class Network:
         """Return whether these are several instances of one phase, such as cloud and rain."""
         return len(phases) > 1 and len(set(map(self.declared_as, phases))) == 1
 
+    def has_ion_product(self, proton: str) -> bool:
+        """Return whether an equilibrium makes this H+ from the solvent alone, as water's does."""
+        return any(
+            process.kind == "equilibrium" and not process.reactants and proton in process.products
+            for process in self.processes
+        )
+
     def _side(self, terms: Iterable[StoichiometricTerm], phases: Mapping[str, str]) -> Weights:
         side: Weights = {}
         for term in terms:

@@ -21,19 +21,34 @@ Reference: Seinfeld and Pandis (2016), Atmospheric Chemistry and Physics, 3rd ed
 """
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import Protocol
 
-from kinetica.chemistry.network import Process
+from kinetica.chemistry.network import Network, Process
 from kinetica.chemistry.state_layout import StateLayout
 from kinetica.constants import BOLTZMANN, MOLAR
 from kinetica.diagnostics import Code, refuse
-from kinetica.expressions.symbols import AIR
 from kinetica.lowering.operators import maximum
 from kinetica.lowering.scope import Scope
 from kinetica.mechanism.mechanism import equilibrium_constant_of
 from kinetica.symbolic.graph import ONE, ZERO, Node, apply, product, total
+from kinetica.units import Dimension
 
-_TINY_ION_PRODUCT = 1e-24  # M2; it stands in for a missing Kw, so that even clean ice has a pH
+TINY_ION_PRODUCT = 1e-24  # M2; it stands in for a missing Kw, so that even clean ice has a pH
+
+
+@dataclass(frozen=True)
+class HenryConvention:
+    """How the unit of a Henry constant differs from a ratio of the two phases' concentrations."""
+
+    is_per_pressure: bool  # Then it is multiplied by k T, as p = c k T.
+    counts_molecules: bool  # in a liquid, and not moles per litre
+
+
+def henry_convention(network: Network, process: Process, dimension: Dimension) -> HenryConvention:
+    """Return the convention of a dissolution whose constant has this dimension."""
+    is_liquid = any(map(network.is_liquid, process.phases.values()))
+    return HenryConvention(bool(dimension.mass), is_liquid and not dimension.molarity)
 
 
 class SpeciatedCells(Protocol):
@@ -75,14 +90,12 @@ class Speciation:
     def solve_equilibrium(self, key: str, value_of: Callable[[str], Node]) -> Node:
         """Solve the law of mass action for one species, given the values of the others."""
         process = self._basis.equilibrium_of[key]
-        third_body = process.products.get(AIR, 0) - process.reactants.get(AIR, 0)
-        counts = {**process.changes, AIR: third_body}
-        own = counts.pop(key)
+        exponent, others = self._basis.mass_action_exponents(key)
         constant = self.equilibrium_constant(process)
         if process.reaction.arrow == "<=>":  # A transfer's factor scales its rate instead.
             constant = constant * self._scope.context.inputs.reaction_factor(process.number)
-        factors = [value_of(other) ** (-count / own) for other, count in counts.items() if count]
-        return product([constant ** (1 / own), *factors])
+        factors = [value_of(other) ** power for other, power in others.items()]
+        return product([constant**exponent, *factors])
 
     def equilibrium_constant(self, process: Process) -> Node:
         """Return K as products over reactants, with each in the internal unit of its phase."""
@@ -97,20 +110,17 @@ class Speciation:
         if dimension is None:
             message, remedy = "a Henry constant must state its unit", "such as {M/atm} or {1}"
             raise refuse(message, written.span, remedy, code=Code.MISSING_UNIT)
-        if dimension.mass:  # It is per pressure, and p = c k T.
+        convention = henry_convention(self._network, process, dimension)
+        if convention.is_per_pressure:
             constant = constant * self._scope.name("T", written.span) * BOLTZMANN
-        is_liquid = any(map(self._network.is_liquid, process.phases.values()))
-        return constant / MOLAR if is_liquid and not dimension.molarity else constant
+        return constant / MOLAR if convention.counts_molecules else constant
 
     def charge_imbalance(self, proton: str) -> Node:
         """Return ln(cations / anions), which is nearly linear in ln [H+] and grows with it."""
         concentration, phase = self._cells.concentration, self._network.species[proton].phase
-        has_ion_product = any(
-            process.kind == "equilibrium" and not process.reactants and proton in process.products
-            for process in self._network.processes
-        )
+        has_ion_product = self._network.has_ion_product(proton)
         cations = [ZERO]
-        anions = [ZERO if has_ion_product else _TINY_ION_PRODUCT / concentration(proton)]
+        anions = [ZERO if has_ion_product else TINY_ION_PRODUCT / concentration(proton)]
         for ion in self._network.species.values():
             if ion.phase == phase and ion.charge:
                 # A stage of the solver can make a total slightly negative.

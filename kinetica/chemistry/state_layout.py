@@ -7,6 +7,7 @@ import numpy as np
 from kinetica.chemistry.components import Component, ComponentBasis
 from kinetica.chemistry.network import Network, Weights
 from kinetica.diagnostics import Code, Span, refuse
+from kinetica.expressions.tree import Expression
 from kinetica.spec.chemistry import Amount, ChemistrySpec
 from kinetica.symbolic.graph import Index, Node, Stage, Vector, positions_of
 
@@ -66,6 +67,14 @@ class StateLayout:
             raise refuse(message, span, "hold one", code=Code.CONFLICT)
         self.held_families[family] = HeldFamily(components, amount)
         self.held_family_of.update(dict.fromkeys(components, family))
+
+    def residual_water(self, key: str) -> Expression | None:
+        """Return the residual water that a species also fills, if it is an ion that must stay."""
+        species, component = self.network.species, self.basis.component_of.get(key)
+        phase = self.network.phases.get(species[key].phase)
+        if phase and component and all(species[member].charge for member in component.members):
+            return phase.residual_water
+        return None
 
     def components(self, weights: Weights) -> dict[Component, float]:
         """Return the components that these species belong to, each with a member's weight."""

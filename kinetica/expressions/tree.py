@@ -1,6 +1,6 @@
 """The syntax tree of expressions. Trees are equal when they read alike, wherever they stand."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from kinetica.diagnostics import Span
@@ -98,6 +98,11 @@ class Series(Expression):
 
 
 @dataclass(frozen=True, slots=True)
+class Verbatim(Expression):
+    """A symbol that is only printed, as its `str`. No reader makes one, and it has no value."""
+
+
+@dataclass(frozen=True, slots=True)
 class Function:
     """A function that is written in the language: ``func name(a, b = 1) = body``."""
 
@@ -106,6 +111,28 @@ class Function:
     defaults: tuple[tuple[str, Expression], ...]
     body: Expression
     span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+def map_children(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """Return a copy of `node` with `change` applied to each of its children.
+
+    A reader's own kind of number, such as Fortran's integer, becomes an ordinary one.
+    """
+    match node:
+        case Number():
+            return Number(node.value, node.unit, span=node.span)
+        case Sum():
+            return Sum(tuple((sign, change(term)) for sign, term in node.terms), span=node.span)
+        case Product():
+            factors = tuple((sign, change(factor)) for sign, factor in node.factors)
+            return Product(factors, span=node.span)
+        case Operation():
+            return Operation(node.operator, tuple(map(change, node.operands)), span=node.span)
+        case Call():
+            arguments = tuple(map(change, node.arguments))
+            keywords = tuple((name, change(value)) for name, value in node.keywords)
+            return Call(node.function, arguments, keywords, span=node.span)
+    return node
 
 
 def walk(expression: Expression) -> Iterator[Expression]:

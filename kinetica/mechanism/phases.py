@@ -2,7 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
-from kinetica.mechanism.mechanism import GAS, Mechanism, Reaction, StoichiometricTerm
+from kinetica.expressions.dimensions import DimensionChecker
+from kinetica.expressions.tree import Expression
+from kinetica.mechanism.mechanism import (
+    GAS,
+    Mechanism,
+    Reaction,
+    StoichiometricTerm,
+    equilibrium_constant_of,
+)
 from kinetica.units import LENGTH, MOLARITY, NUMBER_DENSITY, Dimension
 
 _CONCENTRATION_DIMENSIONS = {GAS: NUMBER_DENSITY, "liquid": MOLARITY, "surface": LENGTH**-2}
@@ -62,6 +70,24 @@ def is_dissolution(
     is_one_gas = len(gas) == 1 and gas[0].coefficient == 1 and not condensed_phases(mechanism, gas)
     phases = [phase_of(mechanism, term.species) for term in condensed]
     return is_one_gas and bool(phases) and GAS not in phases
+
+
+def henry_constants(mechanism: Mechanism) -> dict[int, Expression]:
+    """Return the constant of each reaction in which a gas dissolves, by the reaction's number."""
+    return {
+        number: constant
+        for number, reaction in enumerate(mechanism.reactions)
+        if (constant := equilibrium_constant_of(reaction)) is not None
+        and is_dissolution(mechanism, reaction.reactants, reaction.products)
+    }
+
+
+def henry_dimensions(
+    mechanism: Mechanism, checker: DimensionChecker
+) -> dict[int, Dimension | None]:
+    """Return the dimension of each Henry constant, or None for one that states no unit."""
+    constants = henry_constants(mechanism)
+    return {number: checker.check(constant, None) for number, constant in constants.items()}
 
 
 def involves_liquid(mechanism: Mechanism, reaction: Reaction) -> bool:

@@ -8,6 +8,7 @@ from typing import Literal
 from kinetica.diagnostics import Span
 from kinetica.expressions.tree import Expression
 from kinetica.frozen import FrozenDict
+from kinetica.mechanism.mechanism import Mechanism
 from kinetica.units import Dimension
 
 
@@ -57,6 +58,17 @@ class PhaseSpec:
     @property
     def has_own_size(self) -> bool:
         return bool(self.water or self.volume or self.area or self.collects)
+
+
+def with_default_phases(
+    mechanism: Mechanism, given: Mapping[str, PhaseSpec]
+) -> dict[str, PhaseSpec]:
+    """Return the given phases, and one for each of the mechanism's that has no instance."""
+    phases = dict(given)
+    for name, phase in mechanism.phases.items():
+        if all(other.of != name for other in phases.values()):
+            phases[name] = PhaseSpec(name, name, phase.kind, phase.span)
+    return phases
 
 
 @dataclass(frozen=True)

@@ -12,16 +12,28 @@ from kinetica.diagnostics import Code, Findings, suggest
 from kinetica.expressions.tree import Expression
 from kinetica.frozen import FrozenDict
 from kinetica.io.yaml.tree import Text
-from kinetica.mechanism.mechanism import GAS, PROTON, Mechanism, equilibrium_constant_of
-from kinetica.mechanism.phases import concentration_dimension, condensed_phases, is_dissolution
-from kinetica.spec.chemistry import Amount, Basis, ChemistrySpec, Dilution, Exchange, PhaseSpec
+from kinetica.mechanism.mechanism import GAS, PROTON, Mechanism
+from kinetica.mechanism.phases import (
+    concentration_dimension,
+    condensed_phases,
+    henry_constants,
+    henry_dimensions,
+)
+from kinetica.spec.chemistry import (
+    Amount,
+    Basis,
+    ChemistrySpec,
+    Dilution,
+    Exchange,
+    PhaseSpec,
+    with_default_phases,
+)
 from kinetica.units import FREQUENCY, LENGTH, NUMBER_DENSITY, TIME, Dimension
 
 
 def resolve_chemistry(checker: CaseChecker) -> ChemistrySpec:
     """Return what happens inside the cells, with the case's amounts over the mechanism's."""
     case, file = checker.case, checker.case.file
-    henry_constants = _henry_constants(case.mechanism)
     phases = _phases(case, checker.findings)
     for name, section in file.phases.items():
         if name in phases:
@@ -39,9 +51,7 @@ def resolve_chemistry(checker: CaseChecker) -> ChemistrySpec:
         emissions=_exchanges(checker, file.emissions, NUMBER_DENSITY / TIME),
         deposition=_exchanges(checker, file.deposition, FREQUENCY),
         dilution=dilution,
-        henry_dimensions=FrozenDict(
-            {number: checker.check(value, None) for number, value in henry_constants.items()}
-        ),
+        henry_dimensions=FrozenDict(henry_dimensions(case.mechanism, checker)),
         air=file.air,
     )
 
@@ -103,16 +113,6 @@ def _exchanges(
     return tuple(exchanges)
 
 
-def _henry_constants(mechanism: Mechanism) -> dict[int, Expression]:
-    """Return the constant of each reaction in which a gas dissolves, by the reaction's number."""
-    return {
-        number: constant
-        for number, reaction in enumerate(mechanism.reactions)
-        if (constant := equilibrium_constant_of(reaction)) is not None
-        and is_dissolution(mechanism, reaction.reactants, reaction.products)
-    }
-
-
 def _phases(case: Case, findings: Findings) -> dict[str, PhaseSpec]:
     """Return the case's phases, and one for each of the mechanism's that the case leaves out."""
     declared, phases = case.mechanism.phases, {}
@@ -142,14 +142,11 @@ def _phases(case: Case, findings: Findings) -> dict[str, PhaseSpec]:
             residual_water=given.residual_water,
         )
     findings.raise_errors()  # All else would be judged against the wrong phases.
-    for own, phase in declared.items():
-        if all(other.of != own for other in phases.values()):
-            phases[own] = PhaseSpec(own, own, phase.kind, phase.span)
-    return phases
+    return with_default_phases(case.mechanism, phases)
 
 
 def _soluble_gases(mechanism: Mechanism, phase: PhaseSpec) -> list[str]:
-    reactions = [mechanism.reactions[number] for number in _henry_constants(mechanism)]
+    reactions = [mechanism.reactions[number] for number in henry_constants(mechanism)]
     return [
         reaction.reactants[0].species
         for reaction in reactions

@@ -57,26 +57,6 @@ def parse_arithmetic(
     return _ArithmeticParser(fragment, findings, integers).parse()
 
 
-def map_children(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
-    """Return a copy of `node` with `change` applied to each of its children.
-
-    An integer constant becomes an ordinary number.
-    """
-    match node:
-        case Number():
-            return Number(node.value, node.unit, span=node.span)
-        case Sum():
-            return Sum(tuple((sign, change(term)) for sign, term in node.terms), span=node.span)
-        case Product():
-            factors = tuple((sign, change(factor)) for sign, factor in node.factors)
-            return Product(factors, span=node.span)
-        case Operation():
-            return Operation(node.operator, tuple(map(change, node.operands)), span=node.span)
-        case Call():
-            return replace(node, arguments=tuple(map(change, node.arguments)))
-    return node
-
-
 def sum_of(terms: list[tuple[int, Expression]]) -> Expression:
     """Return the sum of signed terms, in the form in which the .kin reader would build it.
 

@@ -19,9 +19,9 @@ from kinetica.expressions.tree import (
     Number,
     Photolysis,
     Product,
+    map_children,
 )
 from kinetica.frozen import FrozenDict
-from kinetica.io.importing.arithmetic import map_children
 from kinetica.io.importing.completion import is_foreign
 from kinetica.mechanism.mechanism import Mechanism, Reaction
 from kinetica.mechanism.references import symbol_table

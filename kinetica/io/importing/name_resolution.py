@@ -17,9 +17,9 @@ from kinetica.expressions.tree import (
     Operation,
     Photolysis,
     Product,
+    map_children,
 )
 from kinetica.frozen import FrozenDict
-from kinetica.io.importing.arithmetic import map_children
 from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.mcm import PHOTOLYSIS_NUMBERS
 from kinetica.io.importing.naming import NameAllocator, SpeciesNames, to_identifier

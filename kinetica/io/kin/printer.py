@@ -17,6 +17,7 @@ from kinetica.expressions.tree import (
     Product,
     Series,
     Sum,
+    Verbatim,
 )
 from kinetica.io.kin.names import (
     format_identifier,
@@ -130,6 +131,8 @@ def _format(expression: Expression) -> _Formatted:
             return _Formatted(f"{format_identifier(function)}({', '.join(given)})", _ATOM)
         case Series(along, knots):
             return _Formatted(f"<{len(knots)} values measured along {along}>", _ATOM)
+        case Verbatim():
+            return _Formatted(str(expression), _ATOM)
     raise TypeError(f"not an expression: {expression!r}")
 
 

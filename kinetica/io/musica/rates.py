@@ -18,8 +18,17 @@ import re
 
 from kinetica.constants import BOLTZMANN
 from kinetica.diagnostics import Code, Findings, InputError, refuse
-from kinetica.expressions.tree import Call, Expression, Name, Number, Operation, Product, Sum
-from kinetica.io.importing.arithmetic import map_children, parse_arithmetic, sum_of
+from kinetica.expressions.tree import (
+    Call,
+    Expression,
+    Name,
+    Number,
+    Operation,
+    Product,
+    Sum,
+    map_children,
+)
+from kinetica.io.importing.arithmetic import parse_arithmetic, sum_of
 from kinetica.io.importing.fragments import Fragment, SourceFile
 from kinetica.io.musica.config_object import ConfigObject, from_si, to_number
 
