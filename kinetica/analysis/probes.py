@@ -54,7 +54,7 @@ def lies_outside(places: Any, low: float, high: float) -> Any:
     return (places < low - slack) | (places > high + slack)
 
 
-def interpolate(
+def interpolate_profiles(
     profiles: Any, coordinates: Mapping[str, Any], places: Mapping[str, Any], xp: Any
 ) -> Any:
     """Interpolate each profile at its own place, linearly along each axis.

@@ -288,7 +288,7 @@ def _observe(
             value = value[-1]
         elif axis in places:
             place = {axis: np.array([places[axis]])}
-            value = probes.interpolate(value[None], {axis: points[None]}, place, jnp)[0]
+            value = probes.interpolate_profiles(value[None], {axis: points[None]}, place, jnp)[0]
         else:
             value = jnp.trapezoid(value, points, axis=0) / (points[-1] - points[0])
     return value, raw.stats

@@ -10,7 +10,7 @@ as S(IV) = SO2 + SO2(aq) + HSO3- + SO3--. The solver integrates the components' 
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from kinetica.chemistry.network import Network, Process, Weights, describe
+from kinetica.chemistry.network import Network, Process, Weights, describe_process
 from kinetica.diagnostics import Code, InputError, refuse
 from kinetica.expressions.symbols import AIR
 from kinetica.mechanism.mechanism import GAS
@@ -97,5 +97,5 @@ class ComponentBasis:
 
 
 def _unsolvable(process: Process, problem: str, remedy: str) -> InputError:
-    message = f"the equilibrium {describe(process)} {problem}"
+    message = f"the equilibrium {describe_process(process)} {problem}"
     return refuse(message, process.reaction.span, remedy, code=Code.UNSOLVABLE_EQUILIBRIUM)

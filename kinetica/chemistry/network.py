@@ -59,7 +59,7 @@ class Process:
         return {key: change for key, change in changes.items() if change and key != AIR}
 
 
-def describe(process: Process) -> str:
+def describe_process(process: Process) -> str:
     return f"{process.name}: {format_equation(process.reaction)}"
 
 

@@ -35,7 +35,7 @@ from kinetica.expressions.tree import (
     Series,
     Sum,
 )
-from kinetica.expressions.unit_errors import describe, mismatch
+from kinetica.expressions.unit_errors import describe_dimension, mismatch
 from kinetica.units import DIMENSIONLESS, FREQUENCY, TEMPERATURE, TIME, Dimension, parse_unit
 
 DEEPEST_EXPANSION = 200
@@ -282,7 +282,8 @@ class DimensionChecker:
         if exponent is not None:
             return quantities.raise_to(base, exponent)
         if not base.is_customary:
-            message = f"only a constant power can be taken of what is {describe(base.dimension)}"
+            what = describe_dimension(base.dimension)
+            message = f"only a constant power can be taken of what is {what}"
             raise self._dimension_error(message, "divide by a reference value first", node, frame)
         # 10**-pH may well be a molarity, and [X]**n is in customary units.
         return PURE_NUMBER if base.dimension == DIMENSIONLESS and base.value != 10 else BARE_NUMBER

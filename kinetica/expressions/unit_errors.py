@@ -41,7 +41,7 @@ def usual_unit(dimension: Dimension) -> str:
     return _KINDS[dimension][1] if dimension in _KINDS else str(dimension)
 
 
-def describe(dimension: Dimension) -> str:
+def describe_dimension(dimension: Dimension) -> str:
     if dimension == DIMENSIONLESS:
         return "dimensionless"
     if dimension in _KINDS:
@@ -74,7 +74,7 @@ def mismatch(
     subject: str, expression: Expression, found: Quantity, expected: Dimension
 ) -> tuple[str, str]:
     """Return the message and the remedy for an expression that does not fit its place."""
-    must_be = f"{subject} must be {describe(expected)}"
+    must_be = f"{subject} must be {describe_dimension(expected)}"
     if (found.dimension, expected) == (MOLARITY, NUMBER_DENSITY):
         share = f"{expression.value:g}" if isinstance(expression, Number) else "0.21"
         return (
@@ -88,7 +88,7 @@ def mismatch(
             f"{must_be}, which a bare number cannot be",
             f"state the unit {where}, as in '{example}'",
         )
-    message = f"{must_be}, but is {describe(found.dimension)}"
+    message = f"{must_be}, but is {describe_dimension(found.dimension)}"
     needed = expected / found.dimension
     if found.freedom >= Freedom.COUNT:
         scale = _scale_with_unit(expression, needed**-1)
@@ -98,4 +98,7 @@ def mismatch(
         return message, "multiply a mixing ratio by M, or give it in mol/mol"
     if needed.length % 3 == 0 and needed == LENGTH**needed.length:
         return message, "a factor of M or of a concentration is missing, or is one too many"
-    return message, f"correct the unit, or supply the missing factor, which is {describe(needed)}"
+    return (
+        message,
+        f"correct the unit, or supply the missing factor, which is {describe_dimension(needed)}",
+    )

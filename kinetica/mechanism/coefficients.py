@@ -12,7 +12,7 @@ from kinetica.expressions.evaluation import ConstantEvaluator
 from kinetica.expressions.functions import TRANSFER
 from kinetica.expressions.quantities import Freedom, Quantity
 from kinetica.expressions.tree import Call, Expression
-from kinetica.expressions.unit_errors import describe, mismatch, usual_unit
+from kinetica.expressions.unit_errors import describe_dimension, mismatch, usual_unit
 from kinetica.mechanism.composition import ATOMIC_WEIGHTS
 from kinetica.mechanism.mechanism import Mechanism, Reaction, StoichiometricTerm
 from kinetica.mechanism.phases import (
@@ -198,7 +198,11 @@ class CoefficientChecker:
         has_unit = found.states_unit or found.freedom == Freedom.NONE or not found.is_customary
         if found.freedom == Freedom.ANY or (has_unit and found.dimension in choices):
             return
-        problem = f"cannot be {describe(found.dimension)}" if has_unit else "must state its unit"
+        problem = (
+            f"cannot be {describe_dimension(found.dimension)}"
+            if has_unit
+            else "must state its unit"
+        )
         message = f"the Henry constant of this reaction {problem}"
         code = Code.WRONG_DIMENSION if has_unit else Code.MISSING_UNIT
         self._findings.error(message, _place(reaction, constant), f"give it in {units}", code=code)

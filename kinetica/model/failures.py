@@ -8,7 +8,7 @@ import numpy as np
 from kinetica.assembly.assembly import Assembly
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.components import Component
-from kinetica.chemistry.network import describe
+from kinetica.chemistry.network import describe_process
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Diagnostic
 from kinetica.solvers.events import MAX_TIME_EVENTS
@@ -170,7 +170,7 @@ class _Snapshot:
         lines = []
         for name in sorted(rates, key=speed, reverse=True)[:_MAX_PROCESSES]:
             process, rate = processes.get(name), rates[name]
-            what = f"{describe(process)} ({process.reaction.span})" if process else name
+            what = f"{describe_process(process)} ({process.reaction.span})" if process else name
             amount = f"{rate:+.3g} molecule/cm3/s" if np.isfinite(rate) else "no finite rate"
             lines.append(f"  {amount} from {what}")
         return lines

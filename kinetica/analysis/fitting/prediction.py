@@ -138,7 +138,7 @@ class Predictor:
         grids = {axis: runs.coordinates[axis][each] for axis in axes if axis != "time"}
         # A mixing ratio for the whole domain refers to the air where the domain starts.
         places = {axis: points.coordinates.get(axis, grid[:, 0]) for axis, grid in grids.items()}
-        return probes.interpolate(runs.outputs[name][index], grids, places, xp)
+        return probes.interpolate_profiles(runs.outputs[name][index], grids, places, xp)
 
     def is_allowed(self, x: np.ndarray) -> bool:
         """Return whether these values make physical sense in every experiment."""

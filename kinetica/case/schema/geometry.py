@@ -210,4 +210,4 @@ def _closed(node: Any) -> Any:
     return YamlMapping(span=node.span) if node == "closed" else node
 
 
-Boundary = Annotated[ConditionSection, shorthand("value"), BeforeValidator(_closed)]
+BoundaryEntry = Annotated[ConditionSection, shorthand("value"), BeforeValidator(_closed)]

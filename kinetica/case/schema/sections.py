@@ -30,7 +30,7 @@ from kinetica.case.schema.fields import (
     value,
 )
 from kinetica.case.schema.fit import FitSection
-from kinetica.case.schema.geometry import AnyGeometry, Boundary, BoxSection
+from kinetica.case.schema.geometry import AnyGeometry, BoundaryEntry, BoxSection
 from kinetica.diagnostics import Code, refuse
 from kinetica.expressions.tree import Expression, Number
 from kinetica.io.tables.dates import parse_instant
@@ -217,7 +217,7 @@ class CaseFile(Section):
     emissions: dict[Word, Emission] = {}
     deposition: dict[Word, Deposition] = {}
     dilution: Annotated[DilutionSection, shorthand("rate")] | None = None
-    boundaries: dict[Word, dict[Word, Boundary]] = {}
+    boundaries: dict[Word, dict[Word, BoundaryEntry]] = {}
     scale: dict[Word, Formula] = {}
     time: Annotated[TimeSection | None, BeforeValidator(_steady)]  # None: steady
     solver: SolverSection = SolverSection()

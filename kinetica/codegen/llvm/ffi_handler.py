@@ -52,7 +52,7 @@ class ProgramCall(NamedTuple):
 @cache
 def ffi_target() -> str:
     """Register the handler with JAX, and return the name by which to call it."""
-    function = ctypes.cast(linker.resolve(handler_module()), ctypes.CFUNCTYPE(ctypes.c_void_p))
+    function = ctypes.cast(linker.address_of(handler_module()), ctypes.CFUNCTYPE(ctypes.c_void_p))
     jax.ffi.register_ffi_target(_TARGET_NAME, jax.ffi.pycapsule(function), platform="cpu")
     return _TARGET_NAME
 
@@ -60,7 +60,7 @@ def ffi_target() -> str:
 def register_program(program: RelocatableModule) -> int:
     """Link a program into this process, and return its key, which is the same in any process."""
     key = int.from_bytes(program.digest[:8], "little") >> 1
-    entry, addresses = linker.resolve(program), linker.resolve(AddressList(program))
+    entry, addresses = linker.address_of(program), linker.address_of(AddressList(program))
     handler = handler_module()
     table = compiler.address_of(handler.source, handler.level, "programs")
     with _TABLE_LOCK:

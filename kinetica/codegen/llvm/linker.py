@@ -21,7 +21,7 @@ _LOADED_ARRAYS: list[np.ndarray] = []
 _LOCK = threading.RLock()
 
 
-def resolve(symbol: LinkSymbol) -> int:
+def address_of(symbol: LinkSymbol) -> int:
     """Return the symbol's address in this process, compiling or loading it if need be."""
     digest = symbol.digest
     with _LOCK:
@@ -41,7 +41,7 @@ def _load(symbol: LinkSymbol) -> int:
         case RelocatableModule():
             return compiler.address_of(symbol.source, symbol.level)
         case AddressList():
-            addresses = [resolve(needed) for needed in symbol.module.symbols]
+            addresses = [address_of(needed) for needed in symbol.module.symbols]
             return keep_in_memory(np.array(addresses, np.uint64))
         case ConstantData():
             return keep_in_memory(np.frombuffer(symbol.content, np.uint8))
