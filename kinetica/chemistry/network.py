@@ -97,7 +97,11 @@ class Network:
 
     def key(self, name: str, phase: str) -> str:
         """Return the key of a species in one instance of its phase."""
-        return f"{name}@{phase}" if len(self._instances[self.declared_as(phase)]) > 1 else name
+        return f"{name}@{phase}" if self.is_one_of_several(phase) else name
+
+    def is_one_of_several(self, phase: str) -> bool:
+        """Return whether the mechanism's phase has other instances besides this one."""
+        return len(self._instances[self.declared_as(phase)]) > 1
 
     def declared_as(self, phase: str) -> str:
         """Return the mechanism's name for the phase of which this is an instance."""

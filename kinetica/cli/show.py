@@ -1,4 +1,4 @@
-"""`kinetica show`."""
+"""The command `kinetica show`, which prints a mechanism or a case as equations."""
 
 from typing import Annotated
 

@@ -15,11 +15,10 @@ from kinetica.expressions.tree import (
     Sum,
 )
 from kinetica.io.kin.printer import format_number
-from kinetica.mechanism import mechanism
 from kinetica.mechanism.composition import stated_formula
-from kinetica.mechanism.mechanism import Mechanism, Reaction
-from kinetica.report.equations import Mark
+from kinetica.mechanism.mechanism import Mechanism, Reaction, StoichiometricTerm
 from kinetica.report.notation import TextNotation
+from kinetica.report.printed_symbols import PartialDerivative, SubscriptedSymbol
 from kinetica.report.text import format_cell
 
 _ESCAPES = str.maketrans(
@@ -39,10 +38,13 @@ _GREEK = (
 )
 _ARROWS = {"->": r"\rightarrow", "<->": r"\rightleftarrows", "<=>": r"\rightleftharpoons"}
 _OPERATORS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}
+_LETTERS = {"kf": "k^{+}", "kb": "k^{-}", "Lion": r"L^{\text{ion}}"}
 _MAX_IN_GRID = 30
 
 
 class LatexNotation(TextNotation):
+    """Writes the parts of a listing as LaTeX."""
+
     times, width = r" \cdot ", 240  # characters of source, most of which take no room
 
     def __init__(self, mechanism: Mechanism) -> None:
@@ -58,12 +60,8 @@ class LatexNotation(TextNotation):
     def bracketed(self, text: str) -> str:
         return rf"\left({text}\right)"
 
-    def mark(self, mark: Mark) -> str:
-        way = f"^{{{'+' if mark.letter == 'kf' else '-'}}}" if mark.letter[1:] else ""
-        return f"{mark.letter[0]}{way}_{{{self.words(mark.subject)}}}"
-
-    def tendency(self, species: Expression) -> str:
-        return rf"\frac{{\mathrm{{d}}{self.expression(species)}}}{{\mathrm{{d}}t}}"
+    def tendency(self, variable: Expression) -> str:
+        return rf"\frac{{\mathrm{{d}}{self.expression(variable)}}}{{\mathrm{{d}}t}}"
 
     def entry(self, row: Expression, column: Expression) -> str:
         return f"J_{{{self.expression(row)},{self.expression(column)}}}"
@@ -72,13 +70,17 @@ class LatexNotation(TextNotation):
         return rf"\frac{{\partial {self.expression(of)}}}{{\partial {self.expression(by)}}}"
 
     def species(self, name: str) -> str:
-        """A name that is a formula gets its subscripts and its charge."""
+        """Return a species' name, with subscripts and a charge if the name is its formula."""
         known = self._species.get(name)
+        base, _, instance = name.rpartition("@")
+        if not known and base in self._species:
+            return self.species(base) + self.words(f"@{instance}")
         found = re.fullmatch(r"([A-Za-z0-9()]+?)(\++|-+)?", name)
         if not (known and known.composition and found) or stated_formula(known):
             return self.words(name)
         body, signs = re.sub(r"(?<=[A-Za-z)])(\d+)", r"_{\1}", found[1]), found[2] or ""
-        charge = f"^{{{len(signs) if signs[1:] else ''}{signs[0]}}}" if signs else ""
+        count = str(len(signs)) if len(signs) > 1 else ""
+        charge = f"^{{{count}{signs[0]}}}" if signs else ""
         return rf"\mathrm{{{body}{charge}}}"
 
     def expression(self, expression: Expression) -> str:
@@ -95,6 +97,10 @@ class LatexNotation(TextNotation):
                 return f"[{self.species(name)}]"
             case Photolysis(name):
                 return f"j_{{{self.species(name)}}}"
+            case SubscriptedSymbol(letter, subscript):
+                return f"{_LETTERS.get(letter, letter)}_{{{self.words(subscript)}}}"
+            case PartialDerivative(of, by):
+                return self.derivative(of, by)
             case Sum(terms):
                 signed = (f"{'+' if sign > 0 else '-'} {self._factor(t)}" for sign, t in terms)
                 return " ".join(signed).removeprefix("+ ")
@@ -126,7 +132,7 @@ class LatexNotation(TextNotation):
             return self.expression(factors[0])
         return self.times.join(map(self._factor, factors)) or "1"
 
-    def _side(self, terms: Iterable[mechanism.StoichiometricTerm]) -> str:
+    def _side(self, terms: Iterable[StoichiometricTerm]) -> str:
         words = []
         for term in terms:
             size = abs(term.coefficient)

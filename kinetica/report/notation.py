@@ -6,7 +6,7 @@ from functools import cache
 from kinetica.expressions.tree import Expression, Number, Operation, Sum
 from kinetica.io.kin import format_equation, format_expression
 from kinetica.mechanism.mechanism import Reaction
-from kinetica.report.equations import Mark, Term, concentration_of
+from kinetica.report.printed_symbols import ONE, Monomial, concentration_of
 from kinetica.report.text import tidy
 
 _WIDEST_ALIGNED = 56
@@ -14,6 +14,8 @@ _MAX_IN_GRID = 100
 
 
 class TextNotation:
+    """Writes the parts of a listing as text. A subclass changes how each part looks."""
+
     times, width = " * ", 100
 
     def __init__(self) -> None:
@@ -25,17 +27,14 @@ class TextNotation:
     def expression(self, expression: Expression) -> str:
         return format_expression(expression)
 
-    def mark(self, mark: Mark) -> str:
-        return f"{mark.letter}({mark.subject})"
-
     def bracketed(self, text: str) -> str:
         return f"({text})"
 
     def words(self, text: str) -> str:
         return text
 
-    def tendency(self, species: Expression) -> str:
-        return f"d{self.expression(species)}/dt"
+    def tendency(self, variable: Expression) -> str:
+        return f"d{self.expression(variable)}/dt"
 
     def entry(self, row: Expression, column: Expression) -> str:
         return f"J({self.expression(row)}, {self.expression(column)})"
@@ -55,13 +54,14 @@ class TextNotation:
         return self.words("rate") + " = " + written if reaction.is_whole_rate else written
 
     def equations(self, rows: Iterable[tuple[str, Sequence[str]]]) -> Iterator[str]:
-        """Each row is a left side, and the pieces of the right, between which a line may break."""
+        """Yield equations, each given as its left side and the pieces of its right side."""
         for left, pieces in rows:
             first, *others = self.lines(pieces, self.width - len(left))
             yield f"{left} = {first}"
             yield from (" " * min(len(left) + 3, 24) + line for line in others)
 
     def lines(self, pieces: Sequence[str], width: int) -> list[str]:
+        """Return the pieces joined into lines, which break only between pieces."""
         lines = [pieces[0]]
         for piece in pieces[1:]:
             if len(lines[-1]) + len(piece) + 4 > width:
@@ -73,7 +73,7 @@ class TextNotation:
     def pattern(
         self, rows: dict[Expression, Sequence[Expression]], columns: Sequence[Expression]
     ) -> Iterator[str]:
-        """Where a matrix is not zero: as a grid, or as lists if that would be too wide."""
+        """Yield where a matrix is not zero: as a grid, or as lists if that would be too wide."""
         names = {node: self.expression(node) for node in (*rows, *columns)}
         if len(columns) > _MAX_IN_GRID:
             for row, filled in rows.items():
@@ -91,22 +91,25 @@ class TextNotation:
         for column in (column for column in columns if column not in rows):
             yield f"{numbers[column]:>{digits}} {names[column]}"
 
-    def sum(self, terms: Sequence[Term]) -> list[str]:
-        pieces = [("- " if term.weight < 0 else "+ ") + self._product(term) for term in terms]
-        return [pieces[0][0].strip("+") + pieces[0][2:], *pieces[1:]] if pieces else ["0"]
+    def sum(self, terms: Sequence[Monomial]) -> list[str]:
+        """Return the pieces of a sum: each term with its sign."""
+        if not terms:
+            return ["0"]
+        first, *others = terms
+        pieces = [("-" if first.weight < 0 else "") + self._product(first)]
+        pieces += [("- " if term.weight < 0 else "+ ") + self._product(term) for term in others]
+        return pieces
 
-    def _product(self, term: Term) -> str:
+    def _product(self, term: Monomial) -> str:
         weight = Number(tidy(abs(term.weight)))
-        factors = [factor for factor in (weight, *term.factors) if factor != Number(1.0)]
+        factors = [factor for factor in (weight, *term.factors) if factor != ONE]
         for name, power in term.powers:
             base = concentration_of(name)
             factors.append(base if power == 1 else Operation("**", (base, Number(power))))
         text = self.times.join(map(self._factor, factors)) or "1"
-        return f"{text} / {self.mark(term.divisor)}" if term.divisor else text
+        return f"{text} / {self.expression(term.divisor)}" if term.divisor else text
 
-    def _written_factor(self, factor: Mark | Expression) -> str:
-        if isinstance(factor, Mark):
-            return self.mark(factor)
+    def _written_factor(self, factor: Expression) -> str:
         text = self.expression(factor)
         is_logic = isinstance(factor, Operation) and factor.operator != "**"
         needs_brackets = isinstance(factor, Sum) or is_logic or text.startswith("-")

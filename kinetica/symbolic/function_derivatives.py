@@ -23,14 +23,19 @@ class SafePow(sympy.Function):
         return self * sympy.log(sympy.Abs(x) + 1e-300)
 
 
-# The operations whose names differ from SymPy's.
-_TO_SYMPY = {"log10": sympy.log(_X, 10), "power": _X**_Y, "safe_pow": SafePow(_X, _Y)}
+# The operations of two arguments, whose names differ from SymPy's.
+_TO_SYMPY = {"power": _X**_Y, "safe_pow": SafePow(_X, _Y)}
 _FROM_SYMPY = {SafePow: "safe_pow", sympy.Abs: "abs"}
+
+
+def sympy_form(op: str, x: sympy.Expr) -> sympy.Expr:
+    """Return a smooth function of one argument, applied to x."""
+    return sympy.log(x, 10) if op == "log10" else getattr(sympy, op)(x)
 
 
 @cache
 def _sympy_partials(op: str, arity: int) -> list[sympy.Expr]:
-    form = _TO_SYMPY[op] if op in _TO_SYMPY else getattr(sympy, op)(_X)
+    form = _TO_SYMPY[op] if op in _TO_SYMPY else sympy_form(op, _X)
     # Without powsimp, x**y becomes y * x**y / x, which has no value at zero.
     return [sympy.powsimp(sympy.diff(form, symbol)) for symbol in (_X, _Y)[:arity]]
 
