@@ -134,16 +134,24 @@ class Network:
         self, name: str, span: Span | None, phases: Mapping[str, str] | None = None
     ) -> Weights:
         """Return the instances that a species or a family stands for, each with its weight."""
+        weights: Weights = {}
+        for key, weight in self.members(name, span, phases):
+            weights[key] = weights.get(key, 0.0) + weight
+        return weights
+
+    def members(
+        self, name: str, span: Span | None, phases: Mapping[str, str] | None = None
+    ) -> list[tuple[str, float]]:
+        """Return the same as `weights`, but as written: a family may list a species twice."""
         base, at, phase = name.partition("@")
         if base not in self.mechanism.families:
-            return dict.fromkeys(self.keys(name, span, phases), 1.0)
-        weights: Weights = {}
-        for term in self.mechanism.families[base].members:
-            if phase and self.mechanism.species[term.species].phase == GAS:
-                continue
-            for key in self.keys(term.species + at + phase, span, phases):
-                weights[key] = weights.get(key, 0.0) + term.coefficient
-        return weights
+            return [(key, 1.0) for key in self.keys(name, span, phases)]
+        return [
+            (key, term.coefficient)
+            for term in self.mechanism.families[base].members
+            if not (phase and self.mechanism.species[term.species].phase == GAS)
+            for key in self.keys(term.species + at + phase, span, phases)
+        ]
 
     def phases_of(self, keys: Iterable[str]) -> list[str]:
         """Return the phases that these species are in, each once."""

@@ -56,7 +56,7 @@ class Definitions:
         if node.children():
             return None
         if isinstance(node, Concentration) and node.name not in self._network.species:
-            return self._phases.concentration_sum(self._network.weights(node.name, node.span))
+            return self._phases.concentration_sum(node.name, {})
         return self._formulas.get(node)
 
     def _cell_function(self, call: Call, instances: Mapping[str, str]) -> Expression | None:
@@ -108,7 +108,7 @@ class Definitions:
                     return node
                 if name in self._network.mechanism.species:
                     return Concentration(*weights)
-                return self._phases.concentration_sum(weights)
+                return self._phases.concentration_sum(name, instances)
             case Name(name) if name in arguments:
                 return node
             case Name() | Photolysis():

@@ -110,11 +110,13 @@ class PhaseFormulas:
             for key, weight in weights.items()
         )
 
-    def concentration_sum(self, weights: Weights) -> Expression:
+    def concentration_sum(self, name: str, instances: Mapping[str, str]) -> Expression:
         """Return the value of a family. One that spans phases counts per volume of air."""
+        weights = self._network.weights(name, None, instances)
         if len(self._network.phases_of(weights)) > 1:
             return self.per_air(weights)
-        return _sum(product_of(Number(w), Concentration(key)) for key, w in weights.items())
+        members = self._network.members(name, None, instances)
+        return _sum(product_of(Number(weight), Concentration(key)) for key, weight in members)
 
     def per_air(self, weights: Weights) -> Expression:
         return power_product([(self.amounts(weights), 1), (self.capacity(GAS), -1)])
@@ -152,7 +154,7 @@ class PhaseFormulas:
     # Concentrations
 
     def given_concentrations(self) -> dict[str, Expression | None]:
-        """Return the fixed species and each H+ with a prescribed pH. None awaits a case."""
+        """Return the fixed species and each H+ with a prescribed pH. None is not printed."""
         if self._layout is None:
             return dict(self._network.mechanism.fixed)
         given: dict[str, Expression | None] = {
@@ -164,7 +166,9 @@ class PhaseFormulas:
             given[key] = product_of(power, Number(1.0, "M"))
         return given
 
-    def _fixed_concentration(self, key: str, given: Amount) -> Expression:
+    def _fixed_concentration(self, key: str, given: Amount) -> Expression | None:
+        if given.is_initial and not self._network.phases:
+            return None  # Among gases it is a constant, like any other initial value.
         own = self.species_capacity(key)
         capacities = {Basis.PHASE: own, Basis.AIR: self.capacity(GAS), Basis.MELT: _MELT_CAPACITY}
         if capacities[given.basis] == own:

@@ -28,6 +28,7 @@ class Amount:
     basis: Basis = Basis.AIR
     is_measured: bool = False  # a series in time, which noise may take below zero
     span: Span | None = None  # of the species' name
+    is_initial: bool = False  # of a fixed species that is held at its initial amount
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,19 @@ def test_a_rate_is_converted_between_phases(kinetica, write):
     assert printed["d[A]/dt"] == "kf(R) * [G] / L(aq) - kb(R) * [A]"
 
 
+def test_gases_in_equilibrium_keep_an_equation_each(kinetica, write):
+    write("m.kin", "species A, B\nE: A <=> B : 2\nR: B -> : 3\n")
+    printed = equations(kinetica("show", "m.kin", "--odes").out)
+    assert (printed["d[A]/dt"], printed["d[B]/dt"]) == ("-r(E)", "r(E) - k(R) * [B]")
+
+
+def test_a_default_that_the_case_replaces_is_not_printed(kinetica, write):
+    write("m.kin", "species A\ndefault M = 2e19\nR: A -> : 1e-20 * M\n")
+    write("c.yaml", "mechanism: m.kin\nenvironment: {T: 250 K, p: 500 hPa}\ntime: {end: 1}")
+    assert "M" in equations(kinetica("show", "m.kin", "--odes").out)
+    assert "M" not in equations(kinetica("show", "c.yaml", "--odes").out)
+
+
 def test_species_narrows_every_part(kinetica):
     reactions = kinetica("show", "troposphere", "--species", "CS2").out.splitlines()
     assert 0 < len(reactions) < 10 and all(" CS2 " in line for line in reactions)

@@ -82,9 +82,10 @@ def _fixed_and_initial(checker: CaseChecker) -> tuple[dict[str, Amount], dict[st
     for name, value in mechanism.fixed.items():
         if name in overrides:
             fixed[name] = overrides[name]
+        elif value is None:
+            fixed[name] = replace(initial[name], is_initial=True)
         else:
-            # A species that is fixed without a value is held at its initial one.
-            fixed[name] = initial[name] if value is None else resolve_amount(checker, name, value)
+            fixed[name] = resolve_amount(checker, name, value)
     fixed |= overrides
     for name in fixed:
         if name.partition("@")[0] not in mechanism.families:
