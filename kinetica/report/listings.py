@@ -277,7 +277,8 @@ def _values_at_start(assembly: Assembly, rates: Iterable[OneWayRate]) -> dict[Ex
 
 def _omissions(assembly: Assembly) -> list[str]:
     """Return a note on what else changes the totals within a cell, if anything does."""
-    causes = [f"holding {family} fixed" for family in assembly.layout.held_families]
+    held = assembly.layout.held_families
+    causes = [f"holding {name} fixed" for name in held if len(held[name].weights) > 1]
     if assembly.spec.chemistry.air == "parcel":
         causes.append("the parcel's expansion")
     causes += [f"the water that {phase} collects" for phase in assembly.network.waters]

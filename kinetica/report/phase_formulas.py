@@ -96,7 +96,7 @@ class PhaseFormulas:
     def is_plain(self, component: Component) -> bool:
         """Return whether a total is a constant multiple of the concentration of its one species."""
         key, *others = component.members
-        if others or key in self._network.waters.values():
+        if others or key in self._network.waters.values() or component in self.held_totals:
             return False
         if self._cells and self.species_capacity(key):
             with Findings().catching():  # A phase that nothing uses need have no size.
@@ -169,11 +169,29 @@ class PhaseFormulas:
     def _fixed_concentration(self, key: str, given: Amount) -> Expression | None:
         if given.is_initial and not self._network.phases:
             return None  # Among gases it is a constant, like any other initial value.
-        own = self.species_capacity(key)
-        capacities = {Basis.PHASE: own, Basis.AIR: self.capacity(GAS), Basis.MELT: _MELT_CAPACITY}
-        if capacities[given.basis] == own:
+        own, capacity = self.species_capacity(key), self._basis_capacity(key, given)
+        if capacity == own:
             return given.value
-        return power_product([(given.value, 1), (capacities[given.basis], 1), (own, -1)])
+        return power_product([(given.value, 1), (capacity, 1), (own, -1)])
+
+    def _basis_capacity(self, key: str, given: Amount) -> SubscriptedSymbol | None:
+        """Return the L that turns a given value into an amount."""
+        if given.basis == Basis.MELT:
+            return _MELT_CAPACITY
+        return self.species_capacity(key) if given.basis == Basis.PHASE else self.capacity(GAS)
+
+    @cached_property
+    def held_totals(self) -> dict[Component, Expression]:
+        """The total of each component that makes up a held family by itself."""
+        totals: dict[Component, Expression] = {}
+        families = self._layout.held_families.values() if self._layout and self.basis else ()
+        for family in families:
+            if len(family.weights) == 1:
+                ((component, weight),) = family.weights.items()
+                capacity = self._basis_capacity(component.name, family.amount)
+                powers = [(family.amount.value, 1), (capacity, 1), (Number(weight), -1)]
+                totals[component] = power_product(powers)
+        return totals
 
     def speciation(self) -> dict[Expression, Expression]:
         """Return each concentration that follows from a total or from an equilibrium."""

@@ -85,6 +85,7 @@ class RateEquations:
         self._cell_formulas = self.phases.capacities() | self.phases.speciation()
         self.definitions.update(self._cell_formulas)
         self.definitions.update(dict(self._equilibrium_constants()))
+        self.definitions.update({total_symbol(c): n for c, n in self.phases.held_totals.items()})
         self.variables = list(self._state_variables())
         self.rates = [rate for each in self.network.processes for rate in self._rates_of(each)]
         self.stoichiometry = self._stoichiometry()
@@ -105,6 +106,8 @@ class RateEquations:
             yield from (concentration(key) for key in order if key not in given)
             return
         for component in sorted(phases.basis.components, key=lambda each: order[each.name]):
+            if component in phases.held_totals:
+                continue
             if phases.is_plain(component):
                 yield concentration(component.name)
             else:

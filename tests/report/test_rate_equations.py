@@ -25,7 +25,8 @@ from kinetica.symbolic.graph import positions_of
 pytestmark = pytest.mark.filterwarnings("ignore::kinetica.InputWarning")
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-SYMBOL = r"\[[^\]]+\]|(?:\b|(?<=\bd))(?:k[fb]?|[rjKLNQ]|Lion|water|per_air|per_melt)\((?:[^()]|\([^()]*\))*\)"
+HEADS = "k[fb]?|[rjKLNQ]|Lion|water|per_air|per_melt|actinic_flux"
+SYMBOL = rf"\[[^\]]+\]|(?:\b|(?<=\bd))(?:{HEADS})\((?:[^()]|\([^()]*\))*\)"
 PRINTED_NAME = re.compile(rf"d(?:{SYMBOL}|\w+)/d(?:{SYMBOL})|{SYMBOL}|`[^`]+`")
 
 MECHANISM = """
@@ -116,6 +117,8 @@ class SolverCell:
             self.cell = int(np.argmax(assembly.values([cells.size(own[0])], self._inputs)[0]))
         self.rows, self.capacities = {}, {}
         for component, rows in cells.rows.items():
+            if component in assembly.layout.held_family_of:
+                continue  # Its state only shares out the family's given total.
             name, capacity = f"N({component.name})", 1.0
             if f"d{name}/dt" not in printed:
                 name = f"[{component.name}]"
@@ -143,7 +146,7 @@ class SolverCell:
         return [float(np.ravel(value)[self.cell if np.size(value) > 1 else 0]) for value in values]
 
     def tendency(self):
-        total = dict.fromkeys(self.rows.values(), 0.0)
+        total = np.zeros_like(self._state)
         values = self.values([node for node, _ in self._tendency])
         for value, (_, rows) in zip(values, self._tendency, strict=True):
             total[self._row(rows)] += value
@@ -169,8 +172,10 @@ class PrintedSystem:
     def __init__(self, printed):
         self._identifiers, self._values, functions = {}, {}, {}
         for left, right in printed.items():
-            if re.match(r"J\(|N\(|d.*/dt$", left) or re.match("uptake by|<", right):
+            if re.match(r"J\(|d.*/dt$", left) or re.match("uptake by|<", right):
                 continue
+            if f"d{left}/dt" in printed:
+                continue  # A total is an unknown, from which its members follow.
             head, body = self.parse(left), self.parse(right)
             if isinstance(head, Name):
                 self._values[head.name] = body
