@@ -12,6 +12,7 @@ from kinetica.expressions.tree import (
     Function,
     Name,
     Photolysis,
+    Product,
     map_children,
 )
 from kinetica.report.phase_formulas import PhaseFormulas
@@ -33,9 +34,7 @@ class Definitions:
         self._network, self._phases = network, phases
         self._functions = dict(symbols.functions)
         self.symbols = replace(symbols, functions=self._functions)  # which gains the copies
-        rates = dict(symbols.photolysis)
-        if light:
-            rates = {name: j.value for name, j in light.rates.items() if isinstance(j, GivenRate)}
+        rates = _given_rates(light) if light else symbols.photolysis
         names, given = symbols.values_from(*_WRITTEN_ORIGINS), phases.given_concentrations()
         self._formulas: dict[Expression, Expression] = {
             **{Name(name): value for name, value in names.items()},
@@ -141,6 +140,18 @@ class Definitions:
                 copy = self._functions[name + suffix] = replace(copy, name=name + suffix)
             self._functions_in_instances[name, suffix] = copy.name
         return self._functions_in_instances[name, suffix]
+
+
+def _given_rates(light: LightSpec) -> dict[str, Expression]:
+    """Return the photolysis rates that the case gives by a formula, and does not calculate."""
+    rates = {}
+    for name, rate in light.rates.items():
+        if isinstance(rate, GivenRate) and (rate.is_measured or not light.reference):
+            factor = light.factor
+            rates[name] = Product(((1, factor), (1, rate.value))) if factor else rate.value
+    if light.reference:
+        rates[light.reference.rate.name] = light.reference.measured
+    return rates
 
 
 def _suffix(instances: Mapping[str, str]) -> str:

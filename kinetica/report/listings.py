@@ -155,9 +155,8 @@ class Listings:
         equations, notes = self._equations, [heading]
         if self._assembly:
             notes.append("Chemistry only: the case's transport, emissions and losses add to it")
+            notes += _omissions(self._assembly)
         if self._network.phases:
-            if self._assembly:
-                notes += _omissions(self._assembly)
             volume = "air" if equations.phases.is_per_air else "the cell"
             notes.append(
                 f"L(phase) turns a concentration in that phase into molecules per cm3 of {volume}"

@@ -334,3 +334,30 @@ def test_latex_sets_instances_totals_and_derivatives(box):
     assert r"\frac{\mathrm{d}N_{\text{G}}}{\mathrm{d}t}" in text
     assert r"{\partial [\mathrm{H^{+}}\text{@rain}]}" in text
     assert r"L^{\text{ion}}_{\text{rain}}" in text
+
+
+@pytest.fixture
+def gases(write):
+    def printed_odes(**settings):
+        mechanism = write("m.kin", "species A, B\nJ1: A + hv -> B : j(A)\nB + hv -> A : j(B)")
+        case = {"mechanism": str(mechanism), "photolysis": {"A": 0.01, "B": 0.03}, **settings}
+        return list(listings(assemble(resolve(load_case({"time": {"end": 1}, **case})))).odes())
+
+    return printed_odes
+
+
+def test_the_equations_of_gases_say_when_they_leave_out_a_scale(gases):
+    assert "# Also left out: the factors under 'scale'" in gases(scale={"J1": 3})
+    assert not any("left out" in line for line in gases())
+
+
+@pytest.mark.parametrize(
+    ("light", "rates"),
+    [
+        ({"factor": 0.5}, {"j(A)": "0.5 * 0.01", "j(B)": "0.5 * 0.03"}),
+        ({"scale_to": {"A": 0.02}}, {"j(A)": "0.02"}),
+    ],
+)
+def test_a_photolysis_rate_is_printed_as_the_solver_has_it_or_not_at_all(gases, light, rates):
+    printed = equations(gases(light=light))
+    assert {left: printed[left] for left in printed if left.startswith("j(")} == rates
