@@ -20,6 +20,9 @@ as much again. It is applied only if h min(r, 3) < H. Three rules change the upp
 - If a stop cut the step short, the limit is the greater of 6 h and the size that was proposed.
 - If the step was below 1% of the size that was proposed, that proposal stands.
 
+The step that is taken divides the distance to the next stop equally. It may be up to 5% longer
+than the proposal, but no longer than `max_step`.
+
 References
 ----------
 Gustafsson (1994), Control-theoretic techniques for stepsize selection in implicit Runge-Kutta
@@ -41,6 +44,7 @@ _MIN_FACTOR_REJECTED, _MIN_FACTOR_ACCEPTED, _MAX_FACTOR = 0.1, 0.2, 6.0
 _MAX_IDEAL_FACTOR = 3.0  # a very small error says little about the trend
 _MIN_INFORMATIVE = 0.01  # of the proposed size; a step cut shorter says nothing about the next
 _STRETCH = 0.05  # a step may be this much longer than proposed, to reach a stop
+_ROUNDING = 1e-9  # of max_step, by which a step may still exceed it
 # The error is measured against the new value, or a species that falls steeply would lose digits.
 _WEIGHT_OF_OLD_VALUE = 1e-3
 _MAX_AVERAGED_PER_CELL = 200
@@ -71,8 +75,9 @@ class PredictiveController:
         The distance is divided equally, which takes no more steps than long ones and a short
         remainder would.
         """
-        longest = jnp.minimum(state.h, self._settings.max_step)
-        count = jnp.floor(distance / longest + (1 - _STRETCH))
+        count = jnp.floor(distance / state.h + (1 - _STRETCH))
+        if (max_step := self._settings.max_step) < np.inf:
+            count = jnp.maximum(count, jnp.floor(distance / max_step + (1 - _ROUNDING)))
         return 1 / jnp.maximum(count, 1.0)
 
     def update(
@@ -89,7 +94,7 @@ class PredictiveController:
         is_informative = h >= _MIN_INFORMATIVE * state.h
         if_accepted = jnp.where(is_informative, jnp.minimum(predicted, longest), state.h)
 
-        # Out of range are a NaN error, and a small one in a step whose result is not finite.
+        # The step shrinks most if its error is NaN, or is small although its result is not finite.
         is_in_range = (factor > _MIN_FACTOR_REJECTED) & (factor < 1)
         if_rejected = h * jnp.where(is_in_range, factor, _MIN_FACTOR_REJECTED)
         return ControllerState(
