@@ -71,7 +71,9 @@ def _check_parameters(case: Case, read: set[str], findings: Findings) -> None:
     mechanism = case.mechanism
     for name in case.file.parameters:
         if name in VARIABLES:
-            remedy = f"set it under 'environment', as '{name}: ...', or choose another name"
+            remedy = "choose another name"
+            if not _is_computed(case, name):
+                remedy = f"set it under 'environment', as '{name}: ...', or {remedy}"
             findings.error(f"'{name}' is built in", name.span, remedy, code=Code.RESERVED_NAME)
         elif name in mechanism.parameters or name in read:
             continue
@@ -89,6 +91,12 @@ def _check_parameters(case: Case, read: set[str], findings: Findings) -> None:
             findings.error(message, name.span, remedy, code=Code.CONFLICT)
 
 
+def _is_computed(case: Case, name: str) -> bool:
+    """Return whether a built-in variable follows from the rest of the case."""
+    file = case.file
+    return name in ("t", "pi", *file.geometry.coordinates) or (name == "sza" and bool(file.sun))
+
+
 def _may_have_lost_its_reader(case: Case, parameter: str) -> bool:
     """Return whether an override of something else may have replaced what read the parameter."""
     is_set = bool({parameter, f"parameters.{parameter}"} & case.overridden)
@@ -99,7 +107,7 @@ def _check_environment(checker: CaseChecker, read: set[str]) -> None:
     file, mechanism, findings = checker.case.file, checker.case.mechanism, checker.findings
     known = {*read, *mechanism.defaults, *mechanism.parameters, *VARIABLES}
     for name, value in file.environment.items():
-        if name in ("t", "pi", *file.geometry.coordinates) or (name == "sza" and file.sun):
+        if _is_computed(checker.case, name):
             message = f"'{name}' follows from the rest of the case, and cannot be set"
             remedy = "the temperature is T" if name == "t" else "remove it"
             findings.error(message, name.span, remedy, code=Code.RESERVED_NAME)

@@ -58,7 +58,8 @@ class DimensionChecker:
         self.mistakes = 0
         self._named: dict[str, tuple[Quantity, int]] = {}  # with the depth of its expansion
         self._sound: dict[str, bool] = {}  # whether a function's body is right by itself
-        self._open: list[str] = []  # the definitions that are being written out
+        # The definitions that are being written out, each with the place that refers to it.
+        self._open: dict[str, Span | None] = {}
         self._depth = self._deepest = self._terms = self._suggestions = 0
 
     def check(
@@ -175,11 +176,16 @@ class DimensionChecker:
 
     def _enter(self, name: str, span: Span | None) -> None:
         if name in self._open:
-            circle = " -> ".join([*self._open[self._open.index(name) :], name])
-            message = f"'{name}' is defined in terms of itself, in the cycle {circle}"
+            # A cycle reads the same wherever it is entered, so that it is reported once.
+            names, uses = list(self._open), {**self._open, name: span}
+            cycle = names[names.index(name) :]
+            first = min(cycle)
+            start = cycle.index(first)
+            path = " -> ".join([*cycle[start:], *cycle[:start], first])
+            message = f"'{first}' is defined in terms of itself, in the cycle {path}"
             remedy = "give one of them a value that does not need the others"
-            raise refuse(message, span, remedy, code=Code.CIRCULAR_DEFINITION)
-        self._open.append(name)
+            raise refuse(message, uses[first], remedy, code=Code.CIRCULAR_DEFINITION)
+        self._open[name] = span
 
     def _resolve(self, name: str, value: Expression | None, span: Span | None) -> Quantity:
         if value is None:
@@ -189,7 +195,7 @@ class DimensionChecker:
             deepest, self._deepest = self._deepest, self._depth
             self._named[name] = (self._visit(value, TOP_LEVEL), self._deepest - self._depth)
             self._deepest = deepest
-            self._open.pop()
+            self._open.popitem()
         found, depth = self._named[name]
         self._check_limits(self._depth + depth)
         return found
@@ -317,7 +323,7 @@ class DimensionChecker:
                 self._visit(default, TOP_LEVEL)
             self._visit(function.body, Frame(dict.fromkeys(function.arguments, ANYTHING)))
             self._sound[function.name] = self.mistakes == before
-            self._open.pop()
+            self._open.popitem()
         return self._sound[function.name]
 
     def _unknown_function(self, call: Call) -> InputError:

@@ -106,3 +106,15 @@ def test_what_is_no_case(write, refusal, name, text, said):
 def test_arguments_of_the_wrong_type(refusal):
     assert "a path or a dict" in refusal(load_case, 3)[0].message
     assert "must be a dict" in refusal(load_case, {}, ["a=1"])[0].message
+
+
+def test_a_cycle_is_reported_once_wherever_it_is_entered(loaded, refusal):
+    mechanism = "species A\nparam k = 1\nA -> : k"
+    (error,) = refusal(loaded, mechanism, parameters={"v": "u", "u": "v", "k": "u"})
+    assert "u -> v -> u" in error.message
+
+
+@pytest.mark.parametrize(("name", "can_be_set"), [("T", True), ("t", False), ("pi", False)])
+def test_only_what_can_be_set_is_sent_to_the_environment(loaded, refusal, name, can_be_set):
+    error = refusal(loaded, "species A\nA -> : 1", parameters={name: 5})[0]
+    assert ("'environment'" in error.remedy) == can_be_set
