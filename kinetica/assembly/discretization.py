@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -155,13 +155,12 @@ def _make_domains(spec: ModelSpec, scope: Scope, timeline: Timeline) -> dict[str
 def _make_terms(
     spec: ModelSpec, domains: Mapping[str, Domain[Any]], layout: StateLayout, unknowns: Unknowns
 ) -> TendencyTerms:
-    cells = {name: domain.make_cells(layout, unknowns) for name, domain in domains.items()}
+    grains_in = {each.host: cast(Grain, domains[each.grains]) for each in spec.interfaces}
+    cells = _make_cells(domains, grains_in, layout, unknowns)
     transports = {name: domain.transport(cells[name]) for name, domain in domains.items()}
     transport_terms = {cells[name]: transport.terms for name, transport in transports.items()}
-    for interface in spec.interfaces:
-        grains = domains[interface.grains]
-        assert isinstance(grains, Grain)
-        crossing = grains.surface_terms(cells[interface.grains], cells[interface.host])
+    for host, grains in grains_in.items():
+        crossing = grains.surface_terms(cells[grains.spec.name], cells[host])
         for side, terms in crossing.items():
             transport_terms[side] += terms
     ends = [end for transport in transports.values() for end in transport.ends.values()]
@@ -173,6 +172,24 @@ def _make_terms(
         transport=transport_terms,
         outflows=[flow for transport in transports.values() for flow in transport.outflows],
     )
+
+
+def _make_cells(
+    domains: Mapping[str, Domain[Any]],
+    grains_in: Mapping[str, Grain],
+    layout: StateLayout,
+    unknowns: Unknowns,
+) -> dict[str, Cells]:
+    """Return each domain's cells. Those of grains are made with their host's."""
+    cells = {}
+    for name, domain in domains.items():
+        if not isinstance(domain, Grain):
+            grains = grains_in.get(name)
+            nest = grains.nest_in if grains else None
+            cells[name] = host = domain.make_cells(layout, unknowns, nest)
+            if grains and host.interior:
+                cells[grains.spec.name] = host.interior.cells
+    return cells
 
 
 def _initial_state(spec: ModelSpec, terms: TendencyTerms) -> RowTerms:

@@ -13,6 +13,7 @@ from kinetica.assembly.quadratures import Quadratures
 from kinetica.chemistry.cell_functions import cells_of
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.network import Weights
+from kinetica.chemistry.source_terms import process_rate
 from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.discretization.transport import SIDEWAYS
 from kinetica.expressions.symbols import AIR
@@ -120,19 +121,20 @@ class OutputBuilder:
 
     def _rate(self, scope: Scope, call: Call) -> Node:
         label, cells = "@".join(map(label_of, call.arguments)), cells_of(scope, call)
-        names = [p.name for p in self._network.processes if p.kind != "equilibrium"]
-        chosen = {name for name in names if label in (name, name.partition("@")[0])}
+        known = {p.name: p for p in self._network.processes if p.kind != "equilibrium"}
+        chosen = [known[name] for name in known if label in (name, name.partition("@")[0])]
         if not chosen:
             message = f"no reaction with a rate is labelled '{label}'"
-            raise refuse(message, call.span, suggest(label, names), code=Code.UNKNOWN_NAME)
-        rates = [term.rate for term in self._terms.local[cells] if term.process in chosen]
-        return total(rates) / cells.size(GAS)
+            raise refuse(message, call.span, suggest(label, known), code=Code.UNKNOWN_NAME)
+        return cells.per_air(lambda each: total(process_rate(each, p) for p in chosen))
 
     def _inventory(self, scope: Scope, call: Call) -> Node:
         (argument,), parts = call.arguments, []
         for cells, domain in self._terms.domains.items():
             if isinstance(argument, Concentration):
                 amount = cells.amounts(self._weights(call))
+            elif cells.host:
+                continue  # An expression's amounts per air include what is in the grains.
             else:
                 amount = self._scopes[cells](argument) * cells.size(GAS)
             parts.append(_summed(amount * domain.cell_sizes, cells.length))

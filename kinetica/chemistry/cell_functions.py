@@ -1,11 +1,11 @@
 """The functions of a cell's contents that a case may call: water, per_air and per_melt."""
 
 from kinetica.chemistry.cells import Cells
+from kinetica.chemistry.network import Weights
 from kinetica.constants import MOLAR, WATER_DENSITY
 from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.expressions.tree import Call, Concentration
 from kinetica.lowering.scope import Providers, Scope, label_of
-from kinetica.mechanism.mechanism import GAS
 from kinetica.symbolic.graph import Node
 
 
@@ -22,21 +22,23 @@ def _water(scope: Scope, call: Call) -> Node:
     if name not in cells.network.liquids:
         remedy = suggest(name, cells.network.liquids)
         raise refuse(f"there is no liquid '{name}'", call.span, remedy, code=Code.UNKNOWN_NAME)
-    return cells.size(name) * WATER_DENSITY
+    return cells.whole(lambda each: each.size(name)) * WATER_DENSITY
 
 
-def _amount(scope: Scope, call: Call) -> Node:
-    cells, (wanted,) = cells_of(scope, call), call.arguments
+def _weights(scope: Scope, call: Call) -> Weights:
+    (wanted,) = call.arguments
     assert isinstance(wanted, Concentration)
-    return cells.amounts(cells.network.weights(wanted.name, wanted.span, scope.phases))
+    return cells_of(scope, call).network.weights(wanted.name, wanted.span, scope.phases)
 
 
 def _per_air(scope: Scope, call: Call) -> Node:
-    return _amount(scope, call) / cells_of(scope, call).size(GAS)
+    weights = _weights(scope, call)
+    return cells_of(scope, call).per_air(lambda cells: cells.amounts(weights))
 
 
 def _per_melt(scope: Scope, call: Call) -> Node:
-    return _amount(scope, call) / (cells_of(scope, call).melt(call.span) * MOLAR)
+    cells = cells_of(scope, call)
+    return cells.amounts(_weights(scope, call)) / (cells.melt(call.span) * MOLAR)
 
 
 CELL_FUNCTIONS = Providers(functions={"water": _water, "per_air": _per_air, "per_melt": _per_melt})

@@ -8,6 +8,10 @@ related by the phase's capacity V,
 
 which is the volume of air, the volume of liquid times Avogadro's number over 1000, or the area,
 each in a unit volume of the cell. The states are the total amounts of the components.
+
+Cells may have others nested in them, as a bed's cells have the shells of their grains. Those hold
+only liquid, and see their host's concentration of any component that cannot dissolve. Their amounts
+are per volume of the host, so an amount per air is the sum over a host and all its nested cells.
 """
 
 import math
@@ -29,7 +33,7 @@ from kinetica.lowering.operators import maximum
 from kinetica.lowering.scope import Scope
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Amount, Basis, PhaseSpec
-from kinetica.symbolic.graph import ONE, Index, Node, apply, linear_combination, total
+from kinetica.symbolic.graph import ONE, ZERO, Index, Node, apply, linear_combination, take, total
 
 # A phase never quite vanishes, so that what it held when it dried up has somewhere to stay.
 LEAST_LIQUID = 1e-14
@@ -56,11 +60,32 @@ class Constraint:
     amount: Callable[["Cells"], Node]
 
 
+@dataclass(frozen=True, eq=False)
+class Host:
+    """The cells that others are nested in."""
+
+    cells: "Cells"
+    numbers: np.ndarray  # of each nested cell's host
+
+
+@dataclass(frozen=True, eq=False)
+class Interior:
+    """The cells that are nested in others."""
+
+    cells: "Cells"
+    numbers: np.ndarray  # of the nested cells, by their position in a host and then by the host
+
+    def sum(self, node: Node) -> Node:
+        """Return, for each host, the sum of a node over its nested cells."""
+        return total(take(node, numbers) for numbers in self.numbers)
+
+
 class Cells:
     """Cells that share their formulas. Making them allocates their unknowns.
 
     `place` is the scope of their centres. `ranks` is their order of elimination, as an array, or
-    as a plain number for a single cell whose nodes are plain numbers too.
+    as a plain number for a single cell whose nodes are plain numbers too. `nest` is given the new
+    cells, and returns their interior.
     """
 
     def __init__(
@@ -71,10 +96,13 @@ class Cells:
         medium: Medium,
         ranks: np.ndarray,
         constraints: Mapping[Component, Constraint] | None = None,
+        *,
+        host: Host | None = None,
+        nest: Callable[["Cells"], Interior] | None = None,
     ) -> None:
         self.layout, self.unknowns, self.network = layout, unknowns, layout.network
         self.place, self.medium, self.ranks = place, medium, ranks
-        self.constraints = constraints or {}
+        self.constraints, self.host = constraints or {}, host
         self.length = ranks.size if ranks.ndim else 0
         self._component_of = layout.basis.component_of
         self._scopes: dict[tuple[tuple[str, str], ...], Scope] = {}
@@ -83,9 +111,10 @@ class Cells:
         self.rows: dict[Component, Index] = {
             component: unknowns.new_state(ranks, component.name)
             for component in layout.basis.components
-            if component not in self.constraints
+            if component not in self.constraints and not self.is_in_host(component.name)
         }
         self.proton_rows = {key: unknowns.new_algebraic(ranks) for key in layout.balanced_protons}
+        self.interior = nest(self) if nest else None
 
     def scope_for(self, phases: Mapping[str, str]) -> Scope:
         """Return the scope of a reaction that runs in these instances of its phases."""
@@ -99,6 +128,27 @@ class Cells:
         """The scope of the cells' centres at the start of the run."""
         return self.place.with_values(t=self.layout.start)
 
+    # Nested cells
+
+    def is_in_host(self, key: str) -> bool:
+        """Return whether these cells are nested, and leave this species' state to their host."""
+        component = self._component_of.get(key)
+        if self.host is None or component is None:
+            return False
+        return not any(map(self.network.is_liquid, self.network.phases_of(component.members)))
+
+    def whole(self, part: Callable[["Cells"], Node]) -> Node:
+        """Return the sum of a quantity per volume over a cell and all that are nested with it."""
+        if self.host:
+            return take(self.host.cells.whole(part), self.host.numbers)
+        if self.interior:
+            return part(self) + self.interior.sum(part(self.interior.cells))
+        return part(self)
+
+    def per_air(self, part: Callable[["Cells"], Node]) -> Node:
+        """Return that sum per volume of the cell's air."""
+        return self.whole(part) / self.whole(lambda cells: cells.size(GAS))
+
     # The phases
 
     def size(self, phase: str) -> Node:
@@ -111,7 +161,7 @@ class Cells:
         phase = self.network.phases[name]
         is_liquid = phase.kind == "liquid"
         size = self.medium.liquid if is_liquid else self.medium.area
-        if phase.has_own_size:
+        if phase.has_own_size and not self.host:
             size = self._own_size(phase)
         if size is None:
             example = "water: 0.5 g/m3" if is_liquid else "area: 100 um2/cm3"
@@ -183,6 +233,8 @@ class Cells:
 
     def total(self, component: Component) -> Node:
         """Return the total amount of a component."""
+        if self.is_in_host(component.name):
+            return ZERO
         if constraint := self.constraints.get(component):
             if constraint.members == component.members:
                 return constraint.amount(self)
@@ -227,7 +279,7 @@ class Cells:
             message = f"'{wanted.name}' is in several phases"
             remedy = f"say which, as in [{wanted.name}@{min(spanned)}]"
             raise refuse(message, wanted.span, remedy, code=Code.AMBIGUOUS_INPUT)
-        return self.amounts(weights) / self.size(GAS)
+        return self.per_air(lambda cells: cells.amounts(weights))
 
     def concentration(self, key: str, span: Span | None = None) -> Node:
         """Return the concentration of one species, or of the air."""
@@ -236,6 +288,8 @@ class Cells:
         return self.scope.cached(f"[{key}]", span, lambda: self._concentration(key))
 
     def _concentration(self, key: str) -> Node:
+        if self.host and self.is_in_host(key):
+            return take(self.host.cells.concentration(key), self.host.numbers)
         if key in self.proton_rows:
             return apply("exp", self.unknowns.algebraic[self.proton_rows[key]])
         if (pH := self.layout.prescribed_pH.get(key)) is not None:
@@ -252,7 +306,10 @@ class Cells:
         return self.total(component) / self.speciation.joint_capacity(component.members)
 
     def _fixed_concentration(self, key: str, given: Amount) -> Node:
-        if self.network.species[key].phase != GAS or given.basis == Basis.MELT:
+        is_gas = self.network.species[key].phase == GAS
+        if not is_gas and given.basis == Basis.AIR:
+            return self.scope(given.value) / self.per_air(lambda cells: cells.species_capacity(key))
+        if not is_gas or given.basis == Basis.MELT:
             return self.amount_of(key, given) / self.species_capacity(key)
         if given.is_measured:
             return self.scope(given.value)

@@ -8,11 +8,11 @@ import numpy as np
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.kinetics import reaction_rate
 from kinetica.chemistry.mass_transfer import scavenging_rate, transfer_rate
-from kinetica.chemistry.network import Weights
+from kinetica.chemistry.network import Process, Weights
 from kinetica.constants import WATER_NUMBER_DENSITY
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Exchange
-from kinetica.symbolic.graph import Node
+from kinetica.symbolic.graph import ZERO, Node
 
 _RATE_LAWS = {"kinetic": reaction_rate, "transfer": transfer_rate, "scavenging": scavenging_rate}
 
@@ -29,16 +29,38 @@ class SourceTerm:
 
 def local_source_terms(cells: Cells) -> list[SourceTerm]:
     """Return the terms that involve no other cell. Mistakes go to the context's findings."""
-    findings, terms = cells.place.context.findings, []
+    findings = cells.place.context.findings
+    terms: list[SourceTerm] = []
     for process in cells.network.processes:
         if process.kind != "equilibrium":
             with findings.catching():
-                rate = _RATE_LAWS[process.kind](cells, process)
-                terms.append(SourceTerm(process.name, process.changes, rate))
+                terms.extend(_process_terms(cells, process))
     for source in (_emission, _deposition, _dilution, _collection):
         with findings.catching():
             terms.extend(source(cells))
     return terms
+
+
+def process_rate(cells: Cells, process: Process) -> Node:
+    """Return the rate of a process. In nested cells only the reactions of the liquid run."""
+    if cells.host:
+        has_solutes = any(map(cells.network.is_liquid, process.phases.values()))
+        if process.kind != "kinetic" or not has_solutes:
+            return ZERO
+    return _RATE_LAWS[process.kind](cells, process)
+
+
+def _process_terms(cells: Cells, process: Process) -> Iterator[SourceTerm]:
+    """Yield the process in these cells, and what it takes from or gives to them inside grains."""
+    changes = process.changes
+    if cells.host:
+        changes = {key: change for key, change in changes.items() if not cells.is_in_host(key)}
+    yield SourceTerm(process.name, changes, process_rate(cells, process))
+    if cells.interior:
+        nested = cells.interior.cells
+        shared = {key: change for key, change in changes.items() if nested.is_in_host(key)}
+        if shared and (rate := process_rate(nested, process)) is not ZERO:
+            yield SourceTerm(process.name, shared, cells.interior.sum(rate))
 
 
 def _per_volume(cells: Cells, exchange: Exchange) -> Node:

@@ -2,7 +2,11 @@
 
 Every domain solves the same equation for the total amount N of each component in each cell,
 
-    dN/dt = (the local source terms) + (the net flux through the cell's faces) / (its size).
+    dN/dt = (the local source terms) + (the net flux through the cell's faces) / (its size)
+            + r div(rho u).
+
+The last term is zero if the flow u conserves the fluid, whose density is rho. Otherwise the excess
+leaves sideways, or the shortfall enters, with the cell's own mixing ratio r (`transport.py`).
 
 A domain only says what its cells are made of, and how its fluids diffuse and flow.
 """
@@ -14,7 +18,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from kinetica.chemistry.cells import Cells, Constraint, Medium
+from kinetica.chemistry.cells import Cells, Constraint, Interior, Medium
 from kinetica.chemistry.components import Component
 from kinetica.chemistry.source_terms import SourceTerm
 from kinetica.chemistry.state_layout import StateLayout, Unknowns
@@ -22,7 +26,7 @@ from kinetica.discretization.grid import Grid
 from kinetica.discretization.shells import Shells
 from kinetica.lowering.scope import Scope
 from kinetica.spec.domains import DomainSpec
-from kinetica.symbolic.graph import Node, take
+from kinetica.symbolic.graph import Node, constant_items, take
 
 _Spec = TypeVar("_Spec", bound=DomainSpec)
 
@@ -84,38 +88,51 @@ class Domain(Generic[_Spec]):
         return self.grid.place(self.scope, *fractions)
 
     def medium(self, scope: Scope) -> Medium:
-        """Return what fills the cells. The skin of any grains is the cell's liquid."""
+        """Return what fills the cells. The surface layer of any grains is the cell's liquid."""
         bulk, shells = self.bulk_medium(scope), self.shells
         if shells is None:
             return bulk
         assert bulk.area is not None
-        skin = bulk.area * shells.depth * shells.skin_volume
-        return replace(bulk, liquid=skin, grain_radius=shells.radius)
+        surface_layer = bulk.area * shells.depth * shells.surface_volume
+        return replace(bulk, liquid=surface_layer, grain_radius=shells.radius)
 
-    def make_cells(self, layout: StateLayout, unknowns: Unknowns) -> Cells:
-        """Make the domain's cells, and allocate their unknowns."""
+    def make_cells(
+        self, layout: StateLayout, unknowns: Unknowns, nest: Callable[[Cells], Interior] | None
+    ) -> Cells:
+        """Make the domain's cells, and allocate their unknowns. `nest` makes those of grains."""
         place = self.place(*self.grid.centres)
+        medium = self.medium(place)
+        if self.shells:
+            medium = _in_each_cell(medium, self.grid.count)
         # A cell is eliminated just after its own shells, so that they cause no fill-in.
         stride = self.shells.count + 1 if self.shells else 1
         ranks = stride * np.arange(1, self.grid.count + 1) if self.grid.axes else np.array(0)
-        return Cells(layout, unknowns, place, self.medium(place), ranks)
+        return Cells(layout, unknowns, place, medium, ranks, nest=nest)
 
     def end_cell(
         self, cells: Cells, is_last: bool, constraints: Mapping[Component, Constraint]
     ) -> Cells:
         """Make the cell of no size on one end of the domain's only axis."""
-        if self.shells:
-            constraints = {
-                **_solutes_as_in(cells, cells.length - 1 if is_last else 0),
-                **constraints,
-            }
         place = self.place(np.array(float(is_last)))
         rank = np.array(cells.ranks.max() + 1 if is_last else 0)
-        return Cells(cells.layout, cells.unknowns, place, self.medium(place), rank, constraints)
+        make = partial(Cells, cells.layout, cells.unknowns, place, self.medium(place), rank)
+        if cells.interior is None:
+            return make(constraints)
+        # The end has no grains of its own, so it reads those of the nearest cell.
+        nearest = cells.length - 1 if is_last else 0
+        interior = replace(cells.interior, numbers=cells.interior.numbers[:, nearest])
+        return make({**_solutes_as_in(cells, nearest), **constraints}, nest=lambda end: interior)
+
+
+def _in_each_cell(medium: Medium, count: int) -> Medium:
+    """Return a bed's medium with sizes by cell, so that outputs which read them are profiles."""
+    assert medium.liquid is not None and medium.area is not None
+    ones = constant_items(np.ones(count))
+    return replace(medium, gas=ones, liquid=medium.liquid * ones, area=medium.area * ones)
 
 
 def _solutes_as_in(cells: Cells, nearest: int) -> dict[Component, Constraint]:
-    """Return constraints for an end cell, which has no grains: it copies the nearest skin."""
+    """Return constraints that give an end cell the solutes of the nearest cell."""
     species = cells.network.species
 
     def amount(key: str, end: Cells) -> Node:
@@ -124,5 +141,5 @@ def _solutes_as_in(cells: Cells, nearest: int) -> dict[Component, Constraint]:
     return {
         component: Constraint((component.name,), partial(amount, component.name))
         for component in cells.rows
-        if cells.network.is_liquid(species[component.name].phase)
+        if any(cells.network.is_liquid(species[key].phase) for key in component.members)
     }

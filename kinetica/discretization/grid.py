@@ -111,12 +111,13 @@ class Grid:
                 heights = along.ravel() if along.ndim else along
         return replace(scope.with_values(**positions), heights=heights)
 
-    def invariant(self, scope: Scope, size: Expression, what: str) -> Node:
+    def uniform_constant(self, scope: Scope, size: Expression, what: str) -> Node:
         """Lower a positive size that may depend on parameters, but not on the time or the place."""
         node = self.place(scope, *self.centres).positive(size, what)
         if node.stage > Stage.INPUT or node.length:
             message = f"{what} cannot change in time or along the {self._kind}"
-            raise refuse(message, size.span, code=Code.NOT_ALLOWED_HERE)
+            remedy = "use only numbers and parameters"
+            raise refuse(message, size.span, remedy, code=Code.NOT_ALLOWED_HERE)
         return node
 
 

@@ -1,11 +1,15 @@
 """The radial grid inside grains: vertex-centred finite volumes, finest at the surface.
 
 The nodes r_0 = 0 < ... < r_n = 1 are fractions of the distance R from the grain's innermost
-point to its surface. The last node lies on the surface, and its half cell, the skin, belongs to
-the host's cell. With d = 1 for flat ice and d = 3 for spheres, and the walls w between the nodes,
-a shell's volume and a wall's conductance, both per area of the surface, are
+point to its surface. The last node lies on the surface, and its half cell, the surface layer,
+belongs to the host's cell. With d = 1 for flat ice and d = 3 for spheres, and the faces w between
+the nodes, a shell's volume and a face's conductance, both per area of the surface, are
 
     R (w_outer^d - w_inner^d) / d    and    D w^(d-1) / (R (r_outer - r_inner)).
+
+Inwards, each gap between nodes is g times the last, and a face lies 1 / (1 + sqrt(g)) of a gap
+below its outer node. The errors of neighbouring shells in the uptake of a half-space then cancel,
+so that few shells suffice.
 
 A half-space is flat ice that is several diffusion lengths sqrt(D t) deep. For the closed forms
 that this reproduces, see Crank (1975), The Mathematics of Diffusion, chapters 3, 4 and 6.
@@ -23,20 +27,20 @@ from kinetica.lowering.timeline import Timeline
 from kinetica.spec.domains import GrainSpec
 from kinetica.symbolic.graph import ZERO, Node, Stage
 
-# A wall this many diffusion lengths deep changes the uptake of a half-space by 1e-10.
+# A closed end this many diffusion lengths deep changes the uptake of a half-space by 1e-10.
 _HALF_SPACE_DEPTH = 5.0
 _LEAST_SQUARED_LENGTH = 1e-20  # cm2, for ice in which nothing diffuses
 
 
 @dataclass(frozen=True, eq=False)
 class Shells:
-    """The shells of one grain, from the inside out. The skin is not counted among them."""
+    """The shells of one grain, from the inside out. The surface layer is not counted among them."""
 
     depth: Node  # R
     radius: Node  # of curvature, for the transfer of gases; zero for flat ice
     volumes: np.ndarray  # of each shell, over R
-    skin_volume: float  # over R
-    conductances: np.ndarray  # of each shell's outer wall, times R / D
+    surface_volume: float  # of the surface layer, over R
+    conductances: np.ndarray  # of each shell's outer face, times R / D
 
     @property
     def count(self) -> int:
@@ -49,20 +53,18 @@ def make_shells(spec: GrainSpec, host: Grid, scope: Scope, timeline: Timeline) -
     if spec.size is None:
         depth = _half_space_depth(spec, host, scope, timeline)
     else:
-        depth = host.invariant(scope, spec.size, "the size of the grains")
+        depth = host.uniform_constant(scope, spec.size, "the size of the grains")
     nodes = 1 - stretched(spec.shells, spec.stretch)[::-1]
-    # A wall divides the gap between two nodes in the same progression as the gaps grow. The errors
-    # of neighbouring shells in the uptake of a half-space then cancel, so that few shells suffice.
     growth = spec.stretch ** (1 / max(spec.shells - 1, 1))
-    walls = nodes[1:] - np.diff(nodes) / (1 + growth**0.5)
+    faces = nodes[1:] - np.diff(nodes) / (1 + growth**0.5)
     dimension = 3 if spec.is_spherical else 1
-    volumes = np.diff(np.r_[0.0, walls, 1.0] ** dimension) / dimension
+    volumes = np.diff(np.r_[0.0, faces, 1.0] ** dimension) / dimension
     return Shells(
         depth=depth,
         radius=depth if spec.is_spherical else ZERO,
         volumes=volumes[:-1],
-        skin_volume=float(volumes[-1]),
-        conductances=walls ** (dimension - 1) / np.diff(nodes),
+        surface_volume=float(volumes[-1]),
+        conductances=faces ** (dimension - 1) / np.diff(nodes),
     )
 
 

@@ -24,19 +24,20 @@ from kinetica.symbolic.graph import ONE, ZERO, Node, apply
 
 
 class Bed(Domain[BedSpec]):
-    """flux() is the flux through the outlet. The inside of the ice is a `Grain` domain."""
+    """The voids of a packed bed, whose flux() is through the outlet. `Grain` is the ice."""
 
     surface_sides = ("outlet",)
 
     @cached_property
     def _void_volume(self) -> Node:
-        return self.grid.invariant(self.scope, self.spec.void_volume, "the void volume")
+        return self.grid.uniform_constant(self.scope, self.spec.void_volume, "the void volume")
 
     def bulk_medium(self, scope: Scope) -> Medium:
         area, given = scope.non_negative(self.spec.area, "the area"), self.spec.active_fraction
         active = scope.non_negative(given, "the active fraction")
         is_possible = apply("less_equal", active, ONE)
-        scope.context.require(is_possible, "the active fraction must not be above 1", given.span)
+        message, remedy = "the active fraction must not be above 1", "write 80% as 0.8"
+        scope.context.require(is_possible, message, given.span, remedy)
         return Medium(area=area * active / self._void_volume)
 
     def transport(self, cells: Cells) -> Transport:
@@ -51,7 +52,8 @@ class Bed(Domain[BedSpec]):
         flow = scope.non_negative(self.spec.flow, "the flow")
         if flow.length:
             message = "the flow must be the same all along the bed"
-            raise refuse(message, self.spec.flow.span, code=Code.NOT_ALLOWED_HERE)
+            remedy = "let it depend on t and on parameters, but not on x"
+            raise refuse(message, self.spec.flow.span, remedy, code=Code.NOT_ALLOWED_HERE)
         return flow * self.grid.axes[0].extent / self._void_volume
 
 

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from kinetica.chemistry.cells import Cells, Medium
+from kinetica.chemistry.cells import Cells, Host, Interior, Medium
 from kinetica.chemistry.source_terms import SourceTerm
-from kinetica.chemistry.state_layout import StateLayout, Unknowns
+from kinetica.chemistry.state_layout import StateLayout
+from kinetica.diagnostics import Code, refuse
 from kinetica.discretization.domain import Domain, Transport
 from kinetica.discretization.grid import per_item
 from kinetica.discretization.tracers import (
@@ -26,6 +27,7 @@ from kinetica.discretization.tracers import (
     uniform_density,
 )
 from kinetica.lowering.scope import Scope
+from kinetica.spec.chemistry import Basis
 from kinetica.spec.domains import GrainSpec
 from kinetica.symbolic.graph import ZERO, Node, take
 
@@ -51,13 +53,27 @@ class Grain(Domain[GrainSpec]):
         assert area is not None
         return area
 
-    def make_cells(self, layout: StateLayout, unknowns: Unknowns) -> Cells:
+    def nest_in(self, host: Cells) -> Interior:
+        """Make the shells in the host's cells, and allocate their unknowns."""
+        self._check_held_families(host.layout)
         radial = self._radial
         place = self.place(*(along[self._host_cell] for along in self.grid.centres))
         ice = self._surface_area(place) * radial.depth * per_item(radial.volumes[self._shell])
         medium = Medium(gas=ZERO, liquid=ice, area=ZERO, grain_radius=radial.radius)
         ranks = self._host_cell * (radial.count + 1) + self._shell + 1
-        return Cells(layout, unknowns, place, medium, ranks)
+        link = Host(host, self._host_cell)
+        cells = Cells(host.layout, host.unknowns, place, medium, ranks, host=link)
+        return Interior(cells, np.arange(cells.length).reshape(-1, radial.count).T)
+
+    def _check_held_families(self, layout: StateLayout) -> None:
+        """Refuse a held total that says nothing of how much is at each depth."""
+        for name, family in layout.held_families.items():
+            phases = layout.network.phases_of(k for each in family.weights for k in each.members)
+            is_molarity = len(phases) == 1 and family.amount.basis == Basis.PHASE
+            if self.spec.phase in phases and not is_molarity:
+                message = f"'{name}' is partly inside the grains, so it cannot be held per air"
+                remedy = "hold a gas, here or at the inlet, or hold solutes alone at a molarity"
+                raise refuse(message, family.amount.value.span, remedy, code=Code.NOT_ALLOWED_HERE)
 
     def transport(self, cells: Cells) -> Transport:
         inner = np.flatnonzero(self._shell < self._radial.count - 1)
@@ -71,7 +87,7 @@ class Grain(Domain[GrainSpec]):
         return transport
 
     def surface_terms(self, cells: Cells, host_cells: Cells) -> dict[Cells, list[SourceTerm]]:
-        """Return the terms on both sides of the interface: the outermost shell, and the skin."""
+        """Return the terms on both sides of the interface: the outermost shell, and the host."""
         outermost = np.flatnonzero(self._shell == self._radial.count - 1)
         terms: dict[Cells, list[SourceTerm]] = {cells: [], host_cells: []}
         for tracer in self._solutes(cells):
@@ -86,11 +102,11 @@ class Grain(Domain[GrainSpec]):
         return tracers_in(cells, [ice], self.spec)
 
     def _outward_flux(self, cells: Cells, tracer: Tracer, shells: np.ndarray, beyond: Node) -> Node:
-        """Return the flux through the outer walls of some shells, given the ratio beyond them."""
+        """Return the flux through the outer faces of some shells, given what is beyond them."""
         spec, radial, place = self.spec, self._radial, cells.place
         diffusivity = required_diffusivity(spec.diffusivity, spec.span, cells, tracer, place)
-        walls = per_item(radial.conductances[self._shell[shells]]) / radial.depth
-        conductance = take(diffusivity * self._surface_area(place), shells) * walls
+        faces = per_item(radial.conductances[self._shell[shells]]) / radial.depth
+        conductance = take(diffusivity * self._surface_area(place), shells) * faces
         return conductance * (take(tracer.ratio(cells), shells) - beyond)
 
 

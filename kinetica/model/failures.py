@@ -91,7 +91,8 @@ def first_negative_state(
     if assembly.has_grid:
         # Transport spreads the error of a component's largest values to all its cells.
         for component in assembly.layout.basis.components:
-            rows = np.concatenate([positions_of(c.rows[component]) for c in assembly.terms.domains])
+            holders = [cells for cells in assembly.terms.domains if component in cells.rows]
+            rows = np.concatenate([positions_of(cells.rows[component]) for cells in holders])
             noise[rows] = noise[rows].max()
     found = np.argwhere((states < -noise) & ~assembly.system.is_quadrature)
     return NegativeState(int(found[0, 0]), int(found[0, 1])) if len(found) else None

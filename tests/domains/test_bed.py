@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import erfc
 
-from kinetica import InputError
+from kinetica import InputError, budget
 
 DISSOLVING = """
 phase ice: liquid
@@ -141,7 +141,7 @@ def test_dispersion_and_a_gas_that_the_inlet_does_not_supply(load_text):
 @pytest.mark.parametrize(
     ("mechanism", "case", "message"),
     [
-        (DISSOLVING, {"geometry": bed()}, "how much 'ice'"),
+        (DISSOLVING, {"geometry": bed()}, "(?s)how much 'ice'.*add 'grains"),
         (
             DISSOLVING,
             {"geometry": bed(grains=GRAINS | {"depth": "1 um", "radius": "1 um"})},
@@ -168,3 +168,109 @@ def test_dispersion_and_a_gas_that_the_inlet_does_not_supply(load_text):
 def test_refusals(load_text, mechanism, case, message):
     with pytest.raises(InputError, match=message):
         load_text(mechanism, **{"time": {"end": "1 h"}, **case})
+
+
+# Spheres of 2 um, whose volume is 1/30 of the voids', in still air.
+SPHERES = GRAINS | {"radius": "2 um"}
+ICE = 1e4 * 2e-4 / 3 / 20
+MOLAR = 6.02214076e20
+SOLUTE = "phase ice: liquid\nspecies G, H\nspecies in ice: S, P\nfamily all = G + S + P\n"
+
+
+def still(**grains):
+    return bed(cells=3, flow=0, grains=SPHERES | grains)
+
+
+@pytest.mark.parametrize("untransported", [[], ["G", "H"]])
+def test_an_insoluble_gas_reacts_with_the_whole_grain(load_text, untransported):
+    """G + S -> H + P is of second order, with equal amounts of both."""
+    start = 1e-6 * MOLAR * ICE
+    model = load_text(
+        SOLUTE + "param k = 1e-15 {cm3/molecule/s}\nR: G + S -> H + P : k",
+        geometry=still(shells=8) | {"untransported": untransported},
+        initial={"G": start, "S": "1 uM"},
+        time={"at": ["20 s", "100 s"]},
+        solver={"rtol": 1e-7},
+        output={"derived": {"speed": "rate(R)", "left": "per_air([S])"}},
+    )
+    data = model.run()
+    left = start / (1 + 1e-15 * start * data.time) + 0 * data.x
+    for found, expected in [
+        (data.G, left),
+        (data.left, left),
+        (data.H, start - left),
+        (data.speed, 1e-15 * left**2),
+    ]:
+        assert_allclose(found, expected, rtol=1e-5, atol=1e-9)
+    slope = jax.grad(lambda k: model.solve({"k": k})["H"][-1, 2])(1e-15)
+    assert_allclose(slope, 100 * left[-1, 2] ** 2, rtol=1e-5)
+    for subject, sign in [("G", -1), ("S", -1), ("H", 1)]:
+        made = budget(model, subject).turnover.sel(term="R")[-1]
+        assert_allclose(made, sign * 10 * (start - left[-1, 2]), rtol=1e-5)
+
+
+@pytest.mark.parametrize("shells", [{}, {"shells": 1}, {"shells": 7, "stretch": 3}])
+def test_amounts_per_air_include_the_whole_grain(load_text, shells):
+    derived = {
+        "ice": "water(ice)",
+        "solute": "per_air([S])",
+        "squares": "inventory(per_air([S])**2) * 1 {cm3/molecule}",
+        "source": "rate(R)",
+    }
+    data = load_text(
+        SOLUTE + "R: -> H : 5",
+        geometry=still(**shells),
+        initial={"G": 1e12, "S": "1 uM"},
+        fixed={"P": "3e12 molecule/cm3"},
+        time={"end": "1 s"},
+        output={"derived": derived},
+    ).run()
+    end, solute = data.isel(time=-1, x=slice(1, -1)), 1e-6 * MOLAR * ICE
+    assert_allclose(end.ice, np.full(3, ICE), rtol=1e-9)
+    assert_allclose(end.solute, solute, rtol=1e-9)
+    assert_allclose(end["all"], 1e12 + solute + 3e12, rtol=1e-9)
+    assert_allclose(end.P, 3e12 / MOLAR / ICE, rtol=1e-9)
+    assert_allclose(end.squares, 10 * solute**2, rtol=1e-9)
+    assert_allclose(end.source, 5, rtol=1e-9)
+    assert data.source.dims == ("time", "x")
+
+
+def test_a_rate_inside_the_grains_reads_a_family_per_air(load_text):
+    data = load_text(
+        SOLUTE + "S -> P : 1e-15 {cm3/molecule/s} * [all]\nH -> : 1",
+        geometry=still(shells=15),
+        initial={"G": 1e13, "S": "1 uM"},
+        time={"end": "30 s"},
+        solver={"rtol": 1e-7},
+        output={"derived": {"left": "inventory([S])"}},
+    ).run()
+    solute = 1e-6 * MOLAR * ICE
+    assert_allclose(data.left[-1], 10 * solute * np.exp(-1e-15 * (1e13 + solute) * 30), rtol=1e-5)
+
+
+def test_a_surface_with_its_own_area_is_not_inside_the_grains(load_text):
+    data = load_text(
+        DISSOLVING + "phase wall: surface\nspecies in wall: X(wall)\nX <=> X(wall) : 2 {cm}",
+        geometry=still(),
+        phases={"wall": {"area": "3 cm2/cm3"}},
+        initial={"X": 1e12},
+        time={"end": "2 h"},
+    ).run()
+    assert_allclose(data.X[-1, 1:-1], 1e12 / (1 + 1000 * ICE + 2 * 3), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "diffuses"), [("X", True), ("X(ice)", False)])
+def test_only_an_untransported_solute_stays_out_of_the_grains(load_text, name, diffuses):
+    data = load_text(
+        DISSOLVING,
+        geometry=still() | {"untransported": [name]},
+        initial={"X": 1e12},
+        time={"end": "2 h"},
+    ).run()
+    expected = 1e12 / (1 + 1000 * ICE) if diffuses else data.X[0, 2]
+    assert_allclose(data.X[-1], expected, rtol=1e-5)
+
+
+def test_a_total_that_is_partly_in_the_grains_cannot_be_held_per_air(load_text):
+    with pytest.raises(InputError, match="'all' is partly inside the grains"):
+        load_text(SOLUTE + "G -> H : 1", geometry=still(), fixed={"all": 1e12}, time={"end": 1})

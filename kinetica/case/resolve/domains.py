@@ -112,6 +112,14 @@ class _DomainResolver:
         )
 
     def bed(self, given: geometry.BedSection) -> BedSpec:
+        for phase in self._chemistry.phases.values():
+            if phase.kind == "liquid" and not phase.has_own_size and not given.grains:
+                message = f"the bed must say how much '{phase.name}' there is"
+                remedy = (
+                    "if it is the inside of the ice, add 'grains: {diffusivity: 1e-16 m2/s}'; "
+                    "if it is well mixed, give it a 'water' or a 'volume' under 'phases'"
+                )
+                self._error(message, self._span, remedy, code=Code.MISSING_VALUE)
         return BedSpec(
             **self._common(given),
             axes=(self._axis(0, given, _ZERO, given.length, "length"),),
@@ -123,6 +131,7 @@ class _DomainResolver:
         )
 
     def grains(self, given: geometry.GrainsSection, host: DomainSpec) -> GrainSpec:
+        span = next(key.span for key in self._case.tree["geometry"] if key == "grains")
         if given.depth and given.radius:
             message = "the size of the grains is given twice"
             remedy = "keep 'depth' for flat ice, or 'radius' for spheres"
@@ -131,14 +140,16 @@ class _DomainResolver:
         if len(liquids) != 1:
             message = f"the inside of the grains is one liquid phase, and there are {len(liquids)}"
             remedy = "declare one, as in 'phase ice: liquid', or remove 'grains'"
-            self._error(message, self._span, remedy, code=Code.CONFLICT)
+            self._error(message, span, remedy, code=Code.CONFLICT)
         elif size := liquids[0].water or liquids[0].volume or liquids[0].radius:
             message = f"the grains decide the size of '{liquids[0].name}'"
             self._error(message, size.span, "remove this", code=Code.CONFLICT)
+        # A gas that stays in its cell of the bed still diffuses into the grains.
+        immobile = {name: at for name, at in host.untransported.items() if not self._is_gas(name)}
         return GrainSpec(
             name="grains",
-            untransported=host.untransported,
-            span=self._span,
+            untransported=FrozenDict(immobile),
+            span=span,
             phase=liquids[0].name if liquids else GAS,
             diffusivity=self._by_species(given.diffusivity),
             size=given.depth or given.radius,
@@ -146,6 +157,13 @@ class _DomainResolver:
             shells=given.shells,
             stretch=given.stretch,
         )
+
+    def _is_gas(self, name: str) -> bool:
+        """Return whether this names a gas, or a family of gases alone."""
+        mechanism = self._case.mechanism
+        family = mechanism.families.get(name)
+        names = [term.species for term in family.members] if family else [name]
+        return all(n in mechanism.species and mechanism.species[n].phase == GAS for n in names)
 
     def film(self, given: geometry.FilmSection) -> FilmSpec:
         file, species = self._case.file, self._case.mechanism.species
