@@ -1,6 +1,9 @@
 """Fast, differentiable chemical kinetics for the atmosphere, clouds and snow.
 
 The names here are the public interface. Every submodule is private, and may change.
+
+The examples in the docstrings read the bundled cases from `examples/`, as in a clone. Elsewhere,
+make that folder and run `kinetica examples NAME` in it.
 """
 
 from importlib import import_module

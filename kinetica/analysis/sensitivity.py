@@ -213,7 +213,7 @@ def sensitivity(
         warnings.warn(f"{message}; lower solver.atol", InputWarning, stacklevel=2)
     rows = _rows(engine, varied, slopes, float(value))
     if broken := [row.input for row in rows if not np.isfinite(row.sensitivity)]:
-        message = f"{output} has no finite derivative by {', '.join(broken[:_SHOWN])}"
+        message = f"{output} has no finite derivative with respect to {', '.join(broken[:_SHOWN])}"
         warnings.warn(message, InputWarning, stacklevel=2)
     rows.sort(key=lambda row: -np.nan_to_num(abs(row.sensitivity)))
     return Sensitivity(output, float(value), assembly.outputs[output].unit, where, tuple(rows))

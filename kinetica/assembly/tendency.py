@@ -63,7 +63,7 @@ class TendencyTerms:
     def residuals(self) -> RowTerms:
         """Return the charge balance of each liquid in each set of cells."""
         return [
-            (cells.speciation.charge_imbalance(proton), rows)
+            (cells.speciation.log_charge_ratio(proton), rows)
             for cells in self.local
             for proton, rows in cells.proton_rows.items()
         ]

@@ -6,6 +6,8 @@ A reaction with the coefficient k and the reactants' concentrations c_i proceeds
 
 molecules per cm3 of the cell and second. V is the capacity of the phase that it runs in, and f
 is the reaction's factor under `scale`. With `rate = ...` the expression replaces k prod c_i^n_i.
+
+Reference: Brasseur and Jacob (2017), Modeling of Atmospheric Chemistry, chapter 5.
 """
 
 from dataclasses import dataclass

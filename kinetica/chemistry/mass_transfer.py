@@ -4,10 +4,13 @@ Diffusion through the gas and accommodation at the surface are resistances in se
 
     R = f A g (c_gas - c_liquid / H),    1 / g = r / D + 4 / (alpha v).
 
-A is the area in a unit volume, which is 3 L / r for drops of radius r and volume fraction L. H is
-the Henry constant, alpha the mass accommodation coefficient, and v = sqrt(8 k T / (pi m)) the
-mean molecular speed. Unless it is given, the diffusivity is D = lambda v / 3, where lambda is the
-mean free path of air.
+f is the reaction's factor under `scale`. A is the area in a unit volume, which is 3 L / r for drops
+of radius r and volume fraction L. H is the Henry constant, alpha the mass accommodation
+coefficient, and v = sqrt(8 k T / (pi m)) the mean molecular speed. Unless it is given, the
+diffusivity is D = lambda v / 3, where lambda is the mean free path of air. Flat ice in a bed has no
+radius, and only the resistance of its surface: 1 / g = 4 / (alpha v).
+
+A gas that a phase scavenges is instead taken up for good, at R = f k c_gas with a given k.
 
 Reference: Schwartz (1986), Mass-transport considerations pertinent to aqueous phase reactions of
 gases in liquid-water clouds, in Chemistry of Multiphase Atmospheric Systems, 415-471.

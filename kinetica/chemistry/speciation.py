@@ -15,7 +15,9 @@ total is N = sum_i V_i c_i, and so
     c_ref = N / sum_i V_i r_i.
 
 [H+] is an algebraic unknown of the solver, x = ln [H+], whose residual is the charge balance in
-the form ln(cations / anions) = 0. Activity coefficients are one.
+the form ln(cations / anions) = 0. Activity coefficients are one. An ion that a stage of the solver
+has made negative counts as zero there. A mechanism without the ion product of water gets a tiny
+one, 1e-24 M2, so that a liquid with no other ions has a pH.
 
 Reference: Seinfeld and Pandis (2016), Atmospheric Chemistry and Physics, 3rd edition, chapter 7.
 """
@@ -115,7 +117,7 @@ class Speciation:
             constant = constant * self._scope.name("T", written.span) * BOLTZMANN
         return constant / MOLAR if convention.counts_molecules else constant
 
-    def charge_imbalance(self, proton: str) -> Node:
+    def log_charge_ratio(self, proton: str) -> Node:
         """Return ln(cations / anions), which is nearly linear in ln [H+] and grows with it."""
         concentration, phase = self._cells.concentration, self._network.species[proton].phase
         has_ion_product = self._network.has_ion_product(proton)

@@ -1,18 +1,21 @@
 """The boundary conditions on the ends of an axis.
 
-Let r_b be a tracer's ratio on the boundary, r_1 that in the cell beside it, G the conductance of
-the half cell between them, and F the inward flow. The steady profile between the two points is
-exponential, so at any Peclet number Pe = |F| / G the inward flux is
+Let r_b be a tracer's mixing ratio on the boundary, r_1 that in the cell beside it, G the
+conductance of the half cell between them, and F the inward flow. The steady profile between the two
+points is exponential, so with the Peclet number Pe = |F| / G the inward flux is
 
     J = a r_b - b r_1,    a = G B(Pe) + max(F, 0),    b = G B(Pe) + max(-F, 0),
 
-where B(Pe) = Pe / (exp(Pe) - 1), taken here as 1 / (1 + Pe / 2 + Pe^2 / 6). The conditions are:
+where B(Pe) = Pe / (exp(Pe) - 1), taken here as 1 / (1 + Pe / 2 + Pe^2 / 6). That is exact in both
+limits, and is never off by more than 0.11 in between. The conditions are:
 
 - Dirichlet: r_b is given.
-- Robin: J = E - v rho A r_b, for an emission E and a deposition velocity v. Together with the
-  formula above, r_b = (E + b r_1) / (a + v rho A). A closed side has E = v = 0.
-- Open: nothing diffuses, and J = F r_b. What flows out has the ratio of the cell, and what flows
-  in has either that ratio or one that the domain gives.
+- Robin: J = E - v rho A r_b, for an emission E, a deposition velocity v, the fluid's density rho
+  and the face's area A. With the formula above, r_b = (E + b r_1) / (a + v rho A). A closed side
+  has E = v = 0.
+- Open: nothing diffuses, and J = F r_b. What flows in has the mixing ratio r_1, or one that the
+  domain gives. What flows out has r_1, to which a slab with limited advection adds half of the
+  limited slope of the three nearest cells.
 
 Reference: Patankar (1980), Numerical Heat Transfer and Fluid Flow, chapter 5.
 """
@@ -212,7 +215,7 @@ class Boundary:
         return first + 2 * slope * first**2 / (4 * first**2 + slope**2 + TINY_SQUARE)
 
     def _held_ratio(self, tracer: Tracer, condition: DirichletCondition) -> Node:
-        """Return r_b where there is no end cell, with the water and the equilibria beside it."""
+        """Return r_b in a slab, which has no end cells and uses the nearest cell's equilibria."""
         cells, scope, key = self._cells, self._faces.on_faces, condition.key
         per_value = cells.amount_of(key, condition.amount, ONE)
         if tracer.members != (key,):

@@ -1,7 +1,7 @@
 """Diffusion and advection between cells, by the finite-volume method.
 
-Let r be a tracer's amount per amount of its fluid. Through the face of area A between the cells
-i - 1 and i, whose centres are dx apart, the flux is
+Let r be a tracer's mixing ratio: its amount per amount of its fluid. Through the face of area A
+between the cells i - 1 and i, whose centres are dx apart, the flux is
 
     G (r[i-1] - r[i]) + F r_face,    G = rho D A / dx,    F = rho u A,
 
@@ -185,7 +185,7 @@ class _Stencil:
         cell = self._positions + own
 
         def across_cell(offset: int) -> Node:
-            """Return the downwind difference across the cell, at the slope towards a neighbour."""
+            """Return the cell's width times the slope, along the flow, to one neighbour."""
             distance = np.abs(axis.points[cell + 1 + offset] - axis.points[cell + 1])
             scaling = np.tile(axis.widths[cell] / distance, len(self._faces.cell_numbers))
             difference = (self._ratios_at(own + offset)[tracer] - upwind) * (offset * direction)

@@ -5,4 +5,4 @@ from kinetica.spec.domains import BoxSpec
 
 
 class Box(Domain[BoxSpec]):
-    """It has no axis and no transport, so dN/dt is the sum of the local source terms."""
+    """A single cell with no transport, so that dN/dt is the sum of the local source terms."""

@@ -2,10 +2,12 @@
 
 The mixing ratio r = N / M of what floats in the air obeys
 
-    dN/dt = d/dz (M K dr/dz - M w r) + sources,
+    dN/dt = d/dz (M K dr/dz - M w r) + r d(M w)/dz + sources,
 
-with the eddy diffusivity K and the vertical wind w. For a phase that falls, w is less by its fall
-speed. Reference: Brasseur and Jacob (2017), Modeling of Atmospheric Chemistry, chapter 4.
+with the eddy diffusivity K and the vertical wind w. For a phase that falls, the flux M w r has w
+less its fall speed. The term r d(M w)/dz is the air that enters or leaves sideways.
+
+Reference: Brasseur and Jacob (2017), Modeling of Atmospheric Chemistry, chapter 4.
 """
 
 from functools import partial
@@ -26,7 +28,7 @@ from kinetica.symbolic.graph import ZERO
 
 
 class Column(Domain[ColumnSpec]):
-    """flux() is the upward flux at the ground."""
+    """A column of air, whose flux() is the upward flux at the ground."""
 
     surface_sides, surface_sign = ("bottom",), -1
 

@@ -29,7 +29,7 @@ from kinetica.symbolic.graph import ONE, ZERO
 
 
 class Film(Domain[FilmSpec]):
-    """flux() is the flux out of the top."""
+    """A film of liquid, whose flux() is out of the top."""
 
     surface_sides = ("top",)
 

@@ -2,9 +2,12 @@
 
 The mixing ratio r = N / M obeys
 
-    dN/dt = d/dx (M Kx dr/dx - M u r) + d/dz (M Kz dr/dz - M w r) + sources.
+    dN/dt = d/dx (M Kx dr/dx - M u r) + d/dz (M Kz dr/dz - M w r)
+            + r (d(M u)/dx + d(M w)/dz) + sources.
 
-The wind is given directly, or by a stream function with M u = -dpsi/dz and M w = dpsi/dx.
+The wind is given directly, or by a stream function with M u = -dpsi/dz and M w = dpsi/dx. If it
+does not conserve air, the term in its divergence is what enters or leaves across the slab.
+
 Reference: Brasseur and Jacob (2017), Modeling of Atmospheric Chemistry, chapter 4.
 """
 
@@ -35,7 +38,7 @@ from kinetica.symbolic.graph import ZERO, Node
 
 
 class Slab(Domain[SlabSpec]):
-    """flux() is the upward flux at the ground. Air flows in with its initial composition."""
+    """A slab that air enters with its initial composition. flux() is upward, at the ground."""
 
     surface_sides, surface_sign = ("bottom",), -1
 

@@ -2,11 +2,11 @@
 
 Amounts are per volume of snow. With the mixing ratio r of a gas in the pores,
 
-    dN/dt = d/dz (M (theta D / tau + a U) dr/dz - M U r) + sources,
+    dN/dt = d/dz (M (theta D / tau + a w) dr/dz) - M w dr/dz + sources,
 
 where z is the depth, theta the porosity, D the diffusivity in free air, tau the tortuosity, a the
-dispersivity, and U the Darcy speed of `wind_pumping.py`. Air that stops descending leaves
-sideways. Snow of density rho, with a mass fraction f of liquid, has
+dispersivity, and w the Darcy speed of `wind_pumping.py`. Advection is not in flux form because air
+that stops descending leaves sideways. Snow of density rho, with a mass fraction f of liquid, has
 
     theta = 1 - f rho / rho_water - (1 - f) rho / rho_ice.
 
@@ -52,7 +52,7 @@ _VAPOUR_DIFFUSIVITY, _VAPOUR_EXPONENT = 0.2178, 1.81  # cm2/s
 
 
 class Snowpack(Domain[SnowpackSpec]):
-    """flux() is the flux out of the top, with the pumped air, which comes out again nearby."""
+    """A snowpack. Its flux() is out of the top, with the pumped air that comes out nearby."""
 
     surface_sides = ("top", SIDEWAYS)
 
@@ -86,7 +86,7 @@ class Snowpack(Domain[SnowpackSpec]):
         return discretize_transport(self, cells, tracers, [coefficients])
 
     def _speed(self, faces: Scope) -> Node:
-        """Return U on the faces. It is zero on the floor, so what reaches that leaves sideways."""
+        """Return w on the faces. It is zero on the floor, so what reaches that leaves sideways."""
         return darcy_speed(self.spec.wind_pumping, faces) * per_item(self.grid.axes[0].edges < 1)
 
     def _effective_diffusivity(self, cells: Cells, tracer: Tracer, scope: Scope) -> Node:

@@ -7,6 +7,8 @@ beam of unit strength. A rate is the sum over the bands,
 
 with the cross section sigma and the quantum yield phi. Between the levels, ln j is interpolated
 linearly, which is exact for exponential decay.
+
+Reference: Seinfeld and Pandis (2016), Atmospheric Chemistry and Physics, 3rd edition, chapter 4.
 """
 
 from collections.abc import Sequence
@@ -169,7 +171,7 @@ def _mixture(parts: Sequence[OpticsSpec], scope: Scope) -> Optics:
     """Return the sums of absorption and scattering, and the scattering-weighted mean asymmetry."""
     absorption = [scope.non_negative(part.absorption, "absorption") for part in parts]
     scattering = [scope.non_negative(part.scattering, "scattering") for part in parts]
-    # A scatterer keeps its asymmetry as it vanishes, or the derivative by its amount is wrong.
+    # A scatterer keeps its asymmetry as it vanishes, or the derivative in its amount is wrong.
     weighted = [
         (amount + 1e-100, _fraction(scope, part.asymmetry, "the asymmetry"))
         for amount, part in zip(scattering, parts, strict=True)

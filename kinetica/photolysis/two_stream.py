@@ -1,16 +1,21 @@
 """Radiative transfer through a stack of layers, by the delta-Eddington two-stream method.
 
-The forward peak of the phase function, a share g^2 of the scattering, counts as unscattered.
-With the scaled optical depth tau, single-scattering albedo w and asymmetry g, the diffuse
-irradiances obey
+The forward peak of the phase function, a share g0^2 of the scattering, counts as unscattered.
+A layer with the optical depths tau_a of absorption and tau_s of scattering, and the asymmetry g0,
+then has the scaled optical depth, single-scattering albedo and asymmetry
+
+    tau = tau_a + (1 - g0^2) tau_s,    w = (1 - g0^2) tau_s / tau,    g = g0 / (1 + g0).
+
+The diffuse irradiances obey
 
     dF_up/dtau   = gamma1 F_up - gamma2 F_down - gamma3 w exp(-tau / mu),
     dF_down/dtau = gamma2 F_up - gamma1 F_down + (1 - gamma3) w exp(-tau / mu),
 
     gamma1 = (7 - w (4 + 3 g)) / 4,   gamma2 = -(1 - w (4 - 3 g)) / 4,   gamma3 = (2 - 3 g mu) / 4,
 
-for a beam of unit strength at mu = cos(sza). Each layer is solved in closed form, and the layers
-are joined by the adding method. The actinic flux is exp(-tau / mu) + 2 (F_up + F_down).
+for a beam of unit strength at mu = cos(sza). At the top F_down = 0, and at the bottom
+F_up = albedo (F_down + mu exp(-tau / mu)). Each layer is solved in closed form, and the layers are
+joined by the adding method. The actinic flux is exp(-tau / mu) + 2 (F_up + F_down).
 
 References: Joseph, Wiscombe and Weinman (1976), J. Atmos. Sci. 33, 2452-2459; Meador and Weaver
 (1980), J. Atmos. Sci. 37, 630-643.
@@ -92,21 +97,21 @@ def _layer_response(layer: Optics, mu: Node) -> _LayerResponse:
     """
     g, absorption = layer.asymmetry, layer.absorption
     scattering = layer.scattering * (1 - g * g)  # w tau, after the delta scaling
-    forward = layer.scattering * g * (1 - g)  # w g tau
+    first_moment = layer.scattering * g * (1 - g)  # w g tau
     tau = absorption + scattering
     # The gammas and the eigenvalue k below include a factor of tau, and the sources one of w tau.
-    gamma1 = (7 * tau - 4 * scattering - 3 * forward) / 4
-    gamma2 = (4 * scattering - 3 * forward - tau) / 4
-    source_up = (2 * scattering - 3 * forward * mu) / 4
+    gamma1 = (7 * tau - 4 * scattering - 3 * first_moment) / 4
+    gamma2 = (4 * scattering - 3 * first_moment - tau) / 4
+    source_up = (2 * scattering - 3 * first_moment * mu) / 4
     source_down = scattering - source_up
     least = _LEAST_DECAY * tau**2 / (1 + tau**2) + _TINY
-    k, slant_depth = (3 * absorption * (tau - forward) + least) ** 0.5, tau / mu
+    k, slant_depth = (3 * absorption * (tau - first_moment) + least) ** 0.5, tau / mu
     decay, beam = apply("exp", -k), apply("exp", -slant_depth)
     # All the hyperbolic functions are multiplied by exp(-k), so that none overflows.
-    sinh_over_k = (1 + decay**2) * _mean_over_ends(2 * k)
+    sinh_over_k = (1 + decay**2) * _half_tanh_ratio(2 * k)
     denominator = (1 + decay**2) / 2 + gamma1 * sinh_over_k
-    to_top = (1 + beam * decay) * _mean_over_ends(slant_depth + k)
-    to_bottom = (beam + decay) * _mean_over_ends(slant_depth - k)
+    to_top = (1 + beam * decay) * _half_tanh_ratio(slant_depth + k)
+    to_bottom = (beam + decay) * _half_tanh_ratio(slant_depth - k)
 
     def escaping(along: Node, against: Node, direct: Node, mirrored: Node) -> Node:
         even, odd = (direct + decay * mirrored) / 2, (direct - decay * mirrored) / (2 * k)
@@ -121,7 +126,7 @@ def _layer_response(layer: Optics, mu: Node) -> _LayerResponse:
     )
 
 
-def _mean_over_ends(interval: Node) -> Node:
-    """Return tanh(L / 2) / L: the mean of exp(-x) over an interval L, over its end values' sum."""
+def _half_tanh_ratio(interval: Node) -> Node:
+    """Return tanh(L / 2) / L, for which (1 - exp(-L)) / L = (1 + exp(-L)) tanh(L / 2) / L."""
     length = (interval * interval + 1e-12) ** 0.5
     return apply("tanh", length / 2) / length

@@ -59,7 +59,7 @@ class Differentiator:
         self.long_sums: dict[IndependentVariable, Expression] = {}
 
     def derivatives(self, expression: Expression) -> dict[IndependentVariable, Expression]:
-        """Return the derivative by each variable, or long sum, that the expression depends on."""
+        """Return the derivative with respect to each variable or long sum in the expression."""
         if expression not in self._slopes:
             gradient = self._gradient(expression)
             self._slopes[expression] = {by: self._read(slope) for by, slope in gradient.items()}

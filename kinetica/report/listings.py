@@ -83,7 +83,9 @@ class Listings:
     def jacobian(self) -> Iterator[str]:
         """Yield the entries that can be non-zero, and what their symbols stand for."""
         notation, differentiator = self._notation, self._equations.differentiator
-        yield from self._notes("The Jacobian: J([A], [B]) is the derivative of d[A]/dt by [B]")
+        yield from self._notes(
+            "The Jacobian: J([A], [B]) is the derivative of d[A]/dt with respect to [B]"
+        )
         abbreviated: dict[PartialDerivative, None] = {}
         yield from notation.equations(self._entries(abbreviated))
         for name, value in differentiator.long_sums.items():
@@ -230,7 +232,7 @@ class Listings:
     def _coefficient(self, rate: OneWayRate, formula: Expression, value: float | None) -> list[str]:
         notation = self._notation
         if is_uptake(rate):
-            return [notation.words("uptake by"), notation.expression(formula)]
+            return [notation.words("uptake by ") + notation.expression(formula)]
         if value is None:
             return [notation.expression(formula)]
         rounded = Number(float(f"{value:.5g}"), self._unit(rate))

@@ -8,6 +8,9 @@ a dense block of df/dy. Such a shared quantity becomes an unknown of its own, wi
     | dq/dy    -I   |.
 
 Its Schur complement, df/dy + df/dq dq/dy, is the Jacobian of f(y, q(y)).
+
+Reference: Griewank and Walther (2008), Evaluating Derivatives, 2nd edition, chapter 9 (the
+extended Jacobian).
 """
 
 from collections.abc import Mapping, Sequence
