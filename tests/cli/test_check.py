@@ -68,10 +68,12 @@ def test_a_file_with_untranslated_parts_is_still_summarised(kinetica, write):
 
 def test_neither_jax_nor_sympy_nor_matplotlib_is_imported():
     script = (
-        "import sys; from kinetica.cli import main\n"
+        "import sys, typer\n"
+        "unavoidable = {'rich'} & set(sys.modules)\n"  # Older versions of typer import it.
+        "from kinetica.cli import main\n"
         "assert main(['--help']) == main(['check', 'troposphere']) == 0\n"
         "assert main(['check', sys.argv[1]]) == main(['check', sys.argv[2]]) == 0\n"
-        "print({'jax', 'sympy', 'matplotlib', 'xarray', 'rich'} & set(sys.modules))"
+        "print({'jax', 'sympy', 'matplotlib', 'xarray', 'rich'} & set(sys.modules) - unavoidable)"
     )
     cases = [EXAMPLES / "troposphere_box.yaml", EXAMPLES / "snow_so2_fit.yaml"]
     done = subprocess.run([sys.executable, "-c", script, *cases], capture_output=True, text=True)
