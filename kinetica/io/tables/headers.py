@@ -42,6 +42,11 @@ _OTHER_TIME_UNIT = re.compile(
     r"(?:(?:milli|micro|nano)seconds|msec|minutes|mins|hours|hrs|days|weeks|years|yrs?"
     r"|(?:decimal|fractional|julian) (?:hour|day|year)|day of (?:the )?year|doy|jday)\b"
 )
+# A symbol or a singular is a unit only beside a word that counts from an origin, as in 'h since'.
+_UNIT_OF_ELAPSED_TIME = re.compile(
+    r"(?<!\d )\b(?:[mµun]s|min|minute|h|hr|hour|d|day|week|year)"
+    r"(?= (?:since|from|after|elapsed)\b)"
+)
 _MIXING_RATIO_SUFFIX = re.compile(r"[_ .](pp[mbt]v?)$")
 
 
@@ -141,7 +146,8 @@ def other_time_unit(heading: str) -> str | None:
         return None
     if coordinate_of(heading) and unit_in_name(heading) not in (None, "UTC"):
         return words[-1]
-    match = _OTHER_TIME_UNIT.search(" ".join(words))
+    text = " ".join(words)
+    match = _OTHER_TIME_UNIT.search(text) or _UNIT_OF_ELAPSED_TIME.search(text)
     return match[0] if match else None
 
 
