@@ -72,11 +72,11 @@ def load(case: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None
     21600.0
     """
     from kinetica.case.loading import load_case
-    from kinetica.model.model import Model
+    from kinetica.model.model import Model, compiled
 
     loaded = load_case(case, overrides)
     model = Model(loaded)
-    _warn(loaded.warnings)
+    _warn([*loaded.warnings, *compiled(model).assembly.nominal_warnings])
     return model
 
 

@@ -1,7 +1,7 @@
 """From a `ModelSpec` to a `System` of equations and its outputs."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from kinetica.assembly.outputs import Output, OutputBuilder
 from kinetica.assembly.quadratures import Quadratures
 from kinetica.assembly.tendency import RowTerms
 from kinetica.constants import CM_PER_M
-from kinetica.diagnostics import Code, Findings, InputError, refuse
+from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, refuse
 from kinetica.lowering.context import LoweringContext
 from kinetica.spec.model import ModelSpec
 from kinetica.symbolic.graph import ScatterSum
@@ -28,6 +28,7 @@ class Assembly(Discretization):
 
     outputs: Mapping[str, Output]
     integrands: RowTerms  # of the quadratures
+    nominal_warnings: Sequence[Diagnostic]  # for the inputs that the case gives
 
     @cached_property
     def system(self) -> System:
@@ -82,9 +83,14 @@ class Assembler:
         """Return the assembly with these outputs, and check it at the nominal inputs."""
         self.discretization.context.findings.raise_errors()
         integrands = self.quadratures.close()
-        assembly = Assembly(**vars(self.discretization), outputs=outputs, integrands=integrands)
-        assembly.check(assembly.inputs.nominal)
-        return assembly
+        nominal = self.discretization.inputs.nominal
+        self.discretization.check(nominal)
+        return Assembly(
+            **vars(self.discretization),
+            outputs=outputs,
+            integrands=integrands,
+            nominal_warnings=self.discretization.warnings(nominal),
+        )
 
 
 def assemble(spec: ModelSpec) -> Assembly:

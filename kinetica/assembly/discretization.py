@@ -19,7 +19,7 @@ from kinetica.chemistry.initial import declare_initial_values, initial_amounts
 from kinetica.chemistry.network import Network
 from kinetica.chemistry.source_terms import local_source_terms
 from kinetica.chemistry.state_layout import StateLayout, Unknowns
-from kinetica.diagnostics import Code, refuse
+from kinetica.diagnostics import Code, Diagnostic, refuse
 from kinetica.discretization.domain import Domain
 from kinetica.discretization.grid import Grid
 from kinetica.discretization.shells import make_shells
@@ -97,6 +97,15 @@ class Discretization:
     def check(self, inputs: np.ndarray) -> None:
         """Refuse inputs that make no physical sense, or that the measured series do not cover."""
         check_inputs(self.context, self.timeline, inputs)
+
+    def warnings(self, inputs: np.ndarray) -> list[Diagnostic]:
+        """Return a warning for each result that has no meaning with these inputs."""
+        evaluate_here = partial(self.values, inputs=inputs)
+        return [
+            warning
+            for cells, domain in self.terms.domains.items()
+            for warning in domain.warnings(cells, evaluate_here)
+        ]
 
     def initial_unit(self, name: str) -> str:
         """Return the unit that a bare number for this species' initial value is in."""

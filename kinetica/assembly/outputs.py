@@ -13,13 +13,12 @@ from kinetica.assembly.quadratures import Quadratures
 from kinetica.chemistry.cell_functions import cells_of
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.network import Weights
-from kinetica.chemistry.source_terms import process_rate
+from kinetica.chemistry.source_terms import process_rate, record_rate
 from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.discretization.transport import SIDEWAYS
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Call, Concentration
 from kinetica.lowering.scope import Providers, Scope, label_of
-from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.model import DerivedOutput, reporting_unit
 from kinetica.symbolic.graph import Node, ScatterSum, apply, sum_items, take, total
 from kinetica.units import parse_unit
@@ -126,17 +125,20 @@ class OutputBuilder:
         if not chosen:
             message = f"no reaction with a rate is labelled '{label}'"
             raise refuse(message, call.span, suggest(label, known), code=Code.UNKNOWN_NAME)
+        for process in chosen:
+            record_rate(cells, process, call.span)
         return cells.per_air(lambda each: total(process_rate(each, p) for p in chosen))
 
     def _inventory(self, scope: Scope, call: Call) -> Node:
         (argument,), parts = call.arguments, []
         for cells, domain in self._terms.domains.items():
             if isinstance(argument, Concentration):
+                cells.record_amounts(self._weights(call), call.span)
                 amount = cells.amounts(self._weights(call))
             elif cells.host:
                 continue  # An expression's amounts per air include what is in the grains.
             else:
-                amount = self._scopes[cells](argument) * cells.size(GAS)
+                amount = self._scopes[cells](argument) * cells.reference_volume
             parts.append(_summed(amount * domain.cell_sizes, cells.length))
         return total(parts)
 

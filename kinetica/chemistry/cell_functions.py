@@ -22,6 +22,7 @@ def _water(scope: Scope, call: Call) -> Node:
     if name not in cells.network.liquids:
         remedy = suggest(name, cells.network.liquids)
         raise refuse(f"there is no liquid '{name}'", call.span, remedy, code=Code.UNKNOWN_NAME)
+    cells.record_total(f"water({name})", [], call.span)
     return cells.whole(lambda each: each.size(name)) * WATER_DENSITY
 
 
@@ -32,8 +33,9 @@ def _weights(scope: Scope, call: Call) -> Weights:
 
 
 def _per_air(scope: Scope, call: Call) -> Node:
-    weights = _weights(scope, call)
-    return cells_of(scope, call).per_air(lambda cells: cells.amounts(weights))
+    cells, weights = cells_of(scope, call), _weights(scope, call)
+    cells.record_amounts(weights, call.span)
+    return cells.per_air(lambda each: each.amounts(weights))
 
 
 def _per_melt(scope: Scope, call: Call) -> Node:

@@ -15,7 +15,7 @@ are per volume of the host, so an amount per air is the sum over a host and all 
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -80,6 +80,15 @@ class Interior:
         return total(take(node, numbers) for numbers in self.numbers)
 
 
+@dataclass(frozen=True)
+class GrainTotal:
+    """A sum over the whole of a grain, whose term is zero wherever one of `species` is absent."""
+
+    name: str
+    species: frozenset[str]
+    span: Span | None
+
+
 class Cells:
     """Cells that share their formulas. Making them allocates their unknowns.
 
@@ -106,6 +115,7 @@ class Cells:
         self.length = ranks.size if ranks.ndim else 0
         self._component_of = layout.basis.component_of
         self._scopes: dict[tuple[tuple[str, str], ...], Scope] = {}
+        self.totals_read: dict[GrainTotal, None] = {}  # over these cells, if they are nested
         self.scope = self.scope_for({})
         self.speciation = Speciation(self)
         self.rows: dict[Component, Index] = {
@@ -147,9 +157,26 @@ class Cells:
 
     def per_air(self, part: Callable[["Cells"], Node]) -> Node:
         """Return that sum per volume of the cell's air."""
-        return self.whole(part) / self.whole(lambda cells: cells.size(GAS))
+        return self.whole(part) / self.whole(lambda cells: cells.reference_volume)
+
+    def record_total(self, name: str, species: Iterable[str], span: Span | None) -> None:
+        """Record that a result reads a sum over nested cells, so that their domain can check it."""
+        nested = self.interior.cells if self.interior else self
+        if nested.host:
+            nested.totals_read[GrainTotal(name, frozenset(species), span)] = None
+
+    def record_amounts(self, weights: Weights, span: Span | None) -> None:
+        """Record that a result reads the total amounts of these species."""
+        for key in weights:
+            if self.network.is_liquid(self.network.species[key].phase):
+                self.record_total(f"the amount of {key}", [key], span)
 
     # The phases
+
+    @property
+    def reference_volume(self) -> Node:
+        """The volume that a result per air refers to. In a film, that is the whole cell."""
+        return ONE if self.medium.gas is ZERO and not self.host else self.size(GAS)
 
     def size(self, phase: str) -> Node:
         """Return the volume, or the area, of a phase in a unit volume of the cell."""
@@ -279,6 +306,7 @@ class Cells:
             message = f"'{wanted.name}' is in several phases"
             remedy = f"say which, as in [{wanted.name}@{min(spanned)}]"
             raise refuse(message, wanted.span, remedy, code=Code.AMBIGUOUS_INPUT)
+        self.record_amounts(weights, wanted.span)
         return self.per_air(lambda cells: cells.amounts(weights))
 
     def concentration(self, key: str, span: Span | None = None) -> Node:
@@ -308,6 +336,8 @@ class Cells:
     def _fixed_concentration(self, key: str, given: Amount) -> Node:
         is_gas = self.network.species[key].phase == GAS
         if not is_gas and given.basis == Basis.AIR:
+            if not given.is_zero:
+                self.record_amounts({key: 1.0}, given.value.span)
             return self.scope(given.value) / self.per_air(lambda cells: cells.species_capacity(key))
         if not is_gas or given.basis == Basis.MELT:
             return self.amount_of(key, given) / self.species_capacity(key)

@@ -13,7 +13,7 @@ Reference: Brasseur and Jacob (2017), Modeling of Atmospheric Chemistry, chapter
 from dataclasses import dataclass
 
 from kinetica.chemistry.cells import Cells
-from kinetica.chemistry.network import Process, Weights
+from kinetica.chemistry.network import Network, Process, Weights
 from kinetica.expressions.tree import Expression
 from kinetica.mechanism.mechanism import GAS, Mechanism
 from kinetica.mechanism.phases import running_phases
@@ -44,6 +44,15 @@ def mass_action_laws(mechanism: Mechanism, process: Process) -> list[MassActionL
         backward = running_phases(mechanism, reaction.products, reaction.reactants)
         laws.append(law(reaction.coefficients[1], process.products, backward))
     return laws
+
+
+def directions_in_liquid(network: Network, process: Process) -> list[tuple[Weights, Weights]]:
+    """Return the reactants and products of each direction of a reaction that runs in a liquid."""
+    if process.kind != "kinetic":
+        return []
+    sides = [(process.reactants, process.products), (process.products, process.reactants)]
+    laws = mass_action_laws(network.mechanism, process)
+    return [side for law, side in zip(laws, sides, strict=False) if network.is_liquid(law.phase)]
 
 
 def reaction_rate(cells: Cells, process: Process) -> Node:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinetica.chemistry.cells import Cells
-from kinetica.chemistry.kinetics import reaction_rate
+from kinetica.chemistry.kinetics import directions_in_liquid, reaction_rate
 from kinetica.chemistry.mass_transfer import scavenging_rate, transfer_rate
 from kinetica.chemistry.network import Process, Weights
 from kinetica.constants import WATER_NUMBER_DENSITY
+from kinetica.diagnostics import Span
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Exchange
 from kinetica.symbolic.graph import ZERO, Node
@@ -25,6 +26,7 @@ class SourceTerm:
     changes: Weights
     rate: Node
     items: np.ndarray | int | None = None  # which of the cells, if not all
+    is_gathered: bool = False  # whether it repeats a term of nested cells, for their host's species
 
 
 def local_source_terms(cells: Cells) -> list[SourceTerm]:
@@ -50,17 +52,22 @@ def process_rate(cells: Cells, process: Process) -> Node:
     return _RATE_LAWS[process.kind](cells, process)
 
 
+def record_rate(cells: Cells, process: Process, span: Span | None) -> None:
+    """Record that a result reads the rate of a process in the whole of any grains."""
+    for reactants, _ in directions_in_liquid(cells.network, process):
+        cells.record_total(f"the rate of {process.name}", reactants, span)
+
+
 def _process_terms(cells: Cells, process: Process) -> Iterator[SourceTerm]:
     """Yield the process in these cells, and what it takes from or gives to them inside grains."""
     changes = process.changes
-    if cells.host:
-        changes = {key: change for key, change in changes.items() if not cells.is_in_host(key)}
     yield SourceTerm(process.name, changes, process_rate(cells, process))
     if cells.interior:
         nested = cells.interior.cells
         shared = {key: change for key, change in changes.items() if nested.is_in_host(key)}
         if shared and (rate := process_rate(nested, process)) is not ZERO:
-            yield SourceTerm(process.name, shared, cells.interior.sum(rate))
+            record_rate(cells, process, process.reaction.span)
+            yield SourceTerm(process.name, shared, cells.interior.sum(rate), is_gathered=True)
 
 
 def _per_volume(cells: Cells, exchange: Exchange) -> Node:

@@ -136,7 +136,7 @@ def load_file(file: str, settings: Iterable[str] | None) -> LoadedFile:
 
     case = load_case(file, parse_settings(settings))
     assembly = assemble(resolve(case))
-    print_warnings(case.warnings)
+    print_warnings([*case.warnings, *assembly.nominal_warnings])
     return LoadedFile(case.mechanism, case, assembly)
 
 

@@ -11,7 +11,7 @@ leaves sideways, or the shortfall enters, with the cell's own mixing ratio r (`t
 A domain only says what its cells are made of, and how its fluids diffuse and flow.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Generic, TypeVar
@@ -22,6 +22,7 @@ from kinetica.chemistry.cells import Cells, Constraint, Interior, Medium
 from kinetica.chemistry.components import Component
 from kinetica.chemistry.source_terms import SourceTerm
 from kinetica.chemistry.state_layout import StateLayout, Unknowns
+from kinetica.diagnostics import Diagnostic
 from kinetica.discretization.grid import Grid
 from kinetica.discretization.shells import Shells
 from kinetica.lowering.scope import Scope
@@ -29,6 +30,7 @@ from kinetica.spec.domains import DomainSpec
 from kinetica.symbolic.graph import Node, constant_items, take
 
 _Spec = TypeVar("_Spec", bound=DomainSpec)
+Evaluate = Callable[[list[Node]], list[np.ndarray]]  # gives nodes' values at the start of a run
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,10 @@ class Domain(Generic[_Spec]):
     def transport(self, cells: Cells) -> Transport:
         """Return the fluxes between the cells and through the sides."""
         return Transport()
+
+    def warnings(self, cells: Cells, evaluate: Evaluate) -> Iterable[Diagnostic]:
+        """Return a warning for each result that this domain cannot give a meaning to."""
+        return ()
 
     @property
     def tangent_tolerance_factor(self) -> float:

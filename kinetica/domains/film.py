@@ -8,11 +8,13 @@ The ice takes up k v c at z = 0, where k is the distribution coefficient. The wa
 the top is pure. Reference: Burton, Prim and Slichter (1953), J. Chem. Phys. 21, 1987-1991.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 from kinetica.chemistry.cells import Cells, Medium
+from kinetica.diagnostics import Code, Diagnostic
 from kinetica.discretization.boundary_conditions import RobinCondition
-from kinetica.discretization.domain import Domain, Transport
+from kinetica.discretization.domain import Domain, Evaluate, Transport
 from kinetica.discretization.finite_volume import TransportCoefficients
 from kinetica.discretization.tracers import (
     Fluid,
@@ -24,6 +26,7 @@ from kinetica.discretization.tracers import (
 )
 from kinetica.discretization.transport import discretize_transport
 from kinetica.lowering.scope import Scope
+from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.domains import FilmSpec
 from kinetica.symbolic.graph import ONE, ZERO
 
@@ -56,3 +59,29 @@ class Film(Domain[FilmSpec]):
         return discretize_transport(
             self, cells, tracers, [coefficients], frozen_in, conserves_fluid=True
         )
+
+    def warnings(self, cells: Cells, evaluate: Evaluate) -> Iterator[Diagnostic]:
+        """Yield a warning for each gas that is made in the film but cannot dissolve in it."""
+        network = cells.network
+        trapped = {
+            key
+            for component in cells.rows
+            if not any(map(network.is_liquid, network.phases_of(component.members)))
+            for key in component.members
+            if network.species[key].phase == GAS
+        }
+        for process in network.processes:
+            is_two_way = process.kind != "kinetic" or process.reaction.arrow == "<->"
+            if is_two_way and any(map(network.is_liquid, process.phases.values())):
+                trapped -= process.changes.keys()
+        for process in network.processes:
+            for key in [key for key in process.products if key in trapped]:
+                trapped.remove(key)
+                yield Diagnostic(
+                    f"{key} has no dissolved form, and a film holds no air, so it cannot leave "
+                    "and its concentration has no meaning",
+                    process.reaction.span,
+                    f"put it in equilibrium with a solute, or remove it with 'fixed: {{{key}: 0}}'",
+                    "warning",
+                    code=Code.UNRELIABLE_RESULT,
+                )

@@ -9,6 +9,7 @@ crosses the interface with the host needs no conversion. As in a battery's parti
 Fuller and Newman 1993, J. Electrochem. Soc. 140, 1526-1533), grains exchange only with their host.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ import numpy as np
 from kinetica.chemistry.cells import Cells, Host, Interior, Medium
 from kinetica.chemistry.source_terms import SourceTerm
 from kinetica.chemistry.state_layout import StateLayout
-from kinetica.diagnostics import Code, refuse
-from kinetica.discretization.domain import Domain, Transport
+from kinetica.diagnostics import Code, Diagnostic, refuse
+from kinetica.discretization.domain import Domain, Evaluate, Transport
 from kinetica.discretization.grid import per_item
 from kinetica.discretization.tracers import (
     Fluid,
@@ -26,12 +27,13 @@ from kinetica.discretization.tracers import (
     tracers_in,
     uniform_density,
 )
+from kinetica.domains.half_space import unbounded_totals
 from kinetica.lowering.scope import Scope
 from kinetica.spec.chemistry import Basis
 from kinetica.spec.domains import GrainSpec
 from kinetica.symbolic.graph import ZERO, Node, take
 
-_PROCESS = "diffusion in grains"
+DIFFUSION_IN_GRAINS = "diffusion in grains"
 
 
 class Grain(Domain[GrainSpec]):
@@ -72,7 +74,7 @@ class Grain(Domain[GrainSpec]):
             is_molarity = len(phases) == 1 and family.amount.basis == Basis.PHASE
             if self.spec.phase in phases and not is_molarity:
                 message = f"'{name}' is partly inside the grains, so it cannot be held per air"
-                remedy = "hold a gas, here or at the inlet, or hold solutes alone at a molarity"
+                remedy = "hold a gas, here or at the inlet, or hold one solute at a molarity"
                 raise refuse(message, family.amount.value.span, remedy, code=Code.NOT_ALLOWED_HERE)
 
     def transport(self, cells: Cells) -> Transport:
@@ -96,6 +98,10 @@ class Grain(Domain[GrainSpec]):
             terms[host_cells].append(_term(tracer, 1, outward, None))
         return terms
 
+    def warnings(self, cells: Cells, evaluate: Evaluate) -> Iterable[Diagnostic]:
+        is_half_space = self.spec.size is None
+        return unbounded_totals(cells, evaluate) if is_half_space and cells.totals_read else ()
+
     def _solutes(self, cells: Cells) -> list[Tracer]:
         phase = self.spec.phase
         ice = Fluid(frozenset([phase]), uniform_density, lambda cells: cells.size(phase))
@@ -111,4 +117,4 @@ class Grain(Domain[GrainSpec]):
 
 
 def _term(tracer: Tracer, sign: float, flux: Node, cells: np.ndarray | None) -> SourceTerm:
-    return SourceTerm(_PROCESS, {tracer.component.name: sign}, flux, cells)
+    return SourceTerm(DIFFUSION_IN_GRAINS, {tracer.component.name: sign}, flux, cells)

@@ -32,6 +32,9 @@ def run_checked(
             raise refuse("this is not a finite number", span, code=Code.INVALID_VALUE)
     assembly, inputs = engine.assembly, engine.inputs.pack(numbers)
     assembly.check(inputs)
+    for diagnostic in assembly.warnings(inputs):
+        if diagnostic not in assembly.nominal_warnings:  # Those were given on loading.
+            warnings.warn(InputWarning(diagnostic), stacklevel=4)
     raw = _solve_interruptibly(engine, numbers, inputs, progress)
     if raw.stats.status != Status.OK:
         raise SolverError(explain(assembly, inputs, raw.stats))

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Literal
 
 from kinetica.diagnostics import Span
-from kinetica.expressions.tree import Expression
+from kinetica.expressions.tree import Expression, Number
 from kinetica.frozen import FrozenDict
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.units import Dimension
@@ -29,6 +29,11 @@ class Amount:
     is_measured: bool = False  # a series in time, which noise may take below zero
     span: Span | None = None  # of the species' name
     is_initial: bool = False  # of a fixed species that is held at its initial amount
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is written as zero, so that its basis does not matter."""
+        return isinstance(self.value, Number) and self.value.value == 0
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import erfc
 
-from kinetica import InputError, budget
+from kinetica import InputError, InputWarning, budget
+from kinetica.model.model import compiled
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* is unused:kinetica.InputWarning")
 
 DISSOLVING = """
 phase ice: liquid
@@ -274,3 +277,95 @@ def test_only_an_untransported_solute_stays_out_of_the_grains(load_text, name, d
 def test_a_total_that_is_partly_in_the_grains_cannot_be_held_per_air(load_text):
     with pytest.raises(InputError, match="'all' is partly inside the grains"):
         load_text(SOLUTE + "G -> H : 1", geometry=still(), fixed={"all": 1e12}, time={"end": 1})
+
+
+def test_an_untransported_adsorbate_does_not_keep_its_solute_out_of_the_grains(load_text):
+    data = load_text(
+        DISSOLVING + "phase s: surface\nspecies in s: X(s)\nX <=> X(s) : 0.01 {cm}",
+        geometry=still() | {"untransported": ["X(s)"]},
+        initial={"X": 1e12},
+        time={"end": "2 h"},
+    ).run()
+    assert_allclose(data.X[-1, 1:-1], 1e12 / (1 + 1000 * ICE + 0.01 * 1e4 / 20), rtol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def outgassing(load_text):
+    return load_text(
+        SOLUTE + "R: S -> G : 0.01",
+        geometry=still(shells=6),
+        initial={"S": "1 uM"},
+        time={"end": "100 s"},
+        solver={"rtol": 1e-7},
+    )
+
+
+@pytest.mark.parametrize("x", ["0 cm", "5 cm", "10 cm"])
+def test_a_budget_at_any_place_includes_the_whole_grain(outgassing, x):
+    end = budget(outgassing, "S", at={"x": x}).isel(time=-1)
+    left = 1e-6 * MOLAR * ICE / np.e
+    assert_allclose(end.amount, left, rtol=1e-5)
+    assert_allclose(end.rate.sel(term="R"), -0.01 * left, rtol=1e-5)
+    assert_allclose(end.lifetime, 100, rtol=1e-5)
+
+
+def test_a_reaction_between_the_air_and_the_grains_cancels_in_their_family(outgassing):
+    data = budget(outgassing, "all")
+    assert "R" not in data.term
+    assert np.isinf(data.chemical_lifetime).all()
+
+
+def half_space(load_text, reactions, output="[G]", **case):
+    return load_text(
+        DISSOLVING + "species G\nspecies in ice: S, P\n" + reactions,
+        geometry=bed(cells=2, grains=GRAINS | {"shells": 4}),
+        boundaries={"inlet": {"X": 1e9}},
+        time={"end": "10 s"},
+        output={"derived": {"read": output}},
+        **case,
+    )
+
+
+FILLED = {"initial": {"S": "1 uM"}}
+
+
+@pytest.mark.parametrize(
+    ("reactions", "output", "case", "name"),
+    [
+        ("R: S -> G : 1", "[G]", FILLED, "the rate of R"),
+        ("R: G + S -> P : 1e-15 {cm3/molecule/s}", "[G]", FILLED, "the rate of R"),
+        ("S -> P : 1\nR: P -> G : 1", "[G]", FILLED, "the rate of R"),
+        ("-> S : 1e-9 {M/s}\nR: S -> G : 1", "[G]", {}, "the rate of R"),
+        ("R: S -> G : 1", "[G]", {"fixed": {"S": "1 uM"}}, "the rate of R"),
+        ("R: S -> P : 1", "rate(R)", FILLED, "the rate of R"),
+        ("S -> P : 1", "inventory([P])", FILLED, "the amount of P"),
+        ("S -> P : 1", "per_air([S])", FILLED, "the amount of S"),
+        ("S -> P : 1\nfamily both = G + S", "[G]", FILLED, "the amount of S"),
+        ("S -> P : 1", "[G]", {"fixed": {"S": "1e9 molecule/cm3"}}, "the amount of S"),
+        ("S -> P : 1", "water(ice)", {}, r"water\(ice\)"),
+    ],
+)
+def test_a_total_that_a_half_space_makes_infinite_warns(load_text, reactions, output, case, name):
+    with pytest.warns(InputWarning, match=f"{name} counts every depth of a half-space"):
+        half_space(load_text, reactions, output, **case)
+
+
+@pytest.mark.parametrize(
+    ("reactions", "output", "case"),
+    [
+        ("R: X(ice) + S -> G + P : 1 {1/M/s}", "inventory([P])", FILLED),
+        ("R: S -> G : 1", "inventory([S])", {"initial": {"S": "1e9 molecule/cm3"}}),
+        ("R: X(ice) -> G + S : 1", "per_air([S])", {"fixed": {"S": 0}}),
+        ("R: G -> S : 1", "inventory([S])", {}),
+    ],
+)
+def test_what_enters_a_half_space_by_its_surface_has_a_total(load_text, reactions, output, case):
+    assert not compiled(half_space(load_text, reactions, output, **case)).assembly.nominal_warnings
+
+
+def test_a_half_space_warns_of_new_values_and_of_budgets(load_text):
+    model = half_space(load_text, "R: S -> G : 1")
+    with pytest.warns(InputWarning, match="the rate of R counts every depth"):
+        model.run({"initial.S": 1e-6})
+    with pytest.warns(InputWarning, match="the amount of S counts every depth"):
+        budget(half_space(load_text, "S -> P : 1", **FILLED), "S")

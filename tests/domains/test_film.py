@@ -3,7 +3,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kinetica import InputError
+from kinetica import InputError, InputWarning
+from kinetica.model.model import compiled
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* is unused:kinetica.InputWarning")
 
 MECHANISM = """
 phase aq: liquid
@@ -78,3 +81,45 @@ def test_solutes_at_equilibrium_cannot_diffuse_apart(load_text):
         load_text(
             "phase aq: liquid\nspecies in aq: A, B\nA <=> B : 2", geometry=geometry, time="steady"
         )
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"initial": {"SALT": "1e12 molecule/cm3"}},
+        {"initial": {"total": 1e12}},
+        {"fixed": {"SALT": "1e12 molecule/cm3"}},
+        {"emissions": {"SALT": "1e12 molecule/cm3/s"}},
+        {"boundaries": {"top": {"SALT": "1e12 molecule/cm3"}}},
+    ],
+)
+def test_an_amount_per_air_is_refused_and_not_lost(load_text, case):
+    with pytest.raises(InputError, match="is per air, and a film holds no air"):
+        load_text(MECHANISM + "family total = X + X(aq)", geometry=FILM, time={"end": 1}, **case)
+
+
+def test_results_per_air_are_per_volume_of_the_film(load_text):
+    derived = {"speed": "rate(R)", "salt": "per_air([SALT])", "loss": "inventory(rate(R))"}
+    with pytest.warns(InputWarning, match="G has no dissolved form, and a film holds no air"):
+        model = load_text(
+            MECHANISM + "species G\nfamily both = SALT + G\nR: SALT -> G : 2",
+            geometry=FILM | {"growth": 0, "cells": 5},
+            initial={"SALT": "1 mM"},
+            time={"end": "0.5 s"},
+            solver={"rtol": 1e-7},
+            output={"derived": derived},
+        )
+    end, start = model.run().isel(time=-1, z=slice(1, -1)), 6.02214076e17
+    assert_allclose(end.salt, start / np.e, rtol=1e-5)
+    assert_allclose(end.speed, 2 * start / np.e, rtol=1e-5)
+    assert_allclose(end.loss, 2e-6 * start / np.e, rtol=1e-5)
+    assert_allclose(end.both, start, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "case"),
+    [("SALT -> X : 1", {}), ("SALT -> G : 1", {"fixed": {"G": 0}}), ("SALT <-> G : 1, 1", {})],
+)
+def test_a_gas_with_somewhere_to_go_draws_no_warning(load_text, reaction, case):
+    model = load_text(MECHANISM + "species G\n" + reaction, geometry=FILM, time={"end": 1}, **case)
+    assert not compiled(model).assembly.nominal_warnings

@@ -7,6 +7,7 @@ With the amount N and the net rate R_j of each process,
 Each R_j is also integrated over time, as a quadrature of the same solve, to give its turnover.
 """
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from kinetica.analysis.budgets.subjects import subject_weights
 from kinetica.analysis.budgets.terms import BudgetPart, BudgetTerm, budget_parts
 from kinetica.assembly.assembly import Assembler
 from kinetica.assembly.quadratures import Quadratures
+from kinetica.diagnostics import InputWarning
 from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.model.datasets import coordinates, provenance
 from kinetica.model.model import Model, compiled_for
@@ -93,7 +95,11 @@ def budgets(
     integrals = []
     if assembler:
         integrals = [_integral(assembler.quadratures, each) for each in sums]
+        given = engine.assembly.nominal_warnings
         engine = CompiledModel(assembler.finish({}))
+        for diagnostic in engine.assembly.nominal_warnings:
+            if diagnostic not in given:
+                warnings.warn(InputWarning(diagnostic), stacklevel=3)
 
     raw = run_checked(engine, numbers, progress)
     evaluated = np.asarray(_evaluator(engine, [*sums, *integrals])(inputs, raw.times, raw.states)).T

@@ -91,13 +91,23 @@ def find_region(model: Discretization, inputs: np.ndarray, at: Mapping[str, Any]
             raise refuse("this is outside the domain", span, remedy, code=Code.OUT_OF_RANGE)
         if model.terms.ends and len(limits) == 1 and min(limits[0], 1 - limits[0]) <= _SLACK:
             end = 0 if limits[0] < 0.5 else -1
-            chosen = ChosenCells(model.terms.ends[axis.sides[end]], np.ones(1, bool), ONE)
-            return Region([chosen], _UNITS[0], f"{name} = {_metres(edges[end])}")
+            chosen = _with_grains(model.terms.ends[axis.sides[end]])
+            return Region(chosen, _UNITS[0], f"{name} = {_metres(edges[end])}")
         intervals.append(_interval(axis, edges, limits, span))
     integrated = len(axes) - sum(interval.width is not None for interval in intervals)
     description = ", ".join(interval.description for interval in intervals) or f"the whole {kind}"
     all_chosen = [_choose(model, cells, intervals, inputs) for cells in model.terms.domains]
     return Region(all_chosen, _UNITS[integrated], description)
+
+
+def _with_grains(end: Cells) -> list[ChosenCells]:
+    """Return the cell on a boundary, and any grains that it shares with the cell beside it."""
+    chosen = [ChosenCells(end, np.ones(1, bool), ONE)]
+    if end.interior:
+        shells = end.interior.cells
+        is_shared = np.isin(np.arange(shells.length), end.interior.numbers)
+        chosen.append(ChosenCells(shells, is_shared, ONE))
+    return chosen
 
 
 def _interval(axis: Axis, edges: np.ndarray, limits: np.ndarray, span: Span) -> _Interval:

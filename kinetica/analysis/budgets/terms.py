@@ -10,6 +10,8 @@ from kinetica.assembly.discretization import Discretization
 from kinetica.assembly.tendency import TendencyTerms
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.network import Weights
+from kinetica.diagnostics import Span
+from kinetica.domains.grain import DIFFUSION_IN_GRAINS
 from kinetica.io.kin import format_equation
 from kinetica.symbolic.graph import ZERO, HashableArray, Index, Node, as_index, linear_combination
 
@@ -45,6 +47,9 @@ def budget_parts(model: Discretization, region: Region, weights: Weights) -> lis
     for key, weight in weights.items():
         by_residual[_residual_term(region.chosen[0].cells, key)][key] = weight
     cancelling = _cancelling_processes(model.terms) if region.is_everything else set()
+    cancelling.add(DIFFUSION_IN_GRAINS)  # A region has whole grains.
+    if model.spec.time:
+        model.terms.main_cells.record_amounts(weights, Span("the budget"))
     parts = []
     for residual, own in by_residual.items():
         part = BudgetPart(residual)
@@ -81,6 +86,8 @@ def _rates(
 ) -> Iterator[tuple[BudgetTerm, Summand]]:
     by_items: dict[Index | None, dict[str, list[tuple[float, Node]]]] = {}
     for term in model.terms.source_terms(chosen.cells):
+        if term.is_gathered:
+            continue  # The region has the nested cells too, whose own terms hold it.
         changes = [weights[key] * change for key, change in term.changes.items() if key in weights]
         # Yields such as 0.1 + 0.2 - 0.3 cancel but for rounding.
         is_change = abs(sum(changes)) > 1e-12 * sum(map(abs, changes))

@@ -12,7 +12,7 @@ from kinetica.expressions.tree import Expression, Number, Sum
 from kinetica.frozen import FrozenDict
 from kinetica.io.yaml.tree import Text
 from kinetica.mechanism.mechanism import GAS
-from kinetica.spec.chemistry import ChemistrySpec
+from kinetica.spec.chemistry import Basis, ChemistrySpec
 from kinetica.spec.domains import (
     AxisSpec,
     BedSpec,
@@ -144,8 +144,8 @@ class _DomainResolver:
         elif size := liquids[0].water or liquids[0].volume or liquids[0].radius:
             message = f"the grains decide the size of '{liquids[0].name}'"
             self._error(message, size.span, "remove this", code=Code.CONFLICT)
-        # A gas that stays in its cell of the bed still diffuses into the grains.
-        immobile = {name: at for name, at in host.untransported.items() if not self._is_gas(name)}
+        # What stays in its cell of the bed still diffuses into the grains, unless it is a solute.
+        immobile = {name: at for name, at in host.untransported.items() if self._has_solute(name)}
         return GrainSpec(
             name="grains",
             untransported=FrozenDict(immobile),
@@ -158,32 +158,50 @@ class _DomainResolver:
             stretch=given.stretch,
         )
 
-    def _is_gas(self, name: str) -> bool:
-        """Return whether this names a gas, or a family of gases alone."""
-        mechanism = self._case.mechanism
-        family = mechanism.families.get(name)
-        names = [term.species for term in family.members] if family else [name]
-        return all(n in mechanism.species and mechanism.species[n].phase == GAS for n in names)
+    def _has_solute(self, name: str) -> bool:
+        """Return whether this names a solute, or a family that has one."""
+        mechanism, base = self._case.mechanism, name.partition("@")[0]
+        family = mechanism.families.get(base)
+        names = [term.species for term in family.members] if family else [base]
+        phases = {mechanism.species[each].phase for each in names if each in mechanism.species}
+        return any(mechanism.phases[phase].kind == "liquid" for phase in phases - {GAS})
 
     def film(self, given: geometry.FilmSection) -> FilmSpec:
-        file, species = self._case.file, self._case.mechanism.species
         for phase in self._chemistry.phases.values():
             if size := phase.water or phase.volume:
                 message = f"'{phase.name}' fills the film"
                 self._error(message, size.span, "remove this", code=Code.CONFLICT)
-        # An amount of a gas would be multiplied by a volume of zero, and so be lost.
-        for name in (*file.initial, *file.emissions):
-            if name in species and species[name].phase == GAS:
-                message = f"a film holds no air for {name} to be in"
-                remedy = "give its solute a molarity, or hold the gas under 'boundaries.top'"
-                self._error(message, name.span, remedy, code=Code.NOT_ALLOWED_HERE)
-        return FilmSpec(
+        film = FilmSpec(
             **self._common(given),
             axes=(self._axis(0, given, _ZERO, given.thickness, "thickness"),),
             growth=given.growth,
             diffusivity=self._by_species(given.diffusivity),
             distribution=self._by_species(given.distribution),
         )
+        self._check_nothing_is_per_air(film)
+        return film
+
+    def _check_nothing_is_per_air(self, film: FilmSpec) -> None:
+        """Report the amounts that a film would lose, by multiplying them by its volume of air."""
+        file, species, chemistry = self._case.file, self._case.mechanism.species, self._chemistry
+        for name in (*file.initial, *file.emissions):
+            if name in species and species[name].phase == GAS:
+                message = f"a film holds no air for {name} to be in"
+                remedy = "give its solute a molarity, or hold the gas under 'boundaries.top'"
+                self._error(message, name.span, remedy, code=Code.NOT_ALLOWED_HERE)
+        for name in filter(self._has_solute, file.emissions):
+            message = f"an emission of {name} is per air, and a film holds no air"
+            remedy = "make it in a reaction with no reactants, whose rate is in M/s"
+            self._error(message, name.span, remedy, code=Code.NOT_ALLOWED_HERE)
+        amounts = [*chemistry.initial.items(), *chemistry.fixed.items()]
+        amounts += chemistry.dilution.background.items() if chemistry.dilution else ()
+        for conditions in film.boundaries.values():
+            amounts += [(each.species, each.value) for each in conditions if each.value]
+        for key, amount in amounts:
+            if amount.basis == Basis.AIR and not amount.is_zero and self._has_solute(key):
+                message = f"this amount of {key} is per air, and a film holds no air"
+                remedy = "give a solute a molarity, or hold a gas under 'boundaries.top'"
+                self._error(message, amount.value.span, remedy, code=Code.NOT_ALLOWED_HERE)
 
     def slab(self, given: geometry.SlabSection) -> SlabSpec:
         if given.stream_function and (given.u or given.w):
