@@ -27,6 +27,7 @@ from kinetica.discretization.tracers import (
 from kinetica.discretization.transport import discretize_transport
 from kinetica.lowering.scope import Scope
 from kinetica.mechanism.mechanism import GAS
+from kinetica.mechanism.phases import involves_liquid
 from kinetica.spec.domains import FilmSpec
 from kinetica.symbolic.graph import ONE, ZERO
 
@@ -72,7 +73,7 @@ class Film(Domain[FilmSpec]):
         }
         for process in network.processes:
             is_two_way = process.kind != "kinetic" or process.reaction.arrow == "<->"
-            if is_two_way and any(map(network.is_liquid, process.phases.values())):
+            if is_two_way and involves_liquid(network.mechanism, process.reaction):
                 trapped -= process.changes.keys()
         for process in network.processes:
             for key in [key for key in process.products if key in trapped]:

@@ -12,6 +12,7 @@ from kinetica.expressions.tree import Expression, Number, Sum
 from kinetica.frozen import FrozenDict
 from kinetica.io.yaml.tree import Text
 from kinetica.mechanism.mechanism import GAS
+from kinetica.mechanism.phases import kind_of, phase_of
 from kinetica.spec.chemistry import Basis, ChemistrySpec
 from kinetica.spec.domains import (
     AxisSpec,
@@ -163,8 +164,7 @@ class _DomainResolver:
         mechanism, base = self._case.mechanism, name.partition("@")[0]
         family = mechanism.families.get(base)
         names = [term.species for term in family.members] if family else [base]
-        phases = {mechanism.species[each].phase for each in names if each in mechanism.species}
-        return any(mechanism.phases[phase].kind == "liquid" for phase in phases - {GAS})
+        return any(kind_of(mechanism, phase_of(mechanism, each)) == "liquid" for each in names)
 
     def film(self, given: geometry.FilmSection) -> FilmSpec:
         for phase in self._chemistry.phases.values():
