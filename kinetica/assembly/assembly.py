@@ -16,7 +16,7 @@ from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, refuse
 from kinetica.lowering.context import LoweringContext
 from kinetica.spec.model import ModelSpec
-from kinetica.symbolic.graph import ScatterSum
+from kinetica.symbolic.graph import ScatterSum, concatenate
 from kinetica.symbolic.system import System
 
 _TYPICAL_PROTONS = 1e-5  # M
@@ -45,6 +45,8 @@ class Assembly(Discretization):
             cells=self.unknowns.ranks,
             algebraic_guess=math.log(_TYPICAL_PROTONS),
             tangent_tolerance_factor=self.domain.tangent_tolerance_factor,
+            observed=concatenate([x.values for x in self.outputs.values() if x.kind == "derived"]),
+            hidden_forcing=tuple(self.context.hidden_forcing),
         )
 
     @cached_property

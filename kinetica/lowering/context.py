@@ -26,6 +26,8 @@ class LoweringContext:
         self.preconditions: dict[Node, Diagnostic] = {}
         # The series that may not be extrapolated, each with a position at which it is read.
         self.series_lookups: dict[tuple[Series, Node], None] = {}
+        # The functions of time that enter radiative transfer, which the solver cannot bound.
+        self.hidden_forcing: dict[Node, None] = {}
         self._knots = shared_knots(spec.series)
 
     def require(self, condition: Node, message: str, span: Span | None, remedy: str = "") -> None:

@@ -366,6 +366,41 @@ def rewrite_scatter_sums(
     ]
 
 
+def concatenate(sums: Iterable[ScatterSum]) -> ScatterSum:
+    """Return the scatter-sums joined end to end."""
+    size, terms = 0, []
+    for vector in sums:
+        terms += [(node, index_values(index) + size) for node, index in vector.terms]
+        size += vector.size
+    return ScatterSum(size, terms)
+
+
+def substitute(
+    sums: Sequence[ScatterSum], replace: Callable[[Node], Node | None], stage: Stage
+) -> list[ScatterSum]:
+    """Do as `rewrite_scatter_sums`, also inside the scatter-sums that the formulas read.
+
+    Nodes that change less often than `stage` are left alone.
+    """
+    rewritten: dict[Vector, ScatterSum] = {}
+
+    def is_left(node: Node) -> bool:
+        return node.stage < stage
+
+    def replace_inside(node: Node) -> Node | None:
+        if is_left(node):
+            return None
+        vector, changed = scatter_sum_read_by(node), replace(node)
+        if changed is not None or vector is None:
+            return changed
+        if vector not in rewritten:
+            (rewritten[vector],) = rewrite_scatter_sums([vector], replace_inside, is_left)
+        _, index = node.detail
+        return rewritten[vector][index]
+
+    return rewrite_scatter_sums(sums, replace_inside, is_left)
+
+
 def scatter_sum_read_by(node: Node) -> ScatterSum | None:
     """Return the scatter-sum of which the node is a read, or None if it is anything else."""
     if node.op == "read" and isinstance(node.detail[0], ScatterSum):

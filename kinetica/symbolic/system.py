@@ -1,10 +1,28 @@
 """A system of equations, with nothing left of the chemistry or geometry that it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from kinetica.symbolic.graph import ScatterSum, Vector
+from kinetica.symbolic.graph import Node, ScatterSum, Vector
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """The events at which the state jumps.
+
+    A timed event fires when its entry of `counts` rises. That is a formula of t and p, which is
+    constant between its switches. An output within rounding of such a time shows the state after
+    it. A conditional event fires when its entry of `conditions` goes from 0 to 1.
+
+    `state` reads y and z, and any switches in time, as they were just before the event.
+    """
+
+    counts: ScatterSum
+    conditions: ScatterSum
+    fired: Vector  # 1 for each entry of `counts`, and then of `conditions`, that fires now
+    rows: np.ndarray  # the states that an event can change
+    state: ScatterSum  # as long as y; its `rows` hold their new values, or else their old ones
 
 
 @dataclass(frozen=True)
@@ -25,6 +43,11 @@ class System:
     cells: np.ndarray  # the cell of each y_i and then each z_i, numbered in order of elimination
     algebraic_guess: float = 0.0  # where the iteration for each z_i starts
     tangent_tolerance_factor: float = 1.0  # the tolerance of derivatives, over that of the state
+    jumps: Jumps | None = None
+    # Results that may be far more sensitive than the state to an error of interpolation.
+    observed: ScatterSum = field(default_factory=lambda: ScatterSum(0, []))
+    # Functions of time that f reads only through a scatter-sum; see forcing.py.
+    hidden_forcing: tuple[Node, ...] = ()
 
     @property
     def is_steady(self) -> bool:

@@ -58,7 +58,7 @@ class Region:
         return all(each.is_chosen.all() for each in self.chosen)
 
 
-class _Interval(NamedTuple):
+class _CellRange(NamedTuple):
     """The cells that are chosen along one axis."""
 
     axis: Axis
@@ -110,22 +110,22 @@ def _with_grains(end: Cells) -> list[ChosenCells]:
     return chosen
 
 
-def _interval(axis: Axis, edges: np.ndarray, limits: np.ndarray, span: Span) -> _Interval:
+def _interval(axis: Axis, edges: np.ndarray, limits: np.ndarray, span: Span) -> _CellRange:
     """Return the cell that holds one position, or the cells between the edges nearest to two."""
     if len(limits) == 1:
         cell = int(np.searchsorted(axis.edges[1:-1], limits[0] + _SLACK))
         low, high = edges[cell], edges[cell + 1]
         description = f"{axis.name} = {_metres((low + high) / 2)}"
-        return _Interval(axis, low, high, float(axis.widths[cell]), description)
+        return _CellRange(axis, low, high, float(axis.widths[cell]), description)
     low, high = (edges[np.argmin(np.abs(axis.edges - limit))] for limit in limits)
     if low == high:
         remedy = "widen it, or give one position"
         raise refuse("this range holds no cell", span, remedy, code=Code.OUT_OF_RANGE)
-    return _Interval(axis, low, high, None, f"{axis.name} from {_metres(low)} to {_metres(high)}")
+    return _CellRange(axis, low, high, None, f"{axis.name} from {_metres(low)} to {_metres(high)}")
 
 
 def _choose(
-    model: Discretization, cells: Cells, intervals: Sequence[_Interval], inputs: np.ndarray
+    model: Discretization, cells: Cells, intervals: Sequence[_CellRange], inputs: np.ndarray
 ) -> ChosenCells:
     is_chosen, sizes = np.ones(max(cells.length, 1), bool), model.terms.domains[cells].cell_sizes
     for interval in intervals:
