@@ -23,6 +23,7 @@ from kinetica.analysis import probes
 from kinetica.analysis.locations import parse_position, parse_time
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.schema.sections import LOOKS_LIKE_DATE
+from kinetica.codegen.interruptible import interruptible
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, InputWarning, Span, refuse, suggest
 from kinetica.display import render_html
@@ -200,7 +201,7 @@ def sensitivity(
     observe = jax.value_and_grad(
         lambda moving: _observe(engine, output, places, held | moving), has_aux=True
     )
-    (value, stats), slopes = jax.device_get(jax.jit(observe)(varied))
+    (value, stats), slopes = interruptible(jax.jit(observe))(varied)
     if stats.status != Status.OK:
         run_checked(engine, numbers)  # This raises the error that explains the failure.
     where = _in_words(engine, inputs, output, places)

@@ -3,9 +3,13 @@
 import atexit
 import gc
 import io
+import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -33,18 +37,34 @@ FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
+_REPEAT_SECONDS = 0.05
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    if arguments is None:
-        arguments = sys.argv[1:]
-        _prepare_process()
-    arguments = list(arguments) or ["--help"]
+    if arguments is not None:
+        return _run_and_report(list(arguments))
+    _prepare_process()
+    status = _run_and_report(sys.argv[1:])
+    if status == INTERRUPTED:
+        _exit_at_once(status)
+    return status
+
+
+def _exit_at_once(status: int) -> None:
+    """End the process without waiting for a compilation or a solve that could not be stopped."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError):
+            stream.flush()
+    os._exit(status)
+
+
+def _run_and_report(arguments: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = _show_warning
-            status = _run(arguments)
+            status = _run(arguments or ["--help"])
         sys.stdout.flush()
     except KeyboardInterrupt:
         status = INTERRUPTED
@@ -64,6 +84,15 @@ def _prepare_process() -> None:
     # Imports and large mechanisms make many objects and little garbage, so collect it rarely.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    sys.unraisablehook = _repeat_lost_interrupt
+
+
+def _repeat_lost_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Interrupt again if Ctrl-C fell in a finaliser, whose exceptions Python discards."""
+    if issubclass(unraisable.exc_type, KeyboardInterrupt):
+        threading.Timer(_REPEAT_SECONDS, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def _run(arguments: list[str]) -> int:

@@ -12,16 +12,28 @@ def use_native_code(backend: str | None) -> bool:
     return (backend or os.environ.get("KINETICA_BACKEND")) != "array" and _native_works()
 
 
+def can_poll_natively() -> bool:
+    """Return whether the array back end may call native code to learn of an interrupt."""
+    return os.environ.get("KINETICA_BACKEND") != "array" and not _self_test_failure()
+
+
 @cache
 def _native_works() -> bool:
-    try:
-        run_self_test()
-    except Exception as error:
+    if failure := _self_test_failure():
         warnings.warn(
-            f"Kinetica cannot use native code here ({type(error).__name__}: {error}). "
+            f"Kinetica cannot use native code here ({failure}). "
             "It uses its array kernels instead, which give the same results far more slowly.",
             RuntimeWarning,
             stacklevel=2,
         )
-        return False
-    return True
+    return not failure
+
+
+@cache
+def _self_test_failure() -> str:
+    """Return why the self-test fails, or "" if it passes."""
+    try:
+        run_self_test()
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    return ""

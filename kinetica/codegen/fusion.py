@@ -31,11 +31,13 @@ class FusedFunction(Routine):
             self._jaxpr = flatten(jaxpr)
         self.input_sizes = tuple(value.size for value in self._jaxpr.inputs)
         self.output_sizes = tuple(value.size for value in self._jaxpr.outputs)
-        self.uses_lanes = any(
-            equation.signature.params["routine"].uses_lanes
+        routines = [
+            equation.signature.params["routine"]
             for equation in self._jaxpr.walk()
             if equation.primitive == "kinetica_routine"
-        )
+        ]
+        self.uses_lanes = any(routine.uses_lanes for routine in routines)
+        self.is_interruptible = any(routine.is_interruptible for routine in routines)
 
     def apply(self, *args: Any) -> Any:
         """Return the function's result, computed by native code."""

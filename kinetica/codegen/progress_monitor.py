@@ -1,67 +1,45 @@
-"""Lets Python watch, and stop, a solve that is running in native code."""
+"""The routine through which a solver reports its progress, and learns that it must stop."""
 
-import itertools
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from kinetica.codegen.backend import can_poll_natively
+from kinetica.codegen.llvm.interrupts import emit_stop_flag
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.llvm.relocatable import SharedMemory
 from kinetica.codegen.routine import Routine
 
-Result = TypeVar("Result")
-_POLL_SECONDS = 0.2
-_TIME, _STOP = range(2)  # the doubles that Python and native code share
-_SERIAL_NUMBERS = itertools.count()
+_TIME = SharedMemory("time reached", size=1)
 
 
 class ProgressMonitor(Routine):
-    """A routine that publishes the time that it is given, and returns 1 once told to stop.
+    """A routine that publishes the time that it is given, and returns 1 after an interrupt.
 
-    On the array back end it publishes nothing, and always returns 0.
+    It is native code on the array back end too, where that is possible. Where it is not, it
+    publishes nothing, and always returns 0.
     """
 
     input_sizes = output_sizes = (1,)
+    is_interruptible = True
 
-    def __init__(self) -> None:
-        self._memory = SharedMemory(f"progress monitor {next(_SERIAL_NUMBERS)}", size=2)
-
-    def watch(
-        self, solve: Callable[[], Result], tell: Callable[[float], None] | None = None
-    ) -> Result:
-        """Return `solve()`, which runs in another thread so that an interrupt here can stop it.
-
-        `tell` is called now and then with the time reached, which is NaN until one is published.
-        """
-        shared = self._memory.array
-        self._reset()
-        with ThreadPoolExecutor(1) as pool:
-            work = pool.submit(solve)
-            try:
-                while not wait([work], _POLL_SECONDS).done:
-                    if tell:
-                        tell(float(shared[_TIME]))
-            except BaseException:
-                shared[_STOP] = 1
-                wait([work])
-                self._reset()
-                raise
-        return work.result()
-
-    def _reset(self) -> None:
-        self._memory.array[[_TIME, _STOP]] = np.nan, 0
+    def __call__(self, *args: Any, native: bool) -> list[Array]:
+        return super().__call__(*args, native=native or can_poll_natively())
 
     def on_arrays(self, *args: Array) -> list[Array]:
         return [jnp.zeros(1)]
 
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        shared = code.address(self._memory)
         if code.lanes == 1:  # threads that share a batch would fight over the cache line
             time = code.load("double", inputs[0])
-            code.emit(f"store volatile double {time}, ptr {code.at('double', shared, _TIME)}")
-        is_stopped = code.op(f"load volatile double, ptr {code.at('double', shared, _STOP)}")
-        code.store(code.type, code.splat(is_stopped, code.lanes), outputs[0])
+            code.emit(f"store volatile double {time}, ptr {code.address(_TIME)}")
+        code.store(code.type, code.splat(emit_stop_flag(code), code.lanes), outputs[0])
+
+
+def time_reached() -> float:
+    """Return the time that a solver last published, or NaN if none has since the last call."""
+    time, _TIME.array[0] = float(_TIME.array[0]), np.nan
+    return time

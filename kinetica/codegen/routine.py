@@ -21,6 +21,7 @@ class Routine(ABC):
     output_sizes: tuple[int, ...]
     uses_lanes = False  # whether it fills the SIMD lanes itself, with cells
     is_fused = False  # whether it is a whole JAX function; a batch of those is worth threads
+    is_interruptible = False  # whether it polls the progress monitor, and so stops at Ctrl-C
     is_linear_in_last = False  # whether it is linear in its last input, and so its own tangent
 
     @abstractmethod

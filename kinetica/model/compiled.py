@@ -14,6 +14,7 @@ from kinetica.codegen.backend import use_native_code
 from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.forking import note_jax_start
 from kinetica.lowering.inputs import INITIAL
+from kinetica.model.result_size import ResultSize
 from kinetica.model.values import ALL_INPUTS, NamedInputs
 from kinetica.solvers.output_evaluator import OutputEvaluator
 from kinetica.solvers.settings import SolverSettings
@@ -58,6 +59,10 @@ class CompiledModel:
         return DifferentiableSolver(self.assembly.system, self.settings, inputs)
 
     @cached_property
+    def result_size(self) -> ResultSize:
+        return ResultSize.of(self.assembly, self.settings.native)
+
+    @cached_property
     def _outputs(self) -> OutputEvaluator:
         outputs = {name: output.values for name, output in self.assembly.outputs.items()}
         return OutputEvaluator(self.assembly.system, outputs, self.settings.native)
@@ -76,6 +81,7 @@ class CompiledModel:
     def _compute(self, values: Mapping[str, Array], until: Array) -> RawResult:
         system, skipped = self.assembly.system, self.assembly.timeline.skipped
         states, stats = self.solver.states(dict(values), until)
+        states = self.result_size.checked(states)
         known = {system.inputs: self.inputs.pack(values)}
         times = self._evaluate(system.times, known)
         times, states = jnp.where(times > until, until, times)[skipped:], states[skipped:]

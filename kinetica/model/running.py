@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 
+from kinetica.codegen.interruptible import run_here, run_in_background, to_numpy
+from kinetica.codegen.progress_monitor import time_reached
 from kinetica.diagnostics import Code, InputWarning, Span, refuse
 from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.model.failures import (
@@ -30,6 +32,7 @@ def run_checked(
         if not np.isfinite(number).all():
             span = Span(f"the value of {name}")
             raise refuse("this is not a finite number", span, code=Code.INVALID_VALUE)
+    engine.result_size.check_named_results()
     assembly, inputs = engine.assembly, engine.inputs.pack(numbers)
     assembly.check(inputs)
     for diagnostic in assembly.warnings(inputs):
@@ -51,24 +54,29 @@ def _solve_interruptibly(
     timeline = engine.assembly.timeline
     first, last = engine.assembly.values([timeline.times[0], timeline.end], inputs)
 
-    def report(time: float) -> None:
-        if progress and time > first:
+    def report() -> None:
+        if progress and (time := time_reached()) > first:
             progress(float((time - first) / (last - first)))
 
     def solve() -> RawResult:
-        return jax.device_get(engine.compute(numbers, np.inf))
+        return to_numpy(engine.compute(numbers, np.inf))
 
-    return engine.solver.monitor.watch(solve, report)
+    time_reached()  # What an earlier solve published is discarded.
+    return run_in_background(solve, report)
 
 
 def _at_zero_crossing(
     engine: CompiledModel, numbers: Mapping[str, Any], raw: RawResult, negative: NegativeState
 ) -> SolveStats:
     """Return the state just after it went negative. A box is cheap enough to find that exactly."""
+
+    def stats_at(time: Any) -> SolveStats:
+        return to_numpy(engine.compute(numbers, time).stats)
+
     low, high = raw.times[max(negative.output - 1, 0)], raw.times[negative.output]
     stats = raw.stats._replace(time=high, state=raw.states[negative.output])
     for _ in range(0 if engine.assembly.has_grid else _BISECTIONS):
-        trial = jax.device_get(engine.compute(numbers, (low + high) / 2).stats)
+        trial = run_here(partial(stats_at, (low + high) / 2))
         if trial.state[negative.row] < 0:
             high, stats = trial.time, trial
         else:

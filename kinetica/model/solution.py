@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
 from jax import Array
 
+from kinetica.codegen.interruptible import run_here
 from kinetica.diagnostics import suggest
 from kinetica.model.compiled import CompiledModel, RawResult, is_traced
 from kinetica.solvers.statistics import SolveStats, Status
@@ -87,8 +88,16 @@ class SolutionFactory:
         self.names = dict.fromkeys([*engine.assembly.outputs, *engine.assembly.coordinates, *time])
 
     def solve(self, values: Mapping[str, Any]) -> Solution:
-        raw = self._engine.compute(values, math.inf)
+        raw = run_here(partial(self._compute, values))
         return Solution(_LazyOutputs(self, raw), *_summary(raw.stats))
+
+    def _compute(self, values: Mapping[str, Any]) -> RawResult:
+        if not is_traced(values):
+            self._engine.result_size.check_named_results()
+        raw = self._engine.compute(values, math.inf)
+        if not is_traced(raw.stats.status):
+            raw.stats.status.block_until_ready()
+        return raw
 
     def cut(self, raw: RawResult, name: str) -> Array:
         if name in self._engine.assembly.outputs:
@@ -110,7 +119,7 @@ class _LazyOutputs(Mapping[str, Array]):
     def _all(self) -> dict[str, Array]:
         factory = self._factory
         if len(self) <= _MAX_SPLIT_BY_XLA:
-            arrays = factory.split(self._raw)
+            arrays = run_here(lambda: jax.block_until_ready(factory.split(self._raw)))
         else:
             arrays = jax.device_put(factory.cut_all(jax.device_get(self._raw)))
         return dict(zip(factory.names, arrays, strict=True))

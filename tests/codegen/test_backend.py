@@ -42,7 +42,8 @@ def change_a_meaning(monkeypatch):
 )
 def test_without_native_code_the_array_kernels_take_over(load_text, monkeypatch, damage, reason):
     damage(monkeypatch)
-    monkeypatch.setattr(backend, "_native_works", backend._native_works.__wrapped__)
+    for cached in ("_native_works", "_self_test_failure"):
+        monkeypatch.setattr(backend, cached, getattr(backend, cached).__wrapped__)
     with pytest.warns(RuntimeWarning, match=reason):
         data = load_text("species A\nA -> : 1", initial={"A": 1}, time={"end": 1}).run()
     assert data.backend == "array"

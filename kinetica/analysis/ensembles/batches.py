@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from kinetica.codegen.evaluator import KernelEvaluator
+from kinetica.codegen.interruptible import to_numpy
 from kinetica.diagnostics import InputError
 from kinetica.lowering.inputs import SCALE
 from kinetica.model.compiled import CompiledModel, RawResult
@@ -126,7 +127,7 @@ class BatchSolver:
     def solve(self, values: Mapping[str, np.ndarray]) -> BatchResult:
         """Solve the members with these inputs. `prepare` must have been called."""
         engine, count = self.engine, len(next(iter(values.values())))
-        results = jax.device_get(self._compiled(self._padded_arguments(values)))
+        results = to_numpy(self._compiled(self._padded_arguments(values)))
         raw, violations = jax.tree.map(lambda x: np.asarray(x)[:count], results)
         axes = {"time": raw.times, **raw.coordinates}
         parts = [raw.stats.status, raw.stats.steps]

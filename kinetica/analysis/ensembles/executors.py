@@ -16,6 +16,7 @@ import numpy as np
 
 from kinetica.analysis.ensembles.batches import BatchResult, BatchSolver
 from kinetica.assembly.assembly import assemble
+from kinetica.codegen.interruptible import run_in_background
 from kinetica.codegen.threads import thread_count
 from kinetica.diagnostics import Code, InputError, InputWarning, Span, refuse
 from kinetica.model.compiled import CompiledModel
@@ -44,8 +45,8 @@ class LocalExecutor:
     def solve(self, batch: BatchSolver, size: int, tasks: Tasks) -> Results:
         """Yield each batch's number and results, in order."""
         for number, values in tasks:
-            batch.prepare(values, size)
-            yield number, batch.engine.solver.monitor.watch(partial(batch.solve, values))
+            run_in_background(partial(batch.prepare, values, size))
+            yield number, run_in_background(partial(batch.solve, values))
 
 
 class DaskExecutor:

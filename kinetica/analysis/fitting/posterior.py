@@ -41,6 +41,7 @@ from kinetica.analysis.fitting.identifiability import LinearizedFit
 from kinetica.analysis.fitting.multistart import find_minimum
 from kinetica.analysis.fitting.problem import FitProblem
 from kinetica.case.schema.fit import Residuals
+from kinetica.codegen.interruptible import interruptible
 from kinetica.diagnostics import Code, refuse
 from kinetica.io.output import replacing
 from kinetica.model.model import Model
@@ -167,14 +168,14 @@ def sample(
     # Forward mode suits a few parameters, whose tangents are integrated side by side.
     kernel = NUTS(potential_fn=potential, dense_mass=True, forward_mode_differentiation=True)
     history: list[_Draw] = []
-    step = jax.jit(lambda state: kernel.sample(state, (), {}))
-    begin = jax.jit(lambda key, z: kernel.init(key, draws, z, (), {}))
+    step = interruptible(jax.jit(lambda state: kernel.sample(state, (), {})))
+    begin = interruptible(jax.jit(lambda key, z: kernel.init(key, draws, z, (), {})))
     for chain, key in enumerate(jax.random.split(jax.random.PRNGKey(seed), chains)):
         state = begin(key, np.random.default_rng([seed, chain]).uniform(-1, 1, space.size))
         for number in range(2 * draws):
             state = step(state)
             draw = _Draw(state.z, state.diverging, state.energy, state.num_steps, state.accept_prob)
-            history.append(jax.device_get(draw))
+            history.append(draw)
             if progress:
                 progress((chain + number / (2 * draws)) / chains)
 

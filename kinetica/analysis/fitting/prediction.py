@@ -21,6 +21,7 @@ from kinetica.analysis.fitting.observations import ObservedColumn, distinct_rows
 from kinetica.assembly.assembly import Assembly
 from kinetica.assembly.outputs import Output
 from kinetica.chemistry.cells import Cells
+from kinetica.codegen.interruptible import interruptible
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.model.compiled import CompiledModel
 from kinetica.solvers.statistics import Status
@@ -80,7 +81,8 @@ class Predictor:
         if self.times is not None:
             for points in self.points:
                 np.maximum.at(self._end_times, points.experiments, points.coordinates["time"])
-        self.jacobian_and_results = jax.jit(jax.jacfwd(self._predict_with_results, has_aux=True))
+        jacobian = jax.jacfwd(self._predict_with_results, has_aux=True)
+        self.jacobian_and_results = interruptible(jax.jit(jacobian))
 
     def values_of(self, experiment: int, x: Iterable[float]) -> dict[str, Any]:
         """Return the inputs that an experiment and the parameters x set, by name."""

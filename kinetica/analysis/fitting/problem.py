@@ -26,7 +26,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from kinetica.analysis.fitting.observations import ObservedColumn
@@ -153,7 +152,7 @@ class FitProblem:
 
     def _evaluate_unchecked(self, u: np.ndarray) -> TrialPoint:
         self.evaluations += 1
-        slopes, (model, runs) = jax.device_get(self.predictor.jacobian_and_results(self.to_x(u)))
+        slopes, (model, runs) = self.predictor.jacobian_and_results(self.to_x(u))
         weights = self.weights / model if self.kind == "log" else self.weights
         jacobian = weights[:, None] * slopes * self.dx_du(u)
         return TrialPoint(u, model, self.residuals(model), jacobian, runs)

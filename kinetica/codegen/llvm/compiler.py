@@ -5,6 +5,7 @@ import hashlib
 import os
 import threading
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import llvmlite
@@ -52,7 +53,7 @@ def address_of(source: str, level: OptimizationLevel, name: str = "entry") -> in
             path = cache_folder() / f"{key}.o"
             code = _read(path, key)
             if code is None:
-                code = object_code(source, host(), level)
+                code = _compile_in_background(source, level)
                 _write(path, _checksum(code, key) + code)
             empty = llvm.parse_assembly("")
             empty.triple = host().triple
@@ -61,6 +62,15 @@ def address_of(source: str, level: OptimizationLevel, name: str = "entry") -> in
             engine.finalize_object()
             _LOADED[key] = engine
         return _LOADED[key].get_global_value_address(name)
+
+
+def _compile_in_background(source: str, level: OptimizationLevel) -> bytes:
+    """Compile in another thread, so that Ctrl-C need not wait for LLVM."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(object_code, source, host(), level).result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 def _target_machine(target: CpuTarget, opt: int) -> llvm.TargetMachine:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from kinetica.codegen.llvm import compiler, linker
+from kinetica.codegen.llvm import compiler, interrupts, linker
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.llvm.relocatable import AddressList, RelocatableModule
 from kinetica.codegen.threads import MAX_THREADS
@@ -26,7 +26,7 @@ BUFFER_DATA, BUFFER_RANK = 3, 4  # in 8-byte words of an XLA_FFI_Buffer
 _TARGET_NAME = "kinetica_routine"
 _FFI_VERSION = 0, 3
 _METADATA_EXTENSION = 1
-_NOT_FOUND, _RESOURCE_EXHAUSTED = 5, 8
+_CANCELLED, _NOT_FOUND, _RESOURCE_EXHAUSTED = 1, 5, 8
 # In 8-byte words: of the call frame, and of the table of XLA's functions.
 _EXTENSION, _API, _ARGUMENTS, _RESULTS = 1, 2, 9, 14
 _CREATE_ERROR = 6
@@ -47,12 +47,16 @@ class ProgramCall(NamedTuple):
     workspace_bytes: int
     threads: int
     members: int
+    is_interruptible: int
 
 
 @cache
 def ffi_target() -> str:
     """Register the handler with JAX, and return the name by which to call it."""
-    function = ctypes.cast(linker.address_of(handler_module()), ctypes.CFUNCTYPE(ctypes.c_void_p))
+    handler = handler_module()
+    words = compiler.address_of(handler.source, handler.level, interrupts.WORDS_VARIABLE)
+    _word(words, 0).value = interrupts.shared_words().ctypes.data
+    function = ctypes.cast(linker.address_of(handler), ctypes.CFUNCTYPE(ctypes.c_void_p))
     jax.ffi.register_ffi_target(_TARGET_NAME, jax.ffi.pycapsule(function), platform="cpu")
     return _TARGET_NAME
 
@@ -87,10 +91,15 @@ def handler_module() -> RelocatableModule:
     code.store("ptr", _find_program(code), task, _PROGRAM)
     code.store("i64", 0, task, _NEXT_MEMBER)
     worker = code.embed(_worker())
+    is_interruptible = code.op(f"icmp ne i64 {_call_field(code, '%frame', 'is_interruptible')}, 0")
+    with code.if_then(is_interruptible):
+        interrupts.emit_start_of_call(code)
     if os.name == "posix":
         _run_on_threads(code, worker, task)
     else:
         code.call("ptr", worker, ("ptr", task))
+    with code.if_then(is_interruptible), code.if_then(interrupts.emit_end_of_call(code)):
+        _return_error(code, _CANCELLED, interrupts.INTERRUPTED_MESSAGE)
     # A worker takes no member if it cannot allocate its workspace.
     with code.if_then(code.op(f"icmp eq i64 {code.load('i64', task, _NEXT_MEMBER)}, 0")):
         _return_error(code, _RESOURCE_EXHAUSTED, "Kinetica: not enough memory for this model")

@@ -240,6 +240,6 @@ class FunctionBuilder:
                 *self._prologue,
                 *self.workspace.allocate().instructions,
                 *self._lines,
-                "ret void }" if returns == "void" else "ret ptr null }",
+                "ret void }" if returns == "void" else f"ret {returns} zeroinitializer }}",
             ]
         )

@@ -36,6 +36,7 @@ class NativeRoutine(Protocol):
     output_sizes: tuple[int, ...]
     uses_lanes: bool
     is_fused: bool
+    is_interruptible: bool
 
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
         """Emit code that computes from and into these pointers."""
@@ -54,8 +55,7 @@ _PROGRAMS: WeakKeyDictionary[NativeRoutine, dict[int, _LinkedProgram]] = WeakKey
 def call(routine: NativeRoutine, operands: Sequence[Array], batch: tuple[int, ...]) -> list[Array]:
     """Apply the routine's native code. `batch` is empty, or holds the number of members."""
     members = batch[0] if batch else 1
-    is_wide = members >= _FEWEST_MEMBERS_FOR_LANES and not routine.uses_lanes
-    lanes = host().width if is_wide else 1
+    lanes = 1 if routine.uses_lanes else lanes_for(members)
     programs = _PROGRAMS.setdefault(routine, {})
     if lanes not in programs:
         code = build_program(routine, lanes)
@@ -63,9 +63,15 @@ def call(routine: NativeRoutine, operands: Sequence[Array], batch: tuple[int, ..
         programs[lanes] = _LinkedProgram(key, code.workspace.allocate().size)
     key, workspace_bytes = programs[lanes]
     threads = min(thread_count(), -(-members // lanes)) if routine.is_fused else 1
-    fields = np.array(ProgramCall(key, lanes, workspace_bytes, threads, members), np.int64)
+    request = ProgramCall(key, lanes, workspace_bytes, threads, members, routine.is_interruptible)
+    fields = np.array(request, np.int64)
     shapes = [jax.ShapeDtypeStruct((*batch, n), jnp.float64) for n in routine.output_sizes]
     return list(jax.ffi.ffi_call(ffi_target(), shapes)(fields, *operands))
+
+
+def lanes_for(members: int) -> int:
+    """Return how many members of a batch are solved side by side, if no cells fill the lanes."""
+    return host().width if members >= _FEWEST_MEMBERS_FOR_LANES else 1
 
 
 def build_program(routine: NativeRoutine, lanes: int) -> FunctionBuilder:
