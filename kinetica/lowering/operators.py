@@ -42,6 +42,8 @@ def apply_primitive(name: str, arguments: list[Node]) -> Node:
             return maximum(*arguments)
         case "where", _:
             return where(*arguments)
+        case "floor", [value]:
+            return mark_state_event(apply(name, value))
         case "cos", [angle]:
             return cosine(angle)
         case "sqrt", [value] if value.stage > Stage.INPUT:

@@ -96,12 +96,18 @@ class RadiationField:
             raise refuse(message, span, remedy, code=Code.NOT_ALLOWED_HERE)
         return ScatterSum(len(terms), terms)
 
+    def _note_forcing(self, *nodes: Node) -> None:
+        """Record what the light depends on, so that the solver steps over no pulse in it."""
+        varying = (node for node in nodes if node.stage == Stage.TIME)
+        self._scope.context.hidden_forcing.update(dict.fromkeys(varying))
+
     def _band_weight(self, level: Scope, rate: SpectralRate | None) -> Node:
-        photons = level(self._spec.photons)
-        if rate is None:
-            return photons
-        cross_section = level.non_negative(rate.cross_section, "a cross section")
-        return photons * cross_section * level.non_negative(rate.quantum_yield, "a yield")
+        weight = level(self._spec.photons)
+        if rate is not None:
+            cross_section = level.non_negative(rate.cross_section, "a cross section")
+            weight = weight * cross_section * level.non_negative(rate.quantum_yield, "a yield")
+        self._note_forcing(weight)
+        return weight
 
     @cached_property
     def _fractions(self) -> np.ndarray:
@@ -157,6 +163,9 @@ class RadiationField:
         overhead = [_mixture([layer], top) for layer in spec.above]
         mu = maximum(cosine(self._scope.name("sza")), _LOWEST_SUN)
         albedo = _fraction(top, spec.albedo, "the albedo") if spec.albedo else ZERO
+        self._note_forcing(mu, albedo)
+        for layer in overhead + layers:
+            self._note_forcing(layer.absorption, layer.scattering, layer.asymmetry)
         return actinic_fluxes(overhead + layers, mu, albedo)[len(overhead) :]
 
 

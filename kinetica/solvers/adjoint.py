@@ -25,7 +25,7 @@ systems with KPP: Part I, Atmospheric Environment 37, 5083-5096.
 Griewank and Walther (2008), Evaluating Derivatives, 2nd edition, chapter 12 (checkpointing).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,9 +35,10 @@ from kinetica.solvers.events import TimeEvents
 from kinetica.solvers.integrate import IntegrationResult, Integrator
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import Constants
+from kinetica.solvers.rosenbrock import StepInputs
 from kinetica.solvers.rows import row, with_row
 from kinetica.solvers.statistics import Status
-from kinetica.solvers.stepper import StepperState, StepPlan
+from kinetica.solvers.stepper import HybridStep, StepperState, StepPlan
 
 _MIN_BLOCK_STEPS, _MAX_BLOCK_STEPS = 256, 1024
 _BLOCK_DOUBLES = 1 << 23  # between those limits, a block holds about this many numbers
@@ -46,16 +47,16 @@ _BLOCK_DOUBLES = 1 << 23  # between those limits, a block holds about this many 
 class AdjointTape(NamedTuple):
     """What the forward pass keeps. Steps are numbered in floating point, as in `SolveStats`."""
 
-    plans: Array  # t and the three fields of the `StepPlan`, for every step
-    block: Array  # y and z at the start of each step of the latest block
-    checkpoints: Array  # y and z at the start of each block
+    plans: Array  # t and the fields of the `StepPlan`, for every step
+    block: Array  # the rest of the `StepperState`, at the start of each step of the latest block
+    checkpoints: Array  # likewise, at the start of each block
 
     @classmethod
     def empty(cls, max_steps: int, width: int) -> "AdjointTape":
-        """Return an uninitialised tape for states of which y and z together have this width."""
+        """Return an uninitialised tape for states whose arrays together have this width."""
         length = max(min(_MAX_BLOCK_STEPS, _BLOCK_DOUBLES // width), _MIN_BLOCK_STEPS)
         return cls(
-            plans=jax.lax.empty((max_steps, 4), jnp.float64),
+            plans=jax.lax.empty((max_steps, 1 + len(StepPlan._fields)), jnp.float64),
             block=jax.lax.empty((length, width), jnp.float64),
             checkpoints=jax.lax.empty((max_steps // length + 2, width), jnp.float64),
         )
@@ -66,11 +67,11 @@ class AdjointTape(NamedTuple):
         first = jnp.floor(number / length) * length
         # Each checkpoint is overwritten until the step that starts its block.
         checkpoint = jnp.floor((number + length - 1) / length)
-        yz = jnp.concatenate([state.y, state.z])
+        packed = _packed(state)
         return AdjointTape(
             with_row(self.plans, _as_index(number), jnp.stack([state.t, *plan])),
-            with_row(self.block, _as_index(number - first), yz),
-            with_row(self.checkpoints, _as_index(checkpoint), yz),
+            with_row(self.block, _as_index(number - first), packed),
+            with_row(self.checkpoints, _as_index(checkpoint), packed),
         )
 
 
@@ -94,7 +95,7 @@ class _StepLoopState(NamedTuple):
 
 class _RecomputeState(NamedTuple):
     number: Array
-    yz: Array
+    packed: Array
     block: Array
 
 
@@ -112,17 +113,19 @@ def discrete_adjoint(
     """
     system = integrator.rhs.system
     max_steps = integrator.max_attempts(events, has_tangent=True) + 1
-    tape = AdjointTape.empty(max_steps, system.state.size + system.algebraic.size)
+    conditions = system.jumps.conditions.size if system.jumps else 0
+    tape = AdjointTape.empty(max_steps, system.state.size + system.algebraic.size + conditions)
     run = integrator.integrate(problem, events, probe, tape)
     is_ok = run.stats.status == Status.OK.value
     step_count = jnp.where(is_ok, run.stats.steps, 0.0)
 
     bar = _BackwardPass(integrator, run, step_count, ys_bar).transpose_steps()
+    is_ok &= ~integrator.is_cancelled(problem.t0)
     transpose_stops = jax.linear_transpose(
         integrator.stops, problem.save_times, problem.event_times
     )
     save_times_bar, event_times_bar = transpose_stops(bar.stops)
-    y0_bar = bar.y + integrator.saving.transpose_init(ys_bar)
+    y0_bar = bar.y + integrator.saving.transpose_start(ys_bar)
     result = InitialValueProblem(bar.constants, bar.t, y0_bar, save_times_bar, event_times_bar)
     return jax.tree.map(lambda part: jnp.where(is_ok, part, jnp.nan), result)
 
@@ -133,10 +136,9 @@ class _BackwardPass:
     def __init__(
         self, integrator: Integrator, run: IntegrationResult, step_count: Array, ys_bar: Array
     ) -> None:
-        self._stepper, self._saving = integrator.stepper, integrator.saving
+        self._integrator, self._rhs, self._saving = integrator, integrator.rhs, integrator.saving
         self._inputs, self._step_count, self._ys_bar = run.inputs, step_count, ys_bar
         self._tape: AdjointTape = run.recorder
-        self._state_size = integrator.rhs.system.state.size
 
     def transpose_steps(self) -> _Cotangents:
         """Return the cotangents at the start of the run."""
@@ -144,11 +146,17 @@ class _BackwardPass:
             constants=jax.tree.map(jnp.zeros_like, self._inputs.constants),
             stops=jnp.zeros_like(self._inputs.stops),
             t=jnp.zeros(()),
-            y=jnp.zeros(self._state_size),
+            y=self._saving.transpose_end(self._ys_bar),
         )
         start = _BlockLoopState(self._step_count, self._tape.block, zeros)
-        end = jax.lax.while_loop(lambda state: state.end > 0, self._transpose_block, start)
+        end = jax.lax.while_loop(
+            lambda state: self._exceeds(state.end, 0), self._transpose_block, start
+        )
         return end.cotangents
+
+    def _exceeds(self, number: Array, other: Array | int) -> Array:
+        """Return whether one step's number is above another, unless the solve is cancelled."""
+        return (number > other) & ~self._integrator.is_cancelled(self._inputs.stops[0])
 
     def _transpose_block(self, state: _BlockLoopState) -> _BlockLoopState:
         length = len(state.block)
@@ -157,22 +165,33 @@ class _BackwardPass:
 
         def transpose_last_step(state: _StepLoopState) -> _StepLoopState:
             number = state.end - 1
-            yz = row(block, _as_index(number - first))
-            return _StepLoopState(number, self._transpose_step(number, yz, state.cotangents))
+            packed = row(block, _as_index(number - first))
+            return _StepLoopState(number, self._transpose_step(number, packed, state.cotangents))
 
         start = _StepLoopState(state.end, state.cotangents)
-        end = jax.lax.while_loop(lambda state: state.end > first, transpose_last_step, start)
+        end = jax.lax.while_loop(
+            lambda state: self._exceeds(state.end, first), transpose_last_step, start
+        )
         return _BlockLoopState(first, block, end.cotangents)
 
-    def _transpose_step(self, number: Array, yz: Array, after: _Cotangents) -> _Cotangents:
-        state, plan = self._recorded_step(number, yz)
-        step = self._stepper.step(self._inputs, state, plan)
-        bar = self._saving.transpose_step(plan, step, after.y, self._ys_bar)
-        stop_bar = row(after.stops, plan.stop) + bar.stop + plan.fraction * after.t
+    def _transpose_step(self, number: Array, packed: Array, after: _Cotangents) -> _Cotangents:
+        state, plan = self._recorded_step(number, packed)
+        step = HybridStep(self._rhs, self._inputs, state, plan)
+        saved = self._saving.transpose_step(
+            self._inputs, plan, step.smooth, self._ys_bar, after.stops
+        )
+
+        def results(tangent: StepInputs) -> tuple[Any, ...]:
+            result = step.tangent(tangent)
+            return result.t, result.y, saved.interpolant and result.interpolant
+
+        transposed = jax.linear_transpose(results, step.inputs)
+        (bar,) = transposed((after.t, after.y + saved.y, saved.interpolant))
+        stop_bar = row(saved.stops, plan.stop) + saved.stop + bar.stop
         return _Cotangents(
             constants=jax.tree.map(jnp.add, after.constants, bar.constants),
-            stops=with_row(after.stops, plan.stop, stop_bar),
-            t=bar.t + (1 - plan.fraction) * after.t,
+            stops=with_row(saved.stops, plan.stop, stop_bar),
+            t=bar.t + saved.t,
             y=bar.y,
         )
 
@@ -180,24 +199,32 @@ class _BackwardPass:
         """Return the states of the steps from `first` to `end`. The last block has them already."""
 
         def is_missing(state: _RecomputeState) -> Array:
-            return (state.number < end) & (end < self._step_count)
+            return self._exceeds(end, state.number) & (end < self._step_count)
 
         def repeat_step(state: _RecomputeState) -> _RecomputeState:
-            step = self._stepper.step(self._inputs, *self._recorded_step(state.number, state.yz))
+            step = HybridStep(
+                self._rhs, self._inputs, *self._recorded_step(state.number, state.packed)
+            )
             return _RecomputeState(
                 number=state.number + 1,
-                yz=jnp.concatenate([step.y, step.z]),
-                block=with_row(state.block, _as_index(state.number - first), state.yz),
+                packed=_packed(step.end),
+                block=with_row(state.block, _as_index(state.number - first), state.packed),
             )
 
         checkpoint = row(self._tape.checkpoints, _as_index(first / len(block)))
         start = _RecomputeState(first, checkpoint, block)
         return jax.lax.while_loop(is_missing, repeat_step, start).block
 
-    def _recorded_step(self, number: Array, yz: Array) -> tuple[StepperState, StepPlan]:
+    def _recorded_step(self, number: Array, packed: Array) -> tuple[StepperState, StepPlan]:
         values = row(self._tape.plans, _as_index(number))
-        state = StepperState(values[0], yz[: self._state_size], yz[self._state_size :])
-        return state, StepPlan(values[1], _as_index(values[2]), _as_index(values[3]))
+        system = self._rhs.system
+        parts = jnp.split(packed, [system.state.size, system.state.size + system.algebraic.size])
+        indices = (_as_index(values[i]) for i in range(2, len(values)))
+        return StepperState(values[0], *parts), StepPlan(values[1], *indices)
+
+
+def _packed(state: StepperState) -> Array:
+    return jnp.concatenate([state.y, state.z, state.held])
 
 
 def _as_index(whole_number: Array) -> Array:

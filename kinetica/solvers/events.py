@@ -5,14 +5,13 @@ symbolic/time_events.py). It changes when a continuous level g(t, p) passes a th
 moment is a time event, and the intervals between events are segments. Within a segment the
 switches are frozen, so the equations are smooth in t, and no step crosses an event.
 
-No switch reads the state, so all events are located before the run. A scan finds an interval in
-which a switch changes, and bisection narrows it to adjacent floating-point numbers. By the
+No switch reads the state, so all events are located before the run (event_search.py). By the
 implicit function theorem, the time tau of an event, at which g(tau, p) is constant, moves as
 
     d tau / dp = -(dg/dp) / (dg/dt).
 
-Events that depend on the state are not located. The solver steps across them, and rosenbrock.py
-adds their effect to derivatives.
+The state jumps at some of these events (jumps.py). An output within 1e-12 |t| of such an event
+comes after it. At any other event, an output of the same time comes first.
 
 References
 ----------
@@ -31,15 +30,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.codegen.evaluator import KernelEvaluator
+from kinetica.codegen.evaluator import KernelEvaluator, Known
 from kinetica.codegen.fusion import fuse
+from kinetica.codegen.progress_monitor import ProgressMonitor
+from kinetica.solvers.event_search import EventSearch, FoundEvents, SwitchFunctions
 from kinetica.solvers.right_hand_side import RightHandSide, TimeSegment
-from kinetica.solvers.rows import row, with_row
+from kinetica.solvers.rows import row
 from kinetica.symbolic.graph import ScatterSum, nodes_of, vectors_read
+from kinetica.symbolic.time_events import switch_doubts
 
 MAX_TIME_EVENTS = 1 << 19
 _FIRST_CAPACITY, _CAPACITY_GROWTH = 64, 16
-_SCAN_INTERVALS = 256  # switches nest, and the innermost are monotonic, so a coarse scan finds them
+_SIMULTANEOUS = 1e-12  # of |t|, and of a second
 
 
 class TimeEvents(NamedTuple):
@@ -49,39 +51,33 @@ class TimeEvents(NamedTuple):
     """
 
     times: Array
-    times_before: Array  # the last time at which the segment's switches still hold
+    first_times: Array
+    last_times: Array
     switches: Array  # their values during the segment
-    triggers: Array  # the index of the switch whose change ends the segment
     are_complete: Array  # false if there were more events than rows
+    fired: Array | None = None  # how often each timed jump fires at the segment's end
+    next_jumps: Array | None = None  # the time of the first jump from the segment's end on
 
     def segment(self, index: Array) -> TimeSegment:
         """Return what holds during one segment."""
-        return TimeSegment(row(self.switches, index), row(self.times_before, index))
+        return TimeSegment(
+            *(row(x, index) for x in (self.switches, self.first_times, self.last_times))
+        )
+
+    def fired_by(self, index: Array) -> Array:
+        """Return which timed jumps fire at the end of one segment."""
+        return jnp.zeros(0) if self.fired is None else row(self.fired, index)
+
+    def comes_before(self, index: Array, time: Array) -> Array:
+        """Return whether the end of one segment comes before an output at this time."""
+        is_earlier = row(self.times, index) < time
+        if self.next_jumps is None:
+            return is_earlier
+        return is_earlier | (row(self.next_jumps, index) <= _just_after(time))
 
 
-class EventState(NamedTuple):
-    """The time loop's place among the events."""
-
-    segment: Array
-
-
-class EventTracker:
-    """Makes the time loop stop at each event. Their stops start at `first_stop` in its table."""
-
-    def __init__(self, first_stop: int) -> None:
-        self._first_stop = first_stop
-
-    def init(self) -> EventState:
-        """Return the state before the first step."""
-        return EventState(jnp.array(0))
-
-    def next_stop(self, state: EventState) -> Array:
-        """Return the index of the stop that ends the current segment."""
-        return self._first_stop + state.segment
-
-    def update(self, state: EventState, stop: Array, is_at_stop: Array) -> EventState:
-        """Enter the next segment, if the step has reached `stop` and that is an event."""
-        return EventState(state.segment + (is_at_stop & (stop >= self._first_stop)))
+def _just_after(time: Array) -> Array:
+    return time + _SIMULTANEOUS * (jnp.abs(time) + 1)
 
 
 class EventLocator:
@@ -91,35 +87,52 @@ class EventLocator:
     as many as they cause, or about twice that if other inputs can move the events.
     """
 
-    def __init__(self, rhs: RightHandSide, nominal: np.ndarray) -> None:
-        self._system, self._switches = rhs.system, rhs.switches
-        self._evaluate = KernelEvaluator(rhs.settings.native)
-        self._fixed_events: TimeEvents | None = None
+    def __init__(self, rhs: RightHandSide, nominal: np.ndarray, monitor: ProgressMonitor) -> None:
+        self._system, self._switches, self._jumps = rhs.system, rhs.switches, rhs.formulas.jumps
+        self._evaluate, self._monitor = KernelEvaluator(rhs.settings.native), monitor
+        self._fixed_events: FoundEvents | None = None
         if not self._switches.frozen.size:
             self._fixed_events = _no_events()
             return
+        self._doubts = switch_doubts(self._switches, self._system.time)
+        self._can_move = self._system.inputs in vectors_read(nodes_of([self._switches.values]))
         events = self._locate_now(nominal)
         count = min(int(np.isfinite(events.times).sum()) + 1, len(events.times))
-        formulas = nodes_of([self._switches.values, self._system.times])
-        if self._system.inputs in vectors_read(formulas):
+        if self._can_move or self._system.inputs in vectors_read(nodes_of([self._system.times])):
             self._locate = self._fused_search(capacity=2 * count + 16)
         else:
             self._fixed_events = jax.tree.map(lambda x: x[:count] if x.ndim else x, events)
 
     def __call__(self, inputs: Array) -> TimeEvents:
         """Return the events. Only their `times` have derivatives."""
+        fixed_inputs = jax.lax.stop_gradient(inputs)
         if self._fixed_events is not None:
-            return jax.tree.map(jnp.asarray, self._fixed_events)
-        events = self._locate(jax.lax.stop_gradient(inputs))
-        differentiable = jax.vmap(partial(self._differentiable_time, inputs))
-        return events._replace(times=differentiable(events.times, events.switches, events.triggers))
+            found = jax.tree.map(jnp.asarray, self._fixed_events)
+            times = found.times
+        else:
+            found = self._locate(fixed_inputs)
+            differentiable = jax.vmap(partial(self._differentiable_time, inputs))
+            times = differentiable(found.times, found.switches, found.triggers)
+        events = TimeEvents(
+            times, found.first_times, found.last_times, found.switches, found.are_complete
+        )
+        if self._jumps is None or not self._jumps.counts.size:
+            return events
+        count = partial(self._evaluate_at, self._jumps.counts, fixed_inputs)
+        counts = jax.vmap(count)(found.switches, found.first_times)
+        rises = jnp.diff(counts, axis=0, append=counts[-1:])
+        fired = jnp.where((rises > 0) & jnp.isfinite(found.times)[:, None], 1.0, 0.0)
+        jump_times = jnp.where(fired.any(axis=1), found.times, jnp.inf)
+        return events._replace(fired=fired, next_jumps=jax.lax.cummin(jump_times, reverse=True))
 
-    def _locate_now(self, inputs: np.ndarray) -> TimeEvents:
+    def _locate_now(self, inputs: np.ndarray) -> FoundEvents:
         """Return the events as NumPy arrays, even if the caller is being traced."""
         capacity = _FIRST_CAPACITY
         with jax.core.eval_context():
             while True:
-                events = jax.tree.map(np.asarray, jax.jit(self._fused_search(capacity))(inputs))
+                events = jax.tree.map(
+                    np.asarray, jax.jit(self._fused_search(capacity, False))(inputs)
+                )
                 capacity *= _CAPACITY_GROWTH
                 if events.are_complete or capacity > 2 * MAX_TIME_EVENTS:
                     return events
@@ -138,135 +151,58 @@ class EventLocator:
         can_move = jnp.isfinite(time) & (jnp.abs(dgdt) > 0)
         return _with_tangent(time, jnp.where(can_move, -1 / dgdt, 0.0), level(inputs, t))
 
+    def _drifts(self, inputs: Array, switches: Array, t: Array) -> Array:
+        """Return how far each switch would move, were it to change at t, for one change of p."""
+        shares = np.random.default_rng(0).uniform(0.5, 1, len(inputs))
+        change = shares * jnp.where(inputs == 0, 1.0, inputs)
+        levels = partial(self._evaluate_at, self._switches.levels)
+        _, dg = jax.jvp(lambda inputs: levels(inputs, switches, t), (inputs,), (change,))
+        _, dgdt = jax.jvp(partial(levels, inputs, switches), (t,), (jnp.ones(()),))
+        return -dg / dgdt
+
+    def _known(self, inputs: Array, switches: Array) -> Known:
+        return {self._system.inputs: inputs, self._switches.frozen: switches}
+
     def _evaluate_at(self, formulas: ScatterSum, inputs: Array, switches: Array, t: Array) -> Array:
-        known = {self._system.inputs: inputs, self._switches.frozen: switches}
-        return self._evaluate(formulas, {**known, self._system.time: jnp.reshape(t, 1)})
+        return self._evaluate(
+            formulas, {**self._known(inputs, switches), self._system.time: t[None]}
+        )
 
-    def _fused_search(self, capacity: int) -> Callable[[Array], TimeEvents]:
-        def search(inputs: Array) -> TimeEvents:
+    def _evaluate_doubts(self, inputs: Array, switches: Array, low: Array, high: Array) -> Array:
+        known = {**self._known(inputs, switches), self._doubts.ends: jnp.stack([low, high])}
+        return self._evaluate(self._doubts.doubts, known)
+
+    def _fused_search(
+        self, capacity: int, can_cancel: bool = True
+    ) -> Callable[[Array], FoundEvents]:
+        """Return the search. One whose result is kept must not be cancelled."""
+        native = self._evaluate.native
+        can_part = self._can_move and self._switches.frozen.size > 1
+
+        def is_cancelled(t: Array) -> Array:
+            return (
+                self._monitor(t[None], native=native)[0][0] > 0 if can_cancel else jnp.array(False)
+            )
+
+        def search(inputs: Array) -> FoundEvents:
+            functions = SwitchFunctions(
+                values=partial(self._evaluate_at, self._switches.values, inputs),
+                doubts=partial(self._evaluate_doubts, inputs),
+                drifts=partial(self._drifts, inputs) if can_part else None,
+                is_opaque=self._doubts.is_opaque,
+                is_cancelled=is_cancelled,
+            )
             times = self._evaluate(self._system.times, {self._system.inputs: inputs})
-            values = partial(self._evaluate_at, self._switches.values, inputs)
-            start, end = times[0], times[len(times) - 1]
-            return _EventSearch(values, self._switches.frozen.size, start, end).run(capacity)
+            return EventSearch(functions, times[0], _just_after(times[len(times) - 1])).run(
+                capacity
+            )
 
-        return fuse(search, self._evaluate.native)
+        return fuse(search, native)
 
 
-def _no_events() -> TimeEvents:
+def _no_events() -> FoundEvents:
     never = np.array([np.inf])
-    return TimeEvents(never, never, np.zeros((1, 0)), np.zeros(1), np.True_)  # type: ignore[arg-type]
-
-
-class _Bracket(NamedTuple):
-    low: Array
-    high: Array
-
-
-class _PropagationState(NamedTuple):
-    switches: Array
-    has_changed: Array
-
-
-class _SearchState(NamedTuple):
-    event_count: Array
-    bracket: _Bracket  # of the last event
-    switches: Array  # their values after it
-    times: Array
-    times_before: Array
-    switch_rows: Array
-    triggers: Array
-
-
-class _EventSearch:
-    """Finds the events from `start` to `end` by scanning and bisection.
-
-    `values(switches, t)` evaluates every switch at t, with those nested in it frozen as given.
-    """
-
-    def __init__(
-        self, values: Callable[[Array, Array], Array], switch_count: int, start: Array, end: Array
-    ) -> None:
-        self._values, self._switch_count, self._start, self._end = values, switch_count, start, end
-
-    def run(self, capacity: int) -> TimeEvents:
-        """Return the first `capacity` events."""
-        count, t0 = self._switch_count, self._start
-        never = jnp.full(capacity, jnp.inf)
-        start = _SearchState(
-            event_count=jnp.array(0),
-            bracket=_Bracket(t0, t0),
-            switches=self._propagate(jnp.zeros(count), t0, held=jnp.zeros(count, bool)),
-            times=never,
-            times_before=never,
-            switch_rows=jnp.zeros((capacity, count)),
-            triggers=jnp.zeros(capacity),
-        )
-        end = jax.lax.while_loop(
-            lambda state: (state.event_count < capacity) & (state.bracket.high < jnp.inf),
-            self._add_event,
-            start,
-        )
-        are_complete = end.bracket.high == jnp.inf
-        return TimeEvents(end.times, end.times_before, end.switch_rows, end.triggers, are_complete)
-
-    def _add_event(self, state: _SearchState) -> _SearchState:
-        bracket = self._next_event(state.switches, state.bracket)
-        # Switches that change together get an event each, as each has its own derivative.
-        has_changed = self._has_changed(state.switches, bracket.high)
-        indices = np.arange(float(self._switch_count))
-        trigger = jnp.min(jnp.where(has_changed, indices, self._switch_count - 1))
-        held = has_changed & (indices != trigger)
-        return _SearchState(
-            event_count=state.event_count + 1,
-            bracket=bracket,
-            switches=self._propagate(state.switches, bracket.high, held),
-            times=with_row(state.times, state.event_count, bracket.high),
-            times_before=with_row(state.times_before, state.event_count, bracket.low),
-            switch_rows=with_row(state.switch_rows, state.event_count, state.switches),
-            triggers=with_row(state.triggers, state.event_count, trigger),
-        )
-
-    def _next_event(self, switches: Array, last: _Bracket) -> _Bracket:
-        """Return the adjacent times between which a switch first changes; infinity if none does."""
-        end = self._end
-        stride = jnp.maximum((end - self._start) / _SCAN_INTERVALS, 1e-14 * jnp.abs(end))
-
-        def is_past(t: Array) -> Array:
-            return jnp.any(self._has_changed(switches, t))
-
-        coarse = jax.lax.while_loop(
-            lambda bracket: (bracket.high < end) & ~is_past(bracket.high),
-            lambda bracket: _Bracket(bracket.high, jnp.minimum(bracket.high + stride, end)),
-            last,
-        )
-        is_found = is_past(coarse.high)
-
-        def can_bisect(bracket: _Bracket) -> Array:
-            low, high = bracket
-            middle = (low + high) / 2
-            return is_found & (low < middle) & (middle < high) & (high - low > 1e-25 * stride)
-
-        def bisect(bracket: _Bracket) -> _Bracket:
-            low, high = bracket
-            middle = (low + high) / 2
-            is_early = is_past(middle)
-            return _Bracket(jnp.where(is_early, low, middle), jnp.where(is_early, middle, high))
-
-        low, high = jax.lax.while_loop(can_bisect, bisect, coarse)
-        return _Bracket(jnp.where(is_found, low, jnp.inf), jnp.where(is_found, high, jnp.inf))
-
-    def _has_changed(self, switches: Array, t: Array) -> Array:
-        return jnp.abs(self._values(switches, t) - switches) > 0  # NaN is no change
-
-    def _propagate(self, switches: Array, t: Array, held: Array) -> Array:
-        """Carry a change outwards through nested switches, except those that are `held`."""
-
-        def update(state: _PropagationState) -> _PropagationState:
-            new = jnp.where(held, state.switches, self._values(state.switches, t))
-            return _PropagationState(new, jnp.any(jnp.abs(new - state.switches) > 0))
-
-        start = _PropagationState(switches, jnp.array(True))
-        return jax.lax.while_loop(lambda state: state.has_changed, update, start).switches
+    return FoundEvents(never, -never, never, np.zeros((1, 0)), np.zeros(1), np.True_)  # type: ignore[arg-type]
 
 
 @jax.custom_jvp

@@ -1,12 +1,16 @@
-"""The adaptive time loop, which joins four parts that each keep their own state.
+"""The adaptive time loop, which joins parts that each keep their own state.
 
     stepper.py               StepperState      takes a step towards a stop
-    step_size_controller.py  ControllerState   measures its error, and sizes the next
-    events.py                EventState        follows the segments between time events
+    error_norm.py            ToleranceState    measures its error
+    step_size_controller.py  ControllerState   sizes the next step
+    crossings.py             LocatorState      closes in on state events
     saving.py                SaveState         keeps the solution at the output times
 
-Saving and events each name the stops, or times on which a step must end, that they need. Every
-pass of the loop attempts one step towards the earliest stop that has not been reached.
+Every pass of the loop attempts one step, towards an output or the next time event (events.py).
+The step is first shortened until the forcing can hide nothing in it (symbolic/forcing.py). It is
+rejected if its error is too large, if it overshoots zero (positivity.py), if it passes over a
+feature of a function of the state (sampling.py), if it crosses a state event too coarsely, or if
+it interpolates badly.
 
 In forward mode a tangent is carried along, and is held to the same tolerance as the solution:
 steps chosen for the solution alone can be far too long for its derivative.
@@ -15,6 +19,7 @@ The division into parts is that of diffrax: Kidger (2021), On Neural Differentia
 doctoral thesis, University of Oxford.
 """
 
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -22,17 +27,23 @@ import jax.numpy as jnp
 from jax import Array
 
 from kinetica.codegen.progress_monitor import ProgressMonitor
-from kinetica.solvers.events import EventState, EventTracker, TimeEvents
+from kinetica.solvers.attempt import Attempt, AttemptTangent, Saving
+from kinetica.solvers.crossings import LocatorState
+from kinetica.solvers.error_norm import ErrorNorm, ToleranceState
+from kinetica.solvers.events import TimeEvents
+from kinetica.solvers.positivity import overshoots
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import Constants, RightHandSide
-from kinetica.solvers.rosenbrock import StepInputs, StepTangent
+from kinetica.solvers.rosenbrock import StepInputs
 from kinetica.solvers.rows import row
-from kinetica.solvers.saving import SaveAtStops, SaveState
+from kinetica.solvers.sampling import hides_excursion, time_resolution
 from kinetica.solvers.statistics import SolveStats, Status
-from kinetica.solvers.step_size_controller import ControllerState, ErrorNorm, PredictiveController
-from kinetica.solvers.stepper import LoopInputs, Stepper, StepperState, StepPlan
+from kinetica.solvers.step_size_controller import ControllerState, PredictiveController
+from kinetica.solvers.stepper import HybridStep, LoopInputs, StepperState, StepPlan, initial_state
 
 _EXTRA_ATTEMPTS_PER_STOP = 10
+_LONGEST_EULER_STEP = 1e-3  # of the controller's proposal
+_ERROR_OF_VETO = 256.0  # a squared norm that makes the controller halve the step
 
 
 class StepRecorder(Protocol):
@@ -55,9 +66,11 @@ class LoopState(NamedTuple):
     """All that changes from one pass of the time loop to the next."""
 
     stepper: StepperState
+    tolerances: ToleranceState
     controller: ControllerState
-    events: EventState
-    saving: SaveState
+    locator: LocatorState
+    segment: Array  # the index of the interval between two time events
+    saving: Any
     tangent: TangentState | None
     recorder: StepRecorder | None
     status: Array
@@ -69,7 +82,7 @@ class LoopState(NamedTuple):
 class IntegrationResult(NamedTuple):
     """What a run of the time loop gives."""
 
-    saved: SaveState
+    saved: Any
     stats: SolveStats
     inputs: LoopInputs
     recorder: Any  # of the type that was passed in
@@ -82,15 +95,23 @@ class _LoopTangents(NamedTuple):
     stops: Array
 
 
+class _StepError(NamedTuple):
+    squared: Array
+    components: Array
+
+
+class _PlanSearch(NamedTuple):
+    plan: StepPlan
+    limit: Array  # on the next plan's step
+    is_doubtful: Array
+
+
 class Integrator:
     """Integrates a system in time, with adaptive steps."""
 
-    def __init__(self, rhs: RightHandSide, saving: SaveAtStops, monitor: ProgressMonitor) -> None:
+    def __init__(self, rhs: RightHandSide, saving: Saving, monitor: ProgressMonitor) -> None:
         self.rhs, self.saving, self._monitor = rhs, saving, monitor
-        self.stepper = Stepper(rhs)
-        self._events = EventTracker(first_stop=self.saving.stop_count)
-        self._controller = PredictiveController(rhs.settings)
-        self._norm = ErrorNorm(rhs.system, rhs.settings.rtol)
+        self._controller, self._norm = PredictiveController(rhs.settings), ErrorNorm(rhs)
 
     def stops(self, save_times: Array, event_times: Array) -> Array:
         """Return the table of stops; linear in both arguments."""
@@ -102,6 +123,10 @@ class Integrator:
         limit = self.rhs.settings.max_steps + _EXTRA_ATTEMPTS_PER_STOP * stop_count
         return 2 * limit if has_tangent else limit
 
+    def is_cancelled(self, t: Array) -> Array:
+        """Report the time to the progress monitor, and return whether that says to stop."""
+        return self._monitor(t[None], native=self.rhs.settings.native)[0][0] > 0
+
     def integrate(
         self,
         problem: InitialValueProblem,
@@ -110,22 +135,25 @@ class Integrator:
         recorder: StepRecorder | None = None,
     ) -> IntegrationResult:
         """Run until every output is saved, or the run fails."""
-        span = problem.save_times[len(problem.save_times) - 1] - problem.t0
-        known = self.rhs.known_at(problem.constants, events.switches[0], problem.t0)
-        atol = self.rhs.absolute_tolerance(known, problem.y0, span)
         stops = self.stops(problem.save_times, problem.event_times)
-        inputs = LoopInputs(problem.constants, stops, events, atol)
+        span, zero, first = (
+            stops[self.saving.stop_count - 1] - problem.t0,
+            jnp.zeros(()),
+            jnp.array(0),
+        )
+        tolerances = self._norm.init(problem.y0)
+        inputs = LoopInputs(problem.constants, stops, events, tolerances.atol)
         tangents, tangent_state = None, None
         if tangent is not None:
             tangent_stops = self.stops(tangent.save_times, tangent.event_times)
             tangents = _LoopTangents(tangent.constants, tangent_stops)
             tangent_state = TangentState(tangent.t0, tangent.y0, jnp.abs(tangent.y0))
-
-        zero = jnp.zeros(())
         start = LoopState(
-            stepper=self.stepper.init(problem),
+            stepper=initial_state(self.rhs, problem, events),
+            tolerances=tolerances,
             controller=self._controller.init(span),
-            events=self._events.init(),
+            locator=LocatorState.idle(),
+            segment=first,
             saving=self.saving.init(problem, tangent),
             tangent=tangent_state,
             recorder=recorder,
@@ -134,79 +162,125 @@ class Integrator:
             rejected=zero,
             error_components=jnp.zeros_like(problem.y0),
         )
-        end = jax.lax.while_loop(
-            self._is_running, lambda state: self._attempt_step(inputs, tangents, state), start
-        )
-        t, y, z = end.stepper
+        end = jax.lax.while_loop(self._is_running, partial(self._pass, inputs, tangents), start)
+        (t, y, z, _), atol = end.stepper, end.tolerances.atol
         stats = SolveStats(
             end.status, end.accepted, end.rejected, atol, t, y, z, end.error_components
         )
-        return IntegrationResult(end.saving, stats, inputs, end.recorder)
+        return IntegrationResult(end.saving, stats, inputs._replace(atol=atol), end.recorder)
 
     def _is_running(self, state: LoopState) -> Array:
         return self.saving.is_pending(state.saving) & (state.status == Status.OK.value)
 
-    def _plan_step(self, stops: Array, state: LoopState) -> StepPlan:
-        for_saving = self.saving.next_stop(state.saving)
-        for_events = self._events.next_stop(state.events)
-        stop = jnp.where(row(stops, for_saving) <= row(stops, for_events), for_saving, for_events)
-        fraction = self._controller.fraction(state.controller, row(stops, stop) - state.stepper.t)
-        return StepPlan(fraction, stop, state.events.segment)
-
-    def _attempt_step(
+    def _pass(
         self, inputs: LoopInputs, tangents: _LoopTangents | None, state: LoopState
     ) -> LoopState:
-        plan = self._plan_step(inputs.stops, state)
-        recorder = state.recorder
+        """Attempt one step, and return the state after it is accepted or rejected."""
+        inputs = inputs._replace(atol=state.tolerances.atol)
+        plan, recorder = self._resolved_plan(inputs, state), state.recorder
         if recorder is not None:
             recorder = recorder.record(state.accepted, state.stepper, plan)
-        step = self.stepper.step(inputs, state.stepper, plan)
+        attempt = self._attempt(inputs, tangents, state, plan)
+        step, error = attempt.step, self._error(attempt)
+        is_accurate = error.squared <= 1
+        is_candidate = is_accurate & (step.crossings.are_located if step.crossings else True)
+        checked = self.saving.check(state.saving, attempt, is_candidate)
+        is_accepted = is_candidate & (checked.squared <= 1)
 
-        magnitude = self._norm.magnitude(state.stepper.y, step.y)
-        error_components = self._norm.components(step.error, magnitude, inputs.atol)
-        squared_error = jnp.sum(error_components)
-        tangent, step_tangent = state.tangent, None
-        if tangent is not None and tangents is not None:
-            stop = row(tangents.stops, plan.stop)
-            step_tangent = step.tangent(StepInputs(tangents.constants, tangent.t, stop, tangent.y))
-            tangent_error = self._tangent_error(tangent, step_tangent, magnitude, inputs.atol)
-            squared_error = jnp.maximum(squared_error, tangent_error)
-        is_accepted = (squared_error <= 1) & jnp.all(jnp.isfinite(step.y))
-        is_at_stop = is_accepted & (plan.fraction == 1)
-
-        if tangent is not None and step_tangent is not None:
-            tangent = _updated_tangent(tangent, step_tangent, is_accepted)
+        # A step that is accurate, but rejected all the same, is shortened by whoever rejects it.
+        controller = self._controller.update(
+            state.controller, step.smooth.h, error.squared, is_accurate
+        )
         state = LoopState(
-            stepper=self.stepper.update(state.stepper, step, is_accepted, is_at_stop),
-            controller=self._controller.update(
-                state.controller, step.h, squared_error, is_accepted
+            stepper=_choose(is_accepted, step.end, state.stepper),
+            tolerances=self._norm.update(
+                state.tolerances, step.smooth, attempt.tolerance, error.components, is_accepted
             ),
-            events=self._events.update(state.events, plan.stop, is_at_stop),
-            saving=self.saving.update(state.saving, plan, step, step_tangent, is_accepted),
-            tangent=tangent,
+            controller=_choose(is_accurate == is_accepted, controller, state.controller),
+            locator=(
+                step.crossings.update(state.locator, is_accurate, is_accepted)
+                if step.crossings
+                else state.locator
+            ),
+            segment=state.segment + (is_accepted & inputs.ends_segment(plan)),
+            saving=self.saving.update(state.saving, attempt, checked, is_accepted),
+            tangent=_updated_tangent(state.tangent, attempt.tangent, is_accepted),
             recorder=recorder,
             status=state.status,
             accepted=state.accepted + is_accepted,
             rejected=state.rejected + ~is_accepted,
-            error_components=error_components,
+            error_components=error.components,
         )
         return state._replace(status=self._status(state, inputs.events))
 
-    def _tangent_error(
-        self, old: TangentState, new: StepTangent, state_magnitude: Array, atol: Array
-    ) -> Array:
-        magnitude = self._norm.tangent_magnitude(state_magnitude, old.y, new.y, old.peak)
-        return jnp.sum(self._norm.tangent_components(new.error, magnitude, atol))
+    def _plan(self, inputs: LoopInputs, state: LoopState, limit: Array) -> StepPlan:
+        t, segment = state.stepper.t, state.segment
+        reach = self._controller.reach(state.controller, limit)
+        first, output = self.saving.next_stops(state.saving, inputs, segment, t, reach)
+        is_event_first = inputs.events.comes_before(segment, row(inputs.stops, output))
+        stop = jnp.where(is_event_first, self.saving.stop_count + segment, output)
+        fraction = self._controller.fraction(state.controller, limit, row(inputs.stops, stop) - t)
+        is_euler = state.locator.is_across & (limit <= _LONGEST_EULER_STEP * state.controller.h)
+        return StepPlan(fraction, stop, segment, first, is_euler.astype(int))
+
+    def _resolved_plan(self, inputs: LoopInputs, state: LoopState) -> StepPlan:
+        """Return the plan of a step that is halved until the forcing can hide nothing in it."""
+        test, t = self.rhs.formulas.forcing, state.stepper.t
+        if test is None:
+            return self._plan(inputs, state, state.locator.longest)
+        segment = inputs.events.segment(state.segment)
+        known = self.rhs.known_throughout(inputs.constants, segment.switches)
+
+        def try_plan(search: _PlanSearch) -> _PlanSearch:
+            plan = self._plan(inputs, state, search.limit)
+            h = plan.fraction * (row(inputs.stops, plan.stop) - t)
+            ends = jnp.stack([segment.clamp(t), segment.clamp(t + h)])
+            may_hide = self.rhs.evaluate(test.hides, {**known, test.ends: ends})[0] > 0
+            return _PlanSearch(plan, h / 2, may_hide & (h > time_resolution(t)))
+
+        unplanned = StepPlan(t, *[state.segment] * (len(StepPlan._fields) - 1))
+        start = _PlanSearch(unplanned, state.locator.longest, jnp.array(True))
+        return jax.lax.while_loop(lambda search: search.is_doubtful, try_plan, start).plan
+
+    def _attempt(
+        self, inputs: LoopInputs, tangents: _LoopTangents | None, state: LoopState, plan: StepPlan
+    ) -> Attempt:
+        step = HybridStep(self.rhs, inputs, state.stepper, plan)
+        tolerance, old = self._norm.of_step(state.tolerances, step.smooth), state.tangent
+        if old is None or tangents is None:
+            return Attempt(inputs, plan, step, tolerance, None)
+        moved = StepInputs(tangents.constants, old.t, row(tangents.stops, plan.stop), old.y)
+        result = step.tangent(moved)
+        its_tolerance = self._norm.of_tangent(tolerance, old.y, result.y, old.peak)
+        tangent = AttemptTangent(tangents.stops, moved, result, its_tolerance)
+        return Attempt(inputs, plan, step, tolerance, tangent)
+
+    def _error(self, attempt: Attempt) -> _StepError:
+        """Return the step's error, which is made too large if the step fails another test."""
+        rhs, norm, step = self.rhs, self._norm, attempt.step.smooth
+        components = norm.components(step.error, attempt.tolerance)
+        squared = norm.squared(components)
+        if tangent := attempt.tangent:
+            of_tangent = norm.components(tangent.result.error, tangent.tolerance)
+            squared = jnp.maximum(squared, norm.squared(of_tangent))
+        squared = jnp.where(jnp.all(jnp.isfinite(attempt.step.end.y)), squared, jnp.nan)
+        is_negative = overshoots(rhs, step, attempt.tolerance.atol, squared <= 1)
+        is_vetoed = jnp.any(is_negative)
+        if test := rhs.formulas.excursions:
+            is_vetoed |= hides_excursion(rhs, test, step)
+        return _StepError(
+            jnp.where(is_vetoed, jnp.maximum(squared, _ERROR_OF_VETO), squared),
+            jnp.where(is_negative, _ERROR_OF_VETO, components),
+        )
 
     def _status(self, state: LoopState, events: TimeEvents) -> Array:
-        """Report the time to the progress monitor, and return the status after an attempt."""
-        t = state.stepper.t
-        (is_cancelled,) = self._monitor(jnp.reshape(t, 1), native=self.rhs.settings.native)
-        limit = self.max_attempts(events, has_tangent=state.tangent is not None)
-        must_end = (state.accepted + state.rejected > limit) | (is_cancelled[0] > 0)
+        """Return the status after an attempt."""
+        t, limit = state.stepper.t, self.max_attempts(events, state.tangent is not None)
+        must_end = (state.accepted + state.rejected > limit) | self.is_cancelled(t)
         status = jnp.where(must_end, Status.TOO_MANY_STEPS.value, state.status)
         has_collapsed = self._controller.has_collapsed(state.controller, t)
-        return jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
+        status = jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
+        return jnp.where(self.saving.is_pending(state.saving), status, state.status)
 
 
 def _initial_status(save_times: Array, span: Array, events: TimeEvents) -> Array:
@@ -216,6 +290,14 @@ def _initial_status(save_times: Array, span: Array, events: TimeEvents) -> Array
     return jnp.where(is_valid, status, Status.BAD_TIMES.value).astype(float)
 
 
-def _updated_tangent(old: TangentState, new: StepTangent, is_accepted: Array) -> TangentState:
-    y = jnp.where(is_accepted, new.y, old.y)
-    return TangentState(jnp.where(is_accepted, new.t, old.t), y, jnp.maximum(old.peak, jnp.abs(y)))
+def _choose(condition: Array, if_true: Any, if_false: Any) -> Any:
+    return jax.tree.map(partial(jnp.where, condition), if_true, if_false)
+
+
+def _updated_tangent(
+    old: TangentState | None, tangent: AttemptTangent | None, is_accepted: Array
+) -> TangentState | None:
+    if old is None or tangent is None:
+        return None
+    t, y = _choose(is_accepted, (tangent.result.t, tangent.result.y), (old.t, old.y))
+    return TangentState(t, y, jnp.maximum(old.peak, jnp.abs(y)))

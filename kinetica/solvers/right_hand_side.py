@@ -1,6 +1,6 @@
 """A system's formulas as JAX functions, with each part evaluated only when it can change.
 
-The formulas are evaluated in three stages: `constants` once for each run, `known_at` once for
+The formulas are evaluated in three stages: `constants` once for each run, `known_in` once for
 each time, and `tendency` or `factor` for each state.
 """
 
@@ -9,17 +9,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.lax import stop_gradient
 
 from kinetica.codegen.evaluator import KernelEvaluator, Known
 from kinetica.solvers.algebraic import AlgebraicSolver
 from kinetica.solvers.linear import FactoredMatrix, KrylovTolerances, LinearSolver
 from kinetica.solvers.settings import SolverSettings
 from kinetica.symbolic.graph import ScatterSum, Stage, nodes_of, vectors_read
-from kinetica.symbolic.hoisting import hoist
 from kinetica.symbolic.jacobian import jacobian
-from kinetica.symbolic.state_events import StateEvents, find_state_events
+from kinetica.symbolic.preparation import prepare
 from kinetica.symbolic.system import System
-from kinetica.symbolic.time_events import freeze_switches
+
+_NEGLIGIBLE = 1e-3  # of the tolerance
 
 Constants = tuple[Array, ...]  # the values of the formulas that depend on the inputs alone
 
@@ -28,7 +29,12 @@ class TimeSegment(NamedTuple):
     """What holds between two time events."""
 
     switches: Array
-    last_time: Array  # at which the switches have these values
+    first_time: Array  # at which the switches are sure to have these values
+    last_time: Array
+
+    def clamp(self, t: Array) -> Array:
+        """Return the nearest time at which the switches are sure to have their values."""
+        return jnp.minimum(jnp.maximum(t, self.first_time), self.last_time)
 
 
 class RightHandSide:
@@ -40,18 +46,9 @@ class RightHandSide:
 
     def __init__(self, system: System, settings: SolverSettings) -> None:
         self.system, self.settings = system, settings
-        (tendency, residuals), self.switches = freeze_switches([system.tendency, system.residuals])
-        formulas = [tendency, residuals]
-        events = find_state_events(tendency)
-        if events is not None:
-            formulas += [events.conditions, events.levels, events.saltation]
-        formulas = hoist(formulas)
-        self._tendency, residuals = formulas[:2]
-        self.state_events: StateEvents | None = None
-        if events is not None:
-            conditions, levels, saltation = formulas[2:]
-            self.state_events = StateEvents(conditions, levels, events.extra_time, saltation)
-
+        formulas, self.switches = prepare(system, settings.rtol)
+        self.formulas, residuals = formulas, formulas.residuals
+        self._tendency = formulas.tendency
         self.jacobian = jacobian([self._tendency, residuals], [system.state, system.algebraic])
         # With many cells the time goes into the linear algebra, so unrolling would not pay.
         is_box = not system.cells.max(initial=0)
@@ -62,22 +59,32 @@ class RightHandSide:
             self.jacobian, system.cells, system.state.size, settings.native, is_box, tolerances
         )
 
-        self._constants = self.evaluate.needed(formulas, Stage.INPUT)
-        without_state = self.evaluate.needed(formulas, Stage.TIME)
+        self._constants = self.evaluate.needed(formulas.differentiated, Stage.INPUT)
+        only_tested = self.evaluate.needed(formulas.tests, Stage.INPUT)
+        self._test_constants = [part for part in only_tested if part not in self._constants]
+        without_state = self.evaluate.needed(formulas.differentiated, Stage.TIME)
         self._functions_of_time = [part for part in without_state if part.stage == Stage.TIME]
-        self.is_autonomous = system.time not in vectors_read(nodes_of(formulas))
+        self.is_autonomous = system.time not in vectors_read(nodes_of([self._tendency, residuals]))
 
     def constants(self, inputs: Array) -> Constants:
         """Evaluate everything that depends on the inputs alone."""
-        return tuple(self.evaluate(part, {self.system.inputs: inputs}) for part in self._constants)
+        varying, fixed = {self.system.inputs: inputs}, {self.system.inputs: stop_gradient(inputs)}
+        return (
+            *(self.evaluate(part, varying) for part in self._constants),
+            *(self.evaluate(part, fixed) for part in self._test_constants),
+        )
 
-    def known_at(self, constants: Constants, switches: Array, t: Array) -> Known:
+    def known_throughout(self, constants: Constants, switches: Array) -> Known:
+        """Return what is known for a whole segment of time."""
+        parts = [*self._constants, *self._test_constants]
+        return {**dict(zip(parts, constants, strict=True)), self.switches.frozen: switches}
+
+    def known_in(self, constants: Constants, segment: TimeSegment, t: Array) -> Known:
         """Evaluate everything at time `t` that does not depend on the state."""
-        known: Known = {
-            **dict(zip(self._constants, constants, strict=True)),
-            self.switches.frozen: switches,
-            self.system.time: jnp.reshape(t, 1),
-        }
+        if self.switches.frozen.size:
+            # At an event itself a branch may have no value, as exp(-1/cos) has none at dusk.
+            t = stop_gradient(segment.clamp(t)) + (t - stop_gradient(t))
+        known = {**self.known_throughout(constants, segment.switches), self.system.time: t[None]}
         return {**known, **{part: self.evaluate(part, known) for part in self._functions_of_time}}
 
     def algebraic_guess(self) -> Array:
@@ -100,6 +107,14 @@ class RightHandSide:
         z = self._algebraic.differentiable(known, z, order)
         return self.evaluate(formulas, {**known, self.system.algebraic: z})
 
+    def scale(self, y: Array, atol: Array) -> Array:
+        """Return the tolerance of each state."""
+        return atol + self.settings.rtol * jnp.abs(y)
+
+    def solve(self, matrix: FactoredMatrix, b: Array) -> Array:
+        """Solve a linear system, to a small share of the tolerance if that is done by iteration."""
+        return self.linear_solver.solve(matrix, b, _NEGLIGIBLE)
+
     def factor(
         self, known: Known, y: Array, z: Array, shift: Array, scale: Array
     ) -> FactoredMatrix:
@@ -107,19 +122,6 @@ class RightHandSide:
         known = {**known, self.system.state: y, self.system.algebraic: z}
         entries = self.evaluate(self.jacobian.values, known)
         return self.linear_solver.factor(jnp.full(y.shape, shift), entries, scale)
-
-    def absolute_tolerance(self, known: Known, y0: Array, span: Array) -> Array:
-        """Return the atol of the settings, or else min(1e-3, 1e-16 max|y0|).
-
-        The default is thus smaller where the numbers are small, as in a scaled problem. If y0
-        is zero, the change that the initial tendency would make over `span` takes its place.
-        """
-        if self.settings.atol is not None:
-            return jnp.asarray(self.settings.atol)
-        f0 = self.tendency(known, y0, self.solve_algebraic(known, y0, self.algebraic_guess()))
-        largest = jnp.max(jnp.abs(y0))
-        largest = jnp.where(largest > 0, largest, jnp.max(jnp.abs(f0)) * span)
-        return jnp.where(largest > 0, jnp.minimum(1e-16 * largest, 1e-3), 1e-20)
 
 
 def _krylov_tolerances(system: System, settings: SolverSettings) -> KrylovTolerances:

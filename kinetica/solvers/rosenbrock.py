@@ -16,19 +16,20 @@ Written as R_i(K_i, x) = 0, where x is all else that it reads, a stage's equatio
 which reuses the step's LU factors. The right side includes the change of J: without it, the
 tangent would lose the method's order.
 
-Where a step crosses a state event, at which a level g(t, y) passes zero and f jumps, the tangent
-gains the saltation term (f_on - f_off) dg / |dg/dt + dg/dy f|. "On" is the side where g > 0.
+Between the ends of the step, the solution is a cubic u in the stages (interpolant.py). It has third
+order, but only second for a species in a fast steady state, which K_6 does not show. Its error is
+therefore estimated from its defect:
+
+    (I / (gamma h) - J) e = f(t, u) - du/dt.
 
 References
 ----------
 Hairer and Wanner (1996), Solving Ordinary Differential Equations II, section IV.7, and their
 code RODAS, whose coefficients these are.
-Galan, Feehery and Barton (1999), Parametric sensitivity functions for hybrid discrete/continuous
-systems, Applied Numerical Mathematics 31, 17-47.
 """
 
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -37,8 +38,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from kinetica.codegen.evaluator import Known
+from kinetica.solvers.interpolant import Interpolant
 from kinetica.solvers.right_hand_side import Constants, RightHandSide, TimeSegment
-from kinetica.symbolic.state_events import StateEvents
 
 _GAMMA = 0.25
 _ALPHA = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
@@ -61,11 +62,15 @@ _C = (
     (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
      -6.058818238834054),
 )  # fmt: skip
+_DENSE_A = (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823,
+            1.025137723295662)  # fmt: skip
+_DENSE_B = (-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
+            -6.594389125716872)  # fmt: skip
 _STAGE_COUNT = len(_ALPHA)
+SAMPLE_FRACTIONS = (0.0, _ALPHA[1], _ALPHA[3], 1.0)  # of a step; the forcing is known there anyway
 
 # Added to every step, so that one of no length, whose derivative still counts, is regular.
 _TINY_STEP = 1e-60
-_NEGLIGIBLE = 1e-3  # of the tolerance: an iterative solve for a stage need go no further
 
 
 class StepInputs(NamedTuple):
@@ -78,11 +83,20 @@ class StepInputs(NamedTuple):
 
 
 class StepTangent(NamedTuple):
-    """The tangents of the time and state at the end of a step, and of its error estimate."""
+    """The tangents of the time and state at the end of a step, of its error and its interpolant."""
 
     t: Array
     y: Array
     error: Array
+    interpolant: Interpolant
+
+
+class StepSample(NamedTuple):
+    """All that a formula can read at one point of a step."""
+
+    known: Known
+    y: Array
+    z: Array
 
 
 class Rodas4Step:
@@ -91,6 +105,9 @@ class Rodas4Step:
     It is computed on construction. `h` is its size, `y` the new state, `z` the algebraic
     variables of the last stage, and `error` the error estimate. `scale` is the tolerance of each
     state, which iterative linear solves need.
+
+    If `is_euler`, the step is y + K_1 / gamma, and has no error estimate. It then reads f at its
+    start alone, so it can cross a jump in f. It must be far shorter than accuracy asks for.
     """
 
     def __init__(
@@ -101,44 +118,95 @@ class Rodas4Step:
         fraction: Array,
         z_guess: Array,
         scale: Array,
+        is_euler: Array | None = None,
     ) -> None:
         self._rhs, self.inputs, self._segment, self._fraction = rhs, inputs, segment, fraction
         self.h = h = self._step_size(inputs)
         self._stages: list[Array] = []
         self._stage_zs: list[Array] = []
+        self._known = {alpha: self.known_at(inputs, alpha) for alpha in dict.fromkeys(_ALPHA)}
         z = z_guess
         for i in range(_STAGE_COUNT):
-            known = self._known_at_stage(inputs, i)
+            known = self._known[_ALPHA[i]]
             y = _weighted_sum(_A[i], self._stages, start=inputs.y)
             z = rhs.solve_algebraic(known, y, z)
             self._stage_zs.append(z)
             if i == 0:
-                self._matrix = rhs.factor(known, y, z, 1 / (_GAMMA * h), scale)
+                self.matrix = rhs.factor(known, y, z, 1 / (_GAMMA * h), scale)
                 self._dfdt = self._time_derivative(inputs, order=1)
             b = rhs.tendency(known, y, z) + _stage_coupling(i, h, self._stages, self._dfdt)
-            self._stages.append(rhs.linear_solver.solve(self._matrix, b, _NEGLIGIBLE))
-        self.error = self._stages[-1]
-        self.y, self.z = y + self.error, z
+            self._stages.append(rhs.solve(self.matrix, b))
+        self._is_euler = is_euler
+        self.y, self.error, self.interpolant = self._results(inputs.y, y, self._stages)
+        self.z = z if is_euler is None else jnp.where(is_euler, self._stage_zs[0], z)
+        self.z_at_start, self.known_at_end = self._stage_zs[0], known
+
+    @cached_property
+    def samples(self) -> list[StepSample]:
+        """The solution at each of the `SAMPLE_FRACTIONS`."""
+        found = [StepSample(self._known[0.0], self.inputs.y, self.z_at_start)]
+        for theta in SAMPLE_FRACTIONS[1:]:
+            known, y = self._known[theta], self.y if theta == 1 else self.interpolant.at(theta)
+            found.append(StepSample(known, y, self._rhs.solve_algebraic(known, y, found[-1].z)))
+        return found
+
+    @property
+    def sample_times(self) -> list[Array]:
+        """The time of each sample, since the start of the step."""
+        return [theta * self.h for theta in SAMPLE_FRACTIONS]
+
+    def implicit_euler_change(self) -> Array:
+        """Return the change in an implicit Euler step of gamma h, with the forcing at the end."""
+        rhs, known, y = self._rhs, self.known_at_end, self.inputs.y
+        f = rhs.tendency(known, y, rhs.solve_algebraic(known, y, self.z_at_start))
+        return rhs.solve(self.matrix, f)
+
+    def known_at(self, inputs: StepInputs, theta: Array | float) -> Known:
+        """Evaluate all that does not depend on the state, at a fraction of the step."""
+        is_start = isinstance(theta, float) and theta == 0
+        t = inputs.t if is_start else inputs.t + theta * self._step_size(inputs)
+        return self._rhs.known_in(inputs.constants, self._segment, t)
+
+    def defect(
+        self, theta: Array, z: Array, order: int, inputs: StepInputs, u: Interpolant
+    ) -> Array:
+        """Return f(t, u) - du/dt at a fraction of the step, where z has been solved for."""
+        f = self._rhs.tendency(self.known_at(inputs, theta), u.at(theta), z, order)
+        return f - u.slope(theta) * (1 / self._step_size(inputs))
 
     def tangent(self, tangent: StepInputs) -> StepTangent:
         """Return the tangent of the step's results; linear in `tangent`, that of its inputs."""
-        y, error = self._state_tangent(tangent)
-        return StepTangent(tangent.t + self._fraction * (tangent.stop - tangent.t), y, error)
+        time_derivative = partial(self._time_derivative, order=2)
+        _, dfdt_tangent = jax.jvp(time_derivative, (self.inputs,), (tangent,))
+        stages: list[Array] = []
+        for i in range(_STAGE_COUNT):
+            _, b = jax.jvp(
+                partial(self._stage_residual, i),
+                (self.inputs, self._stages[:i], self._dfdt),
+                (tangent, stages[:i], dfdt_tangent),
+            )
+            stages.append(self._rhs.linear_solver.solve(self.matrix, b))
+        t = tangent.t + self._fraction * (tangent.stop - tangent.t)
+        embedded = _weighted_sum(_A[-1], stages[:-1], start=tangent.y)
+        return StepTangent(t, *self._results(tangent.y, embedded, stages))
 
-    def transpose(self, y_bar: Array) -> StepInputs:
-        """Return the cotangent of the step's inputs, given that of the new state."""
-        transposed = jax.linear_transpose(lambda dx: self._state_tangent(dx)[0], self.inputs)
-        (inputs_bar,) = transposed(y_bar)
-        return inputs_bar
+    def _results(
+        self, y: Array, embedded: Array, stages: Sequence[Array]
+    ) -> tuple[Array, Array, Interpolant]:
+        """Return the new state, the error estimate and the interpolant; linear in the arguments."""
+        a, b = (_weighted_sum(weights, stages[:-1]) for weights in (_DENSE_A, _DENSE_B))
+        cubic = Interpolant(y, _weighted_sum((*_A[-1], 1.0), stages), a, b)
+        results = embedded + stages[-1], stages[-1], cubic
+        if self._is_euler is None:
+            return results
+        change, zero = stages[0] * (1 / _GAMMA), jnp.zeros_like(y)
+        of_euler = y + change, zero, Interpolant(y, change, zero, zero)
+        return jax.tree.map(partial(jnp.where, self._is_euler), of_euler, results)
 
     def _step_size(self, inputs: StepInputs) -> Array:
-        return self._fraction * (inputs.stop - inputs.t) + _TINY_STEP
-
-    def _known_at_stage(self, inputs: StepInputs, i: int) -> Known:
-        t = inputs.t + _ALPHA[i] * self._step_size(inputs) if i else inputs.t
-        # At the event itself the old branch may have no value, as exp(-1/cos) has none at dusk.
-        t = t - jax.lax.stop_gradient(jnp.maximum(t - self._segment.last_time, 0.0))
-        return self._rhs.known_at(inputs.constants, self._segment.switches, t)
+        h = self._fraction * (inputs.stop - inputs.t)
+        # An output may follow an event although rounding has put its time before the event's.
+        return h - jax.lax.stop_gradient(jnp.minimum(h, 0.0)) + _TINY_STEP
 
     def _time_derivative(self, inputs: StepInputs, order: int) -> Array | None:
         """Return df/dt at the start of the step, or None if f does not read the time."""
@@ -146,62 +214,24 @@ class Rodas4Step:
             return None
 
         def tendency(t: Array) -> Array:
-            known = self._known_at_stage(inputs._replace(t=t), 0)
+            known = self.known_at(inputs._replace(t=t), 0.0)
             return self._rhs.tendency(known, inputs.y, self._stage_zs[0], order)
 
         return jax.jvp(tendency, (inputs.t,), (jnp.ones_like(inputs.t),))[1]
-
-    def _state_tangent(self, tangent: StepInputs) -> tuple[Array, Array]:
-        """Return the tangents of the new state and of the error estimate."""
-        time_derivative = partial(self._time_derivative, order=2)
-        _, dfdt_tangent = jax.jvp(time_derivative, (self.inputs,), (tangent,))
-        stage_tangents: list[Array] = []
-        for i in range(_STAGE_COUNT):
-            _, b = jax.jvp(
-                partial(self._stage_residual, i),
-                (self.inputs, self._stages[:i], self._dfdt),
-                (tangent, stage_tangents[:i], dfdt_tangent),
-            )
-            stage_tangents.append(self._rhs.linear_solver.solve(self._matrix, b))
-        y_tangent = _weighted_sum((*_A[-1], 1.0), stage_tangents, start=tangent.y)
-        if self._rhs.state_events is not None:
-            y_tangent += self._saltation(self._rhs.state_events, tangent)
-        return y_tangent, stage_tangents[-1]
 
     def _stage_residual(
         self, i: int, inputs: StepInputs, earlier_stages: list[Array], dfdt: Array | None
     ) -> Array:
         """Return R_i, the right side of stage i minus its left side, with K_i held fixed."""
         rhs, stage = self._rhs, self._stages[i]
-        start, h = self._known_at_stage(inputs, 0), self._step_size(inputs)
+        start, h = self.known_at(inputs, 0.0), self._step_size(inputs)
         _, jacobian_times_stage = jax.jvp(
             lambda y: rhs.tendency(start, y, self._stage_zs[0], order=2), (inputs.y,), (stage,)
         )
         y = _weighted_sum(_A[i], earlier_stages, start=inputs.y)
-        b = rhs.tendency(self._known_at_stage(inputs, i), y, self._stage_zs[i], order=1)
+        b = rhs.tendency(self.known_at(inputs, _ALPHA[i]), y, self._stage_zs[i], order=1)
         b += _stage_coupling(i, h, earlier_stages, dfdt)
         return b + jacobian_times_stage - stage * (1 / (_GAMMA * h))
-
-    def _saltation(self, events: StateEvents, tangent: StepInputs) -> Array:
-        """Return what the state gains as `tangent` moves the state events within this step."""
-        rhs, inputs, z = self._rhs, self.inputs, self._stage_zs[0]
-        start = self._known_at_stage(inputs, 0)
-        end = self._known_at_stage(inputs, _STAGE_COUNT - 1)
-
-        def levels(x: StepInputs) -> Array:
-            return rhs.evaluate_at(events.levels, self._known_at_stage(x, 0), x.y, z, order=1)
-
-        def levels_along_solution(t: Array, y: Array) -> Array:
-            return levels(inputs._replace(t=t, y=y))
-
-        velocity = jnp.ones(()), rhs.tendency(start, inputs.y, z)
-        speed = jnp.abs(jax.jvp(levels_along_solution, (inputs.t, inputs.y), velocity)[1])
-        before = rhs.evaluate_at(events.conditions, start, inputs.y, z)
-        after = rhs.evaluate_at(events.conditions, end, self.y, self.z)
-        time_per_level = jnp.where((before != after) & (speed > 0), 1 / speed, 0.0)
-        extra_time = time_per_level * jax.jvp(levels, (inputs,), (tangent,))[1]
-        known = {**start, events.extra_time: extra_time}
-        return rhs.evaluate_at(events.saltation, known, inputs.y, z)
 
 
 def _weighted_sum(

@@ -29,7 +29,7 @@ from kinetica.solvers.events import EventLocator, TimeEvents
 from kinetica.solvers.integrate import Integrator
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import RightHandSide
-from kinetica.solvers.saving import SaveAtStops
+from kinetica.solvers.saving import SaveAtTimes
 from kinetica.solvers.settings import SolverSettings
 from kinetica.solvers.statistics import SolveStats, Status
 from kinetica.solvers.steady_state import ContinuationState, SteadyStateSolver
@@ -78,7 +78,7 @@ class DifferentiableSolver:
         self._system, self._inputs = system, inputs
         self.rhs = RightHandSide(system, settings)
         self.monitor = ProgressMonitor()
-        self._locate_events = EventLocator(self.rhs, inputs.nominal)
+        self._locate_events = EventLocator(self.rhs, inputs.nominal, self.monitor)
         fused = partial(fuse, native=settings.native)
         if system.is_steady:
             steady = SteadyStateSolver(self.rhs, self.monitor)
@@ -86,7 +86,9 @@ class DifferentiableSolver:
             self._tangent = fused(steady.tangent)
             self._transpose = fused(partial(_steady_transpose, steady))
         else:
-            integrator = Integrator(self.rhs, SaveAtStops(system.times.size), self.monitor)
+            integrator = Integrator(
+                self.rhs, SaveAtTimes(self.rhs, system.times.size), self.monitor
+            )
             self._primal = fused(partial(_transient_primal, integrator))
             self._tangent = fused(partial(_transient_tangent, integrator))
             self._transpose = fused(partial(discrete_adjoint, integrator))

@@ -36,6 +36,7 @@ from jax import Array
 from kinetica.codegen.evaluator import Known
 from kinetica.codegen.kernel import Kernel
 from kinetica.codegen.progress_monitor import ProgressMonitor
+from kinetica.solvers.error_norm import ErrorNorm
 from kinetica.solvers.events import TimeEvents
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import Constants, RightHandSide
@@ -86,8 +87,8 @@ class SteadyStateSolver:
     def solve(self, problem: InitialValueProblem, events: TimeEvents) -> ContinuationState:
         """Iterate until the state is steady, or the search fails. The time stays at t0."""
         rhs, y, t = self._rhs, problem.y0, problem.t0
-        known = rhs.known_at(problem.constants, events.switches[0], t)
-        atol, zero = rhs.absolute_tolerance(known, y, span=jnp.ones(())), jnp.zeros(())
+        known = rhs.known_in(problem.constants, events.segment(jnp.array(0)), t)
+        atol, zero = ErrorNorm(rhs).init(y).atol, jnp.zeros(())
         stats = SolveStats(zero, zero, zero, atol, t, y, rhs.algebraic_guess(), jnp.zeros_like(y))
         start = ContinuationState(
             stats=stats,
@@ -108,15 +109,15 @@ class SteadyStateSolver:
         tangent: InitialValueProblem,
     ) -> Array:
         """Return the tangent of the steady state; linear in `tangent`, that of the problem."""
-        rhs, stats, switches = self._rhs, solution.stats, events.switches[0]
+        rhs, stats, switches = self._rhs, solution.stats, events.segment(jnp.array(0))
         y, t = stats.state, problem.t0
-        known = rhs.known_at(problem.constants, switches, t)
+        known = rhs.known_in(problem.constants, switches, t)
         z = rhs.solve_algebraic(known, y, stats.algebraic)
         shift = 1 / jnp.minimum(solution.h, _MAX_STEP)
         matrix = rhs.factor(known, y, z, shift, jnp.abs(y) + stats.atol)
 
         def tendency(constants: Constants, y: Array) -> Array:
-            return rhs.tendency(rhs.known_at(constants, switches, t), y, z, order=1)
+            return rhs.tendency(rhs.known_in(constants, switches, t), y, z, order=1)
 
         dy = tangent.y0
         for _ in range(_TANGENT_ITERATIONS):

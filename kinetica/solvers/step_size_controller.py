@@ -1,12 +1,6 @@
-"""The step-size controller: the error norm, and Gustafsson's predictive choice of the next step.
+"""The step-size controller: Gustafsson's predictive choice of the next step.
 
-A step of size h from y_old to y_new, with the error estimate e, is accepted if err <= 1, where
-
-    err^2 = sum_i w_i (e_i / (atol + rtol m_i))^2,    m_i = max(|y_new,i|, 0.001 |y_old,i|).
-
-The weights w_i are 1/N for N states, but N counts at most 200 states in each cell, so that
-thousands of quiet species cannot hide the error of one. Quadratures have no weight.
-
+A step of size h is accepted if the norm of its error estimate is err <= 1 (error_norm.py).
 The estimate is O(h^4), so a step of h r with r = err^(-1/4) would just have met the tolerance.
 With H = h min(r, 3) from the previous accepted step, the next step is
 
@@ -21,7 +15,7 @@ as much again. It is applied only if h min(r, 3) < H. Three rules change the upp
 - If the step was below 1% of the size that was proposed, that proposal stands.
 
 The step that is taken divides the distance to the next stop equally. It may be up to 5% longer
-than the proposal, but no longer than `max_step`.
+than the proposal, but no longer than any limit on it, such as `max_step`.
 
 References
 ----------
@@ -33,21 +27,16 @@ Hairer and Wanner (1996), Solving Ordinary Differential Equations II, section IV
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from kinetica.solvers.settings import SolverSettings
-from kinetica.symbolic.system import System
 
 _SAFETY = 0.9
 _MIN_FACTOR_REJECTED, _MIN_FACTOR_ACCEPTED, _MAX_FACTOR = 0.1, 0.2, 6.0
 _MAX_IDEAL_FACTOR = 3.0  # a very small error says little about the trend
 _MIN_INFORMATIVE = 0.01  # of the proposed size; a step cut shorter says nothing about the next
 _STRETCH = 0.05  # a step may be this much longer than proposed, to reach a stop
-_ROUNDING = 1e-9  # of max_step, by which a step may still exceed it
-# The error is measured against the new value, or a species that falls steeply would lose digits.
-_WEIGHT_OF_OLD_VALUE = 1e-3
-_MAX_AVERAGED_PER_CELL = 200
+_ROUNDING = 1e-9  # of a limit, by which a step may still exceed it
 
 
 class ControllerState(NamedTuple):
@@ -69,16 +58,20 @@ class PredictiveController:
         h = max(self._settings.rtol, 1e-3) * jnp.minimum(1e-3 * span, 1.0) + 1e-30
         return ControllerState(h, jnp.array(True), jnp.zeros(()))
 
-    def fraction(self, state: ControllerState, distance: Array) -> Array:
+    def reach(self, state: ControllerState, limit: Array) -> Array:
+        """Return the length of the longest step that may be taken, given a further limit."""
+        limit = jnp.minimum(limit, self._settings.max_step)
+        return jnp.minimum(state.h * (1 + _STRETCH), limit * (1 + _ROUNDING))
+
+    def fraction(self, state: ControllerState, limit: Array, distance: Array) -> Array:
         """Return the fraction of the `distance` to the next stop that the step should cover.
 
         The distance is divided equally, which takes no more steps than long ones and a short
         remainder would.
         """
-        count = jnp.floor(distance / state.h + (1 - _STRETCH))
-        if (max_step := self._settings.max_step) < np.inf:
-            count = jnp.maximum(count, jnp.floor(distance / max_step + (1 - _ROUNDING)))
-        return 1 / jnp.maximum(count, 1.0)
+        limit = jnp.minimum(limit, self._settings.max_step)
+        count = jnp.maximum(distance / state.h + (1 - _STRETCH), distance / limit + (1 - _ROUNDING))
+        return jnp.where(distance <= self.reach(state, limit), 1.0, 1 / jnp.floor(count))
 
     def update(
         self, state: ControllerState, h: Array, squared_error: Array, is_accepted: Array
@@ -106,36 +99,3 @@ class PredictiveController:
     def has_collapsed(self, state: ControllerState, t: Array) -> Array:
         """Return whether the proposed step is too short for the run to go on from time `t`."""
         return state.h < 1e-20 * jnp.abs(t) + 1e-45
-
-
-class ErrorNorm:
-    """Measures a step's error estimate, and that of its tangent, against the tolerances."""
-
-    def __init__(self, system: System, rtol: float) -> None:
-        self._rtol, self._tangent_factor = rtol, system.tangent_tolerance_factor
-        is_counted = ~system.is_quadrature
-        cell_count = len(np.unique(system.cells[: len(is_counted)][is_counted]))
-        weight = 1 / min(int(is_counted.sum()), _MAX_AVERAGED_PER_CELL * cell_count)
-        self._weights = weight if is_counted.all() else is_counted * weight
-
-    def magnitude(self, y_old: Array, y_new: Array) -> Array:
-        """Return m, the size against which each state's relative error is measured."""
-        return jnp.maximum(_WEIGHT_OF_OLD_VALUE * jnp.abs(y_old), jnp.abs(y_new))
-
-    def components(self, error: Array, magnitude: Array, atol: Array) -> Array:
-        """Return each state's term of err^2."""
-        return (error / (atol + self._rtol * magnitude)) ** 2 * self._weights
-
-    def tangent_magnitude(self, magnitude: Array, old: Array, new: Array, peak: Array) -> Array:
-        """Return m for a tangent that goes from `old` to `new`, given m for the state.
-
-        A tangent that passes through zero is measured against the `peak` that it has had, or
-        against the state if that is smaller.
-        """
-        floor = jnp.minimum(magnitude, peak)
-        return jnp.maximum(jnp.maximum(floor, jnp.abs(old)), jnp.abs(new))
-
-    def tangent_components(self, error: Array, magnitude: Array, atol: Array) -> Array:
-        """Return each term of err^2 for a tangent, whose tolerance the system may scale."""
-        tolerance = (atol + self._rtol * magnitude) * self._tangent_factor
-        return (error / tolerance) ** 2 * self._weights

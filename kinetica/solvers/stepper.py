@@ -1,13 +1,13 @@
 """The stepper: the part of the time loop that advances the solution by one step.
 
-A stop is a time on which a step must end exactly. The stepper is given a table of stops, and does
-not know why each is there. A step from t_n covers a fraction theta of the way to a stop s:
+A stop is a time on which a step must end exactly. The stepper is given a table of stops. A step
+from t_n covers a fraction theta of the way to a stop s:
 
     y_{n+1} = Phi(constants, t_n, s, y_n),    t_{n+1} = t_n + theta (s - t_n),    0 < theta <= 1.
 
-Phi is one step of Rodas4 (rosenbrock.py). Derivatives hold theta fixed, not the step size, so
-the steps stretch when a stop moves. Otherwise the derivative with respect to the time of an
-event would vanish.
+Phi is one step of Rodas4 (rosenbrock.py), and then any jumps (jumps.py). Derivatives hold theta
+fixed, not the step size, so the steps stretch when a stop moves. Otherwise the derivative with
+respect to the time of an event would vanish.
 """
 
 from typing import NamedTuple
@@ -15,10 +15,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from kinetica.solvers.crossings import Crossings
 from kinetica.solvers.events import TimeEvents
+from kinetica.solvers.jumps import StepEnd, StepJumps
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import Constants, RightHandSide
-from kinetica.solvers.rosenbrock import Rodas4Step, StepInputs
+from kinetica.solvers.rosenbrock import Rodas4Step, StepInputs, StepTangent
 from kinetica.solvers.rows import row
 
 
@@ -28,6 +30,7 @@ class StepperState(NamedTuple):
     t: Array
     y: Array
     z: Array  # the algebraic variables, as the first guess for the next step
+    held: Array  # 1 for each condition of a jump that holds
 
 
 class StepPlan(NamedTuple):
@@ -36,45 +39,68 @@ class StepPlan(NamedTuple):
     fraction: Array  # theta
     stop: Array  # the index of s in the table of stops
     segment: Array  # the index of the interval between two time events that holds the step
+    first_output: Array  # the index of the first stop that the step reaches or passes
+    is_euler: Array  # 1 if it is the short step of Euler's method that crosses a state event
 
 
 class LoopInputs(NamedTuple):
-    """What every step of a run reads, and none changes."""
+    """What every step of a run reads."""
 
     constants: Constants
-    stops: Array
+    stops: Array  # those of the outputs, and then those of the time events
     events: TimeEvents
     atol: Array
 
+    def ends_segment(self, plan: StepPlan) -> Array:
+        """Return whether the step ends on a time event."""
+        return (plan.fraction == 1) & (plan.stop >= len(self.stops) - len(self.events.times))
 
-class Stepper:
-    """Takes steps of Rodas4."""
 
-    def __init__(self, rhs: RightHandSide) -> None:
-        self._rhs = rhs
+class HybridStep:
+    """A step of Rodas4, `smooth`, with the state events in it and the jumps at its end."""
 
-    def init(self, problem: InitialValueProblem) -> StepperState:
-        """Return the state before the first step."""
-        return StepperState(problem.t0, problem.y0, self._rhs.algebraic_guess())
+    def __init__(
+        self, rhs: RightHandSide, inputs: LoopInputs, state: StepperState, plan: StepPlan
+    ) -> None:
+        self.inputs = StepInputs(inputs.constants, state.t, row(inputs.stops, plan.stop), state.y)
+        segment, scale = inputs.events.segment(plan.segment), rhs.scale(state.y, inputs.atol)
+        events, jumps = rhs.formulas.state_events, rhs.formulas.jumps
+        is_euler = plan.is_euler > 0 if events else None
+        smooth = Rodas4Step(rhs, self.inputs, segment, plan.fraction, state.z, scale, is_euler)
+        self.smooth = smooth
+        # t + h may miss the stop by rounding.
+        t = jnp.where(plan.fraction == 1, self.inputs.stop, state.t + smooth.h)
+        self.end = StepperState(t, smooth.y, smooth.z, state.held)
+        self.crossings = Crossings(rhs, events, smooth) if events else None
+        self._has_triggers = events is not None and events.is_trigger.any()
+        self._jumps = None
+        if jumps:
+            is_at_event = inputs.ends_segment(plan)
+            segments = segment, inputs.events.segment(plan.segment + is_at_event)
+            timed = inputs.events.fired_by(plan.segment) * is_at_event
+            before = StepEnd(inputs.constants, t, smooth.y)
+            self._jumps = StepJumps(rhs, jumps, before, smooth.z, segments, timed, state.held)
+            self.end = StepperState(t, self._jumps.y, self._jumps.z, self._jumps.held)
 
-    def step(self, inputs: LoopInputs, state: StepperState, plan: StepPlan) -> Rodas4Step:
-        """Compute a step, which the controller may yet reject."""
-        return Rodas4Step(
-            self._rhs,
-            StepInputs(inputs.constants, state.t, row(inputs.stops, plan.stop), state.y),
-            inputs.events.segment(plan.segment),
-            plan.fraction,
-            z_guess=state.z,
-            scale=inputs.atol + self._rhs.settings.rtol * jnp.abs(state.y),
-        )
+    def tangent(self, tangent: StepInputs) -> StepTangent:
+        """Return the tangent of the step's results; linear in `tangent`, that of its inputs."""
+        result = self.smooth.tangent(tangent)
+        y, delay = result.y, None
+        if self.crossings:
+            moved = self.crossings.tangent(tangent)
+            y, delay = y + moved.saltation, moved.delay if self._has_triggers else None
+        if self._jumps:
+            y = self._jumps.tangent(StepEnd(tangent.constants, result.t, y), delay)
+        return result._replace(y=y)
 
-    def update(
-        self, state: StepperState, step: Rodas4Step, is_accepted: Array, is_at_stop: Array
-    ) -> StepperState:
-        """Return the state at the end of the step if it is accepted, and else the same state."""
-        t = jnp.where(is_accepted, state.t + step.h, state.t)
-        return StepperState(
-            t=jnp.where(is_at_stop, step.inputs.stop, t),  # t + h may miss the stop by rounding
-            y=jnp.where(is_accepted, step.y, state.y),
-            z=jnp.where(is_accepted, step.z, state.z),
-        )
+
+def initial_state(
+    rhs: RightHandSide, problem: InitialValueProblem, events: TimeEvents
+) -> StepperState:
+    """Return the state before the first step. A condition that holds at the start does not fire."""
+    z, held, jumps = rhs.algebraic_guess(), jnp.zeros(0), rhs.formulas.jumps
+    if jumps and jumps.conditions.size:
+        known = rhs.known_in(problem.constants, events.segment(jnp.array(0)), problem.t0)
+        z = rhs.solve_algebraic(known, problem.y0, z)
+        held = rhs.evaluate_at(jumps.conditions, known, problem.y0, z)
+    return StepperState(problem.t0, problem.y0, z, held)

@@ -178,6 +178,11 @@ def _make(op: str, args: tuple[Node, ...], detail: Any = None) -> Node:
     return _intern(op, args, detail, Stage.CONSTANT, 0)
 
 
+def with_operands(node: Node, args: Iterable[Node]) -> Node:
+    """Return the same operation on other operands, without simplifying it."""
+    return _make(node.op, tuple(args), node.detail)
+
+
 def as_node(value: Operand) -> Node:
     """Return a number as a constant node, and a node as it is."""
     return value if isinstance(value, Node) else _make("constant", (), float(value))
@@ -343,7 +348,7 @@ def rewrite(
         changed = replace(node)
         if changed is None:
             args = tuple(new.get(arg, arg) for arg in node.args)
-            changed = node if args == node.args else _make(node.op, args, node.detail)
+            changed = node if args == node.args else with_operands(node, args)
         new[node] = changed
     return [new[root] for root in roots]
 

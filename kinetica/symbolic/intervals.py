@@ -161,7 +161,8 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     """Return the bounds of a power, which is monotonic on each side of a base of zero."""
     bounds = _corners(lambda x, p: apply("safe_pow", x, p), base, exponent)
     at_zero = Interval(least(bounds.low, 0.0), greatest(bounds.high, 0.0))
-    return _unless(_straddles_zero(base), bounds, _unless(exponent.low < 0, at_zero, _EVERYTHING))
+    reaches_zero = where(base.low > 0, ZERO, base.high > 0)
+    return _unless(reaches_zero, bounds, _unless(exponent.low < 0, at_zero, _EVERYTHING))
 
 
 def _holds_multiple(x: Interval, phase: float, period: float) -> Node:

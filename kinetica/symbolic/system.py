@@ -20,6 +20,7 @@ class Jumps:
 
     counts: ScatterSum
     conditions: ScatterSum
+    rounds: int  # the number of conditional events, which is the length of their longest chain
     fired: Vector  # 1 for each entry of `counts`, and then of `conditions`, that fires now
     rows: np.ndarray  # the states that an event can change
     state: ScatterSum  # as long as y; its `rows` hold their new values, or else their old ones

@@ -5,22 +5,28 @@ piece of a measured series. A solver stops exactly where one changes (see solver
 Between two such events, the equations read each switch's frozen value from a vector.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from kinetica.symbolic.differentiation import forward
+from kinetica.symbolic.forcing import TimeDependence
 from kinetica.symbolic.graph import (
+    ONE,
+    ZERO,
     Node,
     ScatterSum,
     Stage,
     Vector,
-    apply,
     nodes_of,
-    rewrite,
-    rewrite_scatter_sums,
     scatter_sum_read_by,
+    substitute,
     toposort,
+    where,
+    with_operands,
 )
+from kinetica.symbolic.intervals import Interval, enclose
 from kinetica.symbolic.operations import DISCRETE
 
 
@@ -36,33 +42,56 @@ class TimeSwitches:
     levels: ScatterSum  # the continuous quantity that passes a threshold when the switch changes
 
 
+@dataclass(frozen=True)
+class SwitchDoubts:
+    """Which switches might change between two times, and yet be the same at both."""
+
+    ends: Vector
+    doubts: ScatterSum  # 0 if the switch is constant or its level is monotonic, and else 1
+    is_opaque: np.ndarray  # whether a switch cannot be bounded; it has no term in `doubts`
+
+
 def freeze_switches(sums: Sequence[ScatterSum]) -> tuple[list[ScatterSum], TimeSwitches]:
     """Return the scatter-sums with each switch replaced by a read, and those switches."""
     positions: dict[Node, int] = {}
     _number_switches(sums, positions, set())
     frozen = Vector("switches", Stage.TIME, len(positions))
-    rewritten: dict[Vector, ScatterSum] = {}
-
-    def freeze(node: Node) -> Node | None:
-        if node in positions:
-            return frozen[positions[node]]
-        vector = _varying_scatter_sum(node)
-        if vector is None:
-            return None
-        if vector not in rewritten:
-            (rewritten[vector],) = rewrite_scatter_sums([vector], freeze, _is_constant_in_time)
-        _, index = node.detail
-        return rewritten[vector][index]
-
+    reads = {switch: frozen[position] for switch, position in positions.items()}
+    operands = [ScatterSum(1, [(arg, 0)]) for switch in positions for arg in switch.args]
+    rewritten = substitute([*sums, *operands], reads.get, Stage.TIME)
+    new_operands = (each.terms[0][0] if each.terms else ZERO for each in rewritten[len(sums) :])
     values, levels = [], []
     for switch, position in positions.items():
-        args = rewrite(switch.args, freeze, _is_constant_in_time)
-        values.append((apply(switch.op, *args, table=switch.detail), position))
-        level = args[0] - args[1] if len(args) == 2 else args[0]
-        levels.append((level, position))
+        args = [next(new_operands) for _ in switch.args]
+        values.append((with_operands(switch, args), position))
+        levels.append((args[0] - args[1] if len(args) == 2 else args[0], position))
     count = len(positions)
     switches = TimeSwitches(frozen, ScatterSum(count, values), ScatterSum(count, levels))
-    return rewrite_scatter_sums(sums, freeze, _is_constant_in_time), switches
+    return rewritten[: len(sums)], switches
+
+
+def switch_doubts(switches: TimeSwitches, time: Vector) -> SwitchDoubts:
+    """Return the formulas that bound each switch, and the slope of its level, between two times."""
+    values, now, ends = nodes_of([switches.values]), time[0], Vector("ends", Stage.TIME, 2)
+    opaque = TimeDependence(values, time).opaque
+    levels = [(node, index) for node, index in switches.levels.terms if node not in opaque]
+    slopes = forward([node for node, _ in levels], {now: ONE})
+    varying = TimeDependence([*values, *slopes], time).varying
+    curved = [(x, index) for x, (_, index) in zip(slopes, levels, strict=True) if x in varying]
+
+    def given(node: Node) -> Interval | None:
+        if node is now:
+            return Interval(ends[0], ends[1])
+        return None if node in varying else Interval(node, node)
+
+    bounds, terms = enclose([*values, *slopes], given), []
+    for slope, position in curved:
+        assert isinstance(position, int)
+        value, rise = bounds[values[position]], bounds[slope]
+        may_turn = where(rise.low < 0, rise.high > 0, ZERO)
+        terms.append((where(value.low < value.high, may_turn, ZERO), position))
+    is_opaque = np.array([value in opaque for value in values], bool)
+    return SwitchDoubts(ends, ScatterSum(len(values), terms), is_opaque)
 
 
 def _is_constant_in_time(node: Node) -> bool:
@@ -88,7 +117,7 @@ def _number_switches(
 
 
 def _switch_of(node: Node) -> Node | None:
-    """Return the discrete formula that changes where a function of time jumps, kinks or turns."""
+    """Return the discrete formula that changes where a function of time jumps or kinks."""
     if node.stage != Stage.TIME:
         return None
     if node.op in DISCRETE:
@@ -96,14 +125,5 @@ def _switch_of(node: Node) -> Node | None:
     if node.op in ("minimum", "maximum"):
         return node.args[0] < node.args[1]
     if node.op == "abs":
-        return node.args[0] < 0
-    # Turning points change nothing, but a stop at each keeps a step from passing over a
-    # smooth pulse, and the search for events from passing over a pair of them.
-    if node.op == "cos":
-        return apply("floor", node.args[0] / math.pi)
-    if node.op == "sin":
-        return apply("floor", node.args[0] / math.pi + 0.5)
-    is_square = node.op == "multiply" and node.args[0] is node.args[1]
-    if is_square and node.args[0].op != "multiply":
         return node.args[0] < 0
     return None

@@ -5,7 +5,10 @@ import pytest
 
 def test_a_run_longer_than_the_tape_is_taken_again_from_checkpoints(load_text):
     model = load_text(
-        "species A\nparam k = 1e-3\nA -> : k", initial={"A": 1}, time={"end": 3000, "every": 1}
+        "species A\nparam k = 1e-3\nA -> : k",
+        initial={"A": 1},
+        time={"end": 3000, "every": 1},
+        solver={"max_step": 2},
     )
     found = jax.grad(lambda k: model.solve({"k": k})["A"].sum())(1e-3)
     t = np.arange(3001.0)

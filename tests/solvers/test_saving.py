@@ -1,104 +1,67 @@
-"""The time loop and the adjoint leave it to the saving part where outputs come from."""
+"""Outputs between the steps are interpolated, to the tolerance."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from kinetica.codegen.fusion import fuse
-from kinetica.codegen.progress_monitor import ProgressMonitor
-from kinetica.solvers.adjoint import discrete_adjoint
-from kinetica.solvers.events import EventLocator
-from kinetica.solvers.integrate import Integrator
-from kinetica.solvers.problem import InitialValueProblem
-from kinetica.solvers.right_hand_side import RightHandSide
-from kinetica.solvers.saving import SaveAtStops, SaveState
-from kinetica.solvers.settings import SolverSettings
-from kinetica.symbolic.graph import ONE, ScatterSum, Stage, Vector, constant_items, where
-from kinetica.symbolic.system import System
-
-TIMES = np.linspace(0.0, 2.0, 501)
+DAY = 86400.0
+OMEGA = 2 * np.pi / DAY
+RADICAL = """
+species R, P
+param k = 100 {1/s}
+made: -> R : 1e8 * (1.05 + sin(2 * pi * t / 1 {day}))
+lost: R -> P : k
+"""
 
 
-class SaveSum:
-    """Stops only at the last time, and saves the sum of the states after all accepted steps."""
-
-    stop_count = 1
-
-    def stops(self, save_times):
-        return save_times[len(save_times) - 1 :]
-
-    def init(self, problem, tangent):
-        return SaveState(jnp.array(0), jnp.zeros(1), None if tangent is None else jnp.zeros(1))
-
-    def next_stop(self, state):
-        return jnp.array(0)
-
-    def is_pending(self, state):
-        return state.next_row < 1
-
-    def update(self, state, plan, step, tangent, is_accepted):
-        is_last = is_accepted & (plan.fraction == 1) & (plan.stop == 0)
-        ys = state.ys + jnp.where(is_accepted, step.y, 0.0)
-        tangents = tangent and state.tangents + jnp.where(is_accepted, tangent.y, 0.0)
-        return SaveState(state.next_row + is_last, ys, tangents)
-
-    def transpose_step(self, plan, step, y_bar, ys_bar):
-        return step.transpose(y_bar + ys_bar)
-
-    def transpose_init(self, ys_bar):
-        return jnp.zeros(1)
-
-
-@pytest.fixture(scope="module")
-def decay():
-    """The right side, problem and events of dy/dt = -y until t = 1, and -2 y afterwards."""
-    jax.config.update("jax_enable_x64", True)
-    t, y = Vector("t", Stage.TIME, 1), Vector("y", Stage.STATE, 1)
-    system = System(
-        inputs=Vector("p", Stage.INPUT, 1),
-        time=t,
-        state=y,
-        algebraic=Vector("z", Stage.STATE),
-        tendency=ScatterSum(1, [(-where(t[0] < 1.0, 1.0, 2.0) * y[0], 0)]),
-        residuals=ScatterSum(0, []),
-        initial=ScatterSum(1, [(ONE, 0)]),
-        times=ScatterSum(len(TIMES), [(constant_items(TIMES), np.arange(len(TIMES)))]),
-        cells=np.zeros(1, int),
+def radical(t, k=100.0, xp=np):
+    """The closed form, for a start at zero."""
+    wave = (k * xp.sin(OMEGA * t) - OMEGA * (xp.cos(OMEGA * t) - xp.exp(-k * t))) / (
+        k**2 + OMEGA**2
     )
-    rhs = RightHandSide(system, SolverSettings(1e-7, 1e-12, np.inf, 1000, native=True))
-    inputs = jnp.zeros(1)
-    events = EventLocator(rhs, np.zeros(1))(inputs)
-    problem = InitialValueProblem(
-        rhs.constants(inputs), jnp.zeros(()), jnp.ones(1), jnp.asarray(TIMES), events.times
-    )
-    return rhs, problem, events
+    return 1e8 * (1.05 * (1 - xp.exp(-k * t)) / k + wave)
 
 
-def test_every_output_time_ends_a_step(decay):
-    rhs, problem, events = decay
-    integrator = Integrator(rhs, SaveAtStops(len(TIMES)), ProgressMonitor())
-    run = fuse(integrator.integrate, native=True)(problem, events)
-    assert run.stats.steps >= len(TIMES) - 1
-    exact = np.exp(-TIMES - np.maximum(TIMES - 1, 0))
-    np.testing.assert_allclose(run.saved.ys[:, 0], exact, rtol=1e-7)
+def test_the_number_of_outputs_does_not_set_the_steps(load_text):
+    def run(**time):
+        mechanism = "species A, B\nA -> B : 1e-4 * where(t < 30000.5, 1, 2)"
+        return load_text(mechanism, initial={"A": 1e9}, time={"end": DAY, **time}).run()
+
+    sparse, dense = run(), run(every=1)
+    assert dense.steps <= 1.2 * sparse.steps
+    t = dense.time.values
+    exact = 1e9 * np.exp(-1e-4 * (t + np.maximum(t - 30000.5, 0)))
+    np.testing.assert_allclose(dense.A, exact, rtol=5e-5)
+    np.testing.assert_allclose(dense.A + dense.B, 1e9, rtol=1e-13)
 
 
-def test_another_way_of_saving_needs_no_change_to_the_loop_or_the_adjoint(decay):
-    rhs, problem, events = decay
-    integrator = Integrator(rhs, SaveSum(), ProgressMonitor())
-    zero = jax.tree.map(jnp.zeros_like, problem)
-    tangent = zero._replace(
-        t0=jnp.array(0.1),
-        y0=jnp.ones(1),
-        save_times=zero.save_times + 0.2,
-        event_times=zero.event_times + 0.4,
-    )
-    run = fuse(integrator.integrate, native=True)(problem, events, tangent)
-    assert run.stats.steps < len(TIMES) / 5
-    assert float(run.stats.state[0]) == pytest.approx(np.exp(-3), rel=1e-6)
+@pytest.mark.parametrize("rtol", [1e-3, 1e-7])
+def test_a_radical_in_a_fast_steady_state(load_text, rtol):
+    """The end of a step is right however long it is, so only the interpolant's test limits it."""
+    time, solver = {"end": DAY, "every": 2}, {"rtol": rtol}
+    data = load_text(RADICAL, time=time, solver=solver).run()
+    np.testing.assert_allclose(data.R, radical(data.time.values), rtol=3 * rtol)
+    assert data.steps < len(data.time) / 10
 
-    adjoint = fuse(lambda *args: discrete_adjoint(integrator, *args), native=True)
-    cotangent = adjoint(problem, events, tangent, jnp.ones(1))
-    products = jax.tree.leaves(jax.tree.map(jnp.vdot, cotangent, tangent))
-    assert float(sum(products)) == pytest.approx(float(run.saved.tangents[0]), rel=1e-12)
+
+def test_a_small_difference_of_large_rates_is_interpolated_to_the_tolerance_too(load_text):
+    output = {"derived": {"net": "rate(made) - rate(lost)"}}
+    model = load_text(RADICAL, time={"end": DAY, "every": 20}, output=output)
+    data, k = model.run({"k": 0.1}).isel(time=slice(20, None)), 0.1
+    t = data.time.values
+    exact = 1e8 * OMEGA * (k * np.cos(OMEGA * t) + OMEGA * np.sin(OMEGA * t)) / (k**2 + OMEGA**2)
+    np.testing.assert_allclose(data.net, exact, atol=2e-4 * exact.max())
+
+
+@pytest.mark.parametrize("k", [1e-4, 100.0])
+def test_derivatives_of_interpolated_outputs_in_both_modes(load_text, k):
+    times = [f"first + {seconds} {{s}}" for seconds in range(0, 40_000, 400)]
+    model = load_text(RADICAL, parameters={"first": "400 s"}, time={"at": times})
+    values, t = {"k": k, "first": 400.0}, np.arange(0.0, 40_000, 400)
+    exact = jax.jacfwd(lambda v: radical(v["first"] + t, v["k"], jax.numpy))(values)
+    forward = jax.jacfwd(lambda v: model.solve(v)["R"][1:])(values)
+    weights = np.random.default_rng(0).uniform(size=len(t))
+    reverse = jax.grad(lambda v: weights @ model.solve(v)["R"][1:])(values)
+    for name, wanted in exact.items():
+        np.testing.assert_allclose(forward[name], wanted, atol=1e-4 * np.abs(wanted).max())
+        assert abs(reverse[name] - weights @ wanted) < 1e-4 * (weights @ np.abs(wanted))

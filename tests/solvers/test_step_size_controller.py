@@ -39,11 +39,11 @@ def test_the_size_that_follows_a_step_of_one(state, r, expected):
     ("h", "distance", "count"), [(1, 0, 1), (1, 1.04, 1), (1, 1.06, 2), (1, 2.5, 3), (50, 40, 4)]
 )
 def test_the_way_to_a_stop_is_divided_equally(h, distance, count):
-    fraction = CONTROLLER.fraction(ControllerState(float(h), True, 0.0), distance)
+    fraction = CONTROLLER.fraction(ControllerState(float(h), True, 0.0), np.inf, distance)
     assert float(fraction) == 1 / count
 
 
 @pytest.mark.parametrize(("distance", "count"), [(10, 1), (10 + 1e-12, 1), (10.4, 2), (30.1, 4)])
 def test_no_step_is_stretched_beyond_max_step(distance, count):
-    fraction = CONTROLLER.fraction(ControllerState(50.0, True, 0.0), distance)
+    fraction = CONTROLLER.fraction(ControllerState(50.0, True, 0.0), np.inf, distance)
     assert float(fraction) == 1 / count

@@ -1,0 +1,36 @@
+"""The rejection of steps that make a species negative, although its equations cannot.
+
+A state y_i cannot become negative if f_i >= 0 wherever y_i = 0. So a step that takes some states
+below -atol is tested by evaluating f at its end, with those states set to zero. If one of them has
+no net loss there, the step has overshot, and is rejected. Otherwise the equations themselves
+remove what is not there, as a negative yield does, and the step stands. Nothing is ever clipped,
+which would create mass.
+
+The error estimate does not notice an overshoot if the rate is nearly constant on both sides of
+zero, as k [Y] / ([Y] + K) is for a small K.
+
+Reference: Shampine, Thompson, Kierzenka and Byrne (2005), Non-negative solutions of ODEs, Applied
+Mathematics and Computation 170, 556-569.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from kinetica.solvers.conditional import only_if
+from kinetica.solvers.right_hand_side import RightHandSide
+from kinetica.solvers.rosenbrock import Rodas4Step
+
+
+def overshoots(rhs: RightHandSide, step: Rodas4Step, atol: Array, is_candidate: Array) -> Array:
+    """Return which states the step has wrongly made negative; none unless `is_candidate`."""
+    turns_negative = (step.y < -atol) & (step.inputs.y >= -atol)
+    if rhs.system.is_quadrature.any():
+        turns_negative &= ~rhs.system.is_quadrature
+
+    def lacks_loss() -> Array:
+        known, y = step.known_at_end, jnp.where(turns_negative, 0.0, step.y)
+        f = rhs.tendency(known, y, rhs.solve_algebraic(known, y, step.z))
+        return turns_negative & ~(f < 0)
+
+    none = jnp.zeros(len(step.y), bool)
+    return only_if(is_candidate & jnp.any(turns_negative), lacks_loss, none)

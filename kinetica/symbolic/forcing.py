@@ -1,0 +1,82 @@
+"""The forcing: the parts of the equations that depend on the time, but not on the state.
+
+Before each step, the solver asks whether the forcing could hide a feature between the step's two
+ends (resolution.py). Switches are frozen then, so only what is continuous is tested, and what
+switches at a different time in each cell.
+
+A scatter-sum that varies in time holds radiative transfer, whose bounds would be uselessly wide.
+It is opaque here. It has no narrow features of its own, so what enters it is tested in its place.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinetica.symbolic.graph import (
+    Node,
+    ScatterSum,
+    Stage,
+    Vector,
+    scatter_sum_read_by,
+    toposort,
+)
+from kinetica.symbolic.intervals import Interval
+from kinetica.symbolic.resolution import Sweep, hidden_features
+
+
+@dataclass(frozen=True)
+class ForcingTest:
+    """A formula that is above zero if the forcing may hide a feature between two times."""
+
+    ends: Vector
+    hides: ScatterSum
+
+
+class TimeDependence:
+    """Which nodes below some roots vary with the time, and which of those are opaque."""
+
+    def __init__(self, roots: Iterable[Node], time: Vector) -> None:
+        self.varying: dict[Node, None] = {}  # in topological order
+        self.opaque: set[Node] = set()
+        now = time[0]
+        for node in toposort(roots, stop=lambda node: node.stage < Stage.TIME):
+            if node.stage != Stage.TIME:
+                continue
+            if scatter_sum_read_by(node) or not self.opaque.isdisjoint(node.args):
+                self.opaque.add(node)
+            elif node is now or any(arg in self.varying for arg in node.args):
+                self.varying[node] = None
+
+
+def forcing_test(formulas: Sequence[Node], time: Vector, rtol: float) -> ForcingTest | None:
+    """Return the test for these formulas, or None if their structure shows that none is needed."""
+    dependence = TimeDependence(formulas, time)
+    varying = dependence.varying
+
+    def is_mixed(node: Node) -> bool:
+        return node.stage == Stage.STATE or node in dependence.opaque
+
+    outermost = toposort(formulas, stop=lambda node: not is_mixed(node))
+    roots = dict.fromkeys(_unscaled(node, varying) for node in outermost if node in varying)
+    ends = Vector("ends", Stage.TIME, 2)
+    clock = Sweep(ends[0], ends[1], Interval(ends[0], ends[1]), is_monotonic=True)
+    flags = hidden_features(list(roots), {time[0]: clock}, varying.__contains__, rtol)
+    hides = any_of(flags)
+    return ForcingTest(ends, hides) if hides.terms else None
+
+
+def any_of(flags: Iterable[Node]) -> ScatterSum:
+    """Return the sum of the flags over all their items."""
+    terms = [(x, np.zeros(x.length, int) if x.length else 0) for x in dict.fromkeys(flags)]
+    return ScatterSum(1, terms)
+
+
+def _unscaled(node: Node, varying: dict[Node, None]) -> Node:
+    """Return a formula without its constant factors, as thousands of rates may share the rest."""
+    while node.op == "multiply" or (node.op == "sum" and len(node.args) == 1):
+        moving = [arg for arg in node.args if arg in varying]
+        if len(moving) > 1:
+            break
+        (node,) = moving
+    return node

@@ -1,0 +1,128 @@
+"""The test of whether a step could pass over a narrow feature of a formula, such as a pulse.
+
+A solver samples a formula v at a few points of a step. Here v gets its values v0 and v1 at the two
+ends, and its bounds over the whole step (intervals.py). The step may hide a feature of v if
+
+1. the bounds pass the ends by more than |v1 - v0| / 4 + rtol max(|v0|, |v1|); and
+2. some nonlinear operation within v is unresolved: its argument moves so far that the result is
+   not close to a polynomial of low degree. For exp(u), that is a change of u by more than 2.
+
+The first condition alone would hold wherever the bounds are merely too wide. The second alone
+would hold at sunrise, however short the step. Neither depends on the form in which v is written.
+
+A trend could mask a small pulse, so the test is also made on each operand of an operation that
+has several which vary. Two steep fronts in different formulas could cancel, so a sigmoid that is
+unresolved about its centre always counts.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from kinetica.symbolic.graph import ONE, ZERO, Node, apply, toposort, total, where, with_operands
+from kinetica.symbolic.intervals import MONOTONIC, Interval, enclose_operation, greatest, least
+from kinetica.symbolic.operations import DISCRETE
+
+_SHARE_OF_CHANGE = 0.25
+_SIGMOIDS = ("tanh", "erf", "erfc", "atan", "exp")  # exp is the heart of the logistic function
+_SIGMOID_WIDTH = 4.0
+# How far an argument may move, and the size beyond which the function is flat or negligible.
+_ARGUMENT_LIMITS = {
+    **dict.fromkeys(("exp", "sinh", "cosh"), (2.0, 70.0)),
+    **dict.fromkeys(("sin", "cos", "tan"), (2.0, float("inf"))),
+    "tanh": (2.0, 20.0),
+    **dict.fromkeys(("erf", "erfc"), (1.0, 9.0)),
+}
+_DENOMINATOR_RATIO, _POWER_RATIO = 3.0, 8.0
+
+
+class Sweep(NamedTuple):
+    """What a formula does during a step. The last two fields are above zero where they hold."""
+
+    start: Node
+    end: Node
+    bounds: Interval
+    is_monotonic: bool = False  # whether that is known from its structure
+    is_unresolved: Node = ZERO
+    hides: Node = ZERO  # whether one of its operands may hide a feature
+
+
+def hidden_features(
+    roots: Sequence[Node],
+    leaves: Mapping[Node, Sweep],
+    varies: Callable[[Node], bool],
+    rtol: float,
+) -> list[Node]:
+    """Return, for each root, a node that is above zero where the step may hide a feature of it.
+
+    Every node that `varies` must do so only through the `leaves`.
+    """
+    sweeps = dict(leaves)
+    for node in toposort(roots, stop=lambda node: node in leaves or not varies(node)):
+        if node in leaves:
+            continue
+        if varies(node):
+            sweeps[node] = _sweep(node, [sweeps[arg] for arg in node.args], rtol)
+        else:
+            sweeps[node] = Sweep(node, node, Interval(node, node), is_monotonic=True)
+    return [_may_hide(sweeps[root], rtol) for root in roots]
+
+
+def _sweep(node: Node, args: Sequence[Sweep], rtol: float) -> Sweep:
+    start = with_operands(node, [arg.start for arg in args])
+    end = with_operands(node, [arg.end for arg in args])
+    varying = [arg for arg in dict.fromkeys(args) if not arg.bounds.is_point]
+    if node.op == "where" and args[0].bounds.is_point:
+        condition, a, b = args[0].start, *args[1:]
+        return Sweep(
+            start,
+            end,
+            enclose_operation(node, [arg.bounds for arg in args]),
+            a.is_monotonic and b.is_monotonic,
+            where(condition, a.is_unresolved, b.is_unresolved),
+            where(condition, a.hides, b.hides),
+        )
+    is_monotonic = len(varying) == 1 and varying[0].is_monotonic and _keeps_order(node)
+    ranges = [arg.bounds for arg in args]
+    bounds = Interval.between(start, end) if is_monotonic else enclose_operation(node, ranges)
+    unresolved = [_is_unresolved(node, ranges, bounds), *(arg.is_unresolved for arg in varying)]
+    hides = [_may_hide(arg, rtol) if len(varying) > 1 else arg.hides for arg in varying]
+    if node.op in _SIGMOIDS:
+        (x,) = ranges
+        hides.append(where(greatest(x.low, -x.high) < -1, x.width > _SIGMOID_WIDTH, ZERO))
+    return Sweep(start, end, bounds, is_monotonic, total(unresolved), total(hides))
+
+
+def _keeps_order(node: Node) -> bool:
+    """Return whether the operation is monotonic in an operand while the others stay the same."""
+    if node.op == "multiply":
+        return node.args[0] is not node.args[1]
+    return node.op in ("sum", "minimum", "maximum", "less", "less_equal", "jump", *MONOTONIC)
+
+
+def _is_unresolved(node: Node, args: Sequence[Interval], result: Interval) -> Node:
+    x = args[0]
+    if node.op in _ARGUMENT_LIMITS:
+        width, flat = _ARGUMENT_LIMITS[node.op]
+        return least(x.high, flat) - greatest(x.low, -flat) > width
+    if node.op == "atan":
+        return ONE + x.magnitude > _DENOMINATOR_RATIO * (ONE + x.mignitude)
+    if node.op == "divide" and not args[1].is_point:
+        return args[1].magnitude > _DENOMINATOR_RATIO * args[1].mignitude
+    if node.op in ("power", "safe_pow") or is_square(node):
+        return result.magnitude > _POWER_RATIO * result.mignitude
+    if node.op in ("minimum", "maximum"):
+        return where(x.low < args[1].high, args[1].low < x.high, ZERO)
+    return result.low < result.high if node.op in DISCRETE else ZERO
+
+
+def is_square(node: Node) -> bool:
+    return node.op == "multiply" and node.args[0] is node.args[1]
+
+
+def _may_hide(sweep: Sweep, rtol: float) -> Node:
+    if sweep.is_monotonic or sweep.is_unresolved is ZERO:
+        return sweep.hides
+    ends = Interval.between(sweep.start, sweep.end)
+    excess = greatest(sweep.bounds.high - ends.high, ends.low - sweep.bounds.low)
+    allowed = _SHARE_OF_CHANGE * ends.width + rtol * ends.magnitude
+    return sweep.hides + where(sweep.is_unresolved, apply("less", allowed, excess), ZERO)
