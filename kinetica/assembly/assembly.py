@@ -11,12 +11,14 @@ import numpy as np
 from kinetica.assembly.discretization import Discretization, discretize
 from kinetica.assembly.outputs import Output, OutputBuilder
 from kinetica.assembly.quadratures import Quadratures
+from kinetica.assembly.restart_warnings import case_start_warnings
 from kinetica.assembly.tendency import RowTerms
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, refuse
 from kinetica.lowering.context import LoweringContext
+from kinetica.lowering.inputs import GIVEN_STATE, IS_GIVEN
 from kinetica.spec.model import ModelSpec
-from kinetica.symbolic.graph import ScatterSum, concatenate
+from kinetica.symbolic.graph import ScatterSum, concatenate, where
 from kinetica.symbolic.system import System
 
 _TYPICAL_PROTONS = 1e-5  # M
@@ -27,6 +29,7 @@ class Assembly(Discretization):
     """A discretization with its outputs. Nothing can be added to it. It needs no JAX."""
 
     outputs: Mapping[str, Output]
+    quadratures: Quadratures
     integrands: RowTerms  # of the quadratures
     nominal_warnings: Sequence[Diagnostic]  # for the inputs that the case gives
 
@@ -40,7 +43,7 @@ class Assembly(Discretization):
             algebraic=algebraic,
             tendency=ScatterSum(state.size, self.terms.tendency() + self.integrands),
             residuals=ScatterSum(algebraic.size, self.terms.residuals()),
-            initial=ScatterSum(state.size, self.initial),
+            initial=self._initial_state(),
             times=self.timeline.times,
             cells=self.unknowns.ranks,
             algebraic_guess=math.log(_TYPICAL_PROTONS),
@@ -48,6 +51,19 @@ class Assembly(Discretization):
             observed=concatenate([x.values for x in self.outputs.values() if x.kind == "derived"]),
             hidden_forcing=tuple(self.context.hidden_forcing),
         )
+
+    def _initial_state(self) -> ScatterSum:
+        """Return y0: the case's own, except in the rows for which the inputs give a state."""
+        inputs, size = self.inputs, self.unknowns.state.size
+        continued = {
+            rows: value
+            for stored in self.spec.chemistry.stored_states
+            for value, rows in self.quadratures.continued(stored)
+        }
+        own = ScatterSum(size, [*self.initial, *((x, rows) for rows, x in continued.items())])
+        is_given, given = (inputs.vector[inputs.segments[name]] for name in (IS_GIVEN, GIVEN_STATE))
+        rows = np.arange(size)
+        return ScatterSum(size, [(where(is_given, given, own[rows]), rows)])
 
     @cached_property
     def coordinates(self) -> dict[str, ScatterSum]:
@@ -85,13 +101,18 @@ class Assembler:
         """Return the assembly with these outputs, and check it at the nominal inputs."""
         self.discretization.context.findings.raise_errors()
         integrands = self.quadratures.close()
-        nominal = self.discretization.inputs.nominal
-        self.discretization.check(nominal)
+        model = self.discretization
+        for name in (GIVEN_STATE, IS_GIVEN):
+            model.inputs.reserve(name, np.zeros(model.unknowns.state.size))
+        nominal = model.inputs.nominal
+        model.check(nominal)
+        of_start = case_start_warnings(model, self.quadratures, nominal)
         return Assembly(
-            **vars(self.discretization),
+            **vars(model),
             outputs=outputs,
+            quadratures=self.quadratures,
             integrands=integrands,
-            nominal_warnings=self.discretization.warnings(nominal),
+            nominal_warnings=[*model.warnings(nominal), *of_start],
         )
 
 

@@ -12,14 +12,15 @@ from typing import Any, cast
 
 import numpy as np
 
+from kinetica.assembly.start import initial_state
 from kinetica.assembly.tendency import RowTerms, TendencyTerms
 from kinetica.chemistry.cell_functions import CELL_FUNCTIONS
 from kinetica.chemistry.cells import Cells
-from kinetica.chemistry.initial import declare_initial_values, initial_amounts
+from kinetica.chemistry.initial import declare_initial_values
 from kinetica.chemistry.network import Network
 from kinetica.chemistry.source_terms import local_source_terms
 from kinetica.chemistry.state_layout import StateLayout, Unknowns
-from kinetica.diagnostics import Code, Diagnostic, refuse
+from kinetica.diagnostics import Code, Diagnostic
 from kinetica.discretization.domain import Domain
 from kinetica.discretization.grid import Grid
 from kinetica.discretization.shells import make_shells
@@ -134,7 +135,7 @@ def discretize(context: LoweringContext) -> Discretization:
     context.findings.raise_errors()
     declare_initial_values(layout, context.inputs)
     terms = _make_terms(spec, domains, layout, unknowns)
-    initial = _initial_state(spec, terms)
+    initial = initial_state(terms)
     return Discretization(spec, context, timeline, layout, unknowns, terms, initial, atol, max_step)
 
 
@@ -199,18 +200,6 @@ def _make_cells(
             if grains and host.interior:
                 cells[grains.spec.name] = host.interior.cells
     return cells
-
-
-def _initial_state(spec: ModelSpec, terms: TendencyTerms) -> RowTerms:
-    initial: RowTerms = []
-    for cells in terms.local:
-        # On a grid a liquid may well be absent from some cells.
-        amounts = initial_amounts(cells, must_be_wet=not spec.main_domain.axes)
-        initial += [(amounts[component], rows) for component, rows in cells.rows.items()]
-    if not initial:
-        message = "there is nothing to solve: every species is fixed"
-        raise refuse(message, spec.provenance.mechanism_span, code=Code.MISSING_VALUE)
-    return initial
 
 
 def _at_start(

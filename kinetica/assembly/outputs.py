@@ -1,12 +1,10 @@
 """What a run reports: species, families, pH, and the expressions under `output.derived`."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
-
-import numpy as np
 
 from kinetica.assembly.discretization import Discretization
 from kinetica.assembly.quadratures import Quadratures
@@ -18,6 +16,7 @@ from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.discretization.transport import SIDEWAYS
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Call, Concentration
+from kinetica.io.kin import format_expression
 from kinetica.lowering.scope import Providers, Scope, label_of
 from kinetica.spec.model import DerivedOutput, reporting_unit
 from kinetica.symbolic.graph import Node, ScatterSum, apply, sum_items, take, total
@@ -62,20 +61,12 @@ class OutputBuilder:
         for name in self._spec.outputs.species:
             outputs |= self._concentrations(name)
         for phase, proton in self._network.protons.items():
-            pH = self.profile(partial(_pH, proton))
+            pH = self._terms.profile(partial(_pH, proton))
             outputs[self._network.key("pH", phase)] = Output(pH, "1", True, "pH")
         for name, derived in self._spec.outputs.derived.items():
             with self._findings.catching():
                 outputs[name] = self._derived(derived)
         return outputs
-
-    def profile(self, value: Callable[[Cells], Node]) -> ScatterSum:
-        """Return a value at every point that the results show."""
-        terms, size = [], 0
-        for cells in self._terms.along_profile:
-            terms.append((value(cells), size + np.arange(cells.length) if cells.length else size))
-            size += max(cells.length, 1)
-        return ScatterSum(size, terms)
 
     def _concentrations(self, name: str) -> dict[str, Output]:
         """Return the output of a species or a family; one for each instance of its phase."""
@@ -86,7 +77,7 @@ class OutputBuilder:
         kind: OutputKind = "species" if name in spec.mechanism.species else "family"
         outputs = {}
         for each in names:
-            values = self.profile(partial(self._concentration, each, unit))
+            values = self._terms.profile(partial(self._concentration, each, unit))
             outputs[each] = Output(
                 values, unit, True, "fixed" if each in self._layout.fixed else kind
             )
@@ -107,7 +98,7 @@ class OutputBuilder:
 
         cells = self._terms.main_cells
         if self._scopes[cells](output.value).length:
-            return Output(self.profile(value), output.unit, True)
+            return Output(self._terms.profile(value), output.unit, True)
         # A mixing ratio for the whole domain refers to the air in its first cell.
         return Output(ScatterSum(1, [(take(value(cells), 0), 0)]), output.unit, False)
 
@@ -155,7 +146,9 @@ class OutputBuilder:
         return self._scopes[self._terms.ends[self._side(call)]](call.arguments[0])
 
     def _integral(self, scope: Scope, call: Call) -> Node:
-        return self._quadratures.integral(scope(call.arguments[0]), call.span)
+        sides = [side for side, end in self._terms.ends.items() if end is scope.cells]
+        name = " at the ".join([format_expression(call), *sides])
+        return self._quadratures.integral(scope(call.arguments[0]), call.span, name)
 
     def _leaving(self, call: Call, sides: Collection[str]) -> Node:
         if not self._domain.grid.axes:

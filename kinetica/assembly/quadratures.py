@@ -1,7 +1,8 @@
 """Integrals over time, as further states q with dq/dt = f(t, y) and q(start) = 0.
 
 The solver integrates them with the rest, but no other state depends on them. A sum over the
-cells is moved out of f and into the scatter, so that the Jacobian's rows stay explicit.
+cells is moved out of f and into the scatter, so that the Jacobian's rows stay explicit. An
+integral with a name goes on from the value in a result, if the run continues that result's clock.
 """
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from kinetica.assembly.discretization import Discretization
 from kinetica.assembly.tendency import RowTerms
 from kinetica.diagnostics import Code, Span, refuse
+from kinetica.io.stored_state import StoredState
 from kinetica.symbolic.differentiation import sparse_gradients
 from kinetica.symbolic.graph import (
     ZERO,
@@ -16,6 +18,8 @@ from kinetica.symbolic.graph import (
     ScatterSum,
     Stage,
     as_index,
+    as_node,
+    constant_items,
     rewrite,
     term_length,
     toposort,
@@ -31,10 +35,11 @@ class Quadratures:
     def __init__(self, discretization: Discretization) -> None:
         self._discretization = discretization
         self._states: dict[Node, Node] = {}
+        self._named: dict[str, Node] = {}
         self._integrands: RowTerms = []
         self._is_closed = False
 
-    def integral(self, integrand: Node, span: Span | None = None) -> Node:
+    def integral(self, integrand: Node, span: Span | None = None, name: str | None = None) -> Node:
         """Return the integral from the start of the run until now."""
         if self._is_closed:
             raise RuntimeError("the system is finished, so no state can be added to it")
@@ -43,7 +48,32 @@ class Quadratures:
             raise refuse(message, span, "remove it", code=Code.NOT_ALLOWED_HERE)
         if integrand not in self._states:
             self._states[integrand] = self._add_state(integrand, span)
+        if name:
+            self._named[name] = self._states[integrand]
         return self._states[integrand]
+
+    def recorded(self) -> dict[str, Node]:
+        """Return the integrals that a result records, by name."""
+        return dict(self._named)
+
+    def continues(self, stored: StoredState) -> Node:
+        """Return whether the run starts at the last time of a result."""
+        time = self._discretization.context.last_time_of(stored)
+        return ZERO if time is None else self._discretization.timeline.goes_on_from(as_node(time))
+
+    def continued(self, stored: StoredState) -> RowTerms:
+        """Return the initial value of each integral that a result has recorded."""
+        initial = {}
+        for name, state in self._named.items():
+            if (values := stored.recorded(name, max(state.length, 1))) is not None:
+                value = constant_items(values) if state.length else as_node(values[0])
+                _, rows = state.detail
+                initial[rows] = where(self.continues(stored), value, 0.0)
+        return [(value, rows) for rows, value in initial.items()]
+
+    def has_unrecorded(self, stored: StoredState) -> bool:
+        """Return whether a result lacks the value of an integral."""
+        return len(self.continued(stored)) < len(set(self._named.values()))
 
     def close(self) -> RowTerms:
         """Return the terms of dq/dt, and accept no more."""

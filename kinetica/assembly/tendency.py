@@ -10,7 +10,7 @@ which takes the family's net source from its members in proportion to their amou
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,7 @@ from kinetica.symbolic.graph import (
     HashableArray,
     Index,
     Node,
+    ScatterSum,
     as_index,
     linear_combination,
     take,
@@ -52,6 +53,14 @@ class TendencyTerms:
         """The cells that a result shows: the main domain's, between its ends."""
         ends = list(self.ends.values())
         return [*ends[:1], self.main_cells, *ends[1:]]
+
+    def profile(self, value: Callable[[Cells], Node]) -> ScatterSum:
+        """Return a value at every point that the results show."""
+        terms, size = [], 0
+        for cells in self.along_profile:
+            terms.append((value(cells), size + np.arange(cells.length) if cells.length else size))
+            size += max(cells.length, 1)
+        return ScatterSum(size, terms)
 
     def source_terms(self, cells: Cells) -> list[SourceTerm]:
         return [*self.local[cells], *self.transport.get(cells, ())]

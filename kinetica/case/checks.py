@@ -106,7 +106,7 @@ def _exchanged_species(file: CaseFile) -> list[Text]:
 def _check_species_names(case: Case, findings: Findings) -> None:
     file, species, families = case.file, case.mechanism.species, case.mechanism.families
     exchanged = _exchanged_species(file)
-    for name in (*file.fixed, *file.initial, *exchanged):
+    for name in (*file.fixed, *file.initial_names, *exchanged):
         base = name.partition("@")[0]
         if base not in species and (base not in families or name in exchanged):
             remedy = suggest(base, [*species, *families], "declare it there")
@@ -122,7 +122,7 @@ def _check_amounts(checker: CaseChecker) -> None:
             choices = (MOLARITY,) if is_per_melt else (own, NUMBER_DENSITY)
             checker.check_one_of(value, choices, f"the amount of {name}")
 
-    for name, amount in (*file.fixed.items(), *file.initial.items()):
+    for name, amount in (*file.fixed.items(), *file.initial_amounts):
         check(name, amount.value, is_per_melt=amount.per == "melt")
     for name, value in file.dilution.background.items() if file.dilution else ():
         check(name, value)
@@ -139,12 +139,12 @@ def _check_amounts(checker: CaseChecker) -> None:
 def _check_fixed_species(case: Case, findings: Findings) -> None:
     """Report what would change a species that is held, and what is held without a value."""
     file, mechanism, species = case.file, case.mechanism, case.mechanism.species
-    for name in (*file.initial, *_exchanged_species(file)):
+    for name in (*file.initial_names, *_exchanged_species(file)):
         awaits_value = name in mechanism.fixed and mechanism.fixed[name] is None
         if name in file.fixed and name in species:
             other = next(key for key in file.fixed if key == name).span
             message, remedy = f"'{name}' is also held under 'fixed', at {other}", "keep one"
-        elif name in mechanism.fixed and not (awaits_value and name in file.initial):
+        elif name in mechanism.fixed and not (awaits_value and name in file.initial_names):
             message = f"'{name}' is fixed by the mechanism, so this has no effect"
             remedy = "give it another value under 'fixed'"
         elif name == PROTON and name in species and species[name].phase != GAS:
@@ -152,7 +152,7 @@ def _check_fixed_species(case: Case, findings: Findings) -> None:
         else:
             continue
         findings.error(message, name.span, remedy, code=Code.CONFLICT)
-    given = {*file.fixed, *file.initial, *mechanism.initial}
+    given = {*file.fixed, *file.initial_names, *mechanism.initial}
     for held, amount in mechanism.fixed.items():
         if amount is None and held not in given:
             message = f"'{held}' is fixed, and the case gives it no value"

@@ -36,6 +36,8 @@ def case_schema() -> dict[str, Any]:
     case = definitions.pop("CaseFile")
     keys = case["properties"]
     keys["time"] = {"anyOf": [{"$ref": "#/$defs/TimeSection"}, {"const": "steady"}]}
+    step = [definitions.pop("InitialSection")["properties"]["amounts"], {"type": "string"}]
+    keys["initial"] = {"anyOf": [*step, {"type": "array", "items": {"anyOf": step}}]}
     for key in keys.keys() - case["required"]:  # a section may be empty
         keys[key] = {"anyOf": [*keys[key].get("anyOf", [keys[key]]), {"type": "null"}]}
         keys[key]["anyOf"] = list({json.dumps(way): way for way in keys[key]["anyOf"]}.values())

@@ -18,7 +18,7 @@ _BUILT_IN_AS = {**NAMES_ELSEWHERE, "p": "p", "m": "M", "sza": "sza"}
 def check_names(checker: CaseChecker, expressions: Sequence[Expression]) -> None:
     """Compare what is supplied with what the mechanism and the case's `expressions` read."""
     case, symbols, findings = checker.case, checker.symbols, checker.findings
-    roots = root_expressions(case.mechanism, case.file.fixed, case.file.initial)
+    roots = root_expressions(case.mechanism, case.file.fixed, case.file.initial_names)
     nodes = list(symbols.reachable([*roots, *expressions]))
     read = {node.name for node in nodes if isinstance(node, Name)}
     _check_parameters(case, read, findings)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from kinetica.case.schema.fields import as_list
 from kinetica.case.schema.sections import CaseFile
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
 from kinetica.expressions.evaluation import ConstantEvaluator
@@ -55,9 +56,14 @@ def apply_overrides(
             path = _path(str(name), tree, mechanism, span)
             _set(tree, path, read_setting(str(name), given), mechanism, findings, span)
             for parent, key in _contradicted_keys(tree, path):
-                if f"{parent}.{key}" not in overrides and isinstance(tree.get(parent), YamlMapping):
-                    tree[parent].pop(key, None)
+                if f"{parent}.{key}" not in overrides:
+                    for section in _mappings_in(tree.get(parent)):
+                        section.pop(key, None)
     return tree
+
+
+def _mappings_in(node: YamlNode) -> list[YamlMapping]:
+    return [step for step in as_list(node) if isinstance(step, YamlMapping)]
 
 
 def _path(name: str, tree: YamlMapping, mechanism: Mechanism, span: Span) -> list[str]:
@@ -93,7 +99,10 @@ def _set(
     span: Span,
 ) -> None:
     parent, key = tree, path[-1]
-    for step in path[:-1]:
+    steps = path[:-1]
+    if steps[:1] == ["initial"] and isinstance(tree.get("initial"), Text | YamlSequence):
+        parent, steps = _initial_step_for(tree, path[1], span), steps[1:]
+    for step in steps:
         if not isinstance(parent.get(step), YamlMapping):
             parent[Text(step, span)] = YamlMapping(span=span)
         parent = parent[step]
@@ -106,6 +115,21 @@ def _set(
     elif path[0] != "time":
         _warn_of_lost_unit(_number(node), _number(old), findings)
     parent[Text(key, span)] = node
+
+
+def _initial_step_for(tree: YamlMapping, name: str, span: Span) -> YamlMapping:
+    """Return the last step of `initial` with this name, unless a file follows; else a new one."""
+    steps, declared = as_list(tree["initial"]), YamlMapping(span=span)
+    is_last = True
+    for step in reversed(steps):
+        if isinstance(step, YamlMapping) and name in step:
+            if is_last:
+                return step
+            declared[Text(name, span)] = copy.deepcopy(step[name])  # for its unit
+            break
+        is_last &= isinstance(step, YamlMapping) or step == "steady"
+    tree["initial"] = YamlSequence([*steps, declared], tree["initial"].span)
+    return declared
 
 
 def _contradicted_keys(tree: YamlMapping, path: list[str]) -> list[tuple[str, str]]:

@@ -234,11 +234,13 @@ class Cells:
     def amount_of(self, key: str, given: Amount, value: Node | None = None) -> Node:
         """Return the amount that a given value stands for. `value` replaces its expression."""
         value = self.scope(given.value) if value is None else value
-        if given.basis == Basis.MELT:
-            return value * self.melt(given.value.span) * MOLAR
-        return value * (
-            self.species_capacity(key) if given.basis == Basis.PHASE else self.size(GAS)
-        )
+        return value * self.basis_capacity(key, given.basis, given.value.span)
+
+    def basis_capacity(self, key: str, basis: Basis, span: Span | None) -> Node:
+        """Return the amount that a unit value makes, measured on this basis."""
+        if basis == Basis.MELT:
+            return self.melt(span) * MOLAR
+        return self.species_capacity(key) if basis == Basis.PHASE else self.size(GAS)
 
     def amount(self, key: str) -> Node:
         """Return the amount of one species."""

@@ -11,8 +11,9 @@ Inwards, each gap between nodes is g times the last, and a face lies 1 / (1 + sq
 below its outer node. The errors of neighbouring shells in the uptake of a half-space then cancel,
 so that few shells suffice.
 
-A half-space is flat ice that is several diffusion lengths sqrt(D t) deep. For the closed forms
-that this reproduces, see Crank (1975), The Mathematics of Diffusion, chapters 3, 4 and 6.
+A half-space is flat ice that is several diffusion lengths sqrt(D t) deep, where t includes any
+earlier runs that this one continues. For the closed forms that this reproduces, see Crank (1975),
+The Mathematics of Diffusion, chapters 3, 4 and 6.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ import numpy as np
 
 from kinetica.diagnostics import Code, refuse
 from kinetica.discretization.grid import Grid, check_cell_count, stretched
+from kinetica.io.stored_state import StoredState
 from kinetica.lowering.operators import maximum
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.timeline import Timeline
@@ -30,6 +32,7 @@ from kinetica.symbolic.graph import ZERO, Node, Stage
 # A closed end this many diffusion lengths deep changes the uptake of a half-space by 1e-10.
 _HALF_SPACE_DEPTH = 5.0
 _LEAST_SQUARED_LENGTH = 1e-20  # cm2, for ice in which nothing diffuses
+AGE = "age of the half-space"  # its name in a restart record
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class Shells:
     volumes: np.ndarray  # of each shell, over R
     surface_volume: float  # of the surface layer, over R
     conductances: np.ndarray  # of each shell's outer face, times R / D
+    depths: np.ndarray  # of each shell's node below the surface, over R
+    age: Node | None  # of a half-space at the end of the run
 
     @property
     def count(self) -> int:
@@ -50,8 +55,10 @@ class Shells:
 def make_shells(spec: GrainSpec, host: Grid, scope: Scope, timeline: Timeline) -> Shells:
     """Return the shells of the grains in each cell of the host's grid."""
     check_cell_count((spec.shells + 1) * host.count, spec.span)
+    age = None
     if spec.size is None:
-        depth = _half_space_depth(spec, host, scope, timeline)
+        age = timeline.end - timeline.beginning + scope.context.restart_input(AGE, stored_age, 0.0)
+        depth = _half_space_depth(spec, host, scope, age)
     else:
         depth = host.uniform_constant(scope, spec.size, "the size of the grains")
     nodes = 1 - stretched(spec.shells, spec.stretch)[::-1]
@@ -65,10 +72,18 @@ def make_shells(spec: GrainSpec, host: Grid, scope: Scope, timeline: Timeline) -
         volumes=volumes[:-1],
         surface_volume=float(volumes[-1]),
         conductances=faces ** (dimension - 1) / np.diff(nodes),
+        depths=1 - nodes[:-1],
+        age=age,
     )
 
 
-def _half_space_depth(spec: GrainSpec, host: Grid, scope: Scope, timeline: Timeline) -> Node:
+def stored_age(stored: StoredState) -> float | None:
+    """Return how long solutes have diffused into the half-space of a result, if it has one."""
+    age = stored.recorded(AGE, 1)
+    return None if age is None else max(float(age[0]), 0.0)
+
+
+def _half_space_depth(spec: GrainSpec, host: Grid, scope: Scope, age: Node) -> Node:
     fractions = np.linspace(0, 1, 5)
     places = [host.place(scope, *[np.array(along)] * len(host.axes)) for along in fractions]
     fastest = maximum(0.0, *(at(given) for at in places for given in spec.diffusivity.values))
@@ -76,5 +91,4 @@ def _half_space_depth(spec: GrainSpec, host: Grid, scope: Scope, timeline: Timel
         message = "a half-space needs a run that ends, and diffusivities that are constant in time"
         remedy = "give the grains a 'depth' or a 'radius'"
         raise refuse(message, spec.span, remedy, code=Code.MISSING_VALUE)
-    duration = timeline.end - timeline.times[0]
-    return _HALF_SPACE_DEPTH * (fastest * duration + _LEAST_SQUARED_LENGTH) ** 0.5
+    return _HALF_SPACE_DEPTH * (fastest * age + _LEAST_SQUARED_LENGTH) ** 0.5

@@ -15,11 +15,14 @@ from typing import Any
 import numpy as np
 
 from kinetica.chemistry.cells import Cells, Host, Interior, Medium
+from kinetica.chemistry.initial import Totals
 from kinetica.chemistry.source_terms import SourceTerm
 from kinetica.chemistry.state_layout import StateLayout
+from kinetica.chemistry.stored_amounts import stored_amounts
 from kinetica.diagnostics import Code, Diagnostic, refuse
 from kinetica.discretization.domain import Domain, Evaluate, Transport
 from kinetica.discretization.grid import per_item
+from kinetica.discretization.shells import AGE, stored_age
 from kinetica.discretization.tracers import (
     Fluid,
     Tracer,
@@ -27,13 +30,16 @@ from kinetica.discretization.tracers import (
     tracers_in,
     uniform_density,
 )
+from kinetica.domains.grain_profiles import RadialGrid, transfer_profiles
 from kinetica.domains.half_space import unbounded_totals
+from kinetica.io.stored_state import StoredState
 from kinetica.lowering.scope import Scope
 from kinetica.spec.chemistry import Basis
 from kinetica.spec.domains import GrainSpec
-from kinetica.symbolic.graph import ZERO, Node, take
+from kinetica.symbolic.graph import ONE, ZERO, Node, constant_items, take
 
 DIFFUSION_IN_GRAINS = "diffusion in grains"
+_DEPTHS, _VOLUMES = "depths of the shells", "volumes of the shells"  # in a restart record
 
 
 class Grain(Domain[GrainSpec]):
@@ -102,6 +108,51 @@ class Grain(Domain[GrainSpec]):
         is_half_space = self.spec.size is None
         return unbounded_totals(cells, evaluate) if is_half_space and cells.totals_read else ()
 
+    def recorded(self, cells: Cells) -> dict[str, Node]:
+        """Return what a result must record of the grains: each total, per volume of the ice."""
+        ice, grid, age = cells.size(self.spec.phase), self._radial_grid, self._radial.age
+        record = {_in_grains(each.name): cells.total(each) / ice for each in cells.rows}
+        record[_DEPTHS] = constant_items(grid.depths) * self._scale
+        record[_VOLUMES] = constant_items(grid.volumes) * self._scale
+        return record if age is None else record | {AGE: age}
+
+    def stored_amounts(self, cells: Cells, stored: StoredState) -> Totals:
+        """Return the totals that a result has recorded. A table's molarity is at every depth."""
+        if not stored.is_result:
+            return stored_amounts(cells, stored, 0)
+        old = self._recorded_grid(stored)
+        if old is None:
+            return {}
+        amounts, size = {}, self.grid.count * len(old.depths)
+        for component in cells.rows:
+            if (values := stored.recorded(_in_grains(component.name), size)) is not None:
+                profiles = values.reshape(self.grid.count, -1)
+                found = transfer_profiles(profiles, old, self._radial_grid, self._scale)
+                amounts[component] = found * cells.size(self.spec.phase)
+        return amounts
+
+    def _recorded_grid(self, stored: StoredState) -> RadialGrid | None:
+        """Return the shells of a result, if it has recorded grains of this shape."""
+        depths, volumes = stored.recorded(_DEPTHS), stored.recorded(_VOLUMES)
+        if depths is None or volumes is None or not 0 < len(depths) == len(volumes) - 1:
+            return None
+        is_half_space = self._radial.age is not None
+        is_alike = is_half_space == (stored_age(stored) is not None) and (
+            is_half_space or np.isclose(volumes.sum(), self._radial_grid.volumes.sum())
+        )
+        is_ordered = (np.diff(np.r_[depths, 0.0]) < 0).all()
+        return RadialGrid(depths, volumes) if is_alike and is_ordered else None
+
+    @property
+    def _radial_grid(self) -> RadialGrid:
+        radial = self._radial
+        return RadialGrid(radial.depths, np.r_[radial.volumes, radial.surface_volume])
+
+    @property
+    def _scale(self) -> Node:
+        """A record has depths in cm for a half-space, and otherwise as fractions of the grain."""
+        return ONE if self._radial.age is None else self._radial.depth
+
     def _solutes(self, cells: Cells) -> list[Tracer]:
         phase = self.spec.phase
         ice = Fluid(frozenset([phase]), uniform_density, lambda cells: cells.size(phase))
@@ -114,6 +165,10 @@ class Grain(Domain[GrainSpec]):
         faces = per_item(radial.conductances[self._shell[shells]]) / radial.depth
         conductance = take(diffusivity * self._surface_area(place), shells) * faces
         return conductance * (take(tracer.ratio(cells), shells) - beyond)
+
+
+def _in_grains(name: str) -> str:
+    return f"{name} in the grains"
 
 
 def _term(tracer: Tracer, sign: float, flux: Node, cells: np.ndarray | None) -> SourceTerm:

@@ -12,6 +12,8 @@ from kinetica.chemistry.kinetics import directions_in_liquid
 from kinetica.diagnostics import Code, Diagnostic
 from kinetica.discretization.domain import Evaluate
 from kinetica.expressions.symbols import AIR
+from kinetica.spec.chemistry import SteadyStart
+from kinetica.symbolic.graph import ONE
 
 # An amount per air leaves less than this in the shells, whose air has a vanishing volume.
 _TRACE = 1e-12  # molecule/cm3
@@ -38,7 +40,9 @@ def _species_at_every_depth(cells: Cells, evaluate: Evaluate) -> set[str]:
     present = {key for key in cells.network.species if key not in component_of}
     present -= {key for key, given in layout.fixed.items() if given.is_zero}
     present |= {AIR, *filter(cells.is_in_host, component_of)}
-    initial = initial_amounts(cells)
+    # A steady state reaches every depth. What a result has in its grains came from the surface.
+    everything = dict.fromkeys(cells.rows, ONE)
+    initial = initial_amounts(cells, lambda step: everything if step == SteadyStart() else {})
     for component, amounts in zip(initial, evaluate(list(initial.values())), strict=True):
         if amounts.max() > _TRACE:
             present.update(component.members)

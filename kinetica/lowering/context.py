@@ -1,9 +1,10 @@
 """What all the scopes of one model share, and what they record while its graph is built."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span
 from kinetica.expressions.tree import Series
+from kinetica.io.stored_state import StoredState
 from kinetica.lowering.inputs import InputTable
 from kinetica.lowering.knots import resampled, shared_knots
 from kinetica.spec.model import ModelSpec
@@ -28,6 +29,8 @@ class LoweringContext:
         self.series_lookups: dict[tuple[Series, Node], None] = {}
         # The functions of time that enter radiative transfer, which the solver cannot bound.
         self.hidden_forcing: dict[Node, None] = {}
+        # For some segments of the inputs: the value that a stored state gives, if it gives one.
+        self.restart_inputs: dict[str, Callable[[StoredState], float | None]] = {}
         self._knots = shared_knots(spec.series)
 
     def require(self, condition: Node, message: str, span: Span | None, remedy: str = "") -> None:
@@ -35,6 +38,20 @@ class LoweringContext:
         if condition.stage < Stage.STATE:
             error = Diagnostic(message, span, remedy, code=Code.OUT_OF_RANGE)
             self.preconditions.setdefault(condition, error)
+
+    def restart_input(
+        self, name: str, value_from: Callable[[StoredState], float | None], default: float
+    ) -> Node:
+        """Return a new input that a stored state sets, whether the case names it or a run does."""
+        self.restart_inputs[name] = value_from
+        values = [default, *map(value_from, self.spec.chemistry.stored_states)]
+        return self.inputs.reserve_one(name, [value for value in values if value is not None][-1])
+
+    def last_time_of(self, stored: StoredState) -> float | None:
+        """Return the time of a stored state on this model's clock, whose t = 0 may be another."""
+        if stored.time is None or stored.date is None or self.spec.date is None:
+            return stored.time
+        return stored.time + (stored.date - self.spec.date).total_seconds()
 
     def look_up(self, series: Series, position: Node) -> tuple[Sequence[float], Sequence[float]]:
         """Record that a series is read at a position, and return its knots and values."""

@@ -22,6 +22,11 @@ from kinetica.symbolic.numeric import evaluate
 MAX_TIMES = 1_000_000
 
 
+def time_tolerance(time: Node) -> Node:
+    """Return the distance within which another time counts as this one."""
+    return 1e-12 * (apply("abs", time) + 1.0)
+
+
 @dataclass(frozen=True)
 class Timeline:
     """The times of a run, as nodes, so that a parameter can move them."""
@@ -32,10 +37,22 @@ class Timeline:
     skipped: int = 0  # the number of times that belong to the spin-up
     shaping: frozenset[int] = frozenset()  # the inputs that decide how many times there are
     period: Node = ZERO  # of the spin-up
+    beginning: Node = ZERO  # when the initial state holds: the start, or that of the spin-up
+    intervals: Node = ZERO  # the duration over `every`, which decides the number of times
 
     @property
     def end(self) -> Node:
         return self.times[self.times.size - 1]
+
+    @property
+    def just_before(self) -> Node:
+        """The time whose inputs decide a steady start."""
+        return self.beginning - (1e-9 + 1e-13 * apply("abs", self.beginning))
+
+    def goes_on_from(self, time: Node) -> Node:
+        """Return whether the run continues the clock of one that ended at this time."""
+        is_start = apply("abs", self.start - time) < time_tolerance(self.start)
+        return ZERO if self.skipped else is_start
 
 
 def make_timeline(context: LoweringContext) -> Timeline:
@@ -53,17 +70,19 @@ def make_timeline(context: LoweringContext) -> Timeline:
         in_first_period = now - period * apply("floor", (now - start) / period)
         forcing_time = where(now < start, in_first_period, now)
     terms: list[tuple[Node, int | np.ndarray]] = [(node, i) for i, node in enumerate(first)]
-    count, shaping = len(first), frozenset[int]()
+    count, shaping, intervals = len(first), frozenset[int](), ZERO
     if spec.every:
         every, duration = scope(spec.every), later[0] - start
         between = _multiples(_nominal(scope, duration), _nominal(scope, every), spec.every.span)
         if len(between):
             terms.append((start + every * constant_items(between), count + np.arange(len(between))))
-        count += len(between)
+        count, intervals = count + len(between), duration / every
         read = vectors_read([duration, every]).get(context.inputs.vector, [])
         shaping = frozenset(index for index in read if isinstance(index, int))
     times = ScatterSum(count + len(later), terms + _grouped(later, count))
-    return Timeline(start, times, forcing_time, len(first) - 1, shaping, period)
+    return Timeline(
+        start, times, forcing_time, len(first) - 1, shaping, period, first[0], intervals
+    )
 
 
 def _nominal(scope: Scope, node: Node) -> float:
@@ -108,4 +127,9 @@ def _multiples(length: float, every: float, span: Span | None) -> np.ndarray:
     if not length / every <= MAX_TIMES:
         message = f"this makes too many times: the limit is {MAX_TIMES:,}"
         raise refuse(message, span, "check the units", code=Code.LIMIT_EXCEEDED)
-    return np.arange(1.0, np.ceil(length / every - 1e-9))
+    return np.arange(1.0, count_intervals(length / every))
+
+
+def count_intervals(intervals: float) -> float:
+    """Return the number of intervals between the output times, the last of which may be short."""
+    return float(np.ceil(intervals - 1e-9))

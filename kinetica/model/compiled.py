@@ -13,14 +13,17 @@ from kinetica.assembly.assembly import Assembly
 from kinetica.codegen.backend import use_native_code
 from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.forking import note_jax_start
-from kinetica.lowering.inputs import INITIAL
+from kinetica.lowering.inputs import INITIAL, STEADY_STATE
 from kinetica.model.result_size import ResultSize
+from kinetica.model.steady_start import SteadyStartSolver
 from kinetica.model.values import ALL_INPUTS, NamedInputs
 from kinetica.solvers.output_evaluator import OutputEvaluator
 from kinetica.solvers.settings import SolverSettings
 from kinetica.solvers.solver import DifferentiableSolver, InputPacking
 from kinetica.solvers.statistics import SolveStats
 from kinetica.units import parse_unit
+
+_LEAST_SHARE = 1e-6  # of the largest amount, in the typical scale of a steady state's entry
 
 
 class RawResult(NamedTuple):
@@ -55,8 +58,17 @@ class CompiledModel:
 
     @cached_property
     def solver(self) -> DifferentiableSolver:
-        inputs = InputPacking(self.inputs.pack, self.inputs.nominal, self._typical_scales)
-        return DifferentiableSolver(self.assembly.system, self.settings, inputs)
+        return DifferentiableSolver(self.assembly.system, self.settings, self._packing)
+
+    @cached_property
+    def _whole_solver(self) -> DifferentiableSolver | SteadyStartSolver:
+        if not self.spec.chemistry.starts_steady:
+            return self.solver
+        return SteadyStartSolver(self.assembly, self.solver, self._packing)
+
+    @property
+    def _packing(self) -> InputPacking:
+        return InputPacking(self.inputs.pack, self.inputs.nominal, self._typical_scales)
 
     @cached_property
     def result_size(self) -> ResultSize:
@@ -82,6 +94,7 @@ class CompiledModel:
         system, skipped = self.assembly.system, self.assembly.timeline.skipped
         states, stats = self.solver.states(dict(values), until)
         states = self.result_size.checked(states)
+        states, stats = self._whole_solver.states(dict(values), until)
         known = {system.inputs: self.inputs.pack(values)}
         times = self._evaluate(system.times, known)
         times, states = jnp.where(times > until, until, times)[skipped:], states[skipped:]
@@ -108,7 +121,7 @@ class CompiledModel:
         """Return each value's typical scale, which sizes the probe tangent.
 
         It is the value itself. For a zero it is one unit, or the largest initial amount if the
-        value is an initial number density.
+        value is an initial number density. No entry of a steady state counts as negligible.
         """
         largest = jnp.max(jnp.abs(initial))
 
@@ -120,7 +133,11 @@ class CompiledModel:
                 return 1.0
             return jnp.where(largest > 0, largest / unit.factor, 1.0)
 
-        return {name: jnp.where(x == 0, if_zero(name), jnp.abs(x)) for name, x in values.items()}
+        def scale(name: str, x: Array) -> Array:
+            size = jnp.abs(x) + (_LEAST_SHARE * largest if name == STEADY_STATE else 0.0)
+            return jnp.where(size == 0, if_zero(name), size)
+
+        return {name: scale(name, x) for name, x in values.items()}
 
 
 def is_traced(value: Any) -> bool:

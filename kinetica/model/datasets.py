@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kinetica.assembly.restart import restart_record
+from kinetica.io.restart_record import RESTART_ATTRIBUTE
 from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.version import __version__
 
@@ -45,7 +47,7 @@ def provenance(engine: CompiledModel, values: Mapping[str, Any]) -> dict[str, An
 
 
 def to_dataset(
-    engine: CompiledModel, raw: RawResult, values: Mapping[str, Any]
+    engine: CompiledModel, raw: RawResult, values: Mapping[str, Any], inputs: np.ndarray
 ) -> "xarray.Dataset":
     """Return the results of a run with these values, with their units and their provenance."""
     import xarray
@@ -59,6 +61,17 @@ def to_dataset(
         "steps": int(raw.stats.steps),
         "rejected_steps": int(raw.stats.rejected),
     }
-    return xarray.Dataset(
-        variables, coordinates(engine, raw), provenance(engine, values) | statistics
-    )
+    described = provenance(engine, values) | statistics | _restart(engine, raw, inputs)
+    return xarray.Dataset(variables, coordinates(engine, raw), described)
+
+
+def _restart(engine: CompiledModel, raw: RawResult, inputs: np.ndarray) -> dict[str, str]:
+    """Return the attribute with what a restart needs besides the variables, if it needs any."""
+    system = engine.assembly.system
+    last = {
+        system.time: np.asarray(raw.times[-1:]),
+        system.state: np.asarray(raw.states[-1]),
+        system.algebraic: np.asarray(raw.stats.algebraic),
+    }
+    record = restart_record(engine.assembly, inputs, last)
+    return {RESTART_ATTRIBUTE: record.to_json()} if record else {}

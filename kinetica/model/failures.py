@@ -53,6 +53,14 @@ class NegativeState(NamedTuple):
 
 def explain(assembly: Assembly, inputs: np.ndarray, stats: SolveStats) -> str:
     """Return the message for a solve that has failed."""
+    timeline, message = assembly.timeline, _explain(assembly, inputs, stats)
+    beginning, just_before = assembly.values([timeline.beginning, timeline.just_before], inputs)
+    if assembly.spec.chemistry.starts_steady and stats.time < (beginning + just_before) / 2:
+        return f"the run cannot begin with 'initial: steady', as just before its start {message}"
+    return message
+
+
+def _explain(assembly: Assembly, inputs: np.ndarray, stats: SolveStats) -> str:
     status = Status(int(stats.status))
     if status == Status.BAD_TIMES:
         return "the output times are not in increasing order"

@@ -13,6 +13,7 @@ from kinetica.forking import refuse_if_forked
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.model.compiled import CompiledModel
 from kinetica.model.datasets import to_dataset
+from kinetica.model.restarting import with_initial_state
 from kinetica.model.running import Progress, run_checked
 from kinetica.model.solution import Solution, SolutionFactory
 
@@ -66,7 +67,9 @@ class Model:
     def __reduce__(self) -> tuple[type["Model"], tuple[Case]]:
         return Model, (self._case,)  # The case holds all that its files did.
 
-    def run(self, values: Mapping[str, Any] | None = None) -> "xarray.Dataset":
+    def run(
+        self, values: Mapping[str, Any] | None = None, *, initial: Any = None
+    ) -> "xarray.Dataset":
         """Solve the model, and return labelled results.
 
         Parameters
@@ -75,6 +78,10 @@ class Model:
             New values for parameters, for ``initial.SPECIES`` and for ``scale.LABEL``, which
             multiplies a reaction's rate. ``scale`` takes an array with a factor for every
             reaction. A value is a number in the unit that it was declared in, or text with a unit.
+        initial : xarray.Dataset, str, path-like or table, optional
+            An earlier result, whose last time the run starts from, or a table of one row. It
+            wins over the case's own ``initial``, and ``initial.SPECIES`` wins over it. The clock
+            starts at the case's ``time.start``.
 
         Returns
         -------
@@ -96,8 +103,11 @@ class Model:
         >>> results = model.run({"initial.O3": "50 ppb"})
         >>> print(f"{float(results['O3'][0]):.3g}", results["O3"].attrs["units"])
         5e-08 mol/mol
+        >>> later = model.run(initial=results)
+        >>> round(float(later["O3"][0] / results["O3"][-1]), 9)
+        1.0
         """
-        return run_model(self, values)
+        return run_model(self, values, initial=initial)
 
     def solve(self, values: Mapping[str, Any] | None = None) -> Solution:
         """Solve the model as a pure JAX function, for `jax.jit`, `jax.vmap` and first derivatives.
@@ -160,14 +170,20 @@ def compiled_for(
     """
     inputs = compiled(model).inputs
     numbers = inputs.read(values)
-    if shaping := [name for name in numbers if inputs.shapes_results(name)]:
+    shaping = [name for name in numbers if inputs.shapes_results(name)]
+    if shaping and not inputs.keeps_shape(numbers):
         model = with_overrides(model, {name: float(numbers.pop(name)) for name in shaping})
     return compiled(model), numbers
 
 
 def run_model(
-    model: Model, values: Mapping[str, Any] | None = None, progress: Progress | None = None
+    model: Model,
+    values: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    initial: Any = None,
 ) -> "xarray.Dataset":
     """Do as `Model.run`, and call `progress` now and then with the fraction that is done."""
     engine, numbers = compiled_for(model, values)
-    return to_dataset(engine, run_checked(engine, numbers, progress), numbers)
+    given = numbers if initial is None else with_initial_state(engine, numbers, initial)
+    raw = run_checked(engine, given, progress)
+    return to_dataset(engine, raw, numbers, engine.inputs.pack(given))

@@ -1,16 +1,18 @@
 """The values that `run` and `solve` take: parameters, initial values and factors on reactions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.overrides import in_declared_unit
+from kinetica.chemistry.components import Component
 from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import parse_value
 from kinetica.lowering.inputs import INITIAL, SCALE, Slot
+from kinetica.lowering.timeline import count_intervals
 from kinetica.mechanism.mechanism import reaction_name
 from kinetica.symbolic.graph import ONE, as_node
 from kinetica.units import parse_unit
@@ -59,6 +61,19 @@ class NamedInputs:
     def shapes_results(self, name: str) -> bool:
         """Return whether an input decides how many output times there are."""
         return name in self.slots and self.slots[name].position in self._assembly.timeline.shaping
+
+    def keeps_shape(self, values: Mapping[str, Any]) -> bool:
+        """Return whether these values leave the number of output times as it is."""
+        intervals = [self._assembly.timeline.intervals]
+        own, new = (
+            self._assembly.values(intervals, x)[0] for x in (self.nominal, self.pack(values))
+        )
+        return count_intervals(float(own)) == count_intervals(float(new))
+
+    def components_set(self, names: Iterable[str]) -> set[Component]:
+        """Return the components whose initial totals the inputs of these names give."""
+        species = (name.removeprefix(INITIAL) for name in names if name.startswith(INITIAL))
+        return {self._assembly.layout.component(name, None)[1] for name in species}
 
     def read(self, values: Mapping[str, Any] | None) -> dict[str, Any]:
         """Return each value as a number, or a traced one, in its declared unit."""
@@ -144,11 +159,19 @@ class NamedInputs:
         return "1" if name.startswith(f"{SCALE}.") else str(parse_unit(given).dimension)
 
     def pack(self, values: Mapping[str, Any]) -> Any:
-        """Return the input vector. A factor on one reaction multiplies the one in `scale`."""
-        if ALL_INPUTS in values:
-            return values[ALL_INPUTS]
+        """Return the input vector. Besides named inputs, the values may hold whole segments."""
         foreign = [x for x in values.values() if not isinstance(x, np.ndarray | np.generic | float)]
         xp = foreign[0].__array_namespace__() if foreign else np  # This module needs no JAX.
+        segments = self._assembly.inputs.segments
+        named = {name: value for name, value in values.items() if name not in segments}
+        inputs = values[ALL_INPUTS] if ALL_INPUTS in values else self._pack_named(named, xp)
+        for name in sorted(values.keys() & segments.keys()):
+            first, last = segments[name][[0, -1]]
+            inputs = xp.concatenate([inputs[:first], values[name], inputs[last + 1 :]])
+        return inputs
+
+    def _pack_named(self, values: Mapping[str, Any], xp: Any) -> Any:
+        """A factor on one reaction multiplies the one in `scale`."""
         count, given = self.reaction_count, {}
         for name, value in values.items():
             if name != SCALE:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from kinetica.durations import duration
 from kinetica.expressions.tree import Expression, Number
 from kinetica.io.kin import format_expression, library
+from kinetica.io.stored_state import StoredState
 from kinetica.mechanism.mechanism import GAS, Mechanism
 from kinetica.mechanism.references import inputs, photolyses
 from kinetica.report.text import counted, listed
@@ -64,7 +65,7 @@ def case_facts(case: "Case", assembly: "Assembly") -> Facts:
         "environment": _format_values(file.environment),
         "photolyses": listed(photolyses(mechanism)),
         "fixed": listed(dict.fromkeys([*mechanism.fixed, *file.fixed])),
-        "initial": listed(dict.fromkeys([*mechanism.initial, *file.initial])),
+        "initial": _format_start(assembly),
         "emissions": listed(file.emissions),
         "deposition": listed(file.deposition),
         **{f"at the {side}": listed(given) for side, given in file.boundaries.items()},
@@ -105,6 +106,16 @@ def _format_times(assembly: "Assembly") -> str:
     span = f"from {duration(float(first))} to {duration(float(last))}"
     origin = f" after {assembly.spec.date.isoformat()}" if assembly.spec.date else ""
     return f"{span}{origin}; {counted(times.size - skipped, 'output time')}"
+
+
+def _format_start(assembly: "Assembly") -> str:
+    steps = []
+    for step in assembly.spec.chemistry.initial_steps:
+        if isinstance(step, Mapping):
+            steps.append(listed(step))
+        else:
+            steps.append(step.name if isinstance(step, StoredState) else "the steady state")
+    return "; then ".join(filter(None, steps))
 
 
 def _format_values(values: Mapping[Any, Expression]) -> str:

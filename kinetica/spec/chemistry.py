@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import cached_property
 from typing import Literal
 
 from kinetica.diagnostics import Span
 from kinetica.expressions.tree import Expression, Number
 from kinetica.frozen import FrozenDict
+from kinetica.io.stored_state import StoredState
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.units import Dimension
 
@@ -29,11 +31,20 @@ class Amount:
     is_measured: bool = False  # a series in time, which noise may take below zero
     span: Span | None = None  # of the species' name
     is_initial: bool = False  # of a fixed species that is held at its initial amount
+    is_superseded: bool = False  # of an initial amount that a later step may replace
 
     @property
     def is_zero(self) -> bool:
         """Whether it is written as zero, so that its basis does not matter."""
         return isinstance(self.value, Number) and self.value.value == 0
+
+
+@dataclass(frozen=True)
+class SteadyStart:
+    """The steady state under the inputs just before the start."""
+
+
+InitialStep = Mapping[str, Amount] | StoredState | SteadyStart
 
 
 @dataclass(frozen=True)
@@ -101,10 +112,24 @@ class ChemistrySpec:
 
     phases: Mapping[str, PhaseSpec]
     fixed: Mapping[str, Amount]  # the mechanism's and the case's, merged
-    initial: Mapping[str, Amount]  # likewise
+    initial_steps: tuple[InitialStep, ...]  # The first is a mapping, with the mechanism's amounts.
     emissions: tuple[Exchange, ...]
     deposition: tuple[Exchange, ...]
     dilution: Dilution | None
     # Of each dissolution's Henry constant, by the reaction's number; None if it states no unit.
     henry_dimensions: Mapping[int, Dimension | None]
     air: Literal["parcel", "fixed_volume"] | None  # what is kept when the air's density changes
+
+    @cached_property
+    def initial(self) -> Mapping[str, Amount]:
+        """The last amount that the steps give for each name."""
+        steps = [step for step in self.initial_steps if isinstance(step, Mapping)]
+        return FrozenDict({name: amount for step in steps for name, amount in step.items()})
+
+    @property
+    def stored_states(self) -> list[StoredState]:
+        return [step for step in self.initial_steps if isinstance(step, StoredState)]
+
+    @property
+    def starts_steady(self) -> bool:
+        return SteadyStart() in self.initial_steps

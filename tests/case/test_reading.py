@@ -31,7 +31,7 @@ def test_no_scalar_means_anything_to_yaml(write):
     write("m.kin", f"species {', '.join(names)}")
     values = "".join(f"  {name}: 0{number}0\n" for number, name in enumerate(names))
     case = load_case(write("c.yaml", f"mechanism: m.kin\ntime: {{end: 1e3}}\ninitial:\n{values}"))
-    initial = {name: amount.value.value for name, amount in case.file.initial.items()}
+    initial = {name: amount.value.value for name, amount in case.file.initial_amounts}
     assert initial == {name: 10 * number for number, name in enumerate(names)}
 
 

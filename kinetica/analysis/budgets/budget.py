@@ -101,7 +101,7 @@ def budgets(
             if diagnostic not in given:
                 warnings.warn(InputWarning(diagnostic), stacklevel=3)
 
-    raw = run_checked(engine, numbers, progress)
+    raw, inputs = run_checked(engine, numbers, progress), engine.inputs.pack(numbers)
     evaluated = np.asarray(_evaluator(engine, [*sums, *integrals])(inputs, raw.times, raw.states)).T
     now = evaluated[: len(sums)]
     series = iter(np.stack([now, evaluated[len(sums) :] if assembler else np.zeros_like(now)], 1))

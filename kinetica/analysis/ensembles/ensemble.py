@@ -182,8 +182,11 @@ def _run_digest(members: Members) -> str:
     # The repr of a case's sections includes the measured series in them.
     texts = [__version__, repr(case.file), repr(case.parameters), format_mechanism(case.mechanism)]
     texts += [repr(members.names), members.identity]
-    spectra = [column.numbers() for column in (case.spectrum.columns if case.spectrum else ())]
-    return digest([*(t.encode(errors="replace") for t in texts), *(s.tobytes() for s in spectra)])
+    arrays = [column.numbers() for column in (case.spectrum.columns if case.spectrum else ())]
+    stored = compiled(members.model).spec.chemistry.stored_states
+    texts += [state.record.to_json() for state in stored if state.record]
+    arrays += [variable.values for state in stored for variable in state.variables.values()]
+    return digest([*(t.encode(errors="replace") for t in texts), *(a.tobytes() for a in arrays)])
 
 
 def _dataset_parts(

@@ -289,7 +289,7 @@ def _assemble(
                     code=Code.MISSING_VALUE,
                 )
         if series.unit and parse_unit(series.unit, series.span).air != parse_unit(output.unit).air:
-            air = assembler.outputs.profile(partial(_air_density, series.span))
+            air = assembler.discretization.terms.profile(partial(_air_density, series.span))
             outputs[_AIR] = Output(air, "molecule/cm3", True)
     findings.raise_errors()
     return assembler.finish(outputs)

@@ -1,30 +1,31 @@
 """The resolution of a case's phases, amounts, emissions, deposition and dilution."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from kinetica.case.case import Case
 from kinetica.case.checks import require_known
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.resolve.amounts import amount_in_section, resolve_amount
+from kinetica.case.resolve.initial import initial_steps, without_fixed
 from kinetica.case.schema.geometry import BoxSection
-from kinetica.case.schema.sections import AmountSection, PhaseSection
+from kinetica.case.schema.sections import PhaseSection
 from kinetica.diagnostics import Code, Findings, suggest
 from kinetica.expressions.tree import Expression
 from kinetica.frozen import FrozenDict
 from kinetica.io.yaml.tree import Text
 from kinetica.mechanism.mechanism import GAS, PROTON, Mechanism
 from kinetica.mechanism.phases import (
-    concentration_dimension,
     condensed_phases,
     henry_constants,
     henry_dimensions,
 )
 from kinetica.spec.chemistry import (
     Amount,
-    Basis,
     ChemistrySpec,
     Dilution,
     Exchange,
+    InitialStep,
     PhaseSpec,
     with_default_phases,
 )
@@ -38,7 +39,8 @@ def resolve_chemistry(checker: CaseChecker) -> ChemistrySpec:
     for name, section in file.phases.items():
         if name in phases:
             _check_phase(case, section, phases[name], phases, checker.findings)
-    fixed, initial = _fixed_and_initial(checker)
+    steps = initial_steps(checker)
+    fixed = _fixed(checker, steps)
     dilution = None
     if file.dilution:
         given = file.dilution.background.items()
@@ -47,7 +49,7 @@ def resolve_chemistry(checker: CaseChecker) -> ChemistrySpec:
     return ChemistrySpec(
         phases=FrozenDict(phases),
         fixed=FrozenDict(fixed),
-        initial=FrozenDict(initial),
+        initial_steps=without_fixed(steps, fixed, case.mechanism),
         emissions=_exchanges(checker, file.emissions, NUMBER_DENSITY / TIME),
         deposition=_exchanges(checker, file.deposition, FREQUENCY),
         dilution=dilution,
@@ -56,26 +58,13 @@ def resolve_chemistry(checker: CaseChecker) -> ChemistrySpec:
     )
 
 
-def resolve_amount(checker: CaseChecker, name: str, value: Expression) -> Amount:
-    """Return an amount of a species or a family, whose unit decides its basis."""
-    own = concentration_dimension(checker.case.mechanism, name.partition("@")[0])
-    assert own is not None
-    is_per_air = checker.matching_dimension(value, (own, NUMBER_DENSITY)) == NUMBER_DENSITY
-    span = name.span if isinstance(name, Text) else value.span
-    return Amount(value, Basis.AIR if is_per_air else Basis.PHASE, span=span)
-
-
-def _fixed_and_initial(checker: CaseChecker) -> tuple[dict[str, Amount], dict[str, Amount]]:
+def _fixed(checker: CaseChecker, steps: Sequence[InitialStep]) -> dict[str, Amount]:
     case, mechanism = checker.case, checker.case.mechanism
-
-    def from_section(name: Text, given: AmountSection) -> Amount:
-        amount = resolve_amount(checker, name, given.value)
-        return replace(amount, basis=Basis.MELT) if given.per == "melt" else amount
-
-    initial = {name: resolve_amount(checker, name, v) for name, v in mechanism.initial.items()}
-    initial |= {str(name): from_section(name, given) for name, given in case.file.initial.items()}
+    initial = {name: x for step in steps if isinstance(step, Mapping) for name, x in step.items()}
     overrides = {
-        str(name): replace(from_section(name, given), is_measured=case.is_measured(given.value))
+        str(name): replace(
+            amount_in_section(checker, name, given), is_measured=case.is_measured(given.value)
+        )
         for name, given in case.file.fixed.items()
     }
     fixed = {}
@@ -86,11 +75,7 @@ def _fixed_and_initial(checker: CaseChecker) -> tuple[dict[str, Amount], dict[st
             fixed[name] = replace(initial[name], is_initial=True)
         else:
             fixed[name] = resolve_amount(checker, name, value)
-    fixed |= overrides
-    for name in fixed:
-        if name.partition("@")[0] not in mechanism.families:
-            initial.pop(name, None)
-    return fixed, initial
+    return fixed | overrides
 
 
 def _exchanges(

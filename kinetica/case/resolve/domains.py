@@ -5,7 +5,7 @@ from typing import TypedDict
 
 from kinetica.case.checks import require_known
 from kinetica.case.dimensions import CaseChecker
-from kinetica.case.resolve.chemistry import resolve_amount
+from kinetica.case.resolve.amounts import resolve_amount
 from kinetica.case.schema import geometry
 from kinetica.diagnostics import Code, Span
 from kinetica.expressions.tree import Expression, Number, Sum
@@ -184,7 +184,7 @@ class _DomainResolver:
     def _check_nothing_is_per_air(self, film: FilmSpec) -> None:
         """Report the amounts that a film would lose, by multiplying them by its volume of air."""
         file, species, chemistry = self._case.file, self._case.mechanism.species, self._chemistry
-        for name in (*file.initial, *file.emissions):
+        for name in (*file.initial_names, *file.emissions):
             if name in species and species[name].phase == GAS:
                 message = f"a film holds no air for {name} to be in"
                 remedy = "give its solute a molarity, or hold the gas under 'boundaries.top'"

@@ -19,6 +19,7 @@ from kinetica.case.schema.fields import (
     PerLength,
     Positive,
     Ratio,
+    ReadingContext,
     Section,
     Value,
     Word,
@@ -33,8 +34,10 @@ from kinetica.case.schema.fit import FitSection
 from kinetica.case.schema.geometry import AnyGeometry, BoundaryEntry, BoxSection
 from kinetica.diagnostics import Code, refuse
 from kinetica.expressions.tree import Expression, Number
+from kinetica.io.stored_state import StoredState, read_stored_state
 from kinetica.io.tables.dates import parse_instant
 from kinetica.io.yaml.tree import Text, YamlMapping
+from kinetica.spec.chemistry import SteadyStart
 from kinetica.units import DIMENSIONLESS, FREQUENCY, LENGTH, NUMBER_DENSITY, TIME, VELOCITY
 
 LOOKS_LIKE_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
@@ -197,6 +200,28 @@ Deposition = Annotated[Expression, value(FREQUENCY, VELOCITY), FIELD]
 Amounts = dict[Word, Annotated[AmountSection, shorthand("value")]]
 
 
+def _whole_state(node: Any, info: ValidationInfo) -> StoredState | SteadyStart | None:
+    """Read the word `steady`, or the name of a result or a table."""
+    text, reading = text_of(node), info.context
+    assert isinstance(reading, ReadingContext)
+    if text == "steady":
+        return SteadyStart()
+    with reading.findings.catching():
+        return read_stored_state((reading.folder / text).expanduser(), text.span, reading.date)
+    return None
+
+
+class InitialSection(Section):
+    """One step of `initial`: some amounts, or else a whole state."""
+
+    amounts: Amounts = {}
+    whole: Annotated[Any, PlainValidator(_whole_state)] = None
+
+
+def _initial_steps(node: Any) -> Any:
+    return [{"whole" if isinstance(step, Text) else "amounts": step} for step in as_list(node)]
+
+
 class CaseFile(Section):
     title: Word | None = None
     mechanism: Words
@@ -213,7 +238,7 @@ class CaseFile(Section):
         Word, Annotated[PhaseSection, BeforeValidator(lambda node: node or YamlMapping())]
     ] = {}
     fixed: Amounts = {}
-    initial: Amounts = {}
+    initial: Annotated[list[InitialSection], BeforeValidator(_initial_steps)] = []
     emissions: dict[Word, Emission] = {}
     deposition: dict[Word, Deposition] = {}
     dilution: Annotated[DilutionSection, shorthand("rate")] | None = None
@@ -224,3 +249,12 @@ class CaseFile(Section):
     output: OutputSection = OutputSection()
     fit: FitSection | None = None
     ensemble: EnsembleSection | None = None
+
+    @property
+    def initial_amounts(self) -> list[tuple[Text, AmountSection]]:
+        """Each name under `initial` with its amount, step after step."""
+        return [entry for step in self.initial for entry in step.amounts.items()]
+
+    @property
+    def initial_names(self) -> list[Text]:
+        return [name for name, _ in self.initial_amounts]

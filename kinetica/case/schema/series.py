@@ -79,6 +79,8 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
             "remove this",
             code=Code.NOT_ALLOWED_HERE,
         )
+    if not axes:
+        return _only_value(column, unit, node.span)
 
     def series(samples: Samples, unit: str | None) -> Series:
         is_stepwise = source.interpolation == "step"
@@ -113,6 +115,15 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
         for hat, row in zip(hats, values, strict=True)
     ]
     return Sum(tuple((1, Product(((1, hat), (1, row)))) for hat, row in terms), span=node.span)
+
+
+def _only_value(column: TableColumn, unit: str | None, span: Span) -> Number:
+    """Return the value in a table of one row, which has no coordinate."""
+    (value,) = column.numbers()
+    if np.isnan(value):
+        message = f"the column '{column.name}' has no value"
+        raise refuse(message, column.span, "fill it in", code=Code.INCOMPLETE_DATA)
+    return Number(float(value), unit, span=span)
 
 
 def _one_period(
@@ -172,7 +183,7 @@ def _axes(source: SeriesSource, table: Table, reading: ReadingContext) -> dict[s
             raise _no_coordinate(table, (along,), source.file.span)
     if not axes and (found := find_coordinate(table, "sza")) is not None:
         axes["sza"] = found
-    if not axes:
+    if not axes and len(table) > 1:
         raise _no_coordinate(table, possible, source.file.span)
     if (
         len(axes) > 1

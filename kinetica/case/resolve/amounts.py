@@ -1,0 +1,26 @@
+"""The resolution of an amount, whose unit decides what it is measured against."""
+
+from dataclasses import replace
+
+from kinetica.case.dimensions import CaseChecker
+from kinetica.case.schema.sections import AmountSection
+from kinetica.expressions.tree import Expression
+from kinetica.io.yaml.tree import Text
+from kinetica.mechanism.phases import concentration_dimension
+from kinetica.spec.chemistry import Amount, Basis
+from kinetica.units import NUMBER_DENSITY
+
+
+def resolve_amount(checker: CaseChecker, name: str, value: Expression) -> Amount:
+    """Return an amount of a species or a family, whose unit decides its basis."""
+    own = concentration_dimension(checker.case.mechanism, name.partition("@")[0])
+    assert own is not None
+    is_per_air = checker.matching_dimension(value, (own, NUMBER_DENSITY)) == NUMBER_DENSITY
+    span = name.span if isinstance(name, Text) else value.span
+    return Amount(value, Basis.AIR if is_per_air else Basis.PHASE, span=span)
+
+
+def amount_in_section(checker: CaseChecker, name: Text, given: AmountSection) -> Amount:
+    """Return an amount that may also be given `per: melt`."""
+    amount = resolve_amount(checker, name, given.value)
+    return replace(amount, basis=Basis.MELT) if given.per == "melt" else amount
