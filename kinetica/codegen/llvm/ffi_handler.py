@@ -47,7 +47,7 @@ class ProgramCall(NamedTuple):
     workspace_bytes: int
     threads: int
     members: int
-    is_interruptible: int
+    is_interruptible: int = 0
 
 
 @cache
