@@ -37,6 +37,7 @@ from kinetica.lowering.inputs import InputTable
 from kinetica.lowering.preconditions import check_inputs
 from kinetica.lowering.scope import Providers, Scope
 from kinetica.lowering.timeline import Timeline, make_timeline
+from kinetica.lowering.unresolved import unresolved_profiles
 from kinetica.mechanism.mechanism import reaction_name
 from kinetica.mechanism.phases import concentration_dimension
 from kinetica.photolysis.rates import Light
@@ -102,7 +103,9 @@ class Discretization:
     def warnings(self, inputs: np.ndarray) -> list[Diagnostic]:
         """Return a warning for each result that has no meaning with these inputs."""
         evaluate_here = partial(self.values, inputs=inputs)
-        return [
+        context, run = self.context, (self.timeline.start, self.timeline.end)
+        known = {context.inputs.vector: inputs}
+        return unresolved_profiles(context.profiles.values(), known, context.time, run) + [
             warning
             for cells, domain in self.terms.domains.items()
             for warning in domain.warnings(cells, evaluate_here)

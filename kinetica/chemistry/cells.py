@@ -31,6 +31,7 @@ from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Concentration
 from kinetica.lowering.operators import maximum
 from kinetica.lowering.scope import Scope
+from kinetica.lowering.subgrid import Subgrid
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Amount, Basis, PhaseSpec
 from kinetica.symbolic.graph import ONE, ZERO, Index, Node, apply, linear_combination, take, total
@@ -108,10 +109,14 @@ class Cells:
         *,
         host: Host | None = None,
         nest: Callable[["Cells"], Interior] | None = None,
+        subgrid: Subgrid | None = None,
     ) -> None:
         self.layout, self.unknowns, self.network = layout, unknowns, layout.network
         self.place, self.medium, self.ranks = place, medium, ranks
         self.constraints, self.host = constraints or {}, host
+        self.subgrid: Subgrid = subgrid or Subgrid()  # where in the cells a quantity is averaged
+        if host:
+            self.subgrid = host.cells.subgrid.repeated(host.numbers)
         self.length = ranks.size if ranks.ndim else 0
         self._component_of = layout.basis.component_of
         self._scopes: dict[tuple[tuple[str, str], ...], Scope] = {}

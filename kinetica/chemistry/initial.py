@@ -7,6 +7,7 @@ input replaces the total after all steps, and only when it is given.
 
 from collections.abc import Callable, Mapping, Sequence
 
+from kinetica.chemistry.cell_means import mean_amount
 from kinetica.chemistry.cells import LEAST_LIQUID, Cells
 from kinetica.chemistry.components import Component
 from kinetica.chemistry.state_layout import StateLayout
@@ -125,11 +126,12 @@ def _input(cells: Cells, name: str, given: Amount) -> Node:
 
 def _input_value(cells: Cells, name: str, given: Amount) -> Node:
     """Return the input for an initial value, or the case's formula unless the input replaces it."""
+    formula = mean_amount(cells, cells.at_start, name, given)
     if given.is_superseded:
-        return cells.at_start(given.value)
+        return formula
     inputs, value = cells.place.context.inputs, _input(cells, name, given)
     flag = inputs.slots[INITIAL + name].flag
-    return value if flag is None else where(inputs.vector[flag], value, cells.at_start(given.value))
+    return value if flag is None else where(inputs.vector[flag], value, formula)
 
 
 def _given_last(cells: Cells, amounts: Totals) -> Totals:

@@ -6,15 +6,18 @@ A reaction with the coefficient k and the reactants' concentrations c_i proceeds
 
 molecules per cm3 of the cell and second. V is the capacity of the phase that it runs in, and f
 is the reaction's factor under `scale`. With `rate = ...` the expression replaces k prod c_i^n_i.
+On a grid, a k that is given in layers is averaged over each cell (`lowering/subgrid.py`).
 
 Reference: Brasseur and Jacob (2017), Modeling of Atmospheric Chemistry, chapter 5.
 """
 
 from dataclasses import dataclass
 
+from kinetica.chemistry.cell_means import phase_share
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.network import Network, Process, Weights
 from kinetica.expressions.tree import Expression
+from kinetica.lowering.subgrid import COEFFICIENT, SOURCE
 from kinetica.mechanism.mechanism import GAS, Mechanism
 from kinetica.mechanism.phases import running_phases
 from kinetica.symbolic.graph import Node, product
@@ -75,5 +78,7 @@ def concentration_powers(cells: Cells, process: Process, side: Weights) -> list[
 def _one_way(cells: Cells, process: Process, law: MassActionLaw) -> Node:
     capacity = cells.capacity(law.phase)
     powers = concentration_powers(cells, process, law.orders)
-    value = cells.scope_for(process.phases)(law.coefficient)
+    scope, what = cells.scope_for(process.phases), f"the rate of {process.name}"
+    averaging, weight = COEFFICIENT if law.orders else SOURCE, phase_share(cells, law.phase)
+    value = cells.subgrid.value(scope, law.coefficient, what, averaging, weight)
     return product([reaction_factor(cells, process), capacity, value, *powers])

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kinetica.chemistry.cell_means import check_central_values, mean_amount, phase_share
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.kinetics import directions_in_liquid, reaction_rate
 from kinetica.chemistry.mass_transfer import scavenging_rate, transfer_rate
 from kinetica.chemistry.network import Process, Weights
 from kinetica.constants import WATER_NUMBER_DENSITY
 from kinetica.diagnostics import Span
+from kinetica.lowering.scope import Scope
+from kinetica.lowering.subgrid import COEFFICIENT, SOURCE
+from kinetica.lowering.unresolved import Subject
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Exchange
 from kinetica.symbolic.graph import ZERO, Node
@@ -40,6 +44,7 @@ def local_source_terms(cells: Cells) -> list[SourceTerm]:
     for source in (_emission, _deposition, _dilution, _collection):
         with findings.catching():
             terms.extend(source(cells))
+    check_central_values(cells)
     return terms
 
 
@@ -70,23 +75,27 @@ def _process_terms(cells: Cells, process: Process) -> Iterator[SourceTerm]:
             yield SourceTerm(process.name, shared, cells.interior.sum(rate), is_gathered=True)
 
 
-def _per_volume(cells: Cells, exchange: Exchange) -> Node:
-    value = cells.scope(exchange.value)
-    return value / cells.scope.positive(exchange.height, "the height") if exchange.height else value
+def _per_volume(cells: Cells, exchange: Exchange, process: str, phase: str) -> Node:
+    def lower(scope: Scope) -> Node:
+        value = scope(exchange.value)
+        return value / scope.positive(exchange.height, "the height") if exchange.height else value
+
+    subject = Subject(f"the {process} of {exchange.species}", exchange.value.span)
+    return cells.subgrid.mean(cells.scope, lower, subject, SOURCE, phase_share(cells, phase))
 
 
 def _emission(cells: Cells) -> Iterator[SourceTerm]:
     for emission in cells.layout.spec.emissions:
         key, _ = cells.layout.component(emission.species, emission.span)
-        yield SourceTerm("emission", {key: 1}, _per_volume(cells, emission) * cells.size(GAS))
+        rate = _per_volume(cells, emission, "emission", GAS)
+        yield SourceTerm("emission", {key: 1}, rate * cells.size(GAS))
 
 
 def _deposition(cells: Cells) -> Iterator[SourceTerm]:
     for deposition in cells.layout.spec.deposition:
         key, _ = cells.layout.component(deposition.species, deposition.span)
-        yield SourceTerm(
-            "deposition", {key: -1}, _per_volume(cells, deposition) * cells.amount(key)
-        )
+        rate = _per_volume(cells, deposition, "deposition", cells.network.species[key].phase)
+        yield SourceTerm("deposition", {key: -1}, rate * cells.amount(key))
 
 
 def _dilution(cells: Cells) -> Iterator[SourceTerm]:
@@ -94,12 +103,13 @@ def _dilution(cells: Cells) -> Iterator[SourceTerm]:
     dilution = cells.layout.spec.dilution
     if dilution is None:
         return
-    rate = cells.scope(dilution.rate)
+    rate = cells.subgrid.value(cells.scope, dilution.rate, "the rate of dilution", COEFFICIENT)
     for component in cells.rows:
         yield SourceTerm("dilution", {component.name: -1}, rate * cells.total(component))
     for name, amount in dilution.background.items():
         key, _ = cells.layout.component(name, amount.span)
-        yield SourceTerm("background", {key: 1}, rate * cells.amount_of(key, amount))
+        value = mean_amount(cells, cells.scope, name, amount)
+        yield SourceTerm("background", {key: 1}, rate * cells.amount_of(key, amount, value))
 
 
 def _collection(cells: Cells) -> Iterator[SourceTerm]:

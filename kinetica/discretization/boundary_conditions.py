@@ -35,6 +35,9 @@ from kinetica.discretization.domain import Outflow
 from kinetica.discretization.finite_volume import Faces, Ratios
 from kinetica.discretization.flux_limiter import TINY_SQUARE, limited_slope
 from kinetica.discretization.tracers import Tracer
+from kinetica.lowering.scope import Scope
+from kinetica.lowering.subgrid import AMOUNT, SOURCE
+from kinetica.lowering.unresolved import Subject
 from kinetica.spec.chemistry import Amount
 from kinetica.spec.domains import BoundarySpec
 from kinetica.symbolic.graph import ONE, ZERO, Node, apply, take, take_all, total, where
@@ -89,6 +92,7 @@ class Boundary:
         self._position = faces.axis.count - 1 if is_last else 0
         self._own_faces = faces.faces_at(faces.axis.count if is_last else 0)
         self._own_cells = faces.cells_at(self._position)
+        self._scope, self._subgrid = faces.side(is_last)
         beside = take_all(list(ratios.values()), self._own_cells)
         self._in_cell = dict(zip(ratios, beside, strict=True))
         self.ratios: dict[Tracer, Node] = {}  # r_b
@@ -151,11 +155,13 @@ class Boundary:
     def _condition(self, key: str, spec: BoundarySpec) -> BoundaryCondition:
         if spec.value is not None:
             return DirichletCondition(key, spec.value)
-        scope, flux, velocity = self._faces.on_faces, ZERO, ZERO
+        scope, flux, velocity = self._scope, ZERO, ZERO
         if spec.flux:
-            flux = scope(spec.flux)
-        if spec.deposition:
-            velocity = scope.non_negative(spec.deposition, "a deposition velocity")
+            flux = self._subgrid.value(scope, spec.flux, f"the flux of {spec.species}", SOURCE)
+        if given := spec.deposition:
+            lower = partial(Scope.non_negative, expression=given, what="a deposition velocity")
+            subject = Subject(f"the deposition of {spec.species}", given.span)
+            velocity = self._subgrid.mean(scope, lower, subject, SOURCE)
         return RobinCondition(flux, velocity)
 
     def _on_boundary(self, on_all_faces: Node) -> Node:
@@ -185,10 +191,10 @@ class Boundary:
         self.ratios[tracer], self._inward[tracer] = ratio, {"flow": flux}
 
     def _apply_robin(self, tracer: Tracer, condition: RobinCondition) -> None:
-        faces, in_cell, weights = self._faces, self._in_cell[tracer], self._flux_weights(tracer)
-        emission = self._on_boundary(condition.flux * faces.area)
-        density = tracer.fluid.density(faces.on_faces)
-        uptake = self._on_boundary(condition.deposition_velocity * density * faces.area)
+        in_cell, weights = self._in_cell[tracer], self._flux_weights(tracer)
+        area = self._on_boundary(self._faces.area)
+        emission = condition.flux * area
+        uptake = condition.deposition_velocity * tracer.fluid.density(self._scope) * area
         removal = weights.boundary + uptake
         balanced = (emission + weights.cell * in_cell) / removal
         self.ratios[tracer] = ratio = where(removal > _LEAST_CONDUCTANCE, balanced, in_cell)
@@ -216,13 +222,13 @@ class Boundary:
 
     def _held_ratio(self, tracer: Tracer, condition: DirichletCondition) -> Node:
         """Return r_b in a slab, which has no end cells and uses the nearest cell's equilibria."""
-        cells, scope, key = self._cells, self._faces.on_faces, condition.key
+        cells, scope, key = self._cells, self._scope, condition.key
         per_value = cells.amount_of(key, condition.amount, ONE)
         if tracer.members != (key,):
             joint_capacity = cells.speciation.joint_capacity
             per_value *= joint_capacity(tracer.members) / joint_capacity([key])
-        value = scope(condition.amount.value) / tracer.fluid.density(scope)
-        return self._on_boundary(value) * take(per_value, self._own_cells)
+        value = self._subgrid.value(scope, condition.amount.value, f"the amount of {key}", AMOUNT)
+        return value / tracer.fluid.density(scope) * take(per_value, self._own_cells)
 
     def _constraints(
         self, held: Mapping[Tracer, DirichletCondition]

@@ -26,6 +26,7 @@ from kinetica.diagnostics import Diagnostic
 from kinetica.discretization.grid import Grid
 from kinetica.discretization.shells import Shells
 from kinetica.lowering.scope import Scope
+from kinetica.lowering.subgrid import Lowering, Subgrid
 from kinetica.spec.domains import DomainSpec
 from kinetica.symbolic.graph import Node, constant_items, take
 
@@ -102,18 +103,27 @@ class Domain(Generic[_Spec]):
         surface_layer = bulk.area * shells.depth * shells.surface_volume
         return replace(bulk, liquid=surface_layer, grain_radius=shells.radius)
 
+    def cell_medium(self, centres: Scope, subgrid: Subgrid) -> Medium:
+        """Return what fills the cells, as opposed to what is at a point."""
+        return self.medium(centres)
+
+    def medium_shares(self) -> Mapping[str, Lowering]:
+        """Return the parts of the medium that `cell_medium` averages, by their names in it."""
+        return {}
+
     def make_cells(
         self, layout: StateLayout, unknowns: Unknowns, nest: Callable[[Cells], Interior] | None
     ) -> Cells:
         """Make the domain's cells, and allocate their unknowns. `nest` makes those of grains."""
         place = self.place(*self.grid.centres)
-        medium = self.medium(place)
+        subgrid = Subgrid(self.grid.cell_intervals, self.medium_shares())
+        medium = self.cell_medium(place, subgrid)
         if self.shells:
             medium = _in_each_cell(medium, self.grid.count)
         # A cell is eliminated just after its own shells, so that they cause no fill-in.
         stride = self.shells.count + 1 if self.shells else 1
         ranks = stride * np.arange(1, self.grid.count + 1) if self.grid.axes else np.array(0)
-        return Cells(layout, unknowns, place, medium, ranks, nest=nest)
+        return Cells(layout, unknowns, place, medium, ranks, nest=nest, subgrid=subgrid)
 
     def end_cell(
         self, cells: Cells, is_last: bool, constraints: Mapping[Component, Constraint]

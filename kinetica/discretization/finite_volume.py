@@ -5,9 +5,10 @@ between the cells i - 1 and i, whose centres are dx apart, the flux is
 
     G (r[i-1] - r[i]) + F r_face,    G = rho D A / dx,    F = rho u A,
 
-where rho is the fluid's density, D the diffusivity and u the speed. r_face is the value in the
-upwind cell, plus half its limited slope (`flux_limiter.py`) unless advection is `upwind`. What
-leaves one cell enters the next, so every total is conserved to rounding.
+where rho is the fluid's density, D the diffusivity and u the speed. Across layers, rho D is their
+harmonic mean (`resistances.py`). r_face is the value in the upwind cell, plus half its limited
+slope (`flux_limiter.py`) unless advection is `upwind`. What leaves one cell enters the next, so
+every total is conserved to rounding.
 
 Reference: Hundsdorfer and Verwer (2003), Numerical Solution of Time-Dependent
 Advection-Diffusion-Reaction Equations, chapters I and III.
@@ -25,8 +26,13 @@ from kinetica.chemistry.source_terms import SourceTerm
 from kinetica.discretization.domain import Domain
 from kinetica.discretization.flux_limiter import limited_slope
 from kinetica.discretization.grid import per_item
-from kinetica.discretization.tracers import Fluid, Tracer
+from kinetica.discretization.resistances import Resistances
+from kinetica.discretization.tracers import Fluid, Tracer, entry_for
+from kinetica.expressions.tree import Number
 from kinetica.lowering.scope import Scope
+from kinetica.lowering.subgrid import Subgrid
+from kinetica.lowering.unresolved import Subject
+from kinetica.spec.domains import BySpecies
 from kinetica.symbolic.graph import ONE, ZERO, Node, product, take, take_all, where
 
 Items = np.ndarray | int
@@ -39,6 +45,7 @@ class TransportCoefficients:
 
     # The diffusivity times the open share of the face; None where there is no diffusion.
     diffusivity: Callable[[Tracer, Scope], Node | None]
+    given: BySpecies  # the diffusivities as the case gives them, for a warning to point at
     speed: Callable[[Scope], Node] | None = None  # volume of fluid per area and second
     direction: int = 0  # the sign of the speed, where it is known beforehand
     extrapolates: bool = False  # whether profiles keep their slope up to an open boundary
@@ -65,13 +72,20 @@ class Faces:
             return grid.mesh(lambda other: own if other is axis else other.centres)
 
         self.on_faces = domain.place(*centred(axis.edges))
-        # The diffusivity is taken midway between the two points that a face connects.
-        self._midway = domain.place(*centred((axis.points[1:] + axis.points[:-1]) / 2))
+        # A face connects two points, and spans a cell's width along any other axis.
+        numbers = grid.mesh(lambda other: np.arange(other.count + (other is axis)))
+        intervals = [
+            other.intervals(axis.points if other is axis else other.edges, along)
+            for other, along in zip(grid.axes, numbers, strict=True)
+        ]
+        midway = domain.place(*centred((axis.points[1:] + axis.points[:-1]) / 2))
+        self._resistances = Resistances(midway, intervals.pop(number), intervals)
+        self._across = Subgrid(intervals)
         lengths = grid.mesh(lambda other: np.diff(axis.points) if other is axis else other.widths)
         sizes = [other.extent * per_item(x) for other, x in zip(grid.axes, lengths, strict=True)]
         self._distance = sizes.pop(number)
         self.area = product([ONE, *sizes])
-        self.flow = cache(self._flow)
+        self.flow, self.conductance = cache(self._flow), cache(self._conductance)
 
     def wind_flow(self, fluid: Fluid) -> Node | None:
         """Return the amount of fluid that the wind takes through each face in a second."""
@@ -87,12 +101,27 @@ class Faces:
         speed = self.on_faces.non_negative(fluid.fall_speed, "the fall speed")
         return (wind or ZERO) - speed * fluid.density(self.on_faces) * self.area
 
-    def conductance(self, tracer: Tracer) -> Node | None:
+    def _conductance(self, tracer: Tracer) -> Node | None:
         """Return G, or None if the tracer does not diffuse."""
-        diffusivity = self.coefficients.diffusivity(tracer, self._midway)
-        if diffusivity is None:
+
+        def conductivity(scope: Scope) -> Node:
+            diffusivity = self.coefficients.diffusivity(tracer, scope)
+            return diffusivity * tracer.fluid.density(scope) if diffusivity else ZERO
+
+        if self.coefficients.diffusivity(tracer, self._resistances.midway) is None:
             return None
-        return diffusivity * tracer.fluid.density(self._midway) * self.area / self._distance
+        given = entry_for(self.coefficients.given, tracer, self.cells)
+        span = given.span if given and not isinstance(given, Number) else self.domain.spec.span
+        subject = Subject("the resistance to diffusion", span)
+        return self._resistances.conductivity(conductivity, subject) * self.area / self._distance
+
+    def side(self, is_last: bool) -> tuple[Scope, Subgrid]:
+        """Return the scope of the faces on one end of the axis, and their insides."""
+        end = np.array(float(is_last))
+        if not self._across.axes:
+            return self.domain.place(end), self._across
+        along = self.domain.grid.mesh(lambda other: end if other is self.axis else other.centres)
+        return self.domain.place(*along), self._across.repeated(self.face_numbers[:, 0])
 
     def cells_at(self, positions: Items) -> Items:
         """Return the numbers of the cells at these positions in every line."""

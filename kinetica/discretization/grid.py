@@ -10,6 +10,7 @@ import numpy as np
 from kinetica.diagnostics import Code, Span, refuse
 from kinetica.expressions.tree import Expression
 from kinetica.lowering.scope import Scope
+from kinetica.lowering.unresolved import AxisIntervals
 from kinetica.photolysis.radiation import VerticalAxis
 from kinetica.spec.domains import AxisSpec, DomainSpec, ListedGrid
 from kinetica.symbolic.graph import ONE, Node, Stage, as_node, constant_items, product
@@ -65,6 +66,10 @@ class Axis:
     def at(self, fractions: np.ndarray) -> Node:
         return self.origin + self.extent * per_item(fractions)
 
+    def intervals(self, ends: np.ndarray, numbers: np.ndarray) -> AxisIntervals:
+        """Return, for each item, the range from one of these fractions to the next."""
+        return AxisIntervals(self.name, self.origin, self.extent, ends[numbers], ends[numbers + 1])
+
 
 class Grid:
     """The product of a domain's axes. Its cells are numbered with the last axis changing fastest.
@@ -95,6 +100,12 @@ class Grid:
     def centres(self) -> list[np.ndarray]:
         """Each cell's centre, as a fraction of each axis."""
         return self.mesh(lambda axis: axis.centres)
+
+    @property
+    def cell_intervals(self) -> list[AxisIntervals]:
+        """Each cell's range along each axis."""
+        numbers = zip(self.axes, self.mesh(lambda axis: np.arange(axis.count)), strict=True)
+        return [axis.intervals(axis.edges, number) for axis, number in numbers]
 
     @cached_property
     def cell_sizes(self) -> Node:

@@ -18,6 +18,8 @@ from kinetica.discretization.finite_volume import TransportCoefficients
 from kinetica.discretization.tracers import Fluid, Tracer, optional_diffusivity, tracers_in
 from kinetica.discretization.transport import discretize_transport
 from kinetica.lowering.scope import Scope
+from kinetica.lowering.subgrid import Subgrid, lowering_of
+from kinetica.lowering.unresolved import Subject
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.domains import BedSpec
 from kinetica.symbolic.graph import ONE, ZERO, Node, apply
@@ -40,9 +42,19 @@ class Bed(Domain[BedSpec]):
         scope.context.require(is_possible, message, given.span, remedy)
         return Medium(area=area * active / self._void_volume)
 
+    def cell_medium(self, centres: Scope, subgrid: Subgrid) -> Medium:
+        spec = self.spec
+        for what, given in {
+            "the area": spec.area,
+            "the active fraction": spec.active_fraction,
+        }.items():
+            subgrid.check(centres, lowering_of(given), Subject(what, given.span))
+        return self.medium(centres)
+
     def transport(self, cells: Cells) -> Transport:
-        dispersion = partial(optional_diffusivity, self.spec.diffusivity, cells)
-        coefficients = TransportCoefficients(dispersion, self._speed, direction=1)
+        given = self.spec.diffusivity
+        dispersion = partial(optional_diffusivity, given, cells)
+        coefficients = TransportCoefficients(dispersion, given, self._speed, direction=1)
         tracers = tracers_in(cells, [Fluid(frozenset([GAS]))], self.spec)
         return discretize_transport(
             self, cells, tracers, [coefficients], _clean_inlet, conserves_fluid=True

@@ -36,6 +36,7 @@ class Column(Domain[ColumnSpec]):
         spec, wind = self.spec, self.spec.wind
         coefficients = TransportCoefficients(
             diffusivity=partial(required_diffusivity, spec.diffusivity, spec.span, cells),
+            given=spec.diffusivity,
             speed=(lambda scope: scope(wind)) if wind else None,
         )
         tracers = tracers_in(cells, air_and_precipitation(cells), spec)

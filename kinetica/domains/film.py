@@ -53,6 +53,7 @@ class Film(Domain[FilmSpec]):
         liquid = Fluid(frozenset(cells.network.liquids), uniform_density, lambda cells: ONE)
         coefficients = TransportCoefficients(
             diffusivity=partial(required_diffusivity, spec.diffusivity, spec.span, cells),
+            given=spec.diffusivity,
             speed=lambda scope: -growth,
             direction=-1,
         )

@@ -65,6 +65,7 @@ class Slab(Domain[SlabSpec]):
         coefficients = [
             TransportCoefficients(
                 diffusivity=partial(optional_diffusivity, diffusivity, cells),
+                given=diffusivity,
                 speed=self._wind(number),
                 extrapolates=spec.limits_slopes,
             )

@@ -18,6 +18,7 @@ where L is the enthalpy of fusion. Compare Cho et al. (2002), J. Phys. Chem. B 1
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from kinetica.chemistry.cells import Cells, Medium
@@ -42,6 +43,8 @@ from kinetica.domains.wind_pumping import darcy_speed
 from kinetica.expressions.tree import Expression
 from kinetica.lowering.operators import maximum, minimum
 from kinetica.lowering.scope import Scope
+from kinetica.lowering.subgrid import COEFFICIENT, Lowering, Subgrid
+from kinetica.lowering.unresolved import Subject
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.domains import ListedGrid, SnowpackSpec
 from kinetica.symbolic.graph import ZERO, Node, apply
@@ -49,6 +52,13 @@ from kinetica.symbolic.graph import ZERO, Node, apply
 _WATER_MOLARITY = 1000 * WATER_DENSITY / WATER_MOLAR_MASS
 # Water vapour in air at 273.15 K and 1 atm, and the power of T (Massman 1998, unverified).
 _VAPOUR_DIFFUSIVITY, _VAPOUR_EXPONENT = 0.2178, 1.81  # cm2/s
+_SHARES = {
+    "gas": "the porosity",
+    "liquid": "the liquid in the snow",
+    "area": "the surface area of the snow",
+    "melt": "the density of the snow",
+}
+_NO_PORES, _ROUNDING = "snow this dense has no pores", 1e-12
 
 
 class Snowpack(Domain[SnowpackSpec]):
@@ -76,9 +86,27 @@ class Snowpack(Domain[SnowpackSpec]):
     def bulk_medium(self, scope: Scope) -> Medium:
         return _snow(self.spec, scope)
 
+    def medium_shares(self) -> Mapping[str, Lowering]:
+        def share(name: str, scope: Scope) -> Node:
+            return getattr(self.bulk_medium(scope), name)
+
+        medium = self.bulk_medium(self.place(*self.grid.centres))
+        return {name: partial(share, name) for name in _SHARES if getattr(medium, name)}
+
+    def cell_medium(self, centres: Scope, subgrid: Subgrid) -> Medium:
+        """Return the mean of the snow in each cell. A crust may be solid, but not a whole cell."""
+        span = self.spec.density.span
+        means = {
+            name: subgrid.mean(centres, lower, Subject(_SHARES[name], self.spec.span), COEFFICIENT)
+            for name, lower in subgrid.shares.items()
+        }
+        centres.context.require(means["gas"] > 0, _NO_PORES, span, "check the unit")
+        return replace(self.medium(centres), **means)
+
     def transport(self, cells: Cells) -> Transport:
         coefficients = TransportCoefficients(
             diffusivity=partial(self._effective_diffusivity, cells),
+            given=self.spec.diffusivity,
             speed=self._speed if self.spec.wind_pumping else None,
             direction=1,
         )
@@ -121,8 +149,7 @@ def _snow(spec: SnowpackSpec, scope: Scope) -> Medium:
     fraction = _liquid_fraction(spec, scope)
     liquid = fraction * density / WATER_DENSITY
     porosity = 1 - liquid - (1 - fraction) * density / ice
-    message = "snow this dense has no pores"
-    scope.context.require(porosity > 0, message, spec.density.span, "check the unit")
+    scope.context.require(porosity > -_ROUNDING, _NO_PORES, spec.density.span, "check the unit")
     area = radius = None
     if spec.grain_radius:
         radius = scope.positive(spec.grain_radius, "the radius")

@@ -7,6 +7,7 @@ from kinetica.expressions.tree import Series
 from kinetica.io.stored_state import StoredState
 from kinetica.lowering.inputs import InputTable
 from kinetica.lowering.knots import resampled, shared_knots
+from kinetica.lowering.unresolved import DiscretizedProfile
 from kinetica.spec.model import ModelSpec
 from kinetica.symbolic.graph import Node, Stage, Vector
 
@@ -31,6 +32,8 @@ class LoweringContext:
         self.hidden_forcing: dict[Node, None] = {}
         # For some segments of the inputs: the value that a stored state gives, if it gives one.
         self.restart_inputs: dict[str, Callable[[StoredState], float | None]] = {}
+        # What varies within cells, by its formula and by what the equations use for it.
+        self.profiles: dict[tuple[Node, Node], DiscretizedProfile] = {}
         self._knots = shared_knots(spec.series)
 
     def require(self, condition: Node, message: str, span: Span | None, remedy: str = "") -> None:

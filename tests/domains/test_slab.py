@@ -51,7 +51,8 @@ def test_the_order_on_finer_grids(load_text, advection, low, high):
 
 
 def test_a_sharp_edge_neither_overshoots_nor_goes_negative(load_text):
-    result = rotate(load_text, 24, "where(r < 0.7, 1, 0)", 0.25).A / 1e10
+    with pytest.warns(kinetica.InputWarning, match="too sharply"):  # The cells make a ragged disc.
+        result = rotate(load_text, 24, "where(r < 0.7, 1, 0)", 0.25).A / 1e10
     assert result.min() > -1e-4 and 0.9 < result[-1].max() <= 1 + 1e-4
     assert float(result[-1].sum()) == pytest.approx(float(result[0].sum()), rel=1e-3)
 
