@@ -18,11 +18,24 @@ import numpy as np
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.subgrid import COEFFICIENT, Inside, Lowering
 from kinetica.lowering.unresolved import AxisIntervals, Subject
-from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, apply, constant_items, total, where
+from kinetica.symbolic.graph import (
+    ONE,
+    ZERO,
+    Node,
+    Stage,
+    apply,
+    constant_items,
+    toposort,
+    total,
+    where,
+)
 from kinetica.symbolic.piecewise import SLIVER, Piece, degrees, replaced
 from kinetica.symbolic.piecewise_means import separated
 
 _LEAST_CONDUCTIVITY = 1e-100  # keeps the resistance of an impermeable layer finite
+# A linear table has three look-ups. A field along two coordinates has a table for each of its rows.
+# It is continuous and costly to cut, so it counts as smooth.
+_MAX_LOOKUPS = 12
 _TOLERANCE = 2 / 3  # A face is wrong if its resistance is off by a factor of three.
 
 
@@ -47,7 +60,8 @@ class Resistances:
     def _of_layers(self, profile: Node, subject: Subject) -> Node | None:
         """Return k_face, or None if there are no layers. Record the profile for its check."""
         inside = self._inside
-        if not inside.has_breaks(profile, counts_linear_tables=True):
+        lookups = sum(node.op == "lookup" and node.length > 0 for node in toposort([profile]))
+        if not inside.has_breaks(profile, counts_linear_tables=lookups <= _MAX_LOOKUPS):
             self._record(profile, inside.at_centres(profile), subject)
             return None
         inside.pass_on_preconditions()

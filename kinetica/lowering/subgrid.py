@@ -31,7 +31,6 @@ from kinetica.symbolic.piecewise import KINKS, PieceFinder, breaks_in, degrees, 
 from kinetica.symbolic.piecewise_means import interval_mean, separated
 
 Lowering = Callable[[Scope], Node]
-_SAMPLING_TOLERANCE = 0.15  # A cell of two e-folding lengths has this error at its centre.
 _NEGLIGIBLE = 1e-9  # of a cell
 
 
@@ -44,10 +43,11 @@ class Averaging:
     follows_linear_tables: bool = False  # whether their rows alone are a reason to average
 
 
-SOURCE = Averaging(5, 0.02, follows_linear_tables=True)
+# The centre of a cell that is one e-folding length wide has an error of 4%, and for two it is 15%.
+SOURCE = Averaging(5, 0.05, follows_linear_tables=True)
 # A table of amounts at the cells' centres must give those amounts, and not smooth them.
-AMOUNT = Averaging(5, 0.02)
-COEFFICIENT = Averaging(1, _SAMPLING_TOLERANCE)
+AMOUNT = Averaging(5, 0.05)
+COEFFICIENT = Averaging(1, 0.15)
 
 
 def lowering_of(given: Expression) -> Lowering:
@@ -103,7 +103,7 @@ class Subgrid:
         formula = lower(inside.scope)
         if not inside.has_breaks(formula, averaging.follows_linear_tables):
             if inside.needs_check(formula):
-                inside.record_sampled(formula, subject)
+                inside.record_sampled(formula, subject, averaging.tolerance)
             return central
         inside.record(formula, subject, averaging)
         formula = lower(inside.with_central_air) if averaging.points > 1 else formula
@@ -118,7 +118,7 @@ class Subgrid:
         if self.axes:
             inside = self.inside(scope)
             with suppress(InputError):  # Whatever uses the quantity reports its mistakes.
-                inside.record_sampled(lower(inside.scope), subject)
+                inside.record_sampled(lower(inside.scope), subject, COEFFICIENT.tolerance)
 
 
 class Inside:
@@ -203,10 +203,10 @@ class Inside:
                 part, self.mean(part, averaging.points), subject, averaging.tolerance
             )
 
-    def record_sampled(self, formula: Node, subject: Subject) -> None:
+    def record_sampled(self, formula: Node, subject: Subject, tolerance: float) -> None:
         """Record a formula that is taken at the centres, for the check of its resolution."""
         for part in self._profiles_in(formula):
-            self.record_profile(part, self.at_centres(part), subject, _SAMPLING_TOLERANCE)
+            self.record_profile(part, self.at_centres(part), subject, tolerance)
 
     def needs_check(self, formula: Node) -> bool:
         """Return whether the formula varies, other than as a smooth function of T, p and M."""

@@ -13,14 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetica.symbolic.graph import Node, Stage, Vector, rewrite
+from kinetica.symbolic.graph import Node, Stage, Vector, rewrite, toposort
 from kinetica.symbolic.intervals import Interval, enclose
 from kinetica.symbolic.numeric import evaluate
 from kinetica.symbolic.piecewise import degrees
 
 _TOLERANCE = 2e-5  # of the integral of |f|, for each box
 _PARTS, _MAX_LEVELS = 4, 16  # along each axis; together they reach 2e-10 of a box
-_MAX_DIVIDED = 2000  # boxes in one level
+# One level has at most this many new boxes times nodes, and so has one batch of evaluations.
+_MAX_VALUES = 4_000_000
+_LEAST_DIVIDED = 16
 
 
 class Means(NamedTuple):
@@ -65,16 +67,18 @@ class AdaptiveQuadrature:
         (middle,) = rewrite([formula], leaves.get, leaves.__contains__)
         bounds = enclose([middle], dict(zip(middles, ranges, strict=True)).get)[middle]
         self._roots = [middle, *bounds]
+        self._batch = max(_MAX_VALUES // len(toposort(self._roots)), 1)
 
     def means(self, coefficients: np.ndarray, low: np.ndarray, high: np.ndarray) -> Means:
         """Return the means. Each argument has a column for each box."""
         boxes = given = _Boxes(low, high, np.arange(low.shape[1]))
         sums, size = np.zeros((3, low.shape[1])), 0.0
+        most_divided = max(self._batch // _PARTS ** len(low), _LEAST_DIVIDED)
         for levels_left in reversed(range(_MAX_LEVELS)):
             integrals = self._values(coefficients, boxes) * boxes.volume
             error = integrals[2] - integrals[1]
             is_rough = error > _TOLERANCE * (size + np.abs(integrals[0]).sum())
-            is_rough[np.argsort(-error)[_MAX_DIVIDED if levels_left else 0 :]] = False
+            is_rough[np.argsort(-error)[most_divided if levels_left else 0 :]] = False
             np.add.at(sums.T, boxes.owner[~is_rough], integrals.T[~is_rough])
             size += np.abs(integrals[0, ~is_rough]).sum()
             if not is_rough.any():
@@ -84,8 +88,11 @@ class AdaptiveQuadrature:
 
     def _values(self, coefficients: np.ndarray, boxes: _Boxes) -> np.ndarray:
         """Return the value in the middle of each box, and the two bounds, as finite numbers."""
-        known = {self._known: coefficients[:, boxes.owner]}
-        known |= {self._low: boxes.low, self._high: boxes.high}
-        values = np.array(np.broadcast_arrays(*evaluate(self._roots, known), boxes.owner)[:3])
+        values = np.empty((3, len(boxes.owner)))
+        for start in range(0, len(boxes.owner), self._batch):
+            some = slice(start, start + self._batch)
+            known = {self._known: coefficients[:, boxes.owner[some]]}
+            known |= {self._low: boxes.low[:, some], self._high: boxes.high[:, some]}
+            values[:, some] = np.broadcast_arrays(*evaluate(self._roots, known))
         fallback = np.array([[0.0], [-1e200], [1e200]])
         return np.where(np.isfinite(values), values, fallback)

@@ -20,6 +20,8 @@ Trans. Graph. 40(4), 107.
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,11 +34,11 @@ from kinetica.symbolic.graph import (
     Stage,
     Vector,
     apply,
-    as_node,
     constant_items,
     linear_combination,
     safe_mul,
     toposort,
+    total,
     vectors_read,
     where,
 )
@@ -47,7 +49,9 @@ _STAIRCASES = ("floor", "search")
 _BREAKS = ("less", "less_equal", *KINKS, *_STAIRCASES)
 SLIVER = 1e-13  # A piece this narrow, on an axis of unit length, comes from rounding.
 _FAR = 1e30
-_MAX_PIECES = 200
+_MAX_PIECES = 1000
+# n breaks that move can make 2^n pieces, one for each order. More than this many are sorted.
+_MAX_UNSORTED = 3
 # A parameter may stretch an interval over more of a table's rows than it covers nominally.
 _STRETCH, _SPARE_STEPS = 4, 4
 
@@ -75,6 +79,19 @@ class Piece:
     def value_at(self, variable: Node, share: float) -> Node:
         """Return the formula at this share of the way from the low end to the high one."""
         return replaced(self.formula, {variable: self.low + self.width * share})
+
+
+class _Crossing(NamedTuple):
+    """Where a comparison changes."""
+
+    position: Node
+    falls: Node  # whether it is true before that position, and not after
+
+    @classmethod
+    def of_line(cls, slope: Node, offset: Node, comparison: str) -> "_Crossing":
+        """Return the crossing of 0 < s u + c, or of 0 <= s u + c."""
+        if_flat = where(apply(comparison, ZERO, offset), -_FAR, _FAR)
+        return cls(where(apply("equal", slope, ZERO), if_flat, -offset / slope), slope < 0)
 
 
 def degrees(root: Node, variables: Collection[Node]) -> dict[Node, float]:
@@ -164,11 +181,16 @@ class PieceFinder:
     def _cut_once(self, piece: Piece, room: int) -> list[Piece] | None:
         """Cut at the first break that gives no more than `room` pieces, if there is one."""
         breaks = breaks_in(piece.formula, [self.variable])
-        for node, is_linear in breaks.items():
-            if not is_linear or node in self.ignored:
-                continue
+        linear = [node for node in breaks if breaks[node] and node not in self.ignored]
+        conditions = dict.fromkeys(_condition(x) for x in linear if x.op not in _STAIRCASES)
+        crossings = {condition: self._crossing(condition) for condition in conditions}
+        moving = {x: at for x, at in crossings.items() if at.position.stage > Stage.CONSTANT}
+        if _MAX_UNSORTED < len(moving) < room:
+            return list(_sorted_branches(piece, moving, linear))
+        for node in linear:
             if node.op not in _STAIRCASES and room >= 2:
-                return self._branches(piece, _condition(node), breaks)
+                sides = zip(_sides(piece, crossings[_condition(node)]), (ONE, ZERO), strict=True)
+                return [_decided(side, linear, {_condition(node): truth}) for side, truth in sides]
             if node.op in _STAIRCASES and (count := self._step_count(piece, node)) <= room:
                 return list(self._steps(piece, node, int(count)))
         return None
@@ -178,16 +200,9 @@ class PieceFinder:
         (slope,) = forward([level], {self.variable: ONE})
         return slope, replaced(level, {self.variable: ZERO})
 
-    def _branches(self, piece: Piece, condition: Node, breaks: Collection[Node]) -> list[Piece]:
-        """Return the parts in which a comparison is true and false."""
+    def _crossing(self, condition: Node) -> _Crossing:
         smaller, larger = condition.args
-        slope, offset = self._line(larger - smaller)
-        sides = _sides(piece, slope, offset, apply(condition.op, ZERO, offset))
-        decided = [node for node in breaks if _condition(node) is condition]
-        return [
-            replace(side, formula=replaced(piece.formula, {x: _branch(x, truth) for x in decided}))
-            for side, truth in zip(sides, (True, False), strict=True)
-        ]
+        return _Crossing.of_line(*self._line(larger - smaller), condition.op)
 
     def _step_count(self, piece: Piece, stairs: Node) -> float:
         """Return how many steps of a staircase an interval can meet, or infinity if not known."""
@@ -220,7 +235,8 @@ class PieceFinder:
             step = rest
             if number < count - 1:
                 beyond = offset - _end_of_step(stairs, first + number)
-                rest, step = _sides(rest, slope, beyond, apply("less_equal", ZERO, beyond))
+                crossing = _Crossing.of_line(slope, beyond, "less_equal")
+                rest, step = _sides(rest, crossing)
             yield replace(step, formula=replaced(piece.formula, {stairs: first + number}))
 
 
@@ -244,19 +260,43 @@ def _condition(node: Node) -> Node:
     return node
 
 
-def _branch(node: Node, truth: bool) -> Node:
-    """Return what a break is, where its condition is true or false."""
+def _decided(piece: Piece, breaks: Collection[Node], truths: Mapping[Node, Node]) -> Piece:
+    """Return the piece with the breaks replaced whose conditions are known to be true or false."""
+    branches = {x: _branch(x, truths[_condition(x)]) for x in breaks if _condition(x) in truths}
+    return replace(piece, formula=replaced(piece.formula, branches))
+
+
+def _branch(node: Node, truth: Node) -> Node:
     if node.op == "abs":
-        return -node.args[0] if truth else node.args[0]
-    return node.args[truth] if node.op in KINKS else as_node(truth)
+        return where(truth, -node.args[0], node.args[0])
+    return where(truth, node.args[1], node.args[0]) if node.op in KINKS else truth
 
 
-def _sides(piece: Piece, slope: Node, offset: Node, if_flat: Node) -> tuple[Piece, Piece]:
-    """Return the parts in which s u + c is positive and negative. `if_flat` decides for s = 0."""
-    position = where(apply("equal", slope, ZERO), where(if_flat, -_FAR, _FAR), -offset / slope)
-    before, after = _cut(piece, position)
-    falls = slope < 0
-    return _either(falls, before, after), _either(falls, after, before)
+def _sorted_branches(
+    piece: Piece, crossings: Mapping[Node, _Crossing], breaks: Collection[Node]
+) -> Iterator[Piece]:
+    """Yield the n + 1 parts between n crossings, whose order is found when the graph is run."""
+    positions = [crossing.position for crossing in crossings.values()]
+    ranks = [
+        total([*(1 - (own < x) for x in positions[:i]), *(x < own for x in positions[i + 1 :])])
+        for i, own in enumerate(positions)
+    ]
+    for number in range(len(ranks) + 1):
+        part = piece
+        if number < len(ranks):
+            is_next = [apply("equal", rank, number) for rank in ranks]
+            part, piece = _cut(piece, total(map(where, is_next, positions, repeat(ZERO))))
+        truths = {
+            condition: where(crossing.falls, 1 - (rank < number), rank < number)
+            for (condition, crossing), rank in zip(crossings.items(), ranks, strict=True)
+        }
+        yield _decided(part, breaks, truths)
+
+
+def _sides(piece: Piece, crossing: _Crossing) -> tuple[Piece, Piece]:
+    """Return the parts in which a comparison is true and false."""
+    before, after = _cut(piece, crossing.position)
+    return _either(crossing.falls, before, after), _either(crossing.falls, after, before)
 
 
 def _cut(piece: Piece, position: Node) -> tuple[Piece, Piece]:

@@ -63,6 +63,19 @@ def test_a_layer_adds_its_resistance_with_the_gradients(layered, low, high):
         assert [reverse[name], forward[name]] == pytest.approx([expected] * 2, rel=1e-7, abs=1e-12)
 
 
+def test_many_layers_whose_order_the_parameters_decide(load_text):
+    diffusivity = "2 {m2/s}"
+    for i in range(8):
+        diffusivity = f"where(abs(z - z{i}) < {i + 1} {{cm}}, 0.01 {{m2/s}}, {diffusivity})"
+    middles = {f"z{i}": 90.0 - 10 * i for i in range(8)}
+    model = steady_column(
+        load_text, diffusivity, parameters={x: f"{z} m" for x, z in middles.items()}
+    )
+    for values, thickness in [({}, 0.72), ({"z0": 31, "z1": 32, "z2": 20.1}, 0.71)]:
+        flux = 100 / (thickness / 0.01 + (100 - thickness) / 2)
+        assert model.run(values)["up"].item() == pytest.approx(flux, rel=1e-8)
+
+
 def test_an_impermeable_layer_stops_the_flux_and_has_finite_gradients(layered):
     values = {"low": 31.0, "high": 33.0, "inside": 0.0}
     flux, reverse, forward = value_and_gradients(layered, "up", values)

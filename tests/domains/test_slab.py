@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from scipy.special import erfc
 
-from kinetica import InputError
+from kinetica import InputError, InputWarning
 
 TRACER = "species A\nparam k = 0 {1/s}\nA -> : k"
 AIR = {"M": "2.5e19"}
@@ -51,7 +51,7 @@ def test_the_order_on_finer_grids(load_text, advection, low, high):
 
 
 def test_a_sharp_edge_neither_overshoots_nor_goes_negative(load_text):
-    with pytest.warns(kinetica.InputWarning, match="too sharply"):  # The cells make a ragged disc.
+    with pytest.warns(InputWarning, match="too sharply"):  # The cells make a ragged disc.
         result = rotate(load_text, 24, "where(r < 0.7, 1, 0)", 0.25).A / 1e10
     assert result.min() > -1e-4 and 0.9 < result[-1].max() <= 1 + 1e-4
     assert float(result[-1].sum()) == pytest.approx(float(result[0].sum()), rel=1e-3)

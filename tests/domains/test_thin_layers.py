@@ -225,7 +225,7 @@ def test_a_layer_that_flows_into_a_slab(load_text):
 
 def test_the_budget_has_the_whole_emission(layer):
     terms = kinetica.budget(layer, "A").to_dataframe().xs("emission", level="term")
-    assert terms["amount"].item() == pytest.approx(3e9)
+    assert terms["amount"].sum() == pytest.approx(3e9)
 
 
 PLUME = "1e6 * exp(-((z - 120 {m}) / 1 {cm})**2)"
