@@ -17,7 +17,7 @@ import numpy as np
 
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.subgrid import COEFFICIENT, Inside, Lowering
-from kinetica.lowering.unresolved import AxisIntervals, Subject
+from kinetica.lowering.unresolved import AxisIntervals, GridTolerance, Subject
 from kinetica.symbolic.graph import (
     ONE,
     ZERO,
@@ -36,7 +36,7 @@ _LEAST_CONDUCTIVITY = 1e-100  # keeps the resistance of an impermeable layer fin
 # A linear table has three look-ups. A field along two coordinates has a table for each of its rows.
 # It is continuous and costly to cut, so it counts as smooth.
 _MAX_LOOKUPS = 12
-_TOLERANCE = 2 / 3  # A face is wrong if its resistance is off by a factor of three.
+_TOLERANCE = GridTolerance(2 / 3, 0.01)  # A face is wrong if it is off by a factor of three.
 
 
 class Resistances:

@@ -25,7 +25,7 @@ from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Expression
 from kinetica.lowering.context import GAS_STATE
 from kinetica.lowering.scope import Scope
-from kinetica.lowering.unresolved import AxisIntervals, DiscretizedProfile, Subject
+from kinetica.lowering.unresolved import AxisIntervals, DiscretizedProfile, GridTolerance, Subject
 from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, total, where
 from kinetica.symbolic.piecewise import KINKS, PieceFinder, breaks_in, degrees, replaced
 from kinetica.symbolic.piecewise_means import interval_mean, separated
@@ -39,15 +39,15 @@ class Averaging:
     """How one kind of quantity is averaged."""
 
     points: int  # on each piece. With one, a cell that has no break keeps its centre's value.
-    tolerance: float  # of the error in one cell
+    tolerance: GridTolerance
     follows_linear_tables: bool = False  # whether their rows alone are a reason to average
 
 
 # The centre of a cell that is one e-folding length wide has an error of 4%, and for two it is 15%.
-SOURCE = Averaging(5, 0.05, follows_linear_tables=True)
+SOURCE = Averaging(5, GridTolerance(0.05, 0.01), follows_linear_tables=True)
 # A table of amounts at the cells' centres must give those amounts, and not smooth them.
-AMOUNT = Averaging(5, 0.05)
-COEFFICIENT = Averaging(1, 0.15)
+AMOUNT = Averaging(5, GridTolerance(0.15, 0.01))
+COEFFICIENT = Averaging(1, GridTolerance(0.15, 0.03))
 
 
 def lowering_of(given: Expression) -> Lowering:
@@ -203,7 +203,7 @@ class Inside:
                 part, self.mean(part, averaging.points), subject, averaging.tolerance
             )
 
-    def record_sampled(self, formula: Node, subject: Subject, tolerance: float) -> None:
+    def record_sampled(self, formula: Node, subject: Subject, tolerance: GridTolerance) -> None:
         """Record a formula that is taken at the centres, for the check of its resolution."""
         for part in self._profiles_in(formula):
             self.record_profile(part, self.at_centres(part), subject, tolerance)
@@ -219,7 +219,9 @@ class Inside:
     def _central_gas_state(self) -> dict[Node, Node]:
         return {node: self.at_centres(node) for node in self._gas_state if self.varies(node)}
 
-    def record_profile(self, formula: Node, used: Node, subject: Subject, tolerance: float) -> None:
+    def record_profile(
+        self, formula: Node, used: Node, subject: Subject, tolerance: GridTolerance
+    ) -> None:
         varying = degrees(formula, self._variables)
         axes = [axis for axis in self._axes if axis.variable in varying]
         profile = DiscretizedProfile(formula, used, axes, tolerance, subject)

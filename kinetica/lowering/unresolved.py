@@ -1,9 +1,9 @@
 """The warning that a profile varies too sharply for the grid.
 
 What the equations use for a profile in each cell is compared with its true mean there, from
-`symbolic/adaptive_quadrature.py`. A cell is wrong if the two differ by more than the profile's
-tolerance. There is a warning if the wrong cells hold an error of more than 1% of the profile's
-integral over the domain, unless the errors are mild and cancel in that integral.
+`symbolic/adaptive_quadrature.py`. A cell is wrong if the two differ by more than one tolerance.
+There is a warning if the errors of the wrong cells, as a share of the profile's integral over the
+domain, exceed another. There is none if those errors are mild and cancel in that integral.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ from kinetica.symbolic.adaptive_quadrature import AdaptiveQuadrature, Means
 from kinetica.symbolic.graph import ONE, Node, Stage, Vector, constant_items, rewrite
 from kinetica.symbolic.numeric import evaluate
 
-_SIGNIFICANT, _SEVERE = 0.01, 0.25  # shares of the integral
+_SEVERE = 0.25  # of the integral; errors this large count even if they cancel
 # Shares of the run. Multiples of the golden ratio do not keep step with any period.
 _MOMENTS = np.arange(8) * (5**0.5 - 1) / 2 % 1
 _REMEDY = "use more 'cells', or list 'edges' that are closer together there"
@@ -48,6 +48,13 @@ class AxisIntervals:
         return self.origin + self.extent * fraction
 
 
+class GridTolerance(NamedTuple):
+    """The relative errors that a profile may have without a warning."""
+
+    in_cell: float  # over the greater of the value used and the true one
+    in_total: float
+
+
 class Subject(NamedTuple):
     """What a warning calls a quantity, and where the case gives it."""
 
@@ -62,7 +69,7 @@ class DiscretizedProfile:
     formula: Node
     used: Node
     axes: Sequence[AxisIntervals]
-    tolerance: float  # of the error in one cell, over the greater of the two values
+    tolerance: GridTolerance
     subject: Subject
     # The last verdict, by the values that it rests on.
     _verdicts: dict[bytes, Diagnostic | None] = field(default_factory=dict)
@@ -101,14 +108,16 @@ class DiscretizedProfile:
             errors = (used - true.estimate) * volume / (np.abs(true.estimate) @ volume + 1e-200)
             wrong = np.where(self._is_wrong(used, true), np.abs(errors), 0.0)
         net = np.abs(errors.reshape(moments, -1).sum(axis=1)).sum()
-        if not (wrong.sum() > _SEVERE or min(wrong.sum(), net) > _SIGNIFICANT):
+        if not (wrong.sum() > _SEVERE or min(wrong.sum(), net) > self.tolerance.in_total):
             return None
         worst = np.argmax(wrong)
         return self._diagnostic(positions[:, worst], used[worst], true.estimate[worst])
 
     def _is_wrong(self, used: np.ndarray, true: Means) -> np.ndarray:
         nearest = np.clip(used, true.low, true.high)
-        return np.abs(used - nearest) > self.tolerance * np.maximum(np.abs(used), np.abs(nearest))
+        return np.abs(used - nearest) > self.tolerance.in_cell * np.maximum(
+            np.abs(used), np.abs(nearest)
+        )
 
     def _diagnostic(self, position: np.ndarray, used: float, true: float) -> Diagnostic:
         along = zip(self.axes, position / CM_PER_M, strict=True)

@@ -64,7 +64,8 @@ def load(**overrides):
 
 @pytest.fixture(scope="module")
 def coarse():
-    return kinetica.load(CASE, COARSE)
+    with pytest.warns(kinetica.InputWarning, match="too sharply"):  # for cells of 2 km
+        return kinetica.load(CASE, COARSE)
 
 
 def test_sulfur_closes_and_nothing_is_negative(coarse):
