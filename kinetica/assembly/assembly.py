@@ -31,6 +31,7 @@ class Assembly(Discretization):
     outputs: Mapping[str, Output]
     quadratures: Quadratures
     integrands: RowTerms  # of the quadratures
+    observed: ScatterSum  # the results whose interpolation the solver checks
     nominal_warnings: Sequence[Diagnostic]  # for the inputs that the case gives
 
     @cached_property
@@ -48,7 +49,8 @@ class Assembly(Discretization):
             cells=self.unknowns.ranks,
             algebraic_guess=math.log(_TYPICAL_PROTONS),
             tangent_tolerance_factor=self.domain.tangent_tolerance_factor,
-            observed=concatenate([x.values for x in self.outputs.values() if x.kind == "derived"]),
+            jumps=self.events.jumps(self.quadratures.counters),
+            observed=self.observed,
             hidden_forcing=tuple(self.context.hidden_forcing),
         )
 
@@ -97,8 +99,13 @@ class Assembler:
         findings.raise_errors()
         return outputs
 
-    def finish(self, outputs: Mapping[str, Output]) -> Assembly:
-        """Return the assembly with these outputs, and check it at the nominal inputs."""
+    def finish(
+        self, outputs: Mapping[str, Output], observed: Sequence[ScatterSum] = ()
+    ) -> Assembly:
+        """Return the assembly with these outputs, and check it at the nominal inputs.
+
+        `observed` are further formulas that an analysis will evaluate at the output times.
+        """
         self.discretization.context.findings.raise_errors()
         integrands = self.quadratures.close()
         model = self.discretization
@@ -106,13 +113,15 @@ class Assembler:
             model.inputs.reserve(name, np.zeros(model.unknowns.state.size))
         nominal = model.inputs.nominal
         model.check(nominal)
+        derived = [output.values for output in outputs.values() if output.kind == "derived"]
         of_start = case_start_warnings(model, self.quadratures, nominal)
         return Assembly(
             **vars(model),
             outputs=outputs,
             quadratures=self.quadratures,
             integrands=integrands,
-            nominal_warnings=[*model.warnings(nominal), *of_start],
+            observed=concatenate([*derived, *observed]),
+            nominal_warnings=[*model.varying_inputs, *model.warnings(nominal), *of_start],
         )
 
 

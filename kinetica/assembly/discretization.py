@@ -5,15 +5,18 @@ before it: the times, the sun, the grid, the domain's own names, the light, and 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
+from kinetica.assembly.jumps import EventTerms
 from kinetica.assembly.start import initial_state
 from kinetica.assembly.tendency import RowTerms, TendencyTerms
+from kinetica.assembly.triggers import event_schedules
+from kinetica.assembly.varying_inputs import varying_inputs
 from kinetica.chemistry.cell_functions import CELL_FUNCTIONS
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.initial import declare_initial_values
@@ -69,9 +72,11 @@ class Discretization:
     layout: StateLayout
     unknowns: Unknowns
     terms: TendencyTerms
+    events: EventTerms
     initial: RowTerms
     atol: float | None
     max_step: float
+    varying_inputs: Sequence[Diagnostic]  # the warning that a steady state reads the time
 
     @property
     def inputs(self) -> InputTable:
@@ -134,12 +139,15 @@ def discretize(context: LoweringContext) -> Discretization:
     atol, max_step = _atol(scope, timeline), _max_step(scope)
     _check_changing_air(scope)
     network = Network(spec.mechanism, spec.chemistry.phases)
-    layout, unknowns = StateLayout(network, spec.chemistry, timeline.start), Unknowns()
+    layout, unknowns = StateLayout(network, context, timeline), Unknowns()
     context.findings.raise_errors()
     declare_initial_values(layout, context.inputs)
     terms = _make_terms(spec, domains, layout, unknowns)
-    initial = initial_state(terms)
-    return Discretization(spec, context, timeline, layout, unknowns, terms, initial, atol, max_step)
+    varying, initial = varying_inputs(context, terms), initial_state(terms)
+    events = EventTerms(terms, event_schedules(context, timeline))
+    return Discretization(
+        spec, context, timeline, layout, unknowns, terms, events, initial, atol, max_step, varying
+    )
 
 
 def _make_domains(spec: ModelSpec, scope: Scope, timeline: Timeline) -> dict[str, Domain[Any]]:

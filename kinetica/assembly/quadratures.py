@@ -37,6 +37,7 @@ class Quadratures:
         self._states: dict[Node, Node] = {}
         self._named: dict[str, Node] = {}
         self._integrands: RowTerms = []
+        self.counters: RowTerms = []  # what some states gain at events
         self._is_closed = False
 
     def integral(self, integrand: Node, span: Span | None = None, name: str | None = None) -> Node:
@@ -51,6 +52,13 @@ class Quadratures:
         if name:
             self._named[name] = self._states[integrand]
         return self._states[integrand]
+
+    def counter(self, amount: Node) -> Node:
+        """Return the sum, over all events so far, of a single amount that is zero between them."""
+        unknowns = self._discretization.unknowns
+        rows = unknowns.new_state(np.full((), _NO_CELL), "a sum over events")
+        self.counters.append((amount, rows))
+        return unknowns.state[rows]
 
     def recorded(self) -> dict[str, Node]:
         """Return the integrals that a result records, by name."""

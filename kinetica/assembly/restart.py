@@ -11,6 +11,7 @@ import numpy as np
 
 from kinetica.assembly.assembly import Assembly
 from kinetica.assembly.start import grid_conditions, totals_from
+from kinetica.assembly.tendency import as_vector
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.components import Component
 from kinetica.chemistry.initial import initial_amounts
@@ -19,10 +20,11 @@ from kinetica.diagnostics import Code, refuse
 from kinetica.discretization.stored_grid import REGRID
 from kinetica.domains.grain import Grain
 from kinetica.domains.slab import Slab
-from kinetica.io.restart_record import RestartRecord
+from kinetica.io.restart_record import RecordedEvent, RestartRecord
 from kinetica.io.stored_state import StoredState
 from kinetica.lowering.inputs import GIVEN_STATE, IS_GIVEN
-from kinetica.symbolic.graph import Index, Node, ScatterSum, Vector, index_values
+from kinetica.lowering.schedules import Schedule
+from kinetica.symbolic.graph import ZERO, Index, Node, ScatterSum, Vector, index_values
 
 
 def restart_inputs(
@@ -65,26 +67,29 @@ def restart_record(
     assembly: Assembly, inputs: np.ndarray, last: Mapping[Vector, np.ndarray]
 ) -> RestartRecord | None:
     """Return what a result must record, if anything. `last` has the last time and unknowns."""
-    nodes = dict(_unseen(assembly))
-    events = ()
-    if not nodes and not events:
+    unseen = dict(_unseen(assembly))
+    events = tuple(_recorded_event(assembly, inputs, each) for each in assembly.events.schedules)
+    if not unseen and not events:
         return None
-    nodes |= {name: _whole(points) for name, points in assembly.coordinates.items()}
-    arrays = dict(zip(nodes, assembly.values([*nodes.values()], inputs, last), strict=True))
+    unseen |= assembly.coordinates
+    nodes = [x[np.arange(x.size)] for x in assembly.events.for_outputs([*unseen.values()])]
+    arrays = dict(zip(unseen, assembly.values(nodes, inputs, last), strict=True))
     time = None if assembly.spec.time is None else float(last[assembly.context.time][0])
     return RestartRecord(time, events, arrays)
 
 
-def _unseen(assembly: Assembly) -> Iterator[tuple[str, Node]]:
+def _recorded_event(assembly: Assembly, inputs: np.ndarray, schedule: Schedule) -> RecordedEvent:
+    at, every = assembly.values([schedule.at, schedule.every or ZERO], inputs)
+    return RecordedEvent(schedule.changes, float(at), float(every) or None)
+
+
+def _unseen(assembly: Assembly) -> Iterator[tuple[str, ScatterSum]]:
     """Yield, by name, each part of a run's state that its variables do not show."""
     terms = assembly.terms
     for phase in phases_sized_by_state(terms.main_cells):
-        yield size_name(phase), _whole(terms.profile(partial(Cells.size, phase=phase)))
+        yield size_name(phase), terms.profile(partial(Cells.size, phase=phase))
+    nodes = assembly.quadratures.recorded()
     for cells, domain in terms.domains.items():
         if isinstance(domain, Grain | Slab):
-            yield from domain.recorded(cells).items()
-    yield from assembly.quadratures.recorded().items()
-
-
-def _whole(vector: ScatterSum) -> Node:
-    return vector[np.arange(vector.size)]
+            nodes |= domain.recorded(cells)
+    yield from ((name, as_vector(node)) for name, node in nodes.items())

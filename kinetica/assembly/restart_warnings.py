@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from kinetica.assembly.discretization import Discretization
+from kinetica.assembly.event_warnings import events_taken_as_included
 from kinetica.assembly.quadratures import Quadratures
 from kinetica.chemistry.cells import LEAST_LIQUID
 from kinetica.chemistry.components import Component
@@ -130,6 +131,8 @@ def _unrecorded(
             yield "the inside of the grains, which keeps the case's own initial values"
         if isinstance(domain, Slab) and stored.coordinates and not domain.has_inflow(cells, stored):
             yield "the air that flows in, which takes the stored mixing ratios"
+    if skipped := events_taken_as_included(model, inputs, stored):
+        yield f"whether it includes {_named(skipped)}, which is taken to be so"
     (is_continued,) = model.values([quadratures.continues(stored)], inputs)
     if is_continued and quadratures.has_unrecorded(stored):
         yield "the values of integral(), which start from zero"

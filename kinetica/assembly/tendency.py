@@ -6,7 +6,8 @@ total N_f, the states only share it out: N_i = s y_i with s = N_f / sum_j w_j y_
 
     dy_i/dt = (S_i - N_i sum_j w_j S_j / N_f) / s,
 
-which takes the family's net source from its members in proportion to their amounts.
+which takes the family's net source from its members in proportion to their amounts. Once a family
+is released, s = e and that correction ends. The state of one held species waits for its release.
 """
 
 from collections import defaultdict
@@ -29,9 +30,15 @@ from kinetica.symbolic.graph import (
     as_index,
     linear_combination,
     take,
+    where,
 )
 
 RowTerms = list[tuple[Node, Index]]  # nodes, each with the rows that it is added to
+
+
+def as_vector(node: Node) -> ScatterSum:
+    """Return the vector with an entry for each of a node's items."""
+    return ScatterSum(max(node.length, 1), [(node, np.arange(node.length) if node.length else 0)])
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,9 @@ def _state_rates(
 
     expansion = here(cells.expansion)
     for component, source in sources.items():
-        if component not in layout.held_family_of:
+        if held := layout.held_species.get(component):
+            yield component, where(held.release.count, source / expansion, 0.0)
+        elif component not in layout.held_family_of:
             yield component, source / expansion
     for name, family in layout.held_families.items():
         if all(component in cells.rows for component in family.weights):
@@ -118,6 +127,8 @@ def _state_rates(
                 for component, weight in family.weights.items()
             )
             correction = net / here(cells.family_target(name))
+            if family.release:
+                correction = where(family.release.count, 0.0, correction)
             for component in family.weights:
                 rate = sources.get(component, ZERO) - correction * here(cells.total(component))
                 yield component, rate / here(cells.family_scaling(name))

@@ -8,12 +8,14 @@ from kinetica.case.name_checks import check_names
 from kinetica.case.schema.fields import ExpectedDimension
 from kinetica.case.schema.sections import CaseFile
 from kinetica.diagnostics import Code, Findings, suggest
+from kinetica.expressions.instants import warn_of_instants
 from kinetica.expressions.symbols import Origin
 from kinetica.expressions.tree import Expression, Number, Series
 from kinetica.io.yaml.tree import Text
 from kinetica.mechanism.builtins import RESERVED_SPECIES
 from kinetica.mechanism.mechanism import GAS, PROTON, reaction_name
 from kinetica.mechanism.phases import concentration_dimension
+from kinetica.mechanism.references import root_expressions
 from kinetica.units import MOLARITY, NUMBER_DENSITY, parse_unit
 
 
@@ -22,6 +24,9 @@ def check_case(case: Case, expected: Sequence[ExpectedDimension], findings: Find
     checker = CaseChecker(case, findings)
     _check_dimensions(checker, expected)
     check_names(checker, [entry.expression for entry in expected])
+    if not findings.errors:
+        roots = [*root_expressions(case.mechanism), *(entry.expression for entry in expected)]
+        warn_of_instants(case.symbols, roots, findings, ("t", "sza") if case.file.sun else ("t",))
     _check_signs(case.file, findings)
     _check_species_names(case, findings)
     _check_amounts(checker)
@@ -106,7 +111,7 @@ def _exchanged_species(file: CaseFile) -> list[Text]:
 def _check_species_names(case: Case, findings: Findings) -> None:
     file, species, families = case.file, case.mechanism.species, case.mechanism.families
     exchanged = _exchanged_species(file)
-    for name in (*file.fixed, *file.initial_names, *exchanged):
+    for name in (*file.fixed, *file.initial_names, *file.event_names, *exchanged):
         base = name.partition("@")[0]
         if base not in species and (base not in families or name in exchanged):
             remedy = suggest(base, [*species, *families], "declare it there")
@@ -122,7 +127,7 @@ def _check_amounts(checker: CaseChecker) -> None:
             choices = (MOLARITY,) if is_per_melt else (own, NUMBER_DENSITY)
             checker.check_one_of(value, choices, f"the amount of {name}")
 
-    for name, amount in (*file.fixed.items(), *file.initial_amounts):
+    for name, amount in (*file.fixed.items(), *file.initial_amounts, *file.event_amounts):
         check(name, amount.value, is_per_melt=amount.per == "melt")
     for name, value in file.dilution.background.items() if file.dilution else ():
         check(name, value)
@@ -139,11 +144,17 @@ def _check_amounts(checker: CaseChecker) -> None:
 def _check_fixed_species(case: Case, findings: Findings) -> None:
     """Report what would change a species that is held, and what is held without a value."""
     file, mechanism, species = case.file, case.mechanism, case.mechanism.species
-    for name in (*file.initial_names, *_exchanged_species(file)):
+    released = {name for name, amount in file.fixed.items() if amount.until}
+    changed = [
+        name for name in (*file.event_names, *_exchanged_species(file)) if name not in released
+    ]
+    for name in (*file.initial_names, *changed):
         awaits_value = name in mechanism.fixed and mechanism.fixed[name] is None
         if name in file.fixed and name in species:
             other = next(key for key in file.fixed if key == name).span
             message, remedy = f"'{name}' is also held under 'fixed', at {other}", "keep one"
+            if name not in file.initial_names:
+                remedy += ", or release it with 'until'"
         elif name in mechanism.fixed and not (awaits_value and name in file.initial_names):
             message = f"'{name}' is fixed by the mechanism, so this has no effect"
             remedy = "give it another value under 'fixed'"

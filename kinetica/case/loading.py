@@ -141,7 +141,7 @@ def _all_errors(reading: ReadingContext) -> InputError:
 
 
 def _species_put_in(file: CaseFile) -> set[str]:
-    names = {*file.initial_names, *file.fixed, *file.emissions}
+    names = {*file.initial_names, *file.event_names, *file.fixed, *file.emissions}
     names.update(file.dilution.background if file.dilution else ())
     names.update(name for side in file.boundaries.values() for name in side)
     return set(map(str, names))

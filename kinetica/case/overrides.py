@@ -41,7 +41,9 @@ def read_setting(name: str, given: Any) -> YamlNode:
         if given.lstrip().startswith("{"):
             raise
         return as_typed
-    is_concentration = isinstance(node, YamlSequence) and name.startswith("output.derived.")
+    is_concentration = isinstance(node, YamlSequence) and (
+        name.startswith("output.derived.") or name.endswith(".when")
+    )
     return as_typed if is_concentration else node
 
 
@@ -102,7 +104,11 @@ def _set(
     steps = path[:-1]
     if steps[:1] == ["initial"] and isinstance(tree.get("initial"), Text | YamlSequence):
         parent, steps = _initial_step_for(tree, path[1], span), steps[1:]
+    elif steps[:1] == ["events"]:
+        parent, steps = _numbered_event(tree, path, span), steps[2:]
     for step in steps:
+        if key == "until" and _is_bare_amount(parent.get(step)):
+            parent[step] = YamlMapping({Text("value", span): parent[step]}, span)
         if not isinstance(parent.get(step), YamlMapping):
             parent[Text(step, span)] = YamlMapping(span=span)
         parent = parent[step]
@@ -115,6 +121,21 @@ def _set(
     elif path[0] != "time":
         _warn_of_lost_unit(_number(node), _number(old), findings)
     parent[Text(key, span)] = node
+
+
+def _is_bare_amount(node: YamlNode) -> bool:
+    return isinstance(node, Text) or (isinstance(node, YamlMapping) and "file" in node)
+
+
+def _numbered_event(tree: YamlMapping, path: list[str], span: Span) -> YamlMapping:
+    """Return the event that a path such as events.2.at leads into. They count from 1."""
+    events = _mappings_in(tree.get("events"))
+    by_number = {str(number): event for number, event in enumerate(events, 1)}
+    if len(path) < 3 or path[1] not in by_number:
+        message = f"this is not a key of one of the case's {len(events)} events"
+        remedy = "write, for example, 'events.1.at=2 h', or replace the whole list 'events'"
+        raise refuse(message, span, remedy, code=Code.UNKNOWN_NAME)
+    return by_number[path[1]]
 
 
 def _initial_step_for(tree: YamlMapping, name: str, span: Span) -> YamlMapping:

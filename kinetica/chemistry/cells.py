@@ -16,7 +16,7 @@ are per volume of the host, so an amount per air is the sum over a host and all 
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,17 +24,28 @@ import numpy as np
 from kinetica.chemistry.components import Component
 from kinetica.chemistry.network import Weights
 from kinetica.chemistry.speciation import Speciation
-from kinetica.chemistry.state_layout import StateLayout, Unknowns
+from kinetica.chemistry.state_layout import HeldSpecies, StateLayout, Unknowns
 from kinetica.constants import MOLAR, WATER_DENSITY, WATER_NUMBER_DENSITY
 from kinetica.diagnostics import Code, Span, refuse
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Concentration
 from kinetica.lowering.operators import maximum
+from kinetica.lowering.schedules import Release
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.subgrid import Subgrid
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Amount, Basis, PhaseSpec
-from kinetica.symbolic.graph import ONE, ZERO, Index, Node, apply, linear_combination, take, total
+from kinetica.symbolic.graph import (
+    ONE,
+    ZERO,
+    Index,
+    Node,
+    apply,
+    linear_combination,
+    take,
+    total,
+    where,
+)
 
 # A phase never quite vanishes, so that what it held when it dried up has somewhere to stay.
 LEAST_LIQUID = 1e-14
@@ -120,6 +131,7 @@ class Cells:
         self.length = ranks.size if ranks.ndim else 0
         self._component_of = layout.basis.component_of
         self._scopes: dict[tuple[tuple[str, str], ...], Scope] = {}
+        self._held_scopes: dict[Node, Scope] = {}
         self.totals_read: dict[GrainTotal, None] = {}  # over these cells, if they are nested
         self.scope = self.scope_for({})
         self.speciation = Speciation(self)
@@ -142,6 +154,19 @@ class Cells:
     def at_start(self) -> Scope:
         """The scope of the cells' centres at the start of the run."""
         return self.place.with_values(t=self.layout.start)
+
+    def _scope_while_held(self, release: Release | None) -> Scope:
+        """Return the scope of a held value. Its clock stops at any release, and so may its data."""
+        if release is None:
+            return self.scope
+        if release.count not in self._held_scopes:
+            time = where(
+                release.count, maximum(release.at, self.layout.start), self.scope.values["t"]
+            )
+            self._held_scopes[release.count] = replace(
+                self.scope, values={**self.scope.values, "t": time}
+            )
+        return self._held_scopes[release.count]
 
     # Nested cells
 
@@ -269,6 +294,11 @@ class Cells:
         """Return the total amount of a component."""
         if self.is_in_host(component.name):
             return ZERO
+        if held := self.layout.held_species.get(component):
+            return where(held.release.count, self._free_total(component), self.held_total(held))
+        return self._free_total(component)
+
+    def _free_total(self, component: Component) -> Node:
         if constraint := self.constraints.get(component):
             if constraint.members == component.members:
                 return constraint.amount(self)
@@ -288,16 +318,36 @@ class Cells:
     def family_target(self, name: str) -> Node:
         """Return the amount at which a family is held."""
         family = self.layout.held_families[name]
-        return self.amount_of(next(iter(family.weights)).name, family.amount) + _LEAST_FAMILY
+        value = self._scope_while_held(family.release)(family.amount.value)
+        return self.amount_of(next(iter(family.weights)).name, family.amount, value) + _LEAST_FAMILY
+
+    def held_total(self, held: HeldSpecies) -> Node:
+        """Return the total of the component that a held species belongs to."""
+        members = self._component_of[held.key].members
+        return self._held_reference(held) * self.speciation.joint_capacity(members)
+
+    def held_concentration(self, held: HeldSpecies) -> Node:
+        """Return the concentration at which a species is held until its release."""
+        return self._fixed_concentration(
+            held.key, held.amount, self._scope_while_held(held.release)
+        )
+
+    def _held_reference(self, held: HeldSpecies) -> Node:
+        return self.held_concentration(held) / self.speciation.ratio(held.key)
 
     def family_scaling(self, name: str) -> Node:
         """Return the factor from a held family's states, which only share it out, to amounts."""
-        weights = self.layout.held_families[name].weights
+        family = self.layout.held_families[name]
         states = linear_combination(
             (weight, self.unknowns.state[self.rows[component]])
-            for component, weight in weights.items()
+            for component, weight in family.weights.items()
         )
-        return self.family_target(name) / states
+        if family.release is None:
+            return self.family_target(name) / states
+        is_free = family.release.count
+        return where(
+            is_free, self.expansion, self.family_target(name) / where(is_free, ONE, states)
+        )
 
     # Concentrations
 
@@ -330,24 +380,29 @@ class Cells:
         if (pH := self.layout.prescribed_pH.get(key)) is not None:
             return apply("exp", self.scope(pH) * -math.log(10))
         if (given := self.layout.fixed.get(key)) is not None:
-            return self._fixed_concentration(key, given)
+            return self._fixed_concentration(key, given, self.scope)
         component = self._component_of.get(key)
         if component is None:
             return self.speciation.solve_equilibrium(key, self.concentration)
         if key != component.name:
             return self.speciation.ratio(key) * self.concentration(component.name)
+        free = self._free_reference(component)
+        held = self.layout.held_species.get(component)
+        return where(held.release.count, free, self._held_reference(held)) if held else free
+
+    def _free_reference(self, component: Component) -> Node:
         if constraint := self.constraints.get(component):
             return constraint.amount(self) / self.speciation.joint_capacity(constraint.members)
-        return self.total(component) / self.speciation.joint_capacity(component.members)
+        return self._free_total(component) / self.speciation.joint_capacity(component.members)
 
-    def _fixed_concentration(self, key: str, given: Amount) -> Node:
+    def _fixed_concentration(self, key: str, given: Amount, scope: Scope) -> Node:
         is_gas = self.network.species[key].phase == GAS
         if not is_gas and given.basis == Basis.AIR:
             if not given.is_zero:
                 self.record_amounts({key: 1.0}, given.value.span)
-            return self.scope(given.value) / self.per_air(lambda cells: cells.species_capacity(key))
+            return scope(given.value) / self.per_air(lambda cells: cells.species_capacity(key))
         if not is_gas or given.basis == Basis.MELT:
-            return self.amount_of(key, given) / self.species_capacity(key)
+            return self.amount_of(key, given, scope(given.value)) / self.species_capacity(key)
         if given.is_measured:
-            return self.scope(given.value)
-        return self.scope.non_negative(given.value, f"the amount of {key}")
+            return scope(given.value)
+        return scope.non_negative(given.value, f"the amount of {key}")

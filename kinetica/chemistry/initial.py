@@ -38,6 +38,7 @@ def _unstated(layout: StateLayout) -> dict[str, Amount]:
         key: _NO_GAS if network.species[key].phase == GAS else _NO_SOLUTE
         for key in layout.basis.component_of
         if key not in stated and key not in network.waters.values()
+        if layout.basis.component_of[key] not in layout.held_species
     }
 
 
@@ -82,7 +83,7 @@ def _in_turn(
     cells: Cells, steps: Sequence[InitialStep], source: TotalsSource, must_be_wet: bool
 ) -> Totals:
     layout = cells.layout
-    amounts = dict.fromkeys(layout.basis.components, ZERO)
+    amounts = dict.fromkeys(layout.basis.components, ZERO) | _held_at_start(cells)
     for key, zero in _unstated(layout).items() if len(layout.spec.initial_steps) == 1 else ():
         amount = cells.amount_of(key, zero, _input_value(cells, key, zero))
         if amount.stage < Stage.STATE:
@@ -92,6 +93,16 @@ def _in_turn(
             amounts |= _stated(cells, step, {} if number else amounts, must_be_wet)
         else:
             amounts |= source(step)
+    return amounts
+
+
+def _held_at_start(cells: Cells) -> Totals:
+    """Return each species that is held for a time. Its release gives the exact total."""
+    amounts, at_start = {}, {cells.place.context.time[0]: cells.layout.start}
+    for component, held in cells.layout.held_species.items():
+        alone = cells.held_concentration(held) * cells.species_capacity(held.key)
+        known = [x for x in (cells.held_total(held), alone, ZERO) if x.stage < Stage.STATE]
+        (amounts[component],) = rewrite(known[:1], at_start.get)
     return amounts
 
 
@@ -158,12 +169,13 @@ def _with_families_held(cells: Cells, amounts: Totals) -> Totals:
 
 def _shared_out(cells: Cells, family: str, given: Totals) -> Totals:
     """Share a held family's total in the given proportions, or else give it all to the first."""
-    weights = cells.layout.held_families[family].weights
+    weights, release = cells.layout.held_families[family].weights, cells.layout.releases.get(family)
     present = linear_combination((weight, given[each]) for each, weight in weights.items())
     shared = {}
     for number, (component, weight) in enumerate(weights.items()):
         share = where(present > 0, given[component] / present, 0.0 if number else 1 / weight)
-        shared[component] = share * cells.family_target(family)
+        is_free = release.is_past if release else ZERO
+        shared[component] = where(is_free, given[component], share * cells.family_target(family))
     return shared
 
 

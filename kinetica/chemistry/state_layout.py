@@ -8,8 +8,11 @@ from kinetica.chemistry.components import Component, ComponentBasis
 from kinetica.chemistry.network import Network, Weights
 from kinetica.diagnostics import Code, Span, refuse
 from kinetica.expressions.tree import Expression
-from kinetica.spec.chemistry import Amount, ChemistrySpec
-from kinetica.symbolic.graph import Index, Node, Stage, Vector, positions_of
+from kinetica.lowering.context import LoweringContext
+from kinetica.lowering.schedules import Release, release_schedule
+from kinetica.lowering.timeline import Timeline
+from kinetica.spec.chemistry import Amount
+from kinetica.symbolic.graph import Index, Stage, Vector, positions_of
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,16 @@ class HeldFamily:
 
     weights: dict[Component, float]
     amount: Amount
+    release: Release | None = None
+
+
+@dataclass(frozen=True)
+class HeldSpecies:
+    """A species that is held until its release. Its component's state waits until then."""
+
+    key: str
+    amount: Amount
+    release: Release
 
 
 class StateLayout:
@@ -27,14 +40,20 @@ class StateLayout:
     follows from those by an equilibrium, or is a member of a component that is integrated.
     """
 
-    def __init__(self, network: Network, spec: ChemistrySpec, start: Node) -> None:
-        self.network, self.spec = network, spec
-        self.start = start  # the time at which the initial amounts hold
+    def __init__(self, network: Network, context: LoweringContext, timeline: Timeline) -> None:
+        self.network, self.spec = network, context.spec.chemistry
+        self.start = timeline.start  # the time at which the initial amounts hold
+        spec = self.spec
+        self.releases = {
+            name: release_schedule(context, timeline, name, amount.until, self._names(name, amount))
+            for name, amount in spec.fixed.items()
+            if amount.until
+        }
         families = {name: amount for name, amount in spec.fixed.items() if self._is_family(name)}
         self.fixed = {
             key: amount
             for name, amount in spec.fixed.items()
-            if name not in families
+            if name not in families and not amount.until
             for key in network.keys(name, amount.value.span)
         }
         self.prescribed_pH = {
@@ -47,6 +66,30 @@ class StateLayout:
         self.held_family_of: dict[Component, str] = {}
         for name, amount in families.items():
             self._hold(name, amount)
+        self.held_species: dict[Component, HeldSpecies] = {}
+        for name in self.releases:
+            if name not in families:
+                self._hold_until_released(name, spec.fixed[name])
+
+    def _names(self, name: str, amount: Amount) -> set[str]:
+        return {name, *self.network.weights(name, amount.span)}
+
+    def _hold_until_released(self, name: str, amount: Amount) -> None:
+        for key in self.network.keys(name, amount.span):
+            component = self.basis.component_of.get(key)
+            if component is None:
+                message = f"{key} cannot be released, as equilibria or the charge balance decide it"
+                raise refuse(message, amount.span, "remove 'until'", code=Code.CONFLICT)
+            if component in self.held_species or component in self.held_family_of:
+                message = f"{key} is part of a total that is already held"
+                raise refuse(message, amount.span, "hold one", code=Code.CONFLICT)
+            self.held_species[component] = HeldSpecies(key, amount, self.releases[name])
+
+    def release_of(self, component: Component) -> Release | None:
+        """Return when a component is released, if it is held for a time."""
+        if family := self.held_family_of.get(component):
+            return self.held_families[family].release
+        return self.held_species[component].release if component in self.held_species else None
 
     def _is_family(self, name: str) -> bool:
         return name.partition("@")[0] in self.network.mechanism.families
@@ -65,7 +108,7 @@ class StateLayout:
         if not self.held_family_of.keys().isdisjoint(components):
             message = f"'{family}' overlaps another held family"
             raise refuse(message, span, "hold one", code=Code.CONFLICT)
-        self.held_families[family] = HeldFamily(components, amount)
+        self.held_families[family] = HeldFamily(components, amount, self.releases.get(family))
         self.held_family_of.update(dict.fromkeys(components, family))
 
     def residual_water(self, key: str) -> Expression | None:

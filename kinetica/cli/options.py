@@ -131,12 +131,14 @@ def load_file(file: str, settings: Iterable[str] | None) -> LoadedFile:
         return LoadedFile(mechanism)
 
     from kinetica.assembly.assembly import assemble
+    from kinetica.assembly.event_warnings import early_events
     from kinetica.case.loading import load_case
     from kinetica.case.resolve.model import resolve
 
     case = load_case(file, parse_settings(settings))
     assembly = assemble(resolve(case))
-    print_warnings([*case.warnings, *assembly.nominal_warnings])
+    early = early_events(assembly, assembly.inputs.nominal)
+    print_warnings([*case.warnings, *assembly.nominal_warnings, *early])
     return LoadedFile(case.mechanism, case, assembly)
 
 

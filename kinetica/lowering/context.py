@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span
-from kinetica.expressions.tree import Series
+from kinetica.expressions.tree import Expression, Series
 from kinetica.io.stored_state import StoredState
 from kinetica.lowering.inputs import InputTable
 from kinetica.lowering.knots import resampled, shared_knots
@@ -30,6 +30,9 @@ class LoweringContext:
         self.series_lookups: dict[tuple[Series, Node], None] = {}
         # The functions of time that enter radiative transfer, which the solver cannot bound.
         self.hidden_forcing: dict[Node, None] = {}
+        # What is being lowered, from the outside in; and in a steady case, that for each read of t.
+        self.readers: list[str | Expression] = []
+        self.clock_readers: list[list[str | Expression]] = []
         # For some segments of the inputs: the value that a stored state gives, if it gives one.
         self.restart_inputs: dict[str, Callable[[StoredState], float | None]] = {}
         # What varies within cells, by its formula and by what the equations use for it.

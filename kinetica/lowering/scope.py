@@ -33,7 +33,7 @@ from kinetica.expressions.tree import (
 from kinetica.lowering.context import GAS_STATE, LoweringContext
 from kinetica.lowering.operators import OPERATORS, apply_primitive
 from kinetica.symbolic import graph
-from kinetica.symbolic.graph import ZERO, Node, apply, as_node
+from kinetica.symbolic.graph import ZERO, Node, Stage, apply, as_node
 from kinetica.units import parse_unit
 
 # For a variable that a case has left out: what it is, and how to give it.
@@ -94,7 +94,11 @@ class Scope:
         return replace(self, providers=providers)
 
     def __call__(self, expression: Expression) -> Node:
-        return self._lower(expression, TOP_LEVEL)
+        self.context.readers.append(expression)
+        try:
+            return self._lower(expression, TOP_LEVEL)
+        finally:
+            self.context.readers.pop()
 
     def positive(self, expression: Expression, what: str) -> Node:
         """Lower the expression, and require that it be above zero."""
@@ -137,6 +141,8 @@ class Scope:
     def name(self, name: str, span: Span | None = None) -> Node:
         """Return the value of a name. `span` is the place to blame if it has none."""
         if name in self.values:
+            if self.context.spec.time is None and self.values[name].stage == Stage.TIME:
+                self.context.clock_readers.append(list(self.context.readers))
             return self.values[name]
         if name not in self._lowered:  # Unlike `cached`, this adds no frames to a long chain.
             with self._computing(name, span):
@@ -149,10 +155,12 @@ class Scope:
             message, remedy = f"'{key}' depends on itself", "give it a value that does not"
             raise refuse(message, span, remedy, code=Code.CIRCULAR_DEFINITION)
         self._open.add(key)
+        self.context.readers.append(key)
         try:
             yield
         finally:
             self._open.discard(key)
+            self.context.readers.pop()
 
     def _resolve(self, name: str, span: Span | None) -> Node:
         context = self.context

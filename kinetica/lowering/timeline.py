@@ -20,11 +20,12 @@ from kinetica.symbolic.graph import (
 from kinetica.symbolic.numeric import evaluate
 
 MAX_TIMES = 1_000_000
+TIME_TOLERANCE = 1e-12  # relative, and in seconds
 
 
 def time_tolerance(time: Node) -> Node:
     """Return the distance within which another time counts as this one."""
-    return 1e-12 * (apply("abs", time) + 1.0)
+    return TIME_TOLERANCE * (apply("abs", time) + 1.0)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Timeline:
     period: Node = ZERO  # of the spin-up
     beginning: Node = ZERO  # when the initial state holds: the start, or that of the spin-up
     intervals: Node = ZERO  # the duration over `every`, which decides the number of times
+    cycle: Node = ZERO  # the number of the present period of the spin-up, which is below zero
 
     @property
     def end(self) -> Node:
@@ -63,12 +65,13 @@ def make_timeline(context: LoweringContext) -> Timeline:
     scope = Scope(context, {"t": ZERO})
     start = scope(spec.start)
     later = _later_times(spec, scope, start)
-    first, forcing_time, period = [start], now, ZERO
+    first, forcing_time, period, cycle = [start], now, ZERO, ZERO
     if spec.spin_up:
         period = scope.positive(spec.spin_up.period, "the period")
         first.insert(0, start - period * spec.spin_up.repeats)
-        in_first_period = now - period * apply("floor", (now - start) / period)
-        forcing_time = where(now < start, in_first_period, now)
+        periods = apply("floor", (now - start) / period)
+        forcing_time = where(now < start, now - period * periods, now)
+        cycle = where(now < start, periods, 0.0)
     terms: list[tuple[Node, int | np.ndarray]] = [(node, i) for i, node in enumerate(first)]
     count, shaping, intervals = len(first), frozenset[int](), ZERO
     if spec.every:
@@ -81,7 +84,7 @@ def make_timeline(context: LoweringContext) -> Timeline:
         shaping = frozenset(index for index in read if isinstance(index, int))
     times = ScatterSum(count + len(later), terms + _grouped(later, count))
     return Timeline(
-        start, times, forcing_time, len(first) - 1, shaping, period, first[0], intervals
+        start, times, forcing_time, len(first) - 1, shaping, period, first[0], intervals, cycle
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, suggest
 from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS, TRANSFER
+from kinetica.expressions.instants import warn_of_instants
 from kinetica.expressions.symbols import AIR, ENVIRONMENT, VARIABLES, SymbolTable
 from kinetica.expressions.tree import Call, Concentration, Name
 from kinetica.mechanism.balance import check_balance
@@ -67,6 +68,8 @@ def check_mechanism(
         _warn_sparingly(_repeats(mechanism), "repeated reactions", findings)
         _warn_of_odd_elements(mechanism, findings)
         _warn_of_inputs(mechanism, symbols, findings)
+    if not findings.errors:
+        warn_of_instants(symbols, root_expressions(mechanism), findings)
     # After an error, a species may look unused only because its reaction could not be read.
     if not imported and not findings.errors:
         _warn_sparingly(_unused_species(mechanism, symbols, tracers), "unused species", findings)

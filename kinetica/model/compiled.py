@@ -1,6 +1,7 @@
 """An assembled model as a compiled function from named values to outputs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from kinetica.solvers.output_evaluator import OutputEvaluator
 from kinetica.solvers.settings import SolverSettings
 from kinetica.solvers.solver import DifferentiableSolver, InputPacking
 from kinetica.solvers.statistics import SolveStats
+from kinetica.symbolic.graph import ScatterSum
 from kinetica.units import parse_unit
 
 _LEAST_SHARE = 1e-6  # of the largest amount, in the typical scale of a steady state's entry
@@ -77,7 +79,16 @@ class CompiledModel:
     @cached_property
     def _outputs(self) -> OutputEvaluator:
         outputs = {name: output.values for name, output in self.assembly.outputs.items()}
-        return OutputEvaluator(self.assembly.system, outputs, self.settings.native)
+        return self.evaluator(outputs)
+
+    def evaluator(self, outputs: Mapping[str, ScatterSum]) -> OutputEvaluator:
+        """Return the function that gives these formulas at the output times."""
+        system = self.assembly.system
+        residuals, *formulas = self.assembly.events.for_outputs(
+            [system.residuals, *outputs.values()]
+        )
+        named = dict(zip(outputs, formulas, strict=True))
+        return OutputEvaluator(replace(system, residuals=residuals), named, self.settings.native)
 
     @cached_property
     def _evaluate(self) -> KernelEvaluator:

@@ -20,6 +20,8 @@ def with_initial_state(
     stored = stored_state_of(initial, engine.spec.date)
     kept = engine.inputs.components_set(numbers)
     restarted = restart_inputs(assembly, inputs, stored, kept)
-    for diagnostic in stored_state_warnings(assembly, assembly.quadratures, inputs, stored, kept):
+    for diagnostic in stored_state_warnings(
+        assembly, assembly.quadratures, restarted, stored, kept
+    ):
         warnings.warn(InputWarning(diagnostic), stacklevel=4)
     return {**numbers, ALL_INPUTS: restarted}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kinetica.assembly.event_warnings import early_events
 from kinetica.codegen.interruptible import run_here, run_in_background, to_numpy
 from kinetica.codegen.progress_monitor import time_reached
 from kinetica.diagnostics import Code, InputWarning, Span, refuse
@@ -35,7 +36,7 @@ def run_checked(
     engine.result_size.check_named_results()
     assembly, inputs = engine.assembly, engine.inputs.pack(numbers)
     assembly.check(inputs)
-    for diagnostic in assembly.warnings(inputs):
+    for diagnostic in (*assembly.warnings(inputs), *early_events(assembly, inputs)):
         if diagnostic not in assembly.nominal_warnings:  # Those were given on loading.
             warnings.warn(InputWarning(diagnostic), stacklevel=4)
     raw = _solve_interruptibly(engine, numbers, inputs, progress)

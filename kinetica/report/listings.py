@@ -280,6 +280,14 @@ def _omissions(assembly: Assembly) -> list[str]:
     """Return a note on what else changes the totals within a cell, if anything does."""
     held = assembly.layout.held_families
     causes = [f"holding {name} fixed" for name in held if len(held[name].weights) > 1]
+    released = [
+        name
+        for name in assembly.layout.releases
+        if name not in held or len(held[name].weights) == 1
+    ]
+    causes += [f"holding {name} until its release" for name in released]
+    if assembly.spec.events:
+        causes.append("the events")
     if assembly.spec.chemistry.air == "parcel":
         causes.append("the parcel's expansion")
     causes += [f"the water that {phase} collects" for phase in assembly.network.waters]

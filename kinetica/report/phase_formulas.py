@@ -186,7 +186,7 @@ class PhaseFormulas:
         totals: dict[Component, Expression] = {}
         families = self._layout.held_families.values() if self._layout and self.basis else ()
         for family in families:
-            if len(family.weights) == 1:
+            if len(family.weights) == 1 and family.release is None:
                 ((component, weight),) = family.weights.items()
                 capacity = self._basis_capacity(component.name, family.amount)
                 powers = [(family.amount.value, 1), (capacity, 1), (Number(weight), -1)]

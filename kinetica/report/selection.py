@@ -97,7 +97,9 @@ def _strides(case: dict[str, Any]) -> dict[str, int]:
     at_boundary = [name for side in sides for name in side or ()]
     steps = case["initial"] if isinstance(case.get("initial"), list) else [case.get("initial")]
     initial = [name for step in steps if isinstance(step, dict) for name in step]
-    given = [*initial, *(case.get("emissions") or ())]
+    events = case.get("events") or ()
+    changed = [name for event in events for key in ("add", "set") for name in event.get(key, ())]
+    given = [*initial, *changed, *(case.get("emissions") or ())]
     given_stride = _STRIDE_IF_GIVEN_BESIDE_BOUNDARIES if at_boundary else _STRIDE_IF_GIVEN
     return dict.fromkeys(given, given_stride) | dict.fromkeys(at_boundary, _STRIDE_AT_BOUNDARY)
 

@@ -11,6 +11,8 @@ from kinetica.io.stored_state import StoredState
 from kinetica.mechanism.mechanism import GAS, Mechanism
 from kinetica.mechanism.references import inputs, photolyses
 from kinetica.report.text import counted, listed
+from kinetica.spec.chemistry import Amount
+from kinetica.spec.events import EventSpec
 
 if TYPE_CHECKING:
     from kinetica.assembly.assembly import Assembly
@@ -64,8 +66,9 @@ def case_facts(case: "Case", assembly: "Assembly") -> Facts:
         "parameters": _format_values(case.parameters),
         "environment": _format_values(file.environment),
         "photolyses": listed(photolyses(mechanism)),
-        "fixed": listed(dict.fromkeys([*mechanism.fixed, *file.fixed])),
+        "fixed": listed(_format_fixed(*entry) for entry in assembly.spec.chemistry.fixed.items()),
         "initial": _format_start(assembly),
+        "events": listed(map(_format_event, assembly.spec.events)),
         "emissions": listed(file.emissions),
         "deposition": listed(file.deposition),
         **{f"at the {side}": listed(given) for side, given in file.boundaries.items()},
@@ -106,6 +109,17 @@ def _format_times(assembly: "Assembly") -> str:
     span = f"from {duration(float(first))} to {duration(float(last))}"
     origin = f" after {assembly.spec.date.isoformat()}" if assembly.spec.date else ""
     return f"{span}{origin}; {counted(times.size - skipped, 'output time')}"
+
+
+def _format_fixed(name: str, amount: Amount) -> str:
+    return f"{name} until {_format_value(amount.until)}" if amount.until else name
+
+
+def _format_event(event: EventSpec) -> str:
+    changes = [*(f"set {name}" for name in event.sets), *(f"add {name}" for name in event.adds)]
+    keys = {"at": event.at, "every": event.every, "when": event.when}
+    times = [f"{key} {_format_value(value)}" for key, value in keys.items() if value]
+    return " ".join([" and ".join(changes), *times])
 
 
 def _format_start(assembly: "Assembly") -> str:

@@ -32,6 +32,7 @@ class Amount:
     span: Span | None = None  # of the species' name
     is_initial: bool = False  # of a fixed species that is held at its initial amount
     is_superseded: bool = False  # of an initial amount that a later step may replace
+    until: Expression | None = None  # when a fixed amount is released
 
     @property
     def is_zero(self) -> bool:

@@ -12,6 +12,7 @@ from kinetica.io.tables.series import Samples
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.spec.chemistry import ChemistrySpec
 from kinetica.spec.domains import DomainSpec, GrainSurfaceSpec
+from kinetica.spec.events import EventSpec
 from kinetica.spec.light import LightSpec, SunSpec
 from kinetica.units import NUMBER_DENSITY, PRESSURE, Dimension
 
@@ -103,6 +104,7 @@ class ModelSpec:
     domains: tuple[DomainSpec, ...]
     interfaces: tuple[GrainSurfaceSpec, ...]
     chemistry: ChemistrySpec
+    events: tuple[EventSpec, ...]
     sun: SunSpec | None
     light: LightSpec
     time: TimeSpec | None  # None: a steady state

@@ -95,9 +95,10 @@ CASES = {
 QUICK = ("rain", "column", "spheres", "slab")
 
 
-def load(load_text, mechanism, keys):
+def load(load_text, mechanism, keys, events=()):
     time = {"start": "begin", "at": ["(begin + stop) / 2", "stop"]}
     keys = {"environment": AIR, "time": time, "solver": {"rtol": 1e-8}} | keys
+    keys["events"] = events
     keys["output"] = {"units": "ppb"} | keys.get("output", {})
     return load_text(mechanism, parameters={"begin": "0 s", "stop": "1000 s"}, **keys)
 
@@ -113,7 +114,9 @@ def assert_same(later, whole, rtol):
     "name", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in CASES]
 )
 def test_from_a_dataset_and_from_a_file(load_text, tmp_path, name):
-    model = load(load_text, *CASES[name])
+    added = "1 nM" if name == "film" else "1 ppb"
+    every = {"at": "0 s", "every": "250 s", "add": {"A(aq)" if name == "film" else "A": added}}
+    model = load(load_text, *CASES[name], [every])
     whole, first = model.run(), model.run({"stop": 500})
     assert_same(model.run({"begin": 500}, initial=first), whole, 1e-6)
     write_dataset(first, path := tmp_path / "first.nc")

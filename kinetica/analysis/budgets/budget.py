@@ -5,10 +5,11 @@ With the amount N and the net rate R_j of each process,
     dN/dt = sum_j R_j,    lifetime = N / sum_j max(-R_j, 0).
 
 Each R_j is also integrated over time, as a quadrature of the same solve, to give its turnover.
+An event has no rate. Its turnover is a quadrature that jumps with the amount.
 """
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -18,14 +19,12 @@ from kinetica.analysis.budgets.regions import Region, Summand, find_region
 from kinetica.analysis.budgets.subjects import subject_weights
 from kinetica.analysis.budgets.terms import BudgetPart, BudgetTerm, budget_parts
 from kinetica.assembly.assembly import Assembler
-from kinetica.assembly.quadratures import Quadratures
 from kinetica.diagnostics import InputWarning
 from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.model.datasets import coordinates, provenance
 from kinetica.model.model import Model, compiled_for
 from kinetica.model.running import Progress, run_checked
-from kinetica.solvers.output_evaluator import OutputEvaluator
-from kinetica.symbolic.graph import ScatterSum, Stage, sum_items, total
+from kinetica.symbolic.graph import Node, ScatterSum, Stage, sum_items, total
 
 if TYPE_CHECKING:
     import xarray
@@ -92,25 +91,31 @@ def budgets(
     parts_by_subject = [budget_parts(discretization, region, each) for each in weights]
     all_parts = [part for parts in parts_by_subject for part in parts]
     sums = [each for part in all_parts for each in (part.amount, *part.rates.values())]
-    integrals = []
+    integrals: list[list[Summand]] = []
+    counters: list[list[Summand]] = []
     if assembler:
-        integrals = [_integral(assembler.quadratures, each) for each in sums]
+        integrals = [_accumulated(assembler.quadratures.integral, each) for each in sums]
+        jumps = [each for part in all_parts for each in part.jumps.values()]
+        counters = [_accumulated(assembler.quadratures.counter, each) for each in jumps]
         given = engine.assembly.nominal_warnings
-        engine = CompiledModel(assembler.finish({}))
+        engine = CompiledModel(assembler.finish({}, [_formulas(sums)]))
         for diagnostic in engine.assembly.nominal_warnings:
             if diagnostic not in given:
                 warnings.warn(InputWarning(diagnostic), stacklevel=3)
 
     raw, inputs = run_checked(engine, numbers, progress), engine.inputs.pack(numbers)
-    evaluated = np.asarray(_evaluator(engine, [*sums, *integrals])(inputs, raw.times, raw.states)).T
-    now = evaluated[: len(sums)]
-    series = iter(np.stack([now, evaluated[len(sums) :] if assembler else np.zeros_like(now)], 1))
+    evaluate = _jitted(engine, _formulas([*sums, *integrals, *counters]))
+    evaluated = np.asarray(evaluate(inputs, raw.times, raw.states)).T
+    now, integrated, counted = np.split(evaluated, [len(sums), len(sums) + len(integrals)])
+    series = iter(np.stack([now, integrated if assembler else np.zeros_like(now)], 1))
+    # The first output already shows the events at the start, and those of a spin-up.
+    events = iter(np.stack([np.zeros_like(counted), counted - counted[:, :1]], 1))
     changes = iter(_rates_of_change(engine, inputs, raw, all_parts))
     results = {}
     for subject, members, parts in zip(subjects, weights, parts_by_subject, strict=True):
         table = _BudgetTable(len(raw.times))
         for part in parts:
-            table.add(part, series, changes)
+            table.add(part, series, events, changes)
         data = table.dataset(region, coordinates(engine, raw).get("time"))
         data.attrs = provenance(engine, numbers) | {
             "species": subject,
@@ -122,23 +127,23 @@ def budgets(
     return results
 
 
-def _integral(quadratures: Quadratures, summands: Sequence[Summand]) -> list[Summand]:
+def _accumulated(over_time: Callable[[Node], Node], summands: Sequence[Summand]) -> list[Summand]:
     whole = total(sum_items(node, length) if length else node for node, length in summands)
-    return [Summand(quadratures.integral(whole), 0)]
+    return [Summand(over_time(whole), 0)]
 
 
-def _evaluator(engine: CompiledModel, sums: Sums) -> Any:
-    """Return a function of the inputs, times and states, with a row a time and a column a sum."""
+def _formulas(sums: Sums) -> ScatterSum:
     terms = [
         (node, np.full(length, column) if length else column)
         for column, summands in enumerate(sums)
         for node, length in summands
     ]
-    return _jitted(engine, ScatterSum(len(sums), terms))
+    return ScatterSum(len(sums), terms)
 
 
 def _jitted(engine: CompiledModel, formulas: ScatterSum) -> Any:
-    evaluate = OutputEvaluator(engine.assembly.system, {"all": formulas}, engine.settings.native)
+    """Return a function of the inputs, times and states, with a row for each time."""
+    evaluate = engine.evaluator({"all": formulas})
     return jax.jit(lambda inputs, t, y: evaluate.select("all", y, evaluate(inputs, t, y)))
 
 
@@ -154,7 +159,7 @@ def _rates_of_change(
     slopes = np.zeros_like(raw.states)
     if stage == Stage.STATE:
         slopes = _jitted(engine, system.tendency)(inputs, raw.times, raw.states)
-    evaluate = _evaluator(engine, amounts)
+    evaluate = _jitted(engine, _formulas(amounts))
     tangents = np.ones_like(raw.times), slopes
     _, changes = jax.jvp(lambda t, y: evaluate(inputs, t, y), (raw.times, raw.states), tangents)
     return np.asarray(changes).T
@@ -168,11 +173,16 @@ class _BudgetTable:
         self._terms: dict[BudgetTerm, np.ndarray] = {}
 
     def add(
-        self, part: BudgetPart, series: Iterator[np.ndarray], changes: Iterator[np.ndarray]
+        self,
+        part: BudgetPart,
+        series: Iterator[np.ndarray],
+        events: Iterator[np.ndarray],
+        changes: Iterator[np.ndarray],
     ) -> None:
-        """Add a part, whose amount and rates are the next entries of `series`."""
+        """Add a part, whose amount and rates are next in `series`, and whose jumps in `events`."""
         amount = next(series)
         entries = {term: next(series) for term in part.rates}
+        entries |= {term: next(events) for term in part.jumps}
         if part.residual:
             change = np.array([next(changes), amount[0] - amount[0, 0]])
             unexplained = change - sum(entries.values())
@@ -189,7 +199,7 @@ class _BudgetTable:
         entries = np.array([self._terms[term] for term in terms]).reshape(-1, *self._amount.shape)
         kinds = np.array([term.kind for term in terms], str)
         sinks, sources = np.maximum(-entries, 0.0), np.maximum(entries, 0.0)
-        is_real = kinds != "constraint"
+        is_real = ~np.isin(kinds, ["constraint", "event"])
         loss, chemical_loss = sinks[is_real].sum(0), sinks[kinds == "reaction"].sum(0)
         with np.errstate(all="ignore"):
             lifetime, chemical = self._amount / loss, self._amount / chemical_loss

@@ -24,7 +24,7 @@ class BudgetTerm:
     """One row of a budget."""
 
     name: str
-    kind: Literal["reaction", "transfer", "transport", "constraint"]
+    kind: Literal["reaction", "transfer", "transport", "constraint", "event"]
     equation: str = ""
 
 
@@ -33,12 +33,14 @@ class BudgetPart:
     """The species of a budget whose amounts are decided in the same way.
 
     Where something besides the source terms sets the amount, as for a fixed species, its term is
-    the `residual`: the rate of change less the sum of the source terms.
+    the `residual`: the rate of change less the sum of the source terms. An event has no rate,
+    but `jumps`.
     """
 
     residual: BudgetTerm | None
     amount: list[Summand] = field(default_factory=list)
     rates: dict[BudgetTerm, list[Summand]] = field(default_factory=lambda: defaultdict(list))
+    jumps: dict[BudgetTerm, list[Summand]] = field(default_factory=lambda: defaultdict(list))
 
 
 def budget_parts(model: Discretization, region: Region, weights: Weights) -> list[BudgetPart]:
@@ -57,6 +59,8 @@ def budget_parts(model: Discretization, region: Region, weights: Weights) -> lis
             part.amount += chosen.summands([_amount(chosen.cells, own)])
             for term, summand in _rates(model, chosen, own, cancelling):
                 part.rates[term].append(summand)
+            for term, summand in _jumps(model, chosen, own):
+                part.jumps[term].append(summand)
         parts.append(part)
     return parts
 
@@ -67,6 +71,8 @@ def _residual_term(cells: Cells, key: str) -> BudgetTerm | None:
     if component is None:
         is_fixed = key in layout.fixed or key in layout.prescribed_pH
         return BudgetTerm("held fixed" if is_fixed else "equilibria", "constraint")
+    if component in layout.held_species and component not in cells.constraints:
+        return BudgetTerm("held fixed", "constraint")
     if component in cells.constraints:
         return BudgetTerm("transport", "transport")
     if family := layout.held_family_of.get(component):
@@ -110,6 +116,16 @@ def _rates(
                     BudgetTerm(name, "transfer" if name in between_phases else "transport"),
                     summand,
                 )
+
+
+def _jumps(
+    model: Discretization, chosen: ChosenCells, weights: Weights
+) -> Iterator[tuple[BudgetTerm, Summand]]:
+    components = model.layout.components(weights)
+    for term in model.events.terms:
+        if term.cells is chosen.cells and term.component in components:
+            for summand in chosen.summands([components[term.component] * term.amount]):
+                yield BudgetTerm(term.event, "event", term.changes), summand
 
 
 def _cancelling_processes(terms: TendencyTerms) -> set[str]:

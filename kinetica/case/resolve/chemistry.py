@@ -63,7 +63,9 @@ def _fixed(checker: CaseChecker, steps: Sequence[InitialStep]) -> dict[str, Amou
     initial = {name: x for step in steps if isinstance(step, Mapping) for name, x in step.items()}
     overrides = {
         str(name): replace(
-            amount_in_section(checker, name, given), is_measured=case.is_measured(given.value)
+            amount_in_section(checker, name, given),
+            is_measured=case.is_measured(given.value),
+            until=given.until,
         )
         for name, given in case.file.fixed.items()
     }

@@ -6,6 +6,7 @@ from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
 from kinetica.case.resolve.chemistry import resolve_chemistry
 from kinetica.case.resolve.domains import resolve_domains
+from kinetica.case.resolve.events import resolve_events
 from kinetica.case.resolve.light import resolve_light, resolve_sun
 from kinetica.diagnostics import Code, Findings
 from kinetica.expressions.symbols import AIR
@@ -48,6 +49,7 @@ def resolve(case: Case) -> ModelSpec:
         domains=domains,
         interfaces=interfaces,
         chemistry=chemistry,
+        events=resolve_events(checker),
         sun=resolve_sun(case),
         light=resolve_light(case, findings),
         time=_time(case, findings),

@@ -121,6 +121,10 @@ class AmountSection(Section):
     per: Literal["melt"] | None = None  # a molarity in melted snow, not in the film
 
 
+class FixedSection(AmountSection):
+    until: Moment | None = None  # It is free from then on.
+
+
 class DilutionSection(Section):
     rate: Frequency
     background: dict[Word, Value] = {}
@@ -222,6 +226,16 @@ def _initial_steps(node: Any) -> Any:
     return [{"whole" if isinstance(step, Text) else "amounts": step} for step in as_list(node)]
 
 
+class EventSection(Section):
+    """A change `at` a time and perhaps `every` period after it, or `when` a condition is met."""
+
+    at: Moment | None = None
+    every: Duration | None = None
+    when: Formula | None = None
+    set: Amounts = {}
+    add: Amounts = {}
+
+
 class CaseFile(Section):
     title: Word | None = None
     mechanism: Words
@@ -237,8 +251,9 @@ class CaseFile(Section):
     phases: dict[
         Word, Annotated[PhaseSection, BeforeValidator(lambda node: node or YamlMapping())]
     ] = {}
-    fixed: Amounts = {}
+    fixed: dict[Word, Annotated[FixedSection, shorthand("value")]] = {}
     initial: Annotated[list[InitialSection], BeforeValidator(_initial_steps)] = []
+    events: list[EventSection] = []
     emissions: dict[Word, Emission] = {}
     deposition: dict[Word, Deposition] = {}
     dilution: Annotated[DilutionSection, shorthand("rate")] | None = None
@@ -254,6 +269,15 @@ class CaseFile(Section):
     def initial_amounts(self) -> list[tuple[Text, AmountSection]]:
         """Each name under `initial` with its amount, step after step."""
         return [entry for step in self.initial for entry in step.amounts.items()]
+
+    @property
+    def event_amounts(self) -> list[tuple[Text, AmountSection]]:
+        """Each name that an event sets or adds to, with its amount."""
+        return [entry for each in self.events for entry in (*each.set.items(), *each.add.items())]
+
+    @property
+    def event_names(self) -> list[Text]:
+        return [name for name, _ in self.event_amounts]
 
     @property
     def initial_names(self) -> list[Text]:
