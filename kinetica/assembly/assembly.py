@@ -51,6 +51,7 @@ class Assembly(Discretization):
             tangent_tolerance_factor=self.domain.tangent_tolerance_factor,
             jumps=self.events.jumps(self.quadratures.counters),
             observed=self.observed,
+            species=self.unknowns.species,
             hidden_forcing=tuple(self.context.hidden_forcing),
         )
 

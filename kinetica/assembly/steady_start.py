@@ -34,5 +34,6 @@ def steady_system(assembly: Assembly) -> System:
         initial=ScatterSum(state.size, state_before_steady_state(assembly.terms)),
         times=ScatterSum(1, [(timeline.beginning, 0)]),
         cells=np.r_[whole.cells[: state.size], whole.cells[whole.state.size :]],
+        species=whole.species[: state.size],
         algebraic_guess=whole.algebraic_guess,
     )

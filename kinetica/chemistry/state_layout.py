@@ -177,3 +177,9 @@ class Unknowns:
     def ranks(self) -> np.ndarray:
         """The rank of each state, and then of each algebraic unknown."""
         return np.concatenate([*self._ranks[self.state], *self._ranks[self.algebraic]])
+
+    @property
+    def species(self) -> np.ndarray:
+        """A number for each state, which is the same for a component in all its cells."""
+        _, numbers = np.unique([block.name for block in self.blocks], return_inverse=True)
+        return np.repeat(numbers, [len(block.rows) for block in self.blocks])

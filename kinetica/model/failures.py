@@ -74,14 +74,23 @@ def _explain(assembly: Assembly, inputs: np.ndarray, stats: SolveStats) -> str:
     errors = np.abs(np.asarray(stats.error_components))
     row = int(np.argmax(errors)) if np.isfinite(errors).all() else snapshot.undefined_row()
     name, place = snapshot.name(row), snapshot.place(row)
-    if status == Status.NO_STEADY_STATE:
-        fate = "accumulates without end" if stats.error_components[row] > 0 else "does not settle"
-        lines = [f"there is no steady state: {name} {fate}{place}"]
+    if status in (Status.NO_STEADY_STATE, Status.ILL_CONDITIONED):
+        grows = stats.error_components[row] > 0
+        fate = "accumulates without end" if grows else "does not settle"
+        remedy = "give it a loss or a way out, hold it under 'fixed', or run the case in time"
+        lines = [f"the case reaches no steady state: {name} {fate}{place}"]
+        if status == Status.ILL_CONDITIONED:
+            fate = "accumulates" if grows else "falls"
+            remedy = "give it a loss if it has none; else write the fastest exchange with '<=>'"
+            lines = [
+                f"no steady state can be found: {name} still {fate}{place}",
+                "  the equations are too ill-conditioned to follow this to its end, as some "
+                "exchange is over 1e15 times as fast",
+            ]
         similar_rows = np.flatnonzero(errors > 0.3 * errors[row]).tolist()
         similar = dict.fromkeys(map(snapshot.name, similar_rows))
         if others := [other for other in similar if other != name]:
             lines.append(f"  likewise {', '.join(others[:_MAX_SPECIES])}")
-        remedy = "give it a loss or a way out, hold it under 'fixed', or run the case in time"
     else:
         cause, remedy = _CAUSES[status]
         lines = [
@@ -89,6 +98,18 @@ def _explain(assembly: Assembly, inputs: np.ndarray, stats: SolveStats) -> str:
             f"  the error is largest in {name}, which is at {stats.state[row]:.3g} molecule/cm3",
         ]
     return "\n".join([*lines, *snapshot.fastest_processes(row), f"  help: {remedy}"])
+
+
+def unstable_warning(max_steps: int) -> Diagnostic:
+    """Return the warning for a steady state that was found only by giving up the path to it."""
+    return Diagnostic(
+        f"a run in time has not settled after {max_steps // 10:,} steps, so this steady state "
+        "may be unstable, or not the one that such a run reaches",
+        None,
+        "run the case in time to see whether it oscillates; if not, raise solver.max_steps",
+        "warning",
+        code=Code.UNRELIABLE_RESULT,
+    )
 
 
 def first_negative_state(

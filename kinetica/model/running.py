@@ -18,6 +18,7 @@ from kinetica.model.failures import (
     explain,
     first_negative_state,
     negative_warning,
+    unstable_warning,
 )
 from kinetica.solvers.statistics import SolveStats, Status
 
@@ -42,6 +43,8 @@ def run_checked(
     raw = _solve_interruptibly(engine, numbers, inputs, progress)
     if raw.stats.status != Status.OK:
         raise SolverError(explain(assembly, inputs, raw.stats))
+    if raw.stats.left_path:
+        warnings.warn(InputWarning(unstable_warning(engine.settings.max_steps)), stacklevel=4)
     if negative := first_negative_state(assembly, np.asarray(raw.states), raw.stats):
         stats = _at_zero_crossing(engine, numbers, raw, negative)
         diagnostic = negative_warning(assembly, inputs, stats, negative.row)

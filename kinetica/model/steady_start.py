@@ -52,4 +52,5 @@ class SteadyStartSolver:
                 of_steady = jnp.pad(of_steady, (0, len(in_time) - len(of_steady)))
             return jnp.where(has_failed, of_steady, in_time)
 
-        return states, jax.tree.map(chosen, settled._replace(time=time), stats)
+        stats = jax.tree.map(chosen, settled._replace(time=time), stats)
+        return states, stats._replace(left_path=is_needed * settled.left_path)

@@ -126,7 +126,9 @@ def discrete_adjoint(
     )
     save_times_bar, event_times_bar = transpose_stops(bar.stops)
     y0_bar = bar.y + integrator.saving.transpose_start(ys_bar)
-    result = InitialValueProblem(bar.constants, bar.t, y0_bar, save_times_bar, event_times_bar)
+    result = InitialValueProblem(
+        bar.constants, bar.t, y0_bar, save_times_bar, event_times_bar, jnp.zeros(())
+    )
     return jax.tree.map(lambda part: jnp.where(is_ok, part, jnp.nan), result)
 
 
@@ -219,8 +221,8 @@ class _BackwardPass:
         values = row(self._tape.plans, _as_index(number))
         system = self._rhs.system
         parts = jnp.split(packed, [system.state.size, system.state.size + system.algebraic.size])
-        indices = (_as_index(values[i]) for i in range(2, len(values)))
-        return StepperState(values[0], *parts), StepPlan(values[1], *indices)
+        indices = (_as_index(values[i]) for i in range(3, len(values)))
+        return StepperState(values[0], *parts), StepPlan(values[1], values[2], *indices)
 
 
 def _packed(state: StepperState) -> Array:

@@ -8,6 +8,7 @@ from kinetica.solvers.error_norm import StepTolerance
 from kinetica.solvers.interpolant import Interpolant
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.rosenbrock import Rodas4Step, StepInputs, StepTangent
+from kinetica.solvers.statistics import SolveStats
 from kinetica.solvers.stepper import HybridStep, LoopInputs, StepPlan
 
 
@@ -53,6 +54,10 @@ class Saving(Protocol):
     def init(self, problem: InitialValueProblem, tangent: InitialValueProblem | None) -> Any: ...
 
     def is_pending(self, state: Any) -> Array: ...
+
+    def leaves_path(self, state: Any) -> Array: ...
+
+    def final_stats(self, state: Any, stats: SolveStats) -> SolveStats: ...
 
     def next_stops(
         self, state: Any, inputs: LoopInputs, segment: Array, t: Array, reach: Array

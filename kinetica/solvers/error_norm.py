@@ -24,6 +24,9 @@ as in a scaled problem. Y is the largest amount so far, or the largest that an i
 foresees where a step is rejected. In a case that starts empty, the first amounts may be the mere
 rounding of a source, so there atol is at least 1e-20, and at least min(1e-12, 1e-8 Y).
 
+A rough run, which only has to find its way to a steady state, has 300 times the rtol, but at most
+0.003. Its m_i also includes the species' mean over the cells.
+
 Reference: Hairer, Norsett and Wanner (1993), Solving Ordinary Differential Equations I, section
 II.4, for the root mean square. The count N and the rule for quadratures are not theirs.
 """
@@ -38,13 +41,14 @@ from kinetica.codegen.kernel import Kernel
 from kinetica.solvers.conditional import only_if
 from kinetica.solvers.right_hand_side import RightHandSide
 from kinetica.solvers.rosenbrock import Rodas4Step
-from kinetica.symbolic.graph import ScatterSum, Stage, Vector, apply
+from kinetica.symbolic.graph import ScatterSum, Stage, Vector, apply, constant_items
 from kinetica.symbolic.jacobian import SparseJacobian
 
 # The error is measured against the new value, or a species that falls steeply would lose digits.
 _WEIGHT_OF_OLD_VALUE = 1e-3
 _NEGLIGIBLE_ERROR = 0.01  # of the largest
 _MAX_COUNTED_PER_CELL = 100
+_ROUGHNESS, _ROUGH_RTOL = 300.0, 3e-3
 _WEIGHT_OF_FORESEEN = 1e-3
 _STATE_ROUNDING, _ALGEBRAIC_ROUNDING = 1e-13, 1e-11
 _GREATEST_ATOL, _ATOL_PER_AMOUNT = 1e-3, 1e-16
@@ -56,6 +60,7 @@ class ToleranceState(NamedTuple):
 
     atol: Array
     started_empty: Array
+    is_rough: Array
     quadrature_peak: Array | None  # Q, in the rows of the quadratures
 
 
@@ -76,18 +81,24 @@ class ErrorNorm:
         self._is_quadrature, cells = rhs.system.is_quadrature, rhs.system.cells
         self._has_quadratures = bool(self._is_quadrature.any())
         self._max_count = _MAX_COUNTED_PER_CELL * len(np.unique(cells[cells >= 0]))
-        self._integrand_noise = _absolute_product(rhs.jacobian, self._is_quadrature)
+        self._integrand_noise = _absolute_product(
+            rhs.jacobian, self._is_quadrature, not cells.max()
+        )
 
-    def init(self, y0: Array) -> ToleranceState:
+    def init(self, y0: Array, is_rough: Array) -> ToleranceState:
         """Return the state at the start."""
         given, largest = self._rhs.settings.atol, self._largest_amount(y0)
         atol = _default_atol(largest, largest == 0) if given is None else jnp.asarray(given)
-        return ToleranceState(atol, largest == 0, jnp.abs(y0) if self._has_quadratures else None)
+        return ToleranceState(
+            atol, largest == 0, is_rough, jnp.abs(y0) if self._has_quadratures else None
+        )
 
     def of_step(self, state: ToleranceState, step: Rodas4Step) -> StepTolerance:
         """Return the tolerances that the step must meet."""
         atol, y_old = state.atol, step.inputs.y
         magnitude = jnp.maximum(_WEIGHT_OF_OLD_VALUE * jnp.abs(y_old), jnp.abs(step.y))
+        if self._rhs.can_be_rough:
+            magnitude = jnp.where(state.is_rough, self._roughened(magnitude), magnitude)
         if state.quadrature_peak is None:
             return StepTolerance(atol, atol, magnitude)
         others = jnp.full(self._rhs.jacobian.size - len(y_old), _ALGEBRAIC_ROUNDING)
@@ -99,6 +110,14 @@ class ErrorNorm:
             jnp.where(self._is_quadrature, step.h * unknown + 1e-300, atol),
             jnp.maximum(magnitude, jnp.where(self._is_quadrature, state.quadrature_peak, 0.0)),
         )
+
+    def _roughened(self, magnitude: Array) -> Array:
+        species, size = self._rhs.system.species, len(magnitude)
+        given, rows = Vector("magnitude", Stage.STATE, size), np.arange(size)
+        shares = given[rows] * constant_items(1 / np.bincount(species)[species])
+        means = ScatterSum(size, [(ScatterSum(size, [(shares, species)])[species], rows)])
+        factor = np.clip(_ROUGH_RTOL / self._rtol, 1.0, _ROUGHNESS)
+        return factor * (magnitude + self._rhs.evaluate(means, {given: magnitude}))
 
     def update(
         self,
@@ -128,6 +147,12 @@ class ErrorNorm:
         )
         grown = _default_atol(largest, state.started_empty)
         return jnp.where((grown > state.atol) & jnp.isfinite(largest), grown, state.atol)
+
+    def of_zero(self, state: ToleranceState, tolerance: StepTolerance) -> Array:
+        """Return how far below zero a species may go."""
+        if not self._rhs.can_be_rough:
+            return tolerance.atol
+        return tolerance.atol + state.is_rough * self._rtol * tolerance.magnitude
 
     def components(self, error: Array, tolerance: StepTolerance) -> Array:
         """Return each x_i^2."""
@@ -182,11 +207,13 @@ def _default_atol(largest_amount: Array, started_empty: Array) -> Array:
     return jnp.maximum(atol, jnp.where(started_empty, if_empty, 0.0))
 
 
-def _absolute_product(matrix: SparseJacobian, is_wanted: np.ndarray) -> Kernel:
+def _absolute_product(matrix: SparseJacobian, is_wanted: np.ndarray, is_box: bool) -> Kernel:
     """Return a kernel from the entries of J and a vector v to sum_j |J_ij| v_j, in some rows."""
     entries = Vector("entries", Stage.STATE, len(matrix.rows))
     vector, size = Vector("vector", Stage.STATE, matrix.size), len(is_wanted)
     chosen = np.flatnonzero(np.isin(matrix.rows, np.flatnonzero(is_wanted)))
-    product = apply("abs", entries[chosen]) * vector[matrix.columns[chosen]]
-    terms = [(product, matrix.rows[chosen])] if len(chosen) else []
-    return Kernel(len(chosen), [entries, vector], [ScatterSum(size, terms)], is_hot=False)
+    # In a box the terms are plain numbers, which leaves the SIMD lanes to the members of a batch.
+    groups = list(chosen) if is_box or not len(chosen) else [chosen]
+    terms = [(apply("abs", entries[k]) * vector[matrix.columns[k]], matrix.rows[k]) for k in groups]
+    length = 0 if is_box else len(chosen)
+    return Kernel(length, [entries, vector], [ScatterSum(size, terms)], is_hot=False)

@@ -34,7 +34,7 @@ from kinetica.solvers.events import TimeEvents
 from kinetica.solvers.positivity import overshoots
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import Constants, RightHandSide
-from kinetica.solvers.rosenbrock import StepInputs
+from kinetica.solvers.rosenbrock import GAMMA, StepInputs
 from kinetica.solvers.rows import row
 from kinetica.solvers.sampling import hides_excursion, time_resolution
 from kinetica.solvers.statistics import SolveStats, Status
@@ -133,6 +133,7 @@ class Integrator:
         events: TimeEvents,
         tangent: InitialValueProblem | None = None,
         recorder: StepRecorder | None = None,
+        is_rough: Array | bool = False,
     ) -> IntegrationResult:
         """Run until every output is saved, or the run fails."""
         stops = self.stops(problem.save_times, problem.event_times)
@@ -141,7 +142,7 @@ class Integrator:
             jnp.zeros(()),
             jnp.array(0),
         )
-        tolerances = self._norm.init(problem.y0)
+        tolerances = self._norm.init(problem.y0, jnp.asarray(is_rough))
         inputs = LoopInputs(problem.constants, stops, events, tolerances.atol)
         tangents, tangent_state = None, None
         if tangent is not None:
@@ -151,7 +152,7 @@ class Integrator:
         start = LoopState(
             stepper=initial_state(self.rhs, problem, events),
             tolerances=tolerances,
-            controller=self._controller.init(span),
+            controller=self._controller.init(span, problem.first_step),
             locator=LocatorState.idle(),
             segment=first,
             saving=self.saving.init(problem, tangent),
@@ -165,8 +166,9 @@ class Integrator:
         end = jax.lax.while_loop(self._is_running, partial(self._pass, inputs, tangents), start)
         (t, y, z, _), atol = end.stepper, end.tolerances.atol
         stats = SolveStats(
-            end.status, end.accepted, end.rejected, atol, t, y, z, end.error_components
+            end.status, end.accepted, end.rejected, atol, t, y, z, end.error_components, zero
         )
+        stats = self.saving.final_stats(end.saving, stats)
         return IntegrationResult(end.saving, stats, inputs._replace(atol=atol), end.recorder)
 
     def _is_running(self, state: LoopState) -> Array:
@@ -181,7 +183,7 @@ class Integrator:
         if recorder is not None:
             recorder = recorder.record(state.accepted, state.stepper, plan)
         attempt = self._attempt(inputs, tangents, state, plan)
-        step, error = attempt.step, self._error(attempt)
+        step, error = attempt.step, self._error(state, attempt)
         is_accurate = error.squared <= 1
         is_candidate = is_accurate & (step.crossings.are_located if step.crossings else True)
         checked = self.saving.check(state.saving, attempt, is_candidate)
@@ -220,8 +222,9 @@ class Integrator:
         is_event_first = inputs.events.comes_before(segment, row(inputs.stops, output))
         stop = jnp.where(is_event_first, self.saving.stop_count + segment, output)
         fraction = self._controller.fraction(state.controller, limit, row(inputs.stops, stop) - t)
-        is_euler = state.locator.is_across & (limit <= _LONGEST_EULER_STEP * state.controller.h)
-        return StepPlan(fraction, stop, segment, first, is_euler.astype(int))
+        crosses = state.locator.is_across & (limit <= _LONGEST_EULER_STEP * state.controller.h)
+        euler = jnp.where(self.saving.leaves_path(state.saving), 1.0, crosses / GAMMA)
+        return StepPlan(fraction, euler, stop, segment, first)
 
     def _resolved_plan(self, inputs: LoopInputs, state: LoopState) -> StepPlan:
         """Return the plan of a step that is halved until the forcing can hide nothing in it."""
@@ -238,7 +241,7 @@ class Integrator:
             may_hide = self.rhs.evaluate(test.hides, {**known, test.ends: ends})[0] > 0
             return _PlanSearch(plan, h / 2, may_hide & (h > time_resolution(t)))
 
-        unplanned = StepPlan(t, *[state.segment] * (len(StepPlan._fields) - 1))
+        unplanned = StepPlan(t, t, state.segment, state.segment, state.segment)
         start = _PlanSearch(unplanned, state.locator.longest, jnp.array(True))
         return jax.lax.while_loop(lambda search: search.is_doubtful, try_plan, start).plan
 
@@ -255,7 +258,7 @@ class Integrator:
         tangent = AttemptTangent(tangents.stops, moved, result, its_tolerance)
         return Attempt(inputs, plan, step, tolerance, tangent)
 
-    def _error(self, attempt: Attempt) -> _StepError:
+    def _error(self, state: LoopState, attempt: Attempt) -> _StepError:
         """Return the step's error, which is made too large if the step fails another test."""
         rhs, norm, step = self.rhs, self._norm, attempt.step.smooth
         components = norm.components(step.error, attempt.tolerance)
@@ -264,7 +267,9 @@ class Integrator:
             of_tangent = norm.components(tangent.result.error, tangent.tolerance)
             squared = jnp.maximum(squared, norm.squared(of_tangent))
         squared = jnp.where(jnp.all(jnp.isfinite(attempt.step.end.y)), squared, jnp.nan)
-        is_negative = overshoots(rhs, step, attempt.tolerance.atol, squared <= 1)
+        is_negative = overshoots(
+            rhs, step, norm.of_zero(state.tolerances, attempt.tolerance), squared <= 1
+        )
         is_vetoed = jnp.any(is_negative)
         if test := rhs.formulas.excursions:
             is_vetoed |= hides_excursion(rhs, test, step)

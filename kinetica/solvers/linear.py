@@ -26,7 +26,7 @@ Saad (2003), Iterative Methods for Sparse Linear Systems, 2nd edition, sections 
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -54,6 +54,7 @@ class FactoredMatrix(NamedTuple):
     diagonal: Array  # d
     entries: Array  # of J
     scale: Array  # the typical size of each state
+    refinement: Any = None  # see refinement.py
 
 
 class LinearSolver:

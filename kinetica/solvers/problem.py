@@ -10,8 +10,8 @@ from kinetica.solvers.right_hand_side import Constants
 class InitialValueProblem(NamedTuple):
     """The data of dy/dt = f(t, y; constants), y(t0) = y0.
 
-    Tangents and cotangents of a problem have this type too. A steady state uses only the first
-    three fields.
+    Tangents and cotangents of a problem have this type too. For a steady state, t0 is zero, and
+    the only output time is far in the future.
     """
 
     constants: Constants
@@ -19,3 +19,4 @@ class InitialValueProblem(NamedTuple):
     y0: Array
     save_times: Array  # when the solution is wanted; the first is t0
     event_times: Array  # when f changes form; see events.py
+    first_step: Array  # zero unless a long one is known to suit

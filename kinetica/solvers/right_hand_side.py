@@ -64,6 +64,10 @@ class RightHandSide:
         self._test_constants = [part for part in only_tested if part not in self._constants]
         without_state = self.evaluate.needed(formulas.differentiated, Stage.TIME)
         self._functions_of_time = [part for part in without_state if part.stage == Stage.TIME]
+        # A linear system has the same steady state by any path.
+        is_linear = self.jacobian.values.stage < Stage.STATE and not formulas.state_events
+        self.follows_path = not (system.is_steady and is_linear)
+        self.can_be_rough = system.is_steady and self.follows_path and not is_box
         self.is_autonomous = system.time not in vectors_read(nodes_of([self._tendency, residuals]))
 
     def constants(self, inputs: Array) -> Constants:
@@ -114,6 +118,10 @@ class RightHandSide:
     def solve(self, matrix: FactoredMatrix, b: Array) -> Array:
         """Solve a linear system, to a small share of the tolerance if that is done by iteration."""
         return self.linear_solver.solve(matrix, b, _NEGLIGIBLE)
+
+    def solve_linearly(self, matrix: FactoredMatrix, b: Array) -> Array:
+        """Solve a linear system so that the solution is linear in `b`, and can be transposed."""
+        return self.linear_solver.solve(matrix, b)
 
     def factor(
         self, known: Known, y: Array, z: Array, shift: Array, scale: Array

@@ -41,7 +41,7 @@ from kinetica.codegen.evaluator import Known
 from kinetica.solvers.interpolant import Interpolant
 from kinetica.solvers.right_hand_side import Constants, RightHandSide, TimeSegment
 
-_GAMMA = 0.25
+GAMMA = 0.25
 _ALPHA = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
 _GAMMAS = (0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0)
 _A5 = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
@@ -66,7 +66,6 @@ _DENSE_A = (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771
             1.025137723295662)  # fmt: skip
 _DENSE_B = (-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
             -6.594389125716872)  # fmt: skip
-_STAGE_COUNT = len(_ALPHA)
 SAMPLE_FRACTIONS = (0.0, _ALPHA[1], _ALPHA[3], 1.0)  # of a step; the forcing is known there anyway
 
 # Added to every step, so that one of no length, whose derivative still counts, is regular.
@@ -106,8 +105,9 @@ class Rodas4Step:
     variables of the last stage, and `error` the error estimate. `scale` is the tolerance of each
     state, which iterative linear solves need.
 
-    If `is_euler`, the step is y + K_1 / gamma, and has no error estimate. It then reads f at its
-    start alone, so it can cross a jump in f. It must be far shorter than accuracy asks for.
+    Where the weight `euler` is not zero, the step is y + euler K_1, and has no error estimate.
+    With 1 / gamma it is a step of Euler's method, which reads f at its start alone, and so can
+    cross a jump in f. With 1 it is a linearly implicit Euler step of gamma h.
     """
 
     def __init__(
@@ -118,27 +118,27 @@ class Rodas4Step:
         fraction: Array,
         z_guess: Array,
         scale: Array,
-        is_euler: Array | None = None,
+        euler: Array | None = None,
     ) -> None:
         self._rhs, self.inputs, self._segment, self._fraction = rhs, inputs, segment, fraction
         self.h = h = self._step_size(inputs)
+        self._euler, self._stage_count = euler, len(_ALPHA) if rhs.follows_path else 1
         self._stages: list[Array] = []
         self._stage_zs: list[Array] = []
         self._known = {alpha: self.known_at(inputs, alpha) for alpha in dict.fromkeys(_ALPHA)}
         z = z_guess
-        for i in range(_STAGE_COUNT):
+        for i in range(self._stage_count):
             known = self._known[_ALPHA[i]]
             y = _weighted_sum(_A[i], self._stages, start=inputs.y)
             z = rhs.solve_algebraic(known, y, z)
             self._stage_zs.append(z)
             if i == 0:
-                self.matrix = rhs.factor(known, y, z, 1 / (_GAMMA * h), scale)
+                self.matrix = rhs.factor(known, y, z, 1 / (GAMMA * h), scale)
                 self._dfdt = self._time_derivative(inputs, order=1)
             b = rhs.tendency(known, y, z) + _stage_coupling(i, h, self._stages, self._dfdt)
             self._stages.append(rhs.solve(self.matrix, b))
-        self._is_euler = is_euler
         self.y, self.error, self.interpolant = self._results(inputs.y, y, self._stages)
-        self.z = z if is_euler is None else jnp.where(is_euler, self._stage_zs[0], z)
+        self.z = z if euler is None else jnp.where(euler > 0, self._stage_zs[0], z)
         self.z_at_start, self.known_at_end = self._stage_zs[0], known
 
     @cached_property
@@ -179,29 +179,31 @@ class Rodas4Step:
         time_derivative = partial(self._time_derivative, order=2)
         _, dfdt_tangent = jax.jvp(time_derivative, (self.inputs,), (tangent,))
         stages: list[Array] = []
-        for i in range(_STAGE_COUNT):
+        for i in range(self._stage_count):
             _, b = jax.jvp(
                 partial(self._stage_residual, i),
                 (self.inputs, self._stages[:i], self._dfdt),
                 (tangent, stages[:i], dfdt_tangent),
             )
-            stages.append(self._rhs.linear_solver.solve(self.matrix, b))
+            stages.append(self._rhs.solve_linearly(self.matrix, b))
         t = tangent.t + self._fraction * (tangent.stop - tangent.t)
-        embedded = _weighted_sum(_A[-1], stages[:-1], start=tangent.y)
+        embedded = _weighted_sum(_A[len(stages) - 1], stages[:-1], start=tangent.y)
         return StepTangent(t, *self._results(tangent.y, embedded, stages))
 
     def _results(
         self, y: Array, embedded: Array, stages: Sequence[Array]
     ) -> tuple[Array, Array, Interpolant]:
         """Return the new state, the error estimate and the interpolant; linear in the arguments."""
+        change, zero = stages[0] * (1.0 if self._euler is None else self._euler), jnp.zeros_like(y)
+        of_euler = y + change, zero, Interpolant(y, change, zero, zero)
+        if len(stages) == 1:
+            return of_euler
         a, b = (_weighted_sum(weights, stages[:-1]) for weights in (_DENSE_A, _DENSE_B))
         cubic = Interpolant(y, _weighted_sum((*_A[-1], 1.0), stages), a, b)
-        results = embedded + stages[-1], stages[-1], cubic
-        if self._is_euler is None:
-            return results
-        change, zero = stages[0] * (1 / _GAMMA), jnp.zeros_like(y)
-        of_euler = y + change, zero, Interpolant(y, change, zero, zero)
-        return jax.tree.map(partial(jnp.where, self._is_euler), of_euler, results)
+        of_rodas = embedded + stages[-1], stages[-1], cubic
+        if self._euler is None:
+            return of_rodas
+        return jax.tree.map(partial(jnp.where, self._euler > 0), of_euler, of_rodas)
 
     def _step_size(self, inputs: StepInputs) -> Array:
         h = self._fraction * (inputs.stop - inputs.t)
@@ -231,7 +233,7 @@ class Rodas4Step:
         y = _weighted_sum(_A[i], earlier_stages, start=inputs.y)
         b = rhs.tendency(self.known_at(inputs, _ALPHA[i]), y, self._stage_zs[i], order=1)
         b += _stage_coupling(i, h, earlier_stages, dfdt)
-        return b + jacobian_times_stage - stage * (1 / (_GAMMA * h))
+        return b + jacobian_times_stage - stage * (1 / (GAMMA * h))
 
 
 def _weighted_sum(

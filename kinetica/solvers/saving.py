@@ -25,6 +25,7 @@ from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import RightHandSide
 from kinetica.solvers.rosenbrock import Rodas4Step
 from kinetica.solvers.rows import row, with_row
+from kinetica.solvers.statistics import SolveStats
 from kinetica.solvers.stepper import LoopInputs, StepPlan
 
 _FIRST_CHECK, _LAST_CHECK = 0.25, 0.75  # theta
@@ -90,6 +91,14 @@ class SaveAtTimes:
     def is_pending(self, state: SaveState) -> Array:
         """Return whether any output is still to be saved."""
         return state.next_row < self.stop_count
+
+    def leaves_path(self, state: SaveState) -> Array:
+        """Return whether the steps need no longer follow the solution, which is never."""
+        return jnp.array(False)
+
+    def final_stats(self, state: SaveState, stats: SolveStats) -> SolveStats:
+        """Return the statistics of the run, given those of its loop."""
+        return stats
 
     def next_stops(
         self, state: SaveState, inputs: LoopInputs, segment: Array, t: Array, reach: Array

@@ -1,11 +1,8 @@
 """A system's states as a pure JAX function of named values, with first derivatives.
 
 The function is a composition, values -> `InitialValueProblem` -> states. JAX differentiates the
-first map. The second is a loop of unknown length, whose tangent and its transpose are supplied:
-
-                    tangent                      transpose
-    in time         Integrator.integrate         discrete_adjoint
-    steady state    SteadyStateSolver.tangent    its transpose, by JAX
+first map. The second is a loop of unknown length, whose tangent (integrate.py) and its transpose
+(adjoint.py) are supplied. For an isolated steady state, they start from that state.
 
 The two are joined in a `linear_map` inside a `custom_jvp`, which is the one form that works in
 forward mode, in reverse mode and under `vmap`.
@@ -13,7 +10,7 @@ forward mode, in reverse mode and under `vmap`.
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -25,14 +22,21 @@ from kinetica.codegen.fusion import fuse
 from kinetica.codegen.linear_map import linear_map
 from kinetica.codegen.progress_monitor import ProgressMonitor
 from kinetica.solvers.adjoint import discrete_adjoint
+from kinetica.solvers.attempt import Saving
 from kinetica.solvers.events import EventLocator, TimeEvents
 from kinetica.solvers.integrate import Integrator
 from kinetica.solvers.problem import InitialValueProblem
+from kinetica.solvers.refinement import RefinedRightHandSide
 from kinetica.solvers.right_hand_side import RightHandSide
 from kinetica.solvers.saving import SaveAtTimes
 from kinetica.solvers.settings import SolverSettings
 from kinetica.solvers.statistics import SolveStats, Status
-from kinetica.solvers.steady_state import ContinuationState, SteadyStateSolver
+from kinetica.solvers.steady_state import (
+    LAST_TIME,
+    SaveSteadyState,
+    autonomous,
+    roughly_if_possible,
+)
 from kinetica.symbolic.system import System
 
 NamedValues = Mapping[str, Array]
@@ -47,16 +51,24 @@ class InputPacking(NamedTuple):
     typical_scales: Callable[[NamedValues, Array], NamedValues]
 
 
+class _Shortcut(NamedTuple):
+    """Where the derivatives of a steady state can start, if it `is_isolated`."""
+
+    is_isolated: Array
+    y: Array
+    h: Array
+
+
 class _PrimalResult(NamedTuple):
     states: Array
     stats: SolveStats
-    steady_state: ContinuationState | None
+    shortcut: _Shortcut | None
 
 
 class _LinearizationPoint(NamedTuple):
     values: NamedValues
     until: Array
-    steady_state: ContinuationState | None
+    shortcut: _Shortcut | None
 
 
 class _LinearizedProblem(NamedTuple):
@@ -75,23 +87,20 @@ class DifferentiableSolver:
     """
 
     def __init__(self, system: System, settings: SolverSettings, inputs: InputPacking) -> None:
-        self._system, self._inputs = system, inputs
-        self.rhs = RightHandSide(system, settings)
-        self.monitor = ProgressMonitor()
-        self._locate_events = EventLocator(self.rhs, inputs.nominal, self.monitor)
-        fused = partial(fuse, native=settings.native)
+        self._system, self._inputs, self.monitor = system, inputs, ProgressMonitor()
+        saving: Saving
         if system.is_steady:
-            steady = SteadyStateSolver(self.rhs, self.monitor)
-            self._primal = fused(partial(_steady_primal, steady))
-            self._tangent = fused(steady.tangent)
-            self._transpose = fused(partial(_steady_transpose, steady))
+            refined = RefinedRightHandSide(autonomous(system), settings)
+            self.rhs, saving = cast(RightHandSide, refined), SaveSteadyState(refined)
         else:
-            integrator = Integrator(
-                self.rhs, SaveAtTimes(self.rhs, system.times.size), self.monitor
-            )
-            self._primal = fused(partial(_transient_primal, integrator))
-            self._tangent = fused(partial(_transient_tangent, integrator))
-            self._transpose = fused(partial(discrete_adjoint, integrator))
+            self.rhs = RightHandSide(system, settings)
+            saving = SaveAtTimes(self.rhs, system.times.size)
+        self._locate_events = EventLocator(self.rhs, inputs.nominal, self.monitor)
+        integrator = Integrator(self.rhs, saving, self.monitor)
+        self._primal, self._tangent, self._transpose = (
+            fuse(partial(function, integrator), settings.native)
+            for function in (_primal, _tangent, discrete_adjoint)
+        )
         self.states = jax.custom_jvp(self._states)
         self.states.defjvp(self._states_jvp, symbolic_zeros=True)
 
@@ -101,8 +110,9 @@ class DifferentiableSolver:
         times = evaluate(system.times, {system.inputs: inputs})
         y0 = evaluate(system.initial, {system.inputs: inputs, system.time: times[:1]})
         events = self._locate_events(inputs)
-        times = jnp.where(times > until, until, times)
-        problem = InitialValueProblem(self.rhs.constants(inputs), times[0], y0, times, events.times)
+        times, zero = jnp.where(times > until, until, times), jnp.zeros(())
+        t0, times = (zero, jnp.full(1, LAST_TIME)) if system.is_steady else (times[0], times)
+        problem = InitialValueProblem(self.rhs.constants(inputs), t0, y0, times, events.times, zero)
         return problem, jax.lax.stop_gradient(events)
 
     def _solve(self, values: NamedValues, until: Array) -> _PrimalResult:
@@ -116,15 +126,19 @@ class DifferentiableSolver:
         values, until = primals
         value_tangents, _ = tangents
         varied = {name: x for name, x in value_tangents.items() if not isinstance(x, SymbolicZero)}
-        states, stats, steady_state = _refusing_derivatives(self._solve)(values, until)
-        point = _LinearizationPoint(values, until, steady_state)
+        states, stats, shortcut = _refusing_derivatives(self._solve)(values, until)
+        point = _LinearizationPoint(values, until, shortcut)
         vjp = partial(self._vjp, list(varied))
         states_tangent = linear_map(self._jvp, vjp, point, varied, states)
         return (states, stats), (states_tangent, jax.tree.map(jnp.zeros_like, stats))
 
     def _linearize(self, names: list[str], point: _LinearizationPoint) -> _LinearizedProblem:
         def problem_of(varied: NamedValues) -> tuple[InitialValueProblem, TimeEvents]:
-            return self._problem({**point.values, **varied}, point.until)
+            problem, events = self._problem({**point.values, **varied}, point.until)
+            if shortcut := point.shortcut:
+                y0 = jnp.where(shortcut.is_isolated, shortcut.y, problem.y0)
+                problem = problem._replace(y0=y0, first_step=shortcut.h * shortcut.is_isolated)
+            return problem, events
 
         varied = {name: point.values[name] for name in names}
         problem, jvp, events = jax.linearize(problem_of, varied, has_aux=True)
@@ -133,8 +147,6 @@ class DifferentiableSolver:
 
     def _jvp(self, point: _LinearizationPoint, tangents: NamedValues) -> Array:
         problem, events, problem_jvp, scales = self._linearize(list(tangents), point)
-        if point.steady_state is not None:
-            return self._tangent(problem, events, point.steady_state, problem_jvp(tangents))[None]
         # The tangent's error is held to the state's tolerances, so it is given a typical size.
         norms = [jnp.max(jnp.abs(x) / scales[name], initial=0) for name, x in tangents.items()]
         norm = jnp.max(jnp.array([*norms, 1e-300]))
@@ -143,49 +155,37 @@ class DifferentiableSolver:
 
     def _vjp(self, names: list[str], point: _LinearizationPoint, states_bar: Array) -> NamedValues:
         problem, events, problem_jvp, scales = self._linearize(names, point)
-        if point.steady_state is not None:
-            problem_bar = self._transpose(problem, events, point.steady_state, states_bar[0])
-        else:
-            probe = problem_jvp(_probe_tangent(scales))
-            problem_bar = self._transpose(problem, events, probe, states_bar)
+        problem_bar = self._transpose(
+            problem, events, problem_jvp(_probe_tangent(scales)), states_bar
+        )
         (values_bar,) = jax.linear_transpose(problem_jvp, scales)(problem_bar)
         return values_bar
 
 
-def _transient_primal(
+def _primal(
     integrator: Integrator, problem: InitialValueProblem, events: TimeEvents
 ) -> _PrimalResult:
-    run = integrator.integrate(problem, events)
-    return _PrimalResult(run.saved.ys, run.stats, None)
+    def run(is_rough: Array | bool) -> tuple[Any, SolveStats]:
+        return integrator.integrate(problem, events, is_rough=is_rough)[:2]
+
+    if not integrator.rhs.system.is_steady:
+        saved, stats = run(False)
+        return _PrimalResult(saved.ys, stats, None)
+    saved, stats = roughly_if_possible(run) if integrator.rhs.can_be_rough else run(False)
+    ys = jnp.where(stats.status == Status.OK.value, saved.ys, jnp.nan)
+    return _PrimalResult(ys, stats, _Shortcut(saved.is_isolated, stats.state, saved.h))
 
 
-def _transient_tangent(
+def _tangent(
     integrator: Integrator,
     problem: InitialValueProblem,
     events: TimeEvents,
     tangent: InitialValueProblem,
-) -> Array | None:
-    return integrator.integrate(problem, events, tangent).saved.tangents
-
-
-def _steady_primal(
-    solver: SteadyStateSolver, problem: InitialValueProblem, events: TimeEvents
-) -> _PrimalResult:
-    solution = solver.solve(problem, events)
-    y = jnp.where(solution.stats.status == Status.OK.value, solution.stats.state, jnp.nan)
-    return _PrimalResult(y[None], solution.stats, solution)
-
-
-def _steady_transpose(
-    solver: SteadyStateSolver,
-    problem: InitialValueProblem,
-    events: TimeEvents,
-    solution: ContinuationState,
-    y_bar: Array,
-) -> InitialValueProblem:
-    tangent = partial(solver.tangent, problem, events, solution)
-    (problem_bar,) = jax.linear_transpose(tangent, problem)(y_bar)
-    return problem_bar
+) -> Array:
+    saved, stats, *_ = integrator.integrate(problem, events, tangent)
+    if not integrator.rhs.system.is_steady:
+        return saved.tangents
+    return jnp.where(stats.status == Status.OK.value, saved.tangents, jnp.nan)
 
 
 def _probe_tangent(scales: NamedValues) -> NamedValues:

@@ -15,6 +15,7 @@ class Status(IntEnum):
     TOO_MANY_BREAKS = 3  # more time events than there is room for
     NO_STEADY_STATE = 4
     BAD_TIMES = 5  # the output times decrease, or are not finite
+    ILL_CONDITIONED = 6  # a steady state's slowest process is lost beside its fastest
 
 
 class SolveStats(NamedTuple):
@@ -32,3 +33,4 @@ class SolveStats(NamedTuple):
     algebraic: Array
     # Each state's term of the last error norm, or for a steady state its last relative change.
     error_components: Array
+    left_path: Array  # 1 if a steady state was found only by giving up the path to it

@@ -1,191 +1,274 @@
-"""Steady states, f(y) = 0, by pseudo-transient continuation.
+"""Steady states, as the end of a run in time under constant inputs.
 
-Each iteration is a linearly implicit Euler step of size h, with J = df/dy:
+The steady state may depend on the path to it: there may be several, or a family of them, as when
+two reactions compete for a reactant that runs out. So the path is followed, to the tolerance, by
+the same loop as any other run, and has the same derivatives. As the state settles, the steps grow
+until they are Newton's. Exact sums and refined solves keep every conserved total (refinement.py).
 
-    (I / h - J) dy = f(y),    y <- max(y + dy, 0).
+A linear system ends in the same state whatever the steps are, so it takes implicit Euler steps
+that grow without error control. That is pseudo-transient continuation. It also takes over if the
+path has not settled after a tenth of `max_steps`, as on a limit cycle.
 
-A step that would make a state negative, or has no finite result, is rejected. h starts at 1e-6 s,
-and is multiplied by 5 after an accepted step and by 0.3 after a rejected one, so the steps become
-Newton's. But h stays finite, at most 1e24 s. Finite steps conserve what the equations conserve,
-so a closed system, whose J is singular, ends in the state that belongs to its initial amounts.
+On a grid, most steps would go into the far tails of fronts. So the path is first followed roughly
+(error_norm.py), and again in full only if its end could depend on it. It cannot if the state is
+isolated, or if all that the final Jacobian conserves has kept its initial value.
 
-A small dy does not prove that a slow mode has decayed. So a random perturbation v takes the same
-steps, (I / h - J) v_new = v / h, which leave only its conserved part once h outlasts the slowest
-mode. The iteration has converged when h >= 1e4 s and both y and v have stopped changing, to
-1e-10 or to the rounding of f.
+A small change in one step does not prove that no slower process is at work. The run ends if
 
-The tangent solves J dy + (df/dc) dc = 0 for the constants c, with the conserved totals of dy_0.
-It starts from dy_0, and takes four of the same steps with the last h:
+- no state has changed by more than 1e-7 of itself, and the step would damp any perturbation a
+  thousandfold. The steady state is then isolated, and its derivatives need no path; or
+- no state has changed by more than 1e-11 of itself and what rounding explains, and the steps can
+  grow no further: rounding would start to move the state, or the matrix is ill-conditioned, or
+  1e26 s have passed.
 
-    dy <- dy + (I / h - J)^-1 (J dy + (df/dc) dc).
+A tangent must have settled in the same way.
 
-Reference
----------
-Kelley and Keyes (1998), Convergence analysis of pseudo-transient continuation, SIAM Journal on
-Numerical Analysis 35, 508-523. The rule for h and the test with v are not theirs.
+Reference: Kelley and Keyes (1998), Convergence analysis of pseudo-transient continuation, SIAM
+Journal on Numerical Analysis 35, 508-523. The tests of convergence are not theirs.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.codegen.evaluator import Known
-from kinetica.codegen.kernel import Kernel
-from kinetica.codegen.progress_monitor import ProgressMonitor
-from kinetica.solvers.error_norm import ErrorNorm
-from kinetica.solvers.events import TimeEvents
+from kinetica.solvers.attempt import Attempt, SavedCotangents
+from kinetica.solvers.conditional import only_if
 from kinetica.solvers.problem import InitialValueProblem
-from kinetica.solvers.right_hand_side import Constants, RightHandSide
+from kinetica.solvers.refinement import RefinedRightHandSide
+from kinetica.solvers.right_hand_side import Constants
+from kinetica.solvers.rosenbrock import GAMMA, Rodas4Step
 from kinetica.solvers.statistics import SolveStats, Status
-from kinetica.symbolic.graph import ScatterSum, Stage, Vector, apply
-from kinetica.symbolic.jacobian import SparseJacobian
+from kinetica.solvers.stepper import LoopInputs, StepPlan
+from kinetica.symbolic.graph import ScatterSum, Stage, substitute
+from kinetica.symbolic.system import System
 
-_FIRST_STEP, _MIN_STEP, _MAX_STEP = 1e-6, 1e-40, 1e24  # s
-_MIN_FINAL_STEP = 1e4  # s
-_MAX_PROPOSED_STEP = 1e80  # s; the proposal goes on growing, and so counts the longest steps
-_MAX_RETRIED_STEP = 1e13  # s; a longer step goes wrong only by the rounding of what has piled up
-_GROWTH, _SHRINKAGE = 5.0, 0.3
-_MAX_ITERATIONS, _MAX_FAILED_SOLVES = 3000, 12
-_RTOL = 1e-10
-_RTOL_WITHIN_ROUNDING = 1e-4  # for a state whose tendency is no more than rounding error
-_ROUNDING = 2e-14  # of a tendency, relative to the state's gross loss
-_TANGENT_ITERATIONS = 4
-
-
-class ContinuationState(NamedTuple):
-    """The state of pseudo-transient continuation, and at the end its result."""
-
-    stats: SolveStats
-    h: Array  # the size proposed for the next step
-    perturbation: Array  # v
-    peak: Array  # the largest y so far
-    failed_solves: Array  # how many steps have had no finite result
-    is_done: Array
+_SETTLED_TIME, LAST_TIME = 1e26, 1e30  # s
+_NEARLY_STEADY, _STEADY_IF_ISOLATED, _STEADY = 1e-4, 1e-7, 1e-11
+_DAMPING = 1e-3
+_CONSERVED, _PROJECTIONS = 1e-8, 3
+_NEGLIGIBLE = 1e-6  # of atol
+_WEIGHT_OF_STATE = 1e-3  # A tangent near zero is measured against the state.
+_ILL_CONDITIONED = 1e-3  # the contraction of the refinement
+_MAX_ILL_CONDITIONED_STEPS, _MAX_EULER_STEPS = 400, 3000
+_SHARE_FOR_PATH = 0.1  # of max_steps
+_UNBOUNDED = 1e35  # molecule/cm3
 
 
-class _EulerStep(NamedTuple):
-    h: Array
-    z: Array
-    f: Array
-    scale: Array  # |y| + atol
-    dy: Array
-    perturbation: Array  # v_new
-    loss_frequency: Array  # |J_ii|
+class SteadyState(NamedTuple):
+    """The latest state, as a single row of outputs, and how far it has settled."""
+
+    ys: Array
+    tangents: Array | None
+    changes: Array  # relative, in the last step
+    h: Array  # of that step
+    attempts: Array
+    ill_conditioned_steps: Array
+    is_steady: Array
+    is_isolated: Array
+    is_determined: Array  # whether it is isolated, or decided by conserved totals
+    is_over: Array
+    y0: Array
 
 
-class SteadyStateSolver:
-    """Finds the steady state that a system reaches from its initial state, and its tangent."""
+class _Verdict(NamedTuple):
+    is_steady: Array
+    is_isolated: Array
+    is_determined: Array
 
-    def __init__(self, rhs: RightHandSide, monitor: ProgressMonitor) -> None:
-        self._rhs, self._monitor = rhs, monitor
-        self._loss_frequency = _absolute_diagonal(rhs.jacobian, rhs.system.state.size)
 
-    def solve(self, problem: InitialValueProblem, events: TimeEvents) -> ContinuationState:
-        """Iterate until the state is steady, or the search fails. The time stays at t0."""
-        rhs, y, t = self._rhs, problem.y0, problem.t0
-        known = rhs.known_in(problem.constants, events.segment(jnp.array(0)), t)
-        atol, zero = ErrorNorm(rhs).init(y).atol, jnp.zeros(())
-        stats = SolveStats(zero, zero, zero, atol, t, y, rhs.algebraic_guess(), jnp.zeros_like(y))
-        start = ContinuationState(
-            stats=stats,
-            h=zero + _FIRST_STEP,
-            perturbation=jnp.asarray(np.random.default_rng(0).uniform(0.5, 1.0, len(y))),
-            peak=y,
-            failed_solves=zero,
-            is_done=jnp.array(False),
+class _NoError(NamedTuple):
+    squared: Array
+
+
+def autonomous(system: System) -> System:
+    """Return a steady system in which the time is replaced by its only output time."""
+    now = system.time[0]
+    formulas = substitute(
+        [system.tendency, system.residuals], {now: system.times[0]}.get, Stage.TIME
+    )
+    return replace(
+        system,
+        tendency=formulas[0],
+        residuals=formulas[1],
+        observed=ScatterSum(0, []),
+        hidden_forcing=(),
+    )
+
+
+def roughly_if_possible(
+    run: Callable[[Array], tuple[SteadyState, SolveStats]],
+) -> tuple[SteadyState, SolveStats]:
+    """Return the result of a rough run if that cannot depend on the path, else of a full one."""
+
+    def is_running(state: tuple[Array, tuple[SteadyState, SolveStats]]) -> Array:
+        count, (saved, stats) = state
+        is_final = (saved.is_steady & saved.is_determined) | saved.is_over
+        is_final &= jnp.all(stats.state >= -stats.atol)
+        return (count == 0) | ((count == 1) & ~is_final)
+
+    def run_next(state: tuple[Array, Any]) -> tuple[Array, tuple[SteadyState, SolveStats]]:
+        return state[0] + 1, run(state[0] == 0)
+
+    run = jax.jit(run)  # so that it is traced only once
+    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(run, jnp.array(0) == 0))
+    return jax.lax.while_loop(is_running, run_next, (jnp.array(0), nothing))[1]
+
+
+class SaveSteadyState:
+    """The part of the time loop that ends it when the state is steady, and saves that state."""
+
+    stop_count = 1
+
+    def __init__(self, rhs: RefinedRightHandSide) -> None:
+        self._rhs = rhs
+        self._path_attempts = _SHARE_FOR_PATH * rhs.settings.max_steps * rhs.follows_path
+
+    def stops(self, save_times: Array) -> Array:
+        return save_times
+
+    def init(
+        self, problem: InitialValueProblem, tangent: InitialValueProblem | None
+    ) -> SteadyState:
+        zero, no, y = jnp.zeros(()), jnp.array(False), problem.y0
+        tangents = None if tangent is None else tangent.y0[None]
+        return SteadyState(
+            y[None], tangents, jnp.zeros_like(y), zero, zero, zero, no, no, no, no, y
         )
-        iterate = partial(self._iterate, known, t, atol)
-        return jax.lax.while_loop(lambda state: ~state.is_done, iterate, start)
 
-    def tangent(
+    def is_pending(self, state: SteadyState) -> Array:
+        return ~state.is_steady & ~state.is_over
+
+    def leaves_path(self, state: SteadyState) -> Array:
+        """Return whether pseudo-transient continuation has taken over."""
+        return state.attempts >= self._path_attempts
+
+    def next_stops(
+        self, state: SteadyState, inputs: LoopInputs, segment: Array, t: Array, reach: Array
+    ) -> tuple[Array, Array]:
+        return jnp.array(0), jnp.array(0)
+
+    def check(self, state: SteadyState, attempt: Attempt, is_candidate: Array) -> _NoError:
+        return _NoError(jnp.zeros(()))
+
+    def update(
+        self, state: SteadyState, attempt: Attempt, error: _NoError, is_accepted: Array
+    ) -> SteadyState:
+        """Keep the state after an accepted step, and judge whether it is steady."""
+        step, tangent, no = attempt.step.smooth, attempt.tangent, jnp.array(False)
+        is_ill = ~(step.matrix.refinement.contraction <= _ILL_CONDITIONED)
+        ill_steps = state.ill_conditioned_steps + is_ill
+        is_near = is_accepted & self._has_settled(attempt, _NEARLY_STEADY)
+        verdict = only_if(is_near, lambda: self._judge(state, attempt), _Verdict(no, no, no))
+        changes = (step.y - step.inputs.y) / (jnp.abs(step.y) + attempt.tolerance.atol)
+        is_over = (is_accepted & (attempt.plan.fraction == 1)) | (
+            ill_steps > _MAX_ILL_CONDITIONED_STEPS
+        )
+        return SteadyState(
+            ys=jnp.where(is_accepted, step.y[None], state.ys),
+            tangents=tangent and jnp.where(is_accepted, tangent.result.y[None], state.tangents),
+            changes=jnp.where(is_accepted, changes, state.changes),
+            h=step.h,
+            attempts=state.attempts + 1,
+            ill_conditioned_steps=ill_steps,
+            is_steady=verdict.is_steady,
+            is_isolated=verdict.is_isolated,
+            is_determined=verdict.is_determined,
+            y0=state.y0,
+            is_over=is_over | (state.attempts > self._path_attempts + _MAX_EULER_STEPS),
+        )
+
+    def _has_settled(
         self,
-        problem: InitialValueProblem,
-        events: TimeEvents,
-        solution: ContinuationState,
-        tangent: InitialValueProblem,
+        attempt: Attempt,
+        rtol: float,
+        drift: Array | float = 0.0,
+        tangent_drift: Array | float = 0.0,
     ) -> Array:
-        """Return the tangent of the steady state; linear in `tangent`, that of the problem."""
-        rhs, stats, switches = self._rhs, solution.stats, events.segment(jnp.array(0))
-        y, t = stats.state, problem.t0
-        known = rhs.known_in(problem.constants, switches, t)
-        z = rhs.solve_algebraic(known, y, stats.algebraic)
-        shift = 1 / jnp.minimum(solution.h, _MAX_STEP)
-        matrix = rhs.factor(known, y, z, shift, jnp.abs(y) + stats.atol)
+        step, atol = attempt.step.smooth, attempt.tolerance.atol
+
+        def is_still(old: Array, new: Array, least: Array | float, drift: Array | float) -> Array:
+            allowed = rtol * jnp.maximum(jnp.abs(new), least) + drift + _NEGLIGIBLE * atol
+            is_dying = (jnp.abs(new) <= atol) & (jnp.abs(new) <= jnp.abs(old))  # as in 2 A -> B
+            return jnp.all((jnp.abs(new - old) <= allowed) | is_dying)
+
+        settled = is_still(step.inputs.y, step.y, 0.0, drift)
+        if tangent := attempt.tangent:
+            # The tangent of a state that is only known to its rounding is no better known.
+            least = _WEIGHT_OF_STATE * jnp.abs(step.y)
+            settled &= is_still(tangent.inputs.y, tangent.result.y, least, tangent_drift + drift)
+        return settled
+
+    def _judge(self, state: SteadyState, attempt: Attempt) -> _Verdict:
+        step, atol = attempt.step.smooth, attempt.tolerance.atol
+        perturbation = step.matrix.scale * np.random.default_rng(1).uniform(0.5, 1, len(step.y))
+        is_isolated = jnp.all(jnp.abs(self._damped(step, perturbation)) <= _DAMPING * perturbation)
+        is_isolated &= self._has_settled(attempt, _STEADY_IF_ISOLATED)
+
+        drift, tangent_drift = self._drifts(attempt)
+        size = (
+            jnp.abs(step.y) + atol + (jnp.abs(attempt.tangent.result.y) if attempt.tangent else 0)
+        )
+        is_longest = (state.ill_conditioned_steps > 0) | (step.inputs.t > _SETTLED_TIME)
+        is_longest |= jnp.any(drift + tangent_drift > _STEADY * size)
+        is_steady = is_longest & self._has_settled(attempt, _STEADY, drift, tangent_drift)
+
+        left = step.y - state.y0
+        for _ in range(_PROJECTIONS):
+            left = self._damped(step, left)
+        is_conserved = jnp.all(jnp.abs(left) <= _CONSERVED * jnp.abs(step.y) + atol)
+        return _Verdict(is_steady | is_isolated, is_isolated, is_isolated | is_conserved)
+
+    def _damped(self, step: Rodas4Step, perturbation: Array) -> Array:
+        """Return what an implicit Euler step leaves of a perturbation."""
+        return self._rhs.solve(step.matrix, perturbation * (1 / (GAMMA * step.h)))
+
+    def _drifts(self, attempt: Attempt) -> tuple[Array, Array]:
+        """Return how far rounding could move the state in this step, and its tangent."""
+        rhs, step = self._rhs, attempt.step.smooth
+        constants, y, z = step.inputs.constants, step.inputs.y, step.z_at_start
 
         def tendency(constants: Constants, y: Array) -> Array:
-            return rhs.tendency(rhs.known_in(constants, switches, t), y, z, order=1)
+            known = step.known_at(step.inputs._replace(constants=constants), 0.0)
+            return rhs.tendency(known, y, z, order=1)
 
-        dy = tangent.y0
-        for _ in range(_TANGENT_ITERATIONS):
-            _, df = jax.jvp(tendency, (problem.constants, y), (tangent.constants, dy))
-            dy = dy + rhs.linear_solver.solve(matrix, df)
-        return dy * jnp.where(stats.status == Status.OK.value, 1.0, jnp.nan)
+        drift = rhs.drift(step.matrix, partial(tendency, constants), y) / GAMMA
+        if attempt.tangent is None:
+            return drift, jnp.zeros_like(y)
+        moved = attempt.tangent.inputs
 
-    def _iterate(
-        self, known: Known, t: Array, atol: Array, state: ContinuationState
-    ) -> ContinuationState:
-        stats, step = state.stats, self._euler_step(known, atol, state)
-        y_new = stats.state + step.dy
-        is_positive = y_new >= -(atol + _RTOL * state.peak)
-        is_finite = jnp.isfinite(step.dy + step.perturbation)
-        is_accepted = jnp.all(is_positive & is_finite)
-        has_converged = is_accepted & _is_steady(state, step, atol)
+        def tangent_tendency(dy: Array) -> Array:
+            return jax.jvp(tendency, (constants, y), (moved.constants, dy))[1]
 
-        accepted, rejected = stats.steps + is_accepted, stats.rejected + ~is_accepted
-        failed_solves = state.failed_solves + ~jnp.all(is_finite)
-        (is_cancelled,) = self._monitor(jnp.reshape(t, 1), native=self._rhs.settings.native)
-        is_lost_in_rounding = ~is_accepted & (step.h > _MAX_RETRIED_STEP)
-        must_end = (accepted + rejected >= _MAX_ITERATIONS) | (failed_solves > _MAX_FAILED_SOLVES)
-        must_end |= (state.h > _MAX_PROPOSED_STEP) | (step.h < _MIN_STEP)
-        must_end |= is_lost_in_rounding | (is_cancelled[0] > 0)
-        has_failed = must_end & ~has_converged
-        status = jnp.where(has_failed, Status.NO_STEADY_STATE.value, stats.status)
+        return drift, rhs.drift(step.matrix, tangent_tendency, moved.y) / GAMMA
 
-        # A failure is explained by what still changes, or by what would go negative.
-        changes = jnp.where(is_accepted | ~is_positive, step.dy / step.scale, 0.0)
-        changes = jnp.where(is_lost_in_rounding, stats.error_components, changes)
-        y = jnp.where(is_accepted, jnp.maximum(y_new, 0.0), stats.state)
-        z = jnp.where(is_accepted, step.z, stats.algebraic)
-        return ContinuationState(
-            stats=SolveStats(status, accepted, rejected, atol, t, y, z, changes),
-            h=state.h * jnp.where(is_accepted, _GROWTH, _SHRINKAGE),
-            perturbation=jnp.where(is_accepted, step.perturbation, state.perturbation),
-            peak=jnp.maximum(state.peak, y),
-            failed_solves=failed_solves,
-            is_done=has_converged | has_failed,
+    def final_stats(self, state: SteadyState, stats: SolveStats) -> SolveStats:
+        """Return the statistics with the outcome of the search."""
+        is_ill = state.ill_conditioned_steps > _MAX_ILL_CONDITIONED_STEPS
+        is_unbounded = jnp.max(jnp.abs(stats.state)) > _UNBOUNDED
+        is_unsettled = ~state.is_steady & (state.is_over | is_unbounded)
+        cause = jnp.where(
+            is_ill & ~is_unbounded, Status.ILL_CONDITIONED.value, Status.NO_STEADY_STATE.value
+        )
+        return stats._replace(
+            status=jnp.where(is_unsettled, cause, stats.status),
+            error_components=jnp.where(is_unsettled, state.changes, stats.error_components),
+            left_path=1.0 * (self._rhs.follows_path & (state.attempts > self._path_attempts)),
         )
 
-    def _euler_step(self, known: Known, atol: Array, state: ContinuationState) -> _EulerStep:
-        rhs, y, h = self._rhs, state.stats.state, jnp.minimum(state.h, _MAX_STEP)
-        z = rhs.solve_algebraic(known, y, state.stats.algebraic)
-        f, scale = rhs.tendency(known, y, z), jnp.abs(y) + atol
-        matrix = rhs.factor(known, y, z, 1 / h, scale)
-        dy = rhs.linear_solver.solve(matrix, f)
-        perturbation = rhs.linear_solver.solve(matrix, state.perturbation / h)
-        (loss_frequency,) = self._loss_frequency(matrix.entries, native=rhs.settings.native)
-        return _EulerStep(h, z, f, scale, dy, perturbation, loss_frequency)
+    def transpose_step(
+        self, inputs: LoopInputs, plan: StepPlan, step: Rodas4Step, ys_bar: Array, stops_bar: Array
+    ) -> SavedCotangents:
+        zero = jnp.zeros(())
+        return SavedCotangents(jnp.zeros_like(step.y), None, zero, zero, stops_bar)
 
+    def transpose_start(self, ys_bar: Array) -> Array:
+        return jnp.zeros_like(ys_bar[0])
 
-def _is_steady(state: ContinuationState, step: _EulerStep, atol: Array) -> Array:
-    """Return whether a long step has changed neither the state nor the perturbation."""
-    y, v = state.stats.state, step.perturbation
-    # Fast exchange can hide a slow source in its rounding, but not the growth from that source.
-    is_rounding = jnp.abs(step.f) <= _ROUNDING * step.loss_frequency * y
-    rtol = jnp.where(is_rounding, _RTOL_WITHIN_ROUNDING, _RTOL)
-    y_is_steady = jnp.abs(step.dy) <= rtol * step.scale
-    y_is_steady |= (step.dy <= 0) & (y <= atol)  # a second-order loss never quite ends
-    v_rtol = _RTOL + _ROUNDING * step.h * step.loss_frequency * jnp.abs(v)
-    v_is_steady = jnp.abs(v - state.perturbation) <= v_rtol * jnp.maximum(jnp.abs(v), 1)
-    return jnp.all(y_is_steady & v_is_steady) & (step.h >= _MIN_FINAL_STEP)
-
-
-def _absolute_diagonal(matrix: SparseJacobian, size: int) -> Kernel:
-    """Return a kernel that takes the entries of J, and gives |J_ii| for the first `size` rows."""
-    entries = Vector("entries", Stage.STATE, len(matrix.rows))
-    diagonal = np.flatnonzero((matrix.rows == matrix.columns) & (matrix.rows < size))
-    terms = [(apply("abs", entries[diagonal]), matrix.rows[diagonal])] if len(diagonal) else []
-    return Kernel(len(diagonal), [entries], [ScatterSum(size, terms)], is_hot=False)
+    def transpose_end(self, ys_bar: Array) -> Array:
+        return ys_bar[0]

@@ -53,10 +53,10 @@ class PredictiveController:
     def __init__(self, settings: SolverSettings) -> None:
         self._settings = settings
 
-    def init(self, span: Array) -> ControllerState:
+    def init(self, span: Array, first_step: Array) -> ControllerState:
         """Return the state before the first step of a run that lasts for `span`."""
         h = max(self._settings.rtol, 1e-3) * jnp.minimum(1e-3 * span, 1.0) + 1e-30
-        return ControllerState(h, jnp.array(True), jnp.zeros(()))
+        return ControllerState(jnp.maximum(h, first_step), jnp.array(True), jnp.zeros(()))
 
     def reach(self, state: ControllerState, limit: Array) -> Array:
         """Return the length of the longest step that may be taken, given a further limit."""

@@ -37,10 +37,10 @@ class StepPlan(NamedTuple):
     """How far a step goes. With a `StepperState`, this is enough to take the step again."""
 
     fraction: Array  # theta
+    euler: Array  # not zero for a step of Euler's method; see `Rodas4Step`
     stop: Array  # the index of s in the table of stops
     segment: Array  # the index of the interval between two time events that holds the step
     first_output: Array  # the index of the first stop that the step reaches or passes
-    is_euler: Array  # 1 if it is the short step of Euler's method that crosses a state event
 
 
 class LoopInputs(NamedTuple):
@@ -65,8 +65,8 @@ class HybridStep:
         self.inputs = StepInputs(inputs.constants, state.t, row(inputs.stops, plan.stop), state.y)
         segment, scale = inputs.events.segment(plan.segment), rhs.scale(state.y, inputs.atol)
         events, jumps = rhs.formulas.state_events, rhs.formulas.jumps
-        is_euler = plan.is_euler > 0 if events else None
-        smooth = Rodas4Step(rhs, self.inputs, segment, plan.fraction, state.z, scale, is_euler)
+        euler = plan.euler if events or rhs.system.is_steady else None
+        smooth = Rodas4Step(rhs, self.inputs, segment, plan.fraction, state.z, scale, euler)
         self.smooth = smooth
         # t + h may miss the stop by rounding.
         t = jnp.where(plan.fraction == 1, self.inputs.stop, state.t + smooth.h)

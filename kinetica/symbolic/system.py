@@ -45,6 +45,8 @@ class System:
     algebraic_guess: float = 0.0  # where the iteration for each z_i starts
     tangent_tolerance_factor: float = 1.0  # the tolerance of derivatives, over that of the state
     jumps: Jumps | None = None
+    # A number for each y_i, which the same species has in every cell. Only grids need it.
+    species: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     # Results that may be far more sensitive than the state to an error of interpolation.
     observed: ScatterSum = field(default_factory=lambda: ScatterSum(0, []))
     # Functions of time that f reads only through a scatter-sum; see forcing.py.
