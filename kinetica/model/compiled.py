@@ -103,9 +103,8 @@ class CompiledModel:
 
     def _compute(self, values: Mapping[str, Array], until: Array) -> RawResult:
         system, skipped = self.assembly.system, self.assembly.timeline.skipped
-        states, stats = self.solver.states(dict(values), until)
-        states = self.result_size.checked(states)
         states, stats = self._whole_solver.states(dict(values), until)
+        states = self.result_size.checked(states)
         known = {system.inputs: self.inputs.pack(values)}
         times = self._evaluate(system.times, known)
         times, states = jnp.where(times > until, until, times)[skipped:], states[skipped:]

@@ -213,7 +213,7 @@ def _absolute_product(matrix: SparseJacobian, is_wanted: np.ndarray, is_box: boo
     vector, size = Vector("vector", Stage.STATE, matrix.size), len(is_wanted)
     chosen = np.flatnonzero(np.isin(matrix.rows, np.flatnonzero(is_wanted)))
     # In a box the terms are plain numbers, which leaves the SIMD lanes to the members of a batch.
-    groups = list(chosen) if is_box or not len(chosen) else [chosen]
+    groups = chosen.tolist() if is_box or not len(chosen) else [chosen]
     terms = [(apply("abs", entries[k]) * vector[matrix.columns[k]], matrix.rows[k]) for k in groups]
     length = 0 if is_box else len(chosen)
     return Kernel(length, [entries, vector], [ScatterSum(size, terms)], is_hot=False)

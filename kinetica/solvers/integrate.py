@@ -273,6 +273,8 @@ class Integrator:
         is_vetoed = jnp.any(is_negative)
         if test := rhs.formulas.excursions:
             is_vetoed |= hides_excursion(rhs, test, step)
+        if rhs.follows_path:  # Newton's method, which then takes over, needs freedom.
+            is_vetoed &= ~self.saving.leaves_path(state.saving)
         return _StepError(
             jnp.where(is_vetoed, jnp.maximum(squared, _ERROR_OF_VETO), squared),
             jnp.where(is_negative, _ERROR_OF_VETO, components),

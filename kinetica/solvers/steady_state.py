@@ -170,8 +170,10 @@ class SaveSteadyState:
             ill_steps > _MAX_ILL_CONDITIONED_STEPS
         )
         return SteadyState(
-            ys=jnp.where(is_accepted, step.y[None], state.ys),
-            tangents=tangent and jnp.where(is_accepted, tangent.result.y[None], state.tangents),
+            ys=jnp.where(is_accepted, step.y, step.inputs.y)[None],
+            tangents=jnp.where(is_accepted, tangent.result.y, tangent.inputs.y)[None]
+            if tangent
+            else None,
             changes=jnp.where(is_accepted, changes, state.changes),
             h=step.h,
             attempts=state.attempts + 1,
@@ -251,14 +253,16 @@ class SaveSteadyState:
         """Return the statistics with the outcome of the search."""
         is_ill = state.ill_conditioned_steps > _MAX_ILL_CONDITIONED_STEPS
         is_unbounded = jnp.max(jnp.abs(stats.state)) > _UNBOUNDED
-        is_unsettled = ~state.is_steady & (state.is_over | is_unbounded)
+        left_path = self._rhs.follows_path & (state.attempts > self._path_attempts)
+        is_unsettled = ~state.is_steady & (state.is_over | is_unbounded | left_path)
+        is_unsettled |= left_path & jnp.any(stats.state < -stats.atol)
         cause = jnp.where(
             is_ill & ~is_unbounded, Status.ILL_CONDITIONED.value, Status.NO_STEADY_STATE.value
         )
         return stats._replace(
             status=jnp.where(is_unsettled, cause, stats.status),
             error_components=jnp.where(is_unsettled, state.changes, stats.error_components),
-            left_path=1.0 * (self._rhs.follows_path & (state.attempts > self._path_attempts)),
+            left_path=1.0 * left_path,
         )
 
     def transpose_step(
