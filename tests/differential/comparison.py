@@ -200,11 +200,8 @@ class Comparison:
         if shares.max() <= 1:
             return Outcome.AGREES, "", shares.max()
         finite = np.where(np.isnan(found), 0, shares)
-        outcome, i = (
-            (Outcome.SILENT, finite.argmax())
-            if finite.max() > 1
-            else (Outcome.LOUD, shares.argmax())
-        )
+        outcome = Outcome.SILENT if finite.max() > 1 else Outcome.LOUD
+        i = finite.argmax() if outcome is Outcome.SILENT else shares.argmax()
         place = f"forward, of {self._expected.place(i)}" if i < len(slope) else "reverse, of a sum"
         return outcome, _mismatch(f"{place} by {name},", found[i], right[i], shares[i]), shares[i]
 

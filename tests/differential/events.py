@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.differential import forcing
-from tests.differential.box import Box, product, total
+from tests.differential.box import Box, Formula, product, total
 from tests.differential.problem import pick
 from tests.differential.transient import add_network, add_pulses, add_source
 
@@ -71,10 +71,8 @@ def released(rng):
     """A species that is held until some time, and then free."""
     box = Box(rng)
     held = add_network(box, rng.integers(2, 6), 1e4)[0]
-    box.releases[held] = box.moment()
-    box.case["fixed"] = {
-        held: {"value": box.case["initial"].pop(held), "until": box.releases[held]}
-    }
+    box.releases[held] = until = box.moment()
+    box.case["fixed"] = {held: {"value": box.case["initial"].pop(held), "until": until}}
     return box.finish()
 
 
@@ -82,10 +80,9 @@ def from_steady(rng):
     """A start from the steady state, with a source that changes at the start or later."""
     box = Box(rng)
     names = add_network(box, rng.integers(2, 6), 1e4, filled=0)
-    switch = forcing.step(box, box.moment())
+    switch = Formula("where(t >= 0, 1, 0)", lambda p, t, y, segment: segment.middle > 0)
     if rng.random() < 0.5:
-        text = "where(t >= 0, 1, 0)"
-        switch = switch._replace(text=text, value=lambda p, t, y, segment: segment.middle > 0)
+        switch = forcing.step(box, box.moment())
     extra = product(box.coefficient(0.3, 3, order=0), switch)
     box.emit(names[0], total(box.coefficient(0.3, 3, order=0), extra))
     box.dilute()

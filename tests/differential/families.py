@@ -31,16 +31,7 @@ FAMILIES = {
     "column": column.column,
 }
 # Families with many forms come round more often.
-_ROTATION = [
-    *FAMILIES,
-    "forced",
-    "steady-linear",
-    "forced",
-    "sun",
-    "forced",
-    "saturating",
-    "forced",
-]
+_ROTATION = [*FAMILIES, *4 * ["forced"], "steady-linear", "sun", "saturating"]
 
 
 def family_of(seed):

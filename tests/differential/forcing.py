@@ -136,9 +136,8 @@ def peak(clock):
     def value(p, t, y, segment):
         return shape((clock.read(t, segment) - p[centre]) / p[width])
 
-    return Formula(
-        _written(pick(rng, forms), d=f"({clock.text} - {centre})", w=width), value
-    ), width
+    text = _written(pick(rng, forms), d=f"({clock.text} - {centre})", w=width)
+    return Formula(text, value), width
 
 
 def window(clock, start=None, width=None):
