@@ -8,9 +8,7 @@ from kinetica.lowering.subgrid import AMOUNT, Lowering, lowering_of
 from kinetica.lowering.unresolved import Subject
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Amount, Basis
-from kinetica.symbolic.graph import Node, apply
-
-_ACTIVATION_TEMPERATURE = 5000.0  # K, of a reaction that is sensitive to the temperature
+from kinetica.symbolic.graph import Node
 
 
 def phase_share(cells: Cells, phase: str) -> Lowering | None:
@@ -51,10 +49,3 @@ def check_central_values(cells: Cells) -> None:
     for what, value in given.items():
         if value is not None:
             cells.subgrid.check(cells.scope, lowering_of(value), Subject(what, value.span))
-    if temperature := cells.scope.context.symbols.value("T"):
-        subject = Subject("the effect of T on a typical rate", temperature.span)
-        cells.subgrid.check(cells.scope, _arrhenius_factor, subject)
-
-
-def _arrhenius_factor(scope: Scope) -> Node:
-    return apply("exp", -_ACTIVATION_TEMPERATURE / scope.name("T"))

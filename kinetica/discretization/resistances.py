@@ -96,6 +96,10 @@ def _floored(conductivity: Node) -> Node:
 
 def _resistance(piece: Piece, variable: Node) -> Node:
     conductivity = piece.value_at(variable, 0.5)
-    # An impermeable layer that ends on a point of the grid must not reach past it by rounding.
-    counts = where(conductivity > 0, piece.exists, where(piece.width > SLIVER, piece.exists, ZERO))
-    return where(counts, piece.width / _floored(conductivity), ZERO)
+    # An impermeable layer closes the face at once, but not if it only reaches it by rounding.
+    closed = where(piece.is_wide, apply("maximum", piece.width, SLIVER), ZERO)
+    thickness = where(conductivity > 0, where(piece.exists, piece.width, ZERO), closed)
+    # Where a piece does not exist, its formula need not have a value.
+    return thickness / _floored(
+        where(apply("equal", conductivity, conductivity), conductivity, ONE)
+    )

@@ -43,6 +43,7 @@ from kinetica.symbolic.graph import (
     where,
 )
 from kinetica.symbolic.numeric import evaluate
+from kinetica.symbolic.state_events import mark_state_event
 
 KINKS = ("minimum", "maximum", "abs")
 _STAIRCASES = ("floor", "search")
@@ -64,13 +65,14 @@ class Piece:
     low: Node
     high: Node
     exists: Node  # 0 for an item whose interval lies wholly beyond one of the piece's breaks
+    is_wide: Node  # whether it also is more than a sliver; a change in time is a state event
     least: np.ndarray  # the bounds on `low` and `high` that hold whatever the inputs are
     greatest: np.ndarray
 
     @classmethod
     def whole(cls, formula: Node, low: np.ndarray, high: np.ndarray) -> "Piece":
         """Return the piece that covers the whole of each interval."""
-        return cls(formula, constant_items(low), constant_items(high), ONE, low, high)
+        return cls(formula, constant_items(low), constant_items(high), ONE, ONE, low, high)
 
     @property
     def width(self) -> Node:
@@ -312,9 +314,15 @@ def _cut(piece: Piece, position: Node) -> tuple[Piece, Piece]:
     middle = _folded(apply("maximum", apply("minimum", piece.high, position), piece.low))
     has_before = _folded(where(position < piece.low, ZERO, piece.exists))
     has_after = _folded(where(position < piece.high, piece.exists, ZERO))
+    wide_before = _folded(
+        where(mark_state_event(position > piece.low + SLIVER), piece.is_wide, ZERO)
+    )
+    wide_after = _folded(
+        where(mark_state_event(position < piece.high - SLIVER), piece.is_wide, ZERO)
+    )
     return (
-        replace(piece, high=middle, exists=has_before, greatest=latest),
-        replace(piece, low=middle, exists=has_after, least=earliest),
+        replace(piece, high=middle, exists=has_before, is_wide=wide_before, greatest=latest),
+        replace(piece, low=middle, exists=has_after, is_wide=wide_after, least=earliest),
     )
 
 
@@ -326,6 +334,7 @@ def _either(condition: Node, a: Piece, b: Piece) -> Piece:
         where(condition, a.low, b.low),
         where(condition, a.high, b.high),
         where(condition, a.exists, b.exists),
+        where(condition, a.is_wide, b.is_wide),
         np.minimum(a.least, b.least),
         np.maximum(a.greatest, b.greatest),
     )

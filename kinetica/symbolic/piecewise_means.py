@@ -12,6 +12,7 @@ Reference: Davis and Rabinowitz (1984), Methods of Numerical Integration, 2nd ed
 """
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def interval_mean(
         uniform, profile = separated(node, varying)
         if uniform is not ONE:
             return uniform * interval_mean(profile, finder, low, high, points)
-        pieces = finder.pieces(Piece(node, whole.low, whole.high, ONE, low, high))
+        pieces = finder.pieces(replace(whole, formula=node))
         return total(_share(piece, finder.variable, width, points) for piece in pieces)
 
     return mean(formula)
