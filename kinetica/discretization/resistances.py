@@ -99,7 +99,6 @@ def _resistance(piece: Piece, variable: Node) -> Node:
     # An impermeable layer closes the face at once, but not if it only reaches it by rounding.
     closed = where(piece.is_wide, apply("maximum", piece.width, SLIVER), ZERO)
     thickness = where(conductivity > 0, where(piece.exists, piece.width, ZERO), closed)
-    # Where a piece does not exist, its formula need not have a value.
-    return thickness / _floored(
-        where(apply("equal", conductivity, conductivity), conductivity, ONE)
-    )
+    # Where a piece does not exist, its formula may be NaN.
+    has_value = apply("equal", conductivity, conductivity)
+    return thickness / _floored(where(has_value, conductivity, ONE))

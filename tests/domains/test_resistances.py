@@ -136,6 +136,28 @@ def test_a_mixing_height_that_moves(load_text):
     assert [reverse["speed"], forward["speed"]] == pytest.approx([expected] * 2, rel=1e-4)
 
 
+def test_a_lid_that_rises_opens_each_cell_as_it_passes_the_centre(load_text):
+    """The lid passes 15 m at the time 4 m / speed. What the first cell holds then is shared."""
+    model = load_text(
+        INERT,
+        parameters={"speed": "1 m/s"},
+        geometry={
+            "type": "column",
+            "height": "20 m",
+            "cells": 2,
+            "diffusivity": "where(z < 11 {m} + speed * t, 10 {m2/s}, 0 {m2/s})",
+        },
+        initial={"A": "where(z < 10 {m}, 2e9, 0)"},
+        time={"end": "7 s"},
+        output={"derived": {"above": "at([A], top)"}},
+        solver={"rtol": 1e-8},
+    )
+    above, reverse, forward = value_and_gradients(model, "above", {"speed": 1.0})
+    left = 1e9 * np.exp(-0.2 * (7 - 4))
+    assert above == pytest.approx(1e9 - left, rel=1e-6)
+    assert [reverse["speed"], forward["speed"]] == pytest.approx([0.8 * left] * 2, rel=1e-5)
+
+
 def snow(load_text, parameters=None, **geometry):
     keys = {
         "type": "snowpack",
