@@ -41,6 +41,9 @@ def as_vector(node: Node) -> ScatterSum:
     return ScatterSum(max(node.length, 1), [(node, np.arange(node.length) if node.length else 0)])
 
 
+_Changes = tuple[tuple[Component, float], ...]  # in order of name
+
+
 @dataclass(frozen=True)
 class TendencyTerms:
     """Every set of cells in a model, and what changes the contents of each."""
@@ -87,22 +90,44 @@ class TendencyTerms:
     def _tendency_of(self, cells: Cells) -> Iterator[tuple[Node, Index]]:
         component_of = cells.layout.basis.component_of
         # The terms that act on the same cells are summed before they are scattered.
-        by_items: dict[Index | None, dict[Component, list[tuple[float, Node]]]] = {}
+        by_items: dict[Index | None, list[tuple[_Changes, Node]]] = defaultdict(list)
         for term in self.source_terms(cells):
-            index = None if term.items is None else as_index(term.items)
-            if index not in by_items:
-                by_items[index] = defaultdict(list)
+            changes: dict[Component, float] = defaultdict(float)
             for key, change in term.changes.items():
                 if (component := component_of.get(key)) in cells.rows:
-                    by_items[index][component].append((change, term.rate))
-        for index, parts in by_items.items():
+                    changes[component] += change
+            index = None if term.items is None else as_index(term.items)
+            by_items[index].append(
+                (tuple(sorted(changes.items(), key=lambda x: x[0].name)), term.rate)
+            )
+        for index, terms in by_items.items():
             items = index.values if isinstance(index, HashableArray) else index
-            sources = {component: linear_combination(terms) for component, terms in parts.items()}
-            for component, rate in _state_rates(cells, sources, items):
+            for component, rate in _state_rates(cells, _net_sources(terms), items):
                 rows = cells.rows[component]
                 if items is not None and isinstance(rows, HashableArray):
                     rows = as_index(rows.values[items])
                 yield rate, rows
+
+
+def _net_sources(terms: Sequence[tuple[_Changes, Node]]) -> dict[Component, Node]:
+    """Return S for each component.
+
+    A process is first netted against its reverse. Otherwise the rounding of two fast rates could
+    swamp a slow one that is added between them.
+    """
+    same: dict[_Changes, list[Node]] = defaultdict(list)
+    for changes, rate in terms:
+        same[changes].append(rate)
+    parts: dict[Component, list[tuple[float, Node]]] = defaultdict(list)
+    for changes in list(same):
+        rates = same.pop(changes, [])
+        if len(changes) > 1 and (reverse := same.pop(tuple((c, -x) for c, x in changes), [])):
+            rates = [
+                linear_combination([*((1.0, x) for x in rates), *((-1.0, x) for x in reverse)])
+            ]
+        for component, change in changes:
+            parts[component] += [(change, rate) for rate in rates]
+    return {component: linear_combination(part) for component, part in parts.items()}
 
 
 def _state_rates(

@@ -72,7 +72,10 @@ class Crossings:
     def __init__(self, rhs: RightHandSide, events: StateEvents, step: Rodas4Step) -> None:
         self._rhs, self._events, self._step = rhs, events, step
         before, after = sample(rhs, events.values, step, ends_only=True)
-        self._direction = jnp.where(after > before, 1.0, jnp.where(after < before, -1.0, 0.0))
+        direction = jnp.where(after > before, 1.0, jnp.where(after < before, -1.0, 0.0))
+        # In mod([A], 10) < 1, the floor's event changes the comparison too, and accounts for that.
+        inner_before, inner_after = sample(rhs, events.inner, step, ends_only=True)
+        self._direction = jnp.where(inner_before == inner_after, direction, 0.0)
         self._is_crossed = self._direction != 0
         self._is_repeated = jnp.abs(after - before) > 1  # a floor that passes several numbers
 

@@ -29,7 +29,8 @@ from kinetica.solvers.rows import with_row
 _COINCIDENT = 1e-13  # of |t|
 _NEAR_ZERO = 1e-27  # of the run's length; the resolution of times where |t| is smaller still
 _SAMPLES = 256
-_MAX_FAILURES = 50  # to decide a switch in the shortest interval, between two events
+_MAX_FAILURES = 5000  # to decide a switch, since an event or the last wide interval
+_WIDE = 1e-4  # of the run
 _GROWTH = 4.0
 _SAME_DRIFT = 1e-6
 
@@ -179,7 +180,9 @@ class EventSearch:
         is_shortest = high - low <= 2 * self._resolution(low)
         is_clear = is_shortest | ~jnp.any(is_doubtful & (state.failures <= _MAX_FAILURES))
         is_found = is_clear & jnp.any(self._has_changed(switches, high))
-        failures = state.failures + (is_doubtful & is_shortest)
+        is_decided = ~is_doubtful & (high - low > _WIDE * (self._end - self._start))
+        is_forgiven = is_decided & ~self._functions.is_opaque
+        failures = jnp.where(is_forgiven, 0.0, state.failures + is_doubtful)
         length = (high - low) * jnp.where(is_clear, _GROWTH, 0.5)
         following = self._interval(jnp.where(is_clear, high, low), length, failures)
         bracket = jax.tree.map(partial(jnp.where, is_found), state.bracket, following)

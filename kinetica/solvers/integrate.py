@@ -43,6 +43,7 @@ from kinetica.solvers.stepper import HybridStep, LoopInputs, StepperState, StepP
 
 _EXTRA_ATTEMPTS_PER_STOP = 10
 _LONGEST_EULER_STEP = 1e-3  # of the controller's proposal
+_INSIGNIFICANT_ERROR = 1e-8  # squared
 _ERROR_OF_VETO = 256.0  # a squared norm that makes the controller halve the step
 
 
@@ -98,6 +99,7 @@ class _LoopTangents(NamedTuple):
 class _StepError(NamedTuple):
     squared: Array
     components: Array
+    is_significant: Array  # whether the error itself, and not a veto, limits the step
 
 
 class _PlanSearch(NamedTuple):
@@ -213,7 +215,7 @@ class Integrator:
             rejected=state.rejected + ~is_accepted,
             error_components=error.components,
         )
-        return state._replace(status=self._status(state, inputs.events))
+        return state._replace(status=self._status(state, inputs.events, error.is_significant))
 
     def _plan(self, inputs: LoopInputs, state: LoopState, limit: Array) -> StepPlan:
         t, segment = state.stepper.t, state.segment
@@ -264,8 +266,10 @@ class Integrator:
         components = norm.components(step.error, attempt.tolerance)
         squared = norm.squared(components)
         if tangent := attempt.tangent:
-            of_tangent = norm.components(tangent.result.error, tangent.tolerance)
-            squared = jnp.maximum(squared, norm.squared(of_tangent))
+            of_tangent = norm.squared(norm.components(tangent.result.error, tangent.tolerance))
+            # At a kink in f the tangent's slope jumps, and no step may be short enough for that.
+            is_exempt = (step.h <= time_resolution(step.inputs.t)) & jnp.isfinite(of_tangent)
+            squared = jnp.maximum(squared, jnp.where(is_exempt, 0.0, of_tangent))
         squared = jnp.where(jnp.all(jnp.isfinite(attempt.step.end.y)), squared, jnp.nan)
         is_negative = overshoots(
             rhs, step, norm.of_zero(state.tolerances, attempt.tolerance), squared <= 1
@@ -278,14 +282,15 @@ class Integrator:
         return _StepError(
             jnp.where(is_vetoed, jnp.maximum(squared, _ERROR_OF_VETO), squared),
             jnp.where(is_negative, _ERROR_OF_VETO, components),
+            ~(squared < _INSIGNIFICANT_ERROR),
         )
 
-    def _status(self, state: LoopState, events: TimeEvents) -> Array:
+    def _status(self, state: LoopState, events: TimeEvents, is_limited_by_error: Array) -> Array:
         """Return the status after an attempt."""
         t, limit = state.stepper.t, self.max_attempts(events, state.tangent is not None)
         must_end = (state.accepted + state.rejected > limit) | self.is_cancelled(t)
         status = jnp.where(must_end, Status.TOO_MANY_STEPS.value, state.status)
-        has_collapsed = self._controller.has_collapsed(state.controller, t)
+        has_collapsed = self._controller.has_collapsed(state.controller, t, is_limited_by_error)
         status = jnp.where(has_collapsed, Status.STEP_COLLAPSED.value, status)
         return jnp.where(self.saving.is_pending(state.saving), status, state.status)
 

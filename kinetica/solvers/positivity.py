@@ -7,7 +7,8 @@ remove what is not there, as a negative yield does, and the step stands. Nothing
 which would create mass.
 
 The error estimate does not notice an overshoot if the rate is nearly constant on both sides of
-zero, as k [Y] / ([Y] + K) is for a small K.
+zero, as k [Y] / ([Y] + K) is for a small K. If K is below atol, a state that is negative within the
+tolerance would go on falling. So any step that passes zero is tested too, if the loss goes on at its end.
 
 Reference: Shampine, Thompson, Kierzenka and Byrne (2005), Non-negative solutions of ODEs, Applied
 Mathematics and Computation 170, 556-569.
@@ -23,14 +24,18 @@ from kinetica.solvers.rosenbrock import Rodas4Step
 
 def overshoots(rhs: RightHandSide, step: Rodas4Step, atol: Array, is_candidate: Array) -> Array:
     """Return which states the step has wrongly made negative; none unless `is_candidate`."""
-    turns_negative = (step.y < -atol) & (step.inputs.y >= -atol)
+    old, new = step.inputs.y, step.y
+    is_beyond = (new < -atol) & (old >= -atol)
+    is_suspect = is_beyond | ((new < 0) & (old > 0))
     if rhs.system.is_quadrature.any():
-        turns_negative &= ~rhs.system.is_quadrature
+        is_suspect &= ~rhs.system.is_quadrature
 
-    def lacks_loss() -> Array:
-        known, y = step.known_at_end, jnp.where(turns_negative, 0.0, step.y)
-        f = rhs.tendency(known, y, rhs.solve_algebraic(known, y, step.z))
-        return turns_negative & ~(f < 0)
+    def tendency(y: Array) -> Array:
+        known = step.known_at_end
+        return rhs.tendency(known, y, rhs.solve_algebraic(known, y, step.z))
 
-    none = jnp.zeros(len(step.y), bool)
-    return only_if(is_candidate & jnp.any(turns_negative), lacks_loss, none)
+    def has_overshot() -> Array:
+        goes_on = is_beyond | (tendency(new) < 0)
+        return is_suspect & goes_on & ~(tendency(jnp.where(is_suspect, 0.0, new)) < 0)
+
+    return only_if(is_candidate & jnp.any(is_suspect), has_overshot, jnp.zeros(len(new), bool))

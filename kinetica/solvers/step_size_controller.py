@@ -96,6 +96,9 @@ class PredictiveController:
             last_ideal=jnp.where(is_accepted & is_informative, ideal, state.last_ideal),
         )
 
-    def has_collapsed(self, state: ControllerState, t: Array) -> Array:
-        """Return whether the proposed step is too short for the run to go on from time `t`."""
-        return state.h < 1e-20 * jnp.abs(t) + 1e-45
+    def has_collapsed(self, state: ControllerState, t: Array, is_limited_by_error: Array) -> Array:
+        """Return whether the proposed step is too short for the run to go on from time `t`.
+
+        Steps that close in on a zero need not advance the time, so they may be far shorter.
+        """
+        return state.h < jnp.where(is_limited_by_error, 1e-20 * jnp.abs(t), 0.0) + 1e-55

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinetica.symbolic.graph import (
+    ZERO,
     Node,
     ScatterSum,
     Stage,
@@ -60,7 +61,7 @@ def forcing_test(formulas: Sequence[Node], time: Vector, rtol: float) -> Forcing
     outermost = toposort(formulas, stop=lambda node: not is_mixed(node))
     roots = dict.fromkeys(_unscaled(node, varying) for node in outermost if node in varying)
     ends = Vector("ends", Stage.TIME, 2)
-    clock = Sweep(ends[0], ends[1], Interval(ends[0], ends[1]), is_monotonic=True)
+    clock = Sweep(ends[0], ends[1], Interval(ends[0], ends[1]), True, ZERO, ZERO)
     flags = hidden_features(list(roots), {time[0]: clock}, varying.__contains__, rtol)
     hides = any_of(flags)
     return ForcingTest(ends, hides) if hides.terms else None

@@ -10,6 +10,9 @@ ends, and its bounds over the whole step (intervals.py). The step may hide a fea
 The first condition alone would hold wherever the bounds are merely too wide. The second alone
 would hold at sunrise, however short the step. Neither depends on the form in which v is written.
 
+Bounds that are too wide would cost steps. So they are exact for what is monotonic by its structure,
+or is a line or a parabola during the step.
+
 A trend could mask a small pulse, so the test is also made on each operand of an operation that
 has several which vary. Two steep fronts in different formulas could cancel, so a sigmoid that is
 unresolved about its centre always counts.
@@ -18,7 +21,18 @@ unresolved about its centre always counts.
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from kinetica.symbolic.graph import ONE, ZERO, Node, apply, toposort, total, where, with_operands
+from kinetica.symbolic.graph import (
+    ONE,
+    ZERO,
+    Node,
+    Stage,
+    apply,
+    linear_combination,
+    toposort,
+    total,
+    where,
+    with_operands,
+)
 from kinetica.symbolic.intervals import MONOTONIC, Interval, enclose_operation, greatest, least
 from kinetica.symbolic.operations import DISCRETE
 
@@ -36,12 +50,14 @@ _DENOMINATOR_RATIO, _POWER_RATIO = 3.0, 8.0
 
 
 class Sweep(NamedTuple):
-    """What a formula does during a step. The last two fields are above zero where they hold."""
+    """What a formula does during a step. A flag is above zero where it holds."""
 
     start: Node
     end: Node
     bounds: Interval
     is_monotonic: bool = False  # whether that is known from its structure
+    is_curved: Node = ONE  # whether it may be anything but a line
+    bulge: Node | None = None  # of a parabola: its middle, less the mean of its ends
     is_unresolved: Node = ZERO
     hides: Node = ZERO  # whether one of its operands may hide a feature
 
@@ -63,7 +79,7 @@ def hidden_features(
         if varies(node):
             sweeps[node] = _sweep(node, [sweeps[arg] for arg in node.args], rtol)
         else:
-            sweeps[node] = Sweep(node, node, Interval(node, node), is_monotonic=True)
+            sweeps[node] = Sweep(node, node, Interval(node, node), True, ZERO, ZERO)
     return [_may_hide(sweeps[root], rtol) for root in roots]
 
 
@@ -78,18 +94,78 @@ def _sweep(node: Node, args: Sequence[Sweep], rtol: float) -> Sweep:
             end,
             enclose_operation(node, [arg.bounds for arg in args]),
             a.is_monotonic and b.is_monotonic,
+            where(condition, a.is_curved, b.is_curved),
+            None,
             where(condition, a.is_unresolved, b.is_unresolved),
             where(condition, a.hides, b.hides),
         )
     is_monotonic = len(varying) == 1 and varying[0].is_monotonic and _keeps_order(node)
     ranges = [arg.bounds for arg in args]
-    bounds = Interval.between(start, end) if is_monotonic else enclose_operation(node, ranges)
-    unresolved = [_is_unresolved(node, ranges, bounds), *(arg.is_unresolved for arg in varying)]
+    ends, is_curved, bulge = (
+        Interval.between(start, end),
+        _is_curved(node, args),
+        _bulge(node, args),
+    )
+    if is_monotonic:
+        bounds = ends
+    elif bulge is not None and not is_square(node):
+        bounds = _parabola_bounds(start, end, bulge)
+    else:
+        pairs = zip(enclose_operation(node, ranges), ends, strict=True)
+        bounds = Interval(*(where(is_curved, wide, exact) for wide, exact in pairs))
+    own = where(is_curved, _is_unresolved(node, ranges, bounds), ZERO)
+    unresolved = [own, *(arg.is_unresolved for arg in varying)]
     hides = [_may_hide(arg, rtol) if len(varying) > 1 else arg.hides for arg in varying]
     if node.op in _SIGMOIDS:
         (x,) = ranges
         hides.append(where(greatest(x.low, -x.high) < -1, x.width > _SIGMOID_WIDTH, ZERO))
-    return Sweep(start, end, bounds, is_monotonic, total(unresolved), total(hides))
+    return Sweep(
+        start, end, bounds, is_monotonic, is_curved, bulge, total(unresolved), total(hides)
+    )
+
+
+def _is_scaling(node: Node, args: Sequence[Sweep]) -> bool:
+    return node.op == "multiply" and any(arg.bounds.is_point for arg in args)
+
+
+def _is_curved(node: Node, args: Sequence[Sweep]) -> Node:
+    compares = node.op in ("minimum", "maximum", "less", "less_equal")
+    is_linear = compares or node.op in ("sum", "where", "jump") or _is_scaling(node, args)
+    if not is_linear or any(arg.is_curved is ONE for arg in args):
+        return ONE
+    flags = [arg.is_curved for arg in args]
+    if compares:
+        a, b = args
+        flags.append(apply("abs", _sign(a.start, b.start) - _sign(a.end, b.end)))
+    if node.op == "where":
+        flags[1:] = [where(args[0].start, *flags[1:]), apply("abs", args[0].end - args[0].start)]
+    return total(flags)
+
+
+def _sign(a: Node, b: Node) -> Node:
+    return (b < a) - (a < b)
+
+
+def _bulge(node: Node, args: Sequence[Sweep]) -> Node | None:
+    bulges = [arg.bulge for arg in args if arg.bulge is not None]
+    if len(bulges) < len(args):
+        return None
+    if node.op == "sum":
+        return linear_combination(zip(node.detail, bulges, strict=True))
+    if _is_scaling(node, args):
+        return bulges[0] * args[1].start + bulges[1] * args[0].start
+    if node.op == "multiply" and bulges == [ZERO, ZERO]:
+        return -0.25 * (args[0].end - args[0].start) * (args[1].end - args[1].start)
+    return None
+
+
+def _parabola_bounds(start: Node, end: Node, bulge: Node) -> Interval:
+    if bulge is ZERO:
+        return Interval.between(start, end)
+    rise = end - start
+    vertex = (start + end) / 2 + bulge + rise * rise / (16 * bulge)
+    turning = where(apply("abs", rise) < 4 * apply("abs", bulge), vertex, start)
+    return Interval(least(start, end, turning), greatest(start, end, turning))
 
 
 def _keeps_order(node: Node) -> bool:
@@ -110,7 +186,8 @@ def _is_unresolved(node: Node, args: Sequence[Interval], result: Interval) -> No
         return args[1].magnitude > _DENOMINATOR_RATIO * args[1].mignitude
     if node.op in ("power", "safe_pow") or is_square(node):
         return result.magnitude > _POWER_RATIO * result.mignitude
-    if node.op in ("minimum", "maximum"):
+    if node.op in ("minimum", "maximum") and (node.length or node.stage > Stage.TIME):
+        # Any other kink is a time event, which no step crosses.
         return where(x.low < args[1].high, args[1].low < x.high, ZERO)
     return result.low < result.high if node.op in DISCRETE else ZERO
 

@@ -40,6 +40,7 @@ from kinetica.symbolic.graph import (
     rewrite,
     safe_mul,
     toposort,
+    total,
 )
 from kinetica.symbolic.intervals import Interval
 from kinetica.symbolic.operations import DISCRETE
@@ -56,6 +57,7 @@ class StateEvents:
     values: ScatterSum  # of the comparison or the floor
     levels: ScatterSum  # a smooth quantity that rises when the value does
     distances: ScatterSum  # one that passes zero when the value changes
+    inner: ScatterSum  # a number that changes with any event that is nested in this one
     extra_time: Vector  # d tau
     saltation: ScatterSum  # dy, summed over the events; it reads `extra_time`
     is_trigger: np.ndarray  # whether the event is part of the condition of a jump
@@ -108,6 +110,7 @@ def find_state_events(
         ScatterSum(extra_time.size, places.items()),
         ScatterSum(extra_time.size, [(_level(mark), at) for mark, at in places.items()]),
         ScatterSum(extra_time.size, [(_distance(mark), at) for mark, at in places.items()]),
+        ScatterSum(extra_time.size, [(_inner(mark), at) for mark, at in places.items()]),
         extra_time,
         ScatterSum(tendency.size, saltation),
         is_trigger,
@@ -121,6 +124,11 @@ def _level(mark: Node) -> Node:
 
 def _distance(mark: Node) -> Node:
     return apply("sin", math.pi * _level(mark)) if mark.args[0].op == "floor" else _level(mark)
+
+
+def _inner(mark: Node) -> Node:
+    nested = _marks_in([ScatterSum(1, [(_level(mark), 0)])])
+    return total(each * math.sqrt(2 + number) for number, each in enumerate(nested))
 
 
 def _saltation_terms(
@@ -163,9 +171,9 @@ def excursion_test(
 
 
 def _about_zero(node: Node) -> Node:
-    """Return a switch or a kink as a function of one difference, whose bounds are then tight."""
+    """Return a switch or a kink as the sign of one difference, whose bounds are then tight."""
     if node.op in ("minimum", "maximum"):
-        return apply(node.op, node.args[0] - node.args[1], ZERO)
+        return node.args[0] - node.args[1] < ZERO
     if node.op == "jump" and node.args[0].op != "floor":
         return apply(node.args[0].op, ZERO, _level(node))
     return node

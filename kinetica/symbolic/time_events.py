@@ -19,6 +19,7 @@ from kinetica.symbolic.graph import (
     ScatterSum,
     Stage,
     Vector,
+    apply,
     nodes_of,
     scatter_sum_read_by,
     substitute,
@@ -28,6 +29,8 @@ from kinetica.symbolic.graph import (
 )
 from kinetica.symbolic.intervals import Interval, enclose
 from kinetica.symbolic.operations import DISCRETE
+
+_KINK_MARGIN = 1e-14
 
 
 @dataclass(frozen=True)
@@ -122,8 +125,14 @@ def _switch_of(node: Node) -> Node | None:
         return None
     if node.op in DISCRETE:
         return node
+    # A kink between two formulas that are equal but for rounding would flicker without a margin.
     if node.op in ("minimum", "maximum"):
-        return node.args[0] < node.args[1]
+        steadier = min(node.args, key=lambda arg: arg.stage)
+        return node.args[0] < node.args[1] - _KINK_MARGIN * apply("abs", steadier)
     if node.op == "abs":
-        return node.args[0] < 0
+        (x,) = node.args
+        is_difference = x.op == "sum" and len(x.args) > 1
+        return x < (
+            -_KINK_MARGIN * apply("abs", x.detail[0] * x.args[0]) if is_difference else ZERO
+        )
     return None
