@@ -22,6 +22,7 @@ from jax import Array
 from kinetica.analysis import probes
 from kinetica.analysis.locations import parse_position, parse_time
 from kinetica.assembly.assembly import Assembly
+from kinetica.assembly.event_warnings import early_events
 from kinetica.case.schema.sections import LOOKS_LIKE_DATE
 from kinetica.codegen.interruptible import interruptible
 from kinetica.constants import CM_PER_M
@@ -192,6 +193,8 @@ def sensitivity(
         )
         raise refuse(message, remedy=remedy, code=Code.NOT_ALLOWED_HERE)
     assembly.check(inputs)
+    for diagnostic in early_events(base.assembly, inputs):
+        warnings.warn(InputWarning(diagnostic), stacklevel=2)
 
     engine = CompiledModel(assembly)
     varied = _varied(engine, inputs, initial)

@@ -57,7 +57,7 @@ class EventTerms:
             with self._context.findings.catching():
                 if event.when is not None:
                     check_condition(event.when, cells)
-                check_event(cells, event, schedules.get(event.name), is_box=not cells.length)
+                check_event(cells, event, schedules.get(event.name))
                 self._new |= dict(self._after(event))
 
     def jumps(self, counters: RowTerms) -> Jumps | None:

@@ -42,8 +42,7 @@ class Quadratures:
 
     def integral(self, integrand: Node, span: Span | None = None, name: str | None = None) -> Node:
         """Return the integral from the start of the run until now."""
-        if self._is_closed:
-            raise RuntimeError("the system is finished, so no state can be added to it")
+        self._require_open()
         if self._discretization.spec.time is None:
             message = "a steady state has no integral over time"
             raise refuse(message, span, "remove it", code=Code.NOT_ALLOWED_HERE)
@@ -55,6 +54,7 @@ class Quadratures:
 
     def counter(self, amount: Node) -> Node:
         """Return the sum, over all events so far, of a single amount that is zero between them."""
+        self._require_open()
         unknowns = self._discretization.unknowns
         rows = unknowns.new_state(np.full((), _NO_CELL), "a sum over events")
         self.counters.append((amount, rows))
@@ -87,6 +87,10 @@ class Quadratures:
         """Return the terms of dq/dt, and accept no more."""
         self._is_closed = True
         return self._integrands
+
+    def _require_open(self) -> None:
+        if self._is_closed:
+            raise RuntimeError("the system is finished, so no state can be added to it")
 
     def _add_state(self, integrand: Node, span: Span | None) -> Node:
         unknowns, timeline = self._discretization.unknowns, self._discretization.timeline

@@ -21,7 +21,7 @@ from kinetica.domains.slab import Slab
 from kinetica.io.stored_state import StoredState
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Basis
-from kinetica.symbolic.graph import Stage
+from kinetica.symbolic.graph import Stage, as_node
 
 _MAX_NAMED = 40
 
@@ -72,6 +72,9 @@ def stored_state_warnings(
     if not stored.is_result and (lost := list(_without_a_phase(model, inputs, stored))):
         problem = f"gives {_named(lost)} per volume of a phase that is absent, so that is nothing"
         yield _warning(stored, problem, "give it in another phase's unit", Code.IGNORED_INPUT)
+    if _is_spun_up_again(model, inputs, stored):
+        problem = "ends where this run starts, but the spin-up comes between them"
+        yield _warning(stored, problem, "to continue that run, remove 'spin_up'", Code.CONFLICT)
     if unrecorded := list(_unrecorded(model, quadratures, inputs, stored)):
         problem = f"does not record {'; nor '.join(unrecorded)}"
         remedy = "only a whole dataset or .nc file of this case does, and only for its last time"
@@ -117,6 +120,13 @@ def _without_a_phase(
             phase = GAS if is_per_air else species[key].phase
             if phase in absent and stored.variables[name].values.any():
                 yield name
+
+
+def _is_spun_up_again(model: Discretization, inputs: np.ndarray, stored: StoredState) -> bool:
+    time = model.context.last_time_of(stored)
+    if time is None or not model.timeline.skipped:
+        return False
+    return bool(model.values([model.timeline.is_start(as_node(time))], inputs)[0])
 
 
 def _unrecorded(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from kinetica.chemistry.cell_means import mean_amount
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.initial import Totals, require_water
 from kinetica.chemistry.state_layout import StateLayout
@@ -20,11 +21,12 @@ def event_totals(cells: Cells, amounts: Mapping[str, Amount]) -> Totals:
     for name, given in amounts.items():
         key, component = cells.layout.component(name, given.span)
         if component in cells.rows:
-            totals[component] = totals.get(component, ZERO) + cells.amount_of(key, given)
+            value = mean_amount(cells, cells.scope, name, given)
+            totals[component] = totals.get(component, ZERO) + cells.amount_of(key, given, value)
     return totals
 
 
-def check_event(cells: Cells, event: EventSpec, schedule: Schedule | None, is_box: bool) -> None:
+def check_event(cells: Cells, event: EventSpec, schedule: Schedule | None) -> None:
     """Refuse an event that would have no effect, or that sets an amount below zero."""
     context = cells.place.context
     for name, given in [*event.sets.items(), *event.adds.items()]:
@@ -32,16 +34,15 @@ def check_event(cells: Cells, event: EventSpec, schedule: Schedule | None, is_bo
         _require_free(context, cells.layout, name, given, schedule, is_set)
         if cells.medium.gas is ZERO and given.basis == Basis.AIR and not given.is_zero:
             message = f"this amount of {name} is per air, and a film holds no air"
-            raise refuse(
-                message, given.span, "give a solute a molarity", code=Code.NOT_ALLOWED_HERE
-            )
+            remedy = "give a solute a molarity"
+            raise refuse(message, given.span, remedy, code=Code.NOT_ALLOWED_HERE)
         if schedule:
             (value,) = rewrite([value], {context.time[0]: schedule.first_time}.get)
             value = where(schedule.is_past, 0.0, value)
         if is_set and value.stage < Stage.TIME:
             message, remedy = f"{event.name} sets {name} below zero", "check its value and its sign"
             context.require(where(value < 0, 0.0, 1.0), message, given.value.span, remedy)
-        if schedule and is_box:  # On a grid a liquid may well be absent from some cells.
+        if schedule and not cells.length:  # On a grid a liquid may well be absent from some cells.
             key, _ = cells.layout.component(name, given.span)
             require_water(cells, key, given, value, schedule.first_time, f"at {event.name}")
 

@@ -51,10 +51,13 @@ class Timeline:
         """The time whose inputs decide a steady start."""
         return self.beginning - (1e-9 + 1e-13 * apply("abs", self.beginning))
 
+    def is_start(self, time: Node) -> Node:
+        """Return whether a time is the start, to within rounding."""
+        return apply("abs", self.start - time) < time_tolerance(self.start)
+
     def goes_on_from(self, time: Node) -> Node:
         """Return whether the run continues the clock of one that ended at this time."""
-        is_start = apply("abs", self.start - time) < time_tolerance(self.start)
-        return ZERO if self.skipped else is_start
+        return ZERO if self.skipped else self.is_start(time)
 
 
 def make_timeline(context: LoweringContext) -> Timeline:

@@ -144,6 +144,18 @@ def test_events_act_cell_by_cell_and_on_the_ends_of_a_profile(load_text):
     assert_closes(kinetica.budget(model, "A + B"))
 
 
+def test_a_layer_that_is_thinner_than_a_cell_is_added_whole(load_text):
+    layer = "where(abs(z - 30 {m}) < 1 {m}, 1e9, 0)"
+    data = load_text(
+        DECAY,
+        geometry=COLUMN,
+        events=[{"at": "1 s", "add": {"A": layer}}],
+        time={"end": "2 s"},
+        output={"derived": {"column": "inventory([AB])"}},
+    ).run()
+    assert_allclose(data.column[-1], 2e11)
+
+
 def test_events_act_on_totals_and_in_a_parcel_on_mixing_ratios(load_text):
     model = load_text(
         SOLUBLE.replace("1e-3", "0"),
@@ -159,7 +171,7 @@ def test_events_act_on_totals_and_in_a_parcel_on_mixing_ratios(load_text):
 
 
 def test_a_spin_up_repeats_the_events_of_its_period(load_text):
-    data = load_text(
+    model = load_text(
         DECAY,
         events=[
             {"at": "0 s", "add": {"A": 1e9}},
@@ -167,7 +179,10 @@ def test_a_spin_up_repeats_the_events_of_its_period(load_text):
         ],
         time={"end": "1500 s", "every": "500 s", "spin_up": {"repeats": 2, "period": "1000 s"}},
         solver=TIGHT,
-    ).run()
+    )
+    data = model.run()
+    with pytest.warns(InputWarning, match="the spin-up comes between them"):
+        model.run(initial=data.isel(time=0))
     times = [-2000, -1700, -1200, -1000, -700, -200, 0, 300, 800, 1300]
     assert_allclose(data.A, 1e9 * pulses(times, data.time), rtol=1e-7)
 

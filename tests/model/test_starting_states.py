@@ -191,10 +191,13 @@ def test_overrides_change_the_step_that_names_a_species_or_add_one(exchange, fir
     assert steps([ppb, "steady"], {"fixed.A": 2}) == [{}, "steady"]
 
 
-def test_a_result_of_release_1_0_is_a_start():
+def test_a_result_of_release_1_0_is_a_start(tmp_path):
     folder = Path(__file__).parents[1] / "release" / "1.0"
     whole = kinetica.load(folder / "case.yaml", {"time.end": "20 min"})
     later = with_overrides(whole, {"initial": "result.nc", "time.start": "10 min"}).run()
     expected = whole.run().sel(time=later.time)
     for name in expected:
         assert_allclose(later[name], expected[name], rtol=1e-4, atol=1e-12, err_msg=name)
+    write_dataset(later, path := tmp_path / "later.csv")
+    again = whole.run(initial=path)
+    assert_allclose(again.isel(time=0).to_array(), later.isel(time=-1).to_array(), rtol=1e-9)
