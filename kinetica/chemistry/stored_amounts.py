@@ -56,20 +56,20 @@ def stored_sources(layout: StateLayout, stored: StoredState) -> dict[Component, 
 def stored_amounts(cells: Cells, stored: StoredState, points: Points) -> dict[Component, Node]:
     """Return the total of each component that the stored state gives."""
     sizes = _recorded_sizes(cells, stored, points)
-    amounts = {}
+    known_sizes = {cells.size(phase): size for phase, size in sizes.items()}
+    amounts: dict[Component, Node] = {}
     for component, sources in stored_sources(cells.layout, stored).items():
-        if component in cells.rows:
-            amounts[component] = ZERO
-            for name, key in sources.items():
-                amounts[component] += _amount(cells, stored, name, key, points)
-    if sizes:
-        known = rewrite(list(amounts.values()), {cells.size(p): x for p, x in sizes.items()}.get)
-        amounts = dict(zip(amounts, known, strict=True))
+        for name, key in sources.items() if component in cells.rows else ():
+            amount = _amount(cells, stored, name, key, points)
+            if amount.stage == Stage.STATE:
+                (amount,) = rewrite([amount], known_sizes.get)
+            if amount.stage < Stage.STATE:  # Otherwise the size of its phase is not known.
+                amounts[component] = amounts.get(component, ZERO) + amount
     for phase, key in cells.network.waters.items():
         if (size := sizes.get(phase)) is not None:
             water = where(size > LEAST_LIQUID, size * WATER_NUMBER_DENSITY, 0.0)
             amounts[cells.layout.basis.component_of[key]] = water
-    return {component: x for component, x in amounts.items() if x.stage < Stage.STATE}
+    return amounts
 
 
 def _recorded_sizes(cells: Cells, stored: StoredState, points: Points) -> Mapping[str, Node]:

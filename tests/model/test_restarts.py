@@ -130,7 +130,7 @@ def test_grains_are_held_released_and_changed_with_their_cell(load_text):
     keys = keys | {"fixed": {"B": {"value": "1 uM", "until": "1 s"}}}
     keys["output"] = {"derived": {"held": "inventory([B])", "left": "inventory([A(aq)])"}}
     data = load(load_text, mechanism.replace("1e-3", "0"), keys, events).run({"stop": "10 h"})
-    assert_allclose(data.held / data.held[0], [1, 2, 2], rtol=1e-9)
+    assert_allclose(data.held / data.held[0], [1, 2, 3], rtol=1e-9)  # The air is filled twice.
     assert data.left[1] == 0
 
 
@@ -144,6 +144,14 @@ def test_a_half_space_goes_on_deeper_and_keeps_what_it_holds(load_text, tmp_path
     write_dataset(first, path := tmp_path / "first.csv")
     with pytest.warns(InputWarning, match="does not record the inside of the grains"):
         model.run({"begin": 500}, initial=path)
+
+
+def test_without_the_size_of_a_phase_only_what_is_in_that_phase_is_lost(load_text):
+    model = load(load_text, *CASES["rain"])
+    first = model.run()
+    with pytest.warns(InputWarning, match="does not record the size of 'rain'"):
+        start = model.run(initial=first.drop_attrs(deep=False)).isel(time=0)
+    assert_allclose([start.A, start["B@cloud"]], [first.A[-1], first["B@cloud"][-1]], rtol=1e-6)
 
 
 def test_a_profile_needs_the_same_grid_and_one_point_suits_any(load_text, tmp_path):
