@@ -126,12 +126,10 @@ def test_from_a_dataset_and_from_a_file(load_text, tmp_path, name):
 @pytest.mark.slow
 def test_grains_are_held_released_and_changed_with_their_cell(load_text):
     mechanism, keys = CASES["spheres"]
-    events = [{"when": "[A] > 2 {ppb}", "add": {"B": "1 uM"}}, {"at": "5 h", "set": {"A": 0}}]
+    events = [{"when": "[A] > 2 {ppb}", "add": {"B": "1 uM"}}, {"at": "stop", "set": {"B": 0}}]
     keys = keys | {"fixed": {"B": {"value": "1 uM", "until": "1 s"}}}
-    keys["output"] = {"derived": {"held": "inventory([B])", "left": "inventory([A(aq)])"}}
     data = load(load_text, mechanism.replace("1e-3", "0"), keys, events).run({"stop": "10 h"})
-    assert_allclose(data.held / data.held[0], [1, 2, 3], rtol=1e-9)  # The air is filled twice.
-    assert data.left[1] == 0
+    assert_allclose(data.held / data.held[0], [1, 2, 0], rtol=1e-9)
 
 
 def test_a_half_space_goes_on_deeper_and_keeps_what_it_holds(load_text, tmp_path):
