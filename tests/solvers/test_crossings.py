@@ -1,0 +1,41 @@
+"""Thresholds on concentrations are located, however briefly they are passed."""
+
+import jax
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("where(4000 < [C] < 4001, 1, 0)", 1),
+        ("where(abs([C] - 4000) < 1, 1, 0)", 2),
+        ("where(mod([C], 1000) < 10, 1, 0)", 110),
+        ("exp(-(([C] - 4000) / 20)**2)", 20 * np.sqrt(np.pi)),
+        ("max(0, 1 - abs([C] - 4000) / 20)", 20),
+    ],
+)
+def test_a_narrow_window_in_a_concentration_and_its_gradient(load_text, rate, area):
+    model = load_text(f"species A, C\nparam k = 1\n-> C : k\n-> A : {rate}", time={"end": 10500})
+    value, slope = jax.value_and_grad(lambda k: model.solve({"k": k})["A"][-1])(1.0)
+    assert float(value) == pytest.approx(area, rel=2e-5)
+    assert float(slope) == pytest.approx(-area, rel=2e-4)
+
+
+def test_a_peak_that_barely_passes_a_threshold(load_text):
+    model = load_text(
+        "species A, B\nA -> B : 1e-3\nB -> : 1e-3",
+        initial={"A": 1e9},
+        time={"end": 10000},
+        solver={"rtol": 1e-7},
+        output={"derived": {"above": "integral(where([B] > 3.6785e8, 1, 0))"}},
+    )
+    up, down = (brentq(lambda x: x * np.exp(-x) - 0.36785, *ends) for ends in [(0, 1), (1, 2)])
+    assert float(model.run().above[-1]) == pytest.approx(1e3 * (down - up), rel=1e-3)
+
+
+def test_a_loss_that_stops_when_nothing_is_left(load_text):
+    mechanism = "species A, B\nA -> B : rate = where([A] > 0, 1e6, 0)"
+    data = load_text(mechanism, initial={"A": 1e9}, time={"end": 3000, "every": 250}).run()
+    np.testing.assert_allclose(data.A, np.maximum(1e9 - 1e6 * data.time, 0), atol=1e-2)
