@@ -35,7 +35,15 @@ def cosine(angle: Node) -> Node:
 
 def apply_primitive(name: str, arguments: list[Node]) -> Node:
     """Return the node for a call of a primitive built-in function."""
+    reads_state = any(argument.stage == Stage.STATE for argument in arguments)
     match name, arguments:
+        # A kink in a concentration is a state event, as the slope of a tangent jumps there.
+        case "min", _ if reads_state:
+            return reduce(lambda a, b: where(OPERATORS["<"](b, a), b, a), arguments)
+        case "max", _ if reads_state:
+            return reduce(lambda a, b: where(OPERATORS["<"](a, b), b, a), arguments)
+        case "abs", [value] if reads_state:
+            return where(OPERATORS["<"](value, ZERO), -value, value)
         case "min", _:
             return minimum(*arguments)
         case "max", _:

@@ -11,12 +11,15 @@ steps then each go 99% of the way to the zero of g that the secant predicts. The
 about 1e-4 b, and is one of Euler's method, which the jump in f cannot disturb.
 
 By the implicit function theorem, a tangent dg of the level makes the comparison hold for the extra
-time dg / |dg/dt + dg/dy f|. That gives the saltation term, and the delay of a jump.
+time dg / |dg/dt + dg/dy f|. That gives the saltation term, and the delay of a jump. If f
+points towards the threshold from both sides, the solution slides along it in many short steps. The
+extra time is then dg / |dg/dy (f_on - f_off)|, which keeps the tangent on the threshold too.
 
 References
 ----------
 Shampine and Thompson (2000), Event location for ordinary differential equations, Computers and
 Mathematics with Applications 39, 43-54.
+Filippov (1988), Differential Equations with Discontinuous Righthand Sides, chapter 2.
 Esposito and Kumar (2007), A state event detection algorithm for numerically simulating hybrid
 systems with model singularities, ACM Transactions on Modeling and Computer Simulation 17, 1.
 """
@@ -144,18 +147,26 @@ class Crossings:
         def levels(x: StepInputs) -> Array:
             return rhs.evaluate_at(events.levels, step.known_at(x, 0.0), x.y, z, order=1)
 
-        def levels_along_solution(t: Array, y: Array) -> Array:
-            return levels(inputs._replace(t=t, y=y))
+        def rate_of_levels(dt: float, dy: Array) -> Array:
+            along = jnp.full((), dt), dy
+            return jax.jvp(
+                lambda t, y: levels(inputs._replace(t=t, y=y)), (inputs.t, inputs.y), along
+            )[1]
+
+        def saltation(extra_time: Array) -> Array:
+            known = {**start, events.extra_time: extra_time}
+            return rhs.evaluate_at(events.saltation, known, inputs.y, z)
 
         start = step.known_at(inputs, 0.0)
-        velocity = jnp.ones(()), rhs.tendency(start, inputs.y, z)
-        speed = jnp.abs(jax.jvp(levels_along_solution, (inputs.t, inputs.y), velocity)[1])
+        before = rate_of_levels(1.0, rhs.tendency(start, inputs.y, z))
+        change = rate_of_levels(0.0, saltation(self._direction))
+        slides = before * (before + change) < 0
+        speed = jnp.abs(jnp.where(slides, change, before))
         is_moved = self._is_crossed & (speed > 0)
         extra_time = jnp.where(is_moved, jax.jvp(levels, (inputs,), (tangent,))[1], 0.0)
         extra_time *= jnp.where(is_moved, 1 / speed, 0.0)
-        known = {**start, events.extra_time: extra_time}
         triggers = self._direction * np.asarray(events.is_trigger, float)
         return CrossingTangent(
-            saltation=rhs.evaluate_at(events.saltation, known, inputs.y, z),
+            saltation=saltation(extra_time),
             delay=-jnp.sum(triggers * extra_time) / jnp.maximum(jnp.sum(jnp.abs(triggers)), 1.0),
         )

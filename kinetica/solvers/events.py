@@ -116,13 +116,18 @@ class EventLocator:
         events = TimeEvents(
             times, found.first_times, found.last_times, found.switches, found.are_complete
         )
-        if self._jumps is None or not self._jumps.counts.size:
+        if self._jumps is None or not self._switches.frozen.size:
             return events
-        count = partial(self._evaluate_at, self._jumps.counts, fixed_inputs)
-        counts = jax.vmap(count)(found.switches, found.first_times)
-        rises = jnp.diff(counts, axis=0, append=counts[-1:])
-        fired = jnp.where((rises > 0) & jnp.isfinite(found.times)[:, None], 1.0, 0.0)
-        jump_times = jnp.where(fired.any(axis=1), found.times, jnp.inf)
+        is_event, fired = jnp.isfinite(found.times), None
+        read = vectors_read(nodes_of([self._jumps.conditions])).get(self._switches.frozen, [])
+        watched = found.switches[:, np.array(read, int)]  # These may make a condition true.
+        may_jump = jnp.any(jnp.diff(watched, axis=0, append=watched[-1:]) != 0, axis=1)
+        if self._jumps.counts.size:
+            count = partial(self._evaluate_at, self._jumps.counts, fixed_inputs)
+            counts = jax.vmap(count)(found.switches, found.first_times)
+            rises = (jnp.diff(counts, axis=0, append=counts[-1:]) > 0) & is_event[:, None]
+            fired, may_jump = rises.astype(float), may_jump | rises.any(axis=1)
+        jump_times = jnp.where(may_jump, found.times, jnp.inf)
         return events._replace(fired=fired, next_jumps=jax.lax.cummin(jump_times, reverse=True))
 
     def _locate_now(self, inputs: np.ndarray) -> FoundEvents:

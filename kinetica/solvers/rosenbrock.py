@@ -139,6 +139,13 @@ class Rodas4Step:
             self._stages.append(rhs.solve(self.matrix, b))
         self.y, self.error, self.interpolant = self._results(inputs.y, y, self._stages)
         self.z = z if euler is None else jnp.where(euler > 0, self._stage_zs[0], z)
+        if rhs.switches.frozen.size:  # Between events at one instant, f may even have no value.
+            is_empty = inputs.stop <= inputs.t
+            self.y, self.error = (
+                jnp.where(is_empty, inputs.y, self.y),
+                jnp.where(is_empty, 0.0, self.error),
+            )
+            self.z = jnp.where(is_empty, z_guess, self.z)
         self.z_at_start, self.known_at_end = self._stage_zs[0], known
 
     @cached_property

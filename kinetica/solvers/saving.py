@@ -68,7 +68,7 @@ class SaveAtTimes:
         self._rhs, self._norm, self.stop_count = rhs, ErrorNorm(rhs), count
         self.interpolates = count > 2
         # An event at the very start comes before the first output.
-        self._first_row = 0 if rhs.formulas.jumps and rhs.formulas.jumps.counts.size else 1
+        self._first_row = 0 if rhs.formulas.jumps else 1
 
     def stops(self, save_times: Array) -> Array:
         """Return the times on which steps may end; linear in `save_times`."""

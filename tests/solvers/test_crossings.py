@@ -39,3 +39,24 @@ def test_a_loss_that_stops_when_nothing_is_left(load_text):
     mechanism = "species A, B\nA -> B : rate = where([A] > 0, 1e6, 0)"
     data = load_text(mechanism, initial={"A": 1e9}, time={"end": 3000, "every": 250}).run()
     np.testing.assert_allclose(data.A, np.maximum(1e9 - 1e6 * data.time, 0), atol=1e-2)
+
+
+def test_a_solution_that_slides_along_its_threshold_has_the_right_gradient(load_text):
+    model = load_text(
+        "species A, B\nparam limit = 5e9\nparam source = 1e6\n"
+        "-> A : source\nA -> B : where([A] > limit, 4e-4, 0)",
+        time={"end": 6000},
+        solver={"rtol": 1e-2},
+    )
+    value, slopes = jax.value_and_grad(lambda v: model.solve(v)["B"][-1])(
+        {"limit": 5e9, "source": 1e6}
+    )
+    assert float(value) == pytest.approx(1e9, rel=1e-3)
+    assert slopes == pytest.approx({"limit": -1, "source": 6000}, rel=1e-2)
+
+
+@pytest.mark.parametrize("when", [{"at": 5}, {"when": "t >= 5 {s}"}, {"when": "t > 5 {s}"}])
+def test_an_output_at_an_event_shows_exactly_what_it_set(load_text, when):
+    events = [{**when, "set": {"A": 0}}]
+    data = load_text("species A\n-> A : 1e6", events=events, time={"end": 10, "every": 5}).run()
+    assert list(data.A.values) == [0, 0, pytest.approx(5e6)]
