@@ -9,6 +9,7 @@ For an output at T within a step from t to s, with the interpolant u and theta =
 The error of u is estimated at two points of the step (see rosenbrock.py). It must meet the
 tolerance in the state, in its tangent, and in any observed results, which may be small differences
 of large terms. Otherwise the step is rejected, and its reach shrinks; at worst, to one output.
+Below atol the cubic is mere noise. Where that would be negative, the line between its ends is used.
 """
 
 from functools import partial
@@ -185,7 +186,12 @@ class SaveAtTimes:
             time, moved = row(tangent.stops, state.next_row), tangent.inputs
             parts = _RowTangent(tangent.result.interpolant, moved.t, moved.stop, time)
             dy = _row_tangent(step, theta, parts)
-        saved = _with_next_row(state, step.interpolant.at(theta), dy)
+        u, atol = step.interpolant, attempt.tolerance.atol
+        cubic, line = u.at(theta), (1 - theta) * u.y + theta * step.y
+        is_noise = jnp.maximum(jnp.maximum(jnp.abs(u.y), jnp.abs(step.y)), jnp.abs(cubic)) < atol
+        if self._rhs.system.is_quadrature.any():
+            is_noise &= ~self._rhs.system.is_quadrature
+        saved = _with_next_row(state, jnp.where(is_noise & (cubic < 0), line, cubic), dy)
         return saved._replace(next_row=state.next_row + 1)
 
     def transpose_step(

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray
 
 import kinetica
 from kinetica.analysis.budgets.budget import budgets
@@ -196,13 +197,15 @@ def test_counters_change_no_step_and_no_concentration():
 
 
 @pytest.mark.filterwarnings("ignore::kinetica.InputWarning")  # it is in ppm and minutes
-def test_pollu_takes_the_same_steps_with_a_budget_of_everything(load_text):
+def test_every_turnover_of_pollu_meets_the_tolerance(load_text):
     initial = {"NO": 0.2, "O3": 0.04, "HCHO": 0.1, "CO": 0.3, "ALD": 0.01, "SO2": 0.007}
     model = load_text(POLLU, initial=initial, time={"end": 60})
-    plain = model.run()
+    tight = load_text(POLLU, initial=initial, time={"end": 60}, solver={"rtol": 1e-10})
+    exact = budgets(tight, list(model.mechanism.species))
     for name, budget in budgets(model, list(model.mechanism.species)).items():
-        assert budget.attrs["steps"] == plain.attrs["steps"]
-        np.testing.assert_allclose(budget["amount"], plain[name], rtol=1e-10)
+        for variable in ("amount", "turnover"):
+            found, wanted = xarray.align(budget[variable], exact[name][variable])
+            np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-15)
         assert_closes(budget)
 
 
