@@ -51,6 +51,7 @@ _MAX_COUNTED_PER_CELL = 100
 _ROUGHNESS, _ROUGH_RTOL = 300.0, 3e-3
 _WEIGHT_OF_FORESEEN = 1e-3
 _STATE_ROUNDING, _ALGEBRAIC_ROUNDING = 1e-13, 1e-11
+_TANGENT_ROUNDING = 1e-10  # of the state; a tangent that should be zero may be this large
 _GREATEST_ATOL, _ATOL_PER_AMOUNT = 1e-3, 1e-16
 _ATOL_RANGE_IF_EMPTY, _ATOL_PER_AMOUNT_IF_EMPTY = (1e-20, 1e-12), 1e-8
 
@@ -185,8 +186,11 @@ class ErrorNorm:
             of_quadrature = jnp.maximum(_WEIGHT_OF_FORESEEN * tolerance.magnitude, least)
             least = jnp.where(self._is_quadrature, of_quadrature, least)
         magnitude = jnp.maximum(jnp.maximum(least, jnp.abs(old)), jnp.abs(new))
-        factor = self._tangent_factor
-        return StepTolerance(tolerance.atol, factor * tolerance.floor, factor * magnitude)
+        factor, floor = (
+            self._tangent_factor,
+            tolerance.floor + _TANGENT_ROUNDING * tolerance.magnitude,
+        )
+        return StepTolerance(tolerance.atol, factor * floor, factor * magnitude)
 
     def _mean_square(self, components: Array) -> Array:
         squares = self._of_species(components)

@@ -8,7 +8,8 @@ which would create mass.
 
 The error estimate does not notice an overshoot if the rate is nearly constant on both sides of
 zero, as k [Y] / ([Y] + K) is for a small K. If K is below atol, a state that is negative within the
-tolerance would go on falling. So any step that passes zero is tested too, if the loss goes on at its end.
+tolerance would go on falling. So any step that passes zero is tested too, if there is still a net
+loss at -atol.
 
 Reference: Shampine, Thompson, Kierzenka and Byrne (2005), Non-negative solutions of ODEs, Applied
 Mathematics and Computation 170, 556-569.
@@ -26,7 +27,8 @@ def overshoots(rhs: RightHandSide, step: Rodas4Step, atol: Array, is_candidate: 
     """Return which states the step has wrongly made negative; none unless `is_candidate`."""
     old, new = step.inputs.y, step.y
     is_beyond = (new < -atol) & (old >= -atol)
-    is_suspect = is_beyond | ((new < 0) & (old > 0))
+    slow = atol / (jnp.abs(step.inputs.t) + step.h)  # a loss that needs the whole run to matter
+    is_suspect = is_beyond | ((new < 0) & (old > 0) & (old - new > slow * step.h))
     if rhs.system.is_quadrature.any():
         is_suspect &= ~rhs.system.is_quadrature
 
@@ -35,7 +37,7 @@ def overshoots(rhs: RightHandSide, step: Rodas4Step, atol: Array, is_candidate: 
         return rhs.tendency(known, y, rhs.solve_algebraic(known, y, step.z))
 
     def has_overshot() -> Array:
-        goes_on = is_beyond | (tendency(new) < 0)
+        goes_on = is_beyond | (tendency(jnp.where(is_suspect, -atol, new)) < -slow)
         return is_suspect & goes_on & ~(tendency(jnp.where(is_suspect, 0.0, new)) < 0)
 
     return only_if(is_candidate & jnp.any(is_suspect), has_overshot, jnp.zeros(len(new), bool))

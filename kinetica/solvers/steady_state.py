@@ -137,8 +137,10 @@ class SaveSteadyState:
     ) -> SteadyState:
         zero, no, y = jnp.zeros(()), jnp.array(False), problem.y0
         tangents = None if tangent is None else tangent.y0[None]
+        # A run that starts with a long step is at its steady state already, and has no path.
+        attempts = jnp.where(problem.first_step > 0, self._path_attempts, zero)
         return SteadyState(
-            y[None], tangents, jnp.zeros_like(y), zero, zero, zero, no, no, no, no, y
+            y[None], tangents, jnp.zeros_like(y), zero, attempts, zero, no, no, no, no, y
         )
 
     def is_pending(self, state: SteadyState) -> Array:
