@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 from jax import Array
+from jax.extend.core import set_current_trace, take_current_trace
 
 from kinetica.codegen.interruptible import run_here
 from kinetica.diagnostics import suggest
@@ -114,6 +115,8 @@ class _LazyOutputs(Mapping[str, Array]):
     def __init__(self, factory: SolutionFactory, raw: RawResult) -> None:
         self._factory, self._raw = factory, raw
         self._is_traced = is_traced(raw)
+        with take_current_trace() as self._trace:
+            pass
 
     @cached_property
     def _all(self) -> dict[str, Array]:
@@ -126,7 +129,9 @@ class _LazyOutputs(Mapping[str, Array]):
 
     def __getitem__(self, name: str) -> Array:
         if self._is_traced:
-            return self._factory.cut(self._raw, name)
+            # jax.jvp flattens a function's result only after it has left that function's trace.
+            with set_current_trace(self._trace):
+                return self._factory.cut(self._raw, name)
         with jax.core.eval_context():  # what is cached must not belong to a later trace
             return self._all[name]
 

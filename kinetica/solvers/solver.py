@@ -173,7 +173,7 @@ def _primal(
         return _PrimalResult(saved.ys, stats, None)
     saved, stats = roughly_if_possible(run) if integrator.rhs.can_be_rough else run(False)
     ys = jnp.where(stats.status == Status.OK.value, saved.ys, jnp.nan)
-    return _PrimalResult(ys, stats, _Shortcut(saved.is_isolated, stats.state, saved.h))
+    return _PrimalResult(ys, stats, _Shortcut(saved.verdict.is_isolated, stats.state, saved.h))
 
 
 def _tangent(

@@ -1,9 +1,9 @@
 """State events: the comparisons at which the equations jump, at a time that is not known before.
 
 They compare a concentration, or the time with a value that differs from cell to cell, or take the
-floor of either. The solver closes in on each, and crosses it in one very short step (see
-solvers/crossings.py). If a change of the inputs makes a comparison hold for an extra time d tau,
-the state gains the saltation term
+floor of either. A minimum or maximum of concentrations counts too. The solver closes in on each,
+and crosses it in one very short step (see solvers/crossings.py). If a change of the inputs makes a
+comparison hold for an extra time d tau, the state gains the saltation term
 
     dy = (f_on - f_off) d tau,
 
@@ -101,10 +101,11 @@ def find_state_events(
     is_trigger = np.zeros(extra_time.size, bool)
     for mark in _marks_in([conditions]):
         is_trigger[positions_of(places[mark])] = True
+    users = _users_of(set(marks), nodes_of([tendency]))
     saltation = [
         term
-        for mark in _marks_in([tendency])
-        for term in _saltation_terms(tendency, mark, extra_time[places[mark]])
+        for mark, at in places.items()
+        for term in _saltation_terms(tendency, mark, users[mark], extra_time[at])
     ]
     return StateEvents(
         ScatterSum(extra_time.size, places.items()),
@@ -131,15 +132,42 @@ def _inner(mark: Node) -> Node:
     return total(each * math.sqrt(2 + number) for number, each in enumerate(nested))
 
 
+def _users_of(marks: set[Node], roots: Sequence[Node]) -> dict[Node, set[Node]]:
+    """Return, for each mark, the nodes that jump with it. A kink, as in max(), is no jump."""
+    below: dict[Node, set[Node]] = {}
+    users: dict[Node, set[Node]] = {mark: set() for mark in marks}
+    for node in toposort(roots, stop=lambda node: node.stage < Stage.TIME):
+        operands = node.args[1:] if _is_kink(node) else node.args
+        found = marks.intersection([node]).union(*(below[x] for x in operands if x in below))
+        if found:
+            below[node] = found
+            for mark in found:
+                users[mark].add(node)
+    return users
+
+
+def _is_kink(node: Node) -> bool:
+    if node.op != "where" or node.args[0].op != "jump":
+        return False
+    sides, branches = node.args[0].args[0].args, set(node.args[1:])
+    return branches == set(sides) or (sides[1:] == (ZERO,) and branches == {sides[0], -sides[0]})
+
+
 def _saltation_terms(
-    tendency: ScatterSum, mark: Node, extra_time: Node
+    tendency: ScatterSum, mark: Node, users: set[Node], extra_time: Node
 ) -> list[tuple[Node, Index]]:
-    terms = nodes_of([tendency])
+    terms = [(node, index) for node, index in tendency.terms if node in users]
     upper = apply("floor", _level(mark) + 0.5) if mark.args[0].op == "floor" else ONE
-    terms_on, terms_off = rewrite(terms, {mark: upper}.get), rewrite(terms, {mark: upper - 1}.get)
+
+    def with_value(value: Node) -> list[Node]:
+        def replace(node: Node) -> Node | None:
+            return value if node is mark else None if node in users else node
+
+        return rewrite([node for node, _ in terms], replace, lambda node: node not in users)
+
     return [
         (safe_mul(extra_time, on - off), index)
-        for on, off, (_, index) in zip(terms_on, terms_off, tendency.terms, strict=True)
+        for on, off, (_, index) in zip(with_value(upper), with_value(upper - 1), terms, strict=True)
     ]
 
 

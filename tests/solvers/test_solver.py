@@ -34,6 +34,11 @@ def test_closed_forms_by_a_parameter_a_switching_time_and_a_factor(lamp):
         assert found == pytest.approx(exact, rel=1e-5)
 
 
+def test_a_whole_solution_has_a_tangent(lamp):
+    _, tangent = jax.jvp(lamp.solve, ({"k": 0.01},), ({"k": 1.0},))
+    assert float(tangent["A"][-1]) == pytest.approx(-100 * np.exp(-1), rel=1e-5)
+
+
 def test_by_an_initial_value_of_zero(lamp):
     values = {"initial.A": 0.0, "k": 0.1}
     for found in both_modes(lambda v: lamp.solve(v)["A"][-1], values):

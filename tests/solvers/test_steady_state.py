@@ -5,6 +5,8 @@ import pytest
 import kinetica
 from kinetica.symbolic import ordering
 
+pytestmark = pytest.mark.filterwarnings("ignore:(?s).*collision:kinetica.InputWarning")
+
 
 def test_densities_twenty_orders_apart_from_a_cold_start(load_text):
     model = load_text(
