@@ -9,6 +9,7 @@ from kinetica.expressions.symbols import ENVIRONMENT, VARIABLES
 from kinetica.expressions.tree import Expression, Name, Number
 from kinetica.io.yaml.tree import Text
 from kinetica.mechanism.checks import NAMES_ELSEWHERE
+from kinetica.mechanism.mechanism import PROTON
 from kinetica.mechanism.references import photolyses_among, root_expressions
 
 _COLDEST_LIKELY = 60  # K
@@ -47,6 +48,8 @@ def _report_undefined(checker: CaseChecker, name: str, span: Span | None, is_inp
         remedy = f"write [{name}] for its concentration"
         if is_input:
             remedy += f", or add '{name}: ...' under 'environment'"
+    elif name == "pH" and PROTON in checker.symbols.concentrations:
+        remedy = "write '-log10([H+] / 1 {M})', or compare [H+] itself"
     else:
         section = "'environment' or 'parameters'" if is_input else "'parameters'"
         known = [*checker.symbols.names, *columns]

@@ -189,7 +189,7 @@ class _YamlComposer:
     def _check_not_cut_at_comma(self, text: Text) -> None:
         """Refuse {a: max(0, 1)} and {a: 1,5}, which YAML would accept as two entries each."""
         if text.count("(") > text.count(")"):
-            message = f"'{text}' is cut short: YAML ends a value at a comma"
+            message = f"'{text}' is cut short: YAML ends a value at a comma or a brace"
             raise refuse(message, text.span, QUOTE_INSIDE_BRACES, code=Code.SYNTAX)
         key = self._previous
         if text or key is None or self._builder.wants_key:
