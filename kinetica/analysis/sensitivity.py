@@ -22,7 +22,6 @@ from jax import Array
 from kinetica.analysis import probes
 from kinetica.analysis.locations import parse_position, parse_time
 from kinetica.assembly.assembly import Assembly
-from kinetica.assembly.event_warnings import early_events
 from kinetica.case.schema.sections import LOOKS_LIKE_DATE
 from kinetica.codegen.interruptible import interruptible
 from kinetica.constants import CM_PER_M
@@ -35,7 +34,7 @@ from kinetica.lowering.inputs import INITIAL, SCALE
 from kinetica.mechanism.mechanism import reaction_name
 from kinetica.model.compiled import CompiledModel
 from kinetica.model.model import Model, case_of, compiled
-from kinetica.model.running import run_checked
+from kinetica.model.running import run_checked, warn_if_unstable, warn_of_inputs
 from kinetica.solvers.statistics import SolveStats, Status
 from kinetica.symbolic.graph import ONE
 from kinetica.units import NUMBER_DENSITY, parse_unit
@@ -193,8 +192,7 @@ def sensitivity(
         )
         raise refuse(message, remedy=remedy, code=Code.NOT_ALLOWED_HERE)
     assembly.check(inputs)
-    for diagnostic in early_events(base.assembly, inputs):
-        warnings.warn(InputWarning(diagnostic), stacklevel=2)
+    warn_of_inputs(base, [inputs])
 
     engine = CompiledModel(assembly)
     varied = _varied(engine, inputs, initial)
@@ -207,6 +205,7 @@ def sensitivity(
     (value, stats), slopes = interruptible(jax.jit(observe))(varied)
     if stats.status != Status.OK:
         run_checked(engine, numbers)  # This raises the error that explains the failure.
+    warn_if_unstable(engine, stats)
     where = _in_words(engine, inputs, output, places)
     if value == 0 or not np.isfinite(value):
         message = f"{output} is {value:g} {where}, so it has no relative change"

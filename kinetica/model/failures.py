@@ -23,8 +23,8 @@ _CAUSES = {
     ),
     Status.TOO_MANY_STEPS: (
         "it took too many steps",
-        "look for a rate that switches back and forth; else loosen solver.rtol or solver.atol, "
-        "or raise solver.max_steps",
+        "look for a rate that switches back and forth, or a 'when' event that fires without end; "
+        "else loosen solver.rtol or solver.atol, or raise solver.max_steps",
     ),
 }
 
@@ -138,6 +138,19 @@ def negative_warning(
     return Diagnostic("\n".join(lines), None, remedy, "warning", code=Code.NEGATIVE_CONCENTRATION)
 
 
+def passing_negative_warning(
+    assembly: Assembly, inputs: np.ndarray, stats: SolveStats, row: int
+) -> Diagnostic:
+    """Return the warning for a state that has been negative, though at no output time."""
+    snapshot = _Snapshot(assembly, inputs, stats)
+    message = (
+        f"{snapshot.name(row)} goes negative between the outputs{snapshot.place(row)}, "
+        f"down to {stats.lowest[row]:.3g} molecule/cm3"
+    )
+    remedy = "ask for more output times, to see when and why"
+    return Diagnostic(message, None, remedy, "warning", code=Code.NEGATIVE_CONCENTRATION)
+
+
 class _Owner(NamedTuple):
     """What a row of the state stands for."""
 
@@ -217,7 +230,8 @@ class _Snapshot:
                 continue
             for item in np.flatnonzero(np.atleast_1d(term.items) == owner.item):
                 rates[term.process] += change * _item(values, int(item))
-        return {name: rate for name, rate in rates.items() if rate}
+        # A rate that switches back and forth may be off just now.
+        return {name: rate for name, rate in rates.items() if rate} or dict(rates)
 
 
 def _item(values: np.ndarray, item: int) -> float:

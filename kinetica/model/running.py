@@ -1,7 +1,7 @@
 """A run with known values: its checks before and after, its progress, and its failure."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from kinetica.assembly.event_warnings import early_events
 from kinetica.codegen.interruptible import run_here, run_in_background, to_numpy
 from kinetica.codegen.progress_monitor import time_reached
-from kinetica.diagnostics import Code, InputWarning, Span, refuse
+from kinetica.diagnostics import Code, Diagnostic, InputWarning, Span, refuse
 from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.model.failures import (
     NegativeState,
@@ -18,6 +18,7 @@ from kinetica.model.failures import (
     explain,
     first_negative_state,
     negative_warning,
+    passing_negative_warning,
     unstable_warning,
 )
 from kinetica.solvers.statistics import SolveStats, Status
@@ -37,19 +38,47 @@ def run_checked(
     engine.result_size.check_named_results()
     assembly, inputs = engine.assembly, engine.inputs.pack(numbers)
     assembly.check(inputs)
-    for diagnostic in (*assembly.warnings(inputs), *early_events(assembly, inputs)):
-        if diagnostic not in assembly.nominal_warnings:  # Those were given on loading.
-            warnings.warn(InputWarning(diagnostic), stacklevel=4)
+    warn_of_inputs(engine, [inputs], stacklevel=5)
     raw = _solve_interruptibly(engine, numbers, inputs, progress)
     if raw.stats.status != Status.OK:
         raise SolverError(explain(assembly, inputs, raw.stats))
-    if raw.stats.left_path:
-        warnings.warn(InputWarning(unstable_warning(engine.settings.max_steps)), stacklevel=4)
-    if negative := first_negative_state(assembly, np.asarray(raw.states), raw.stats):
-        stats = _at_zero_crossing(engine, numbers, raw, negative)
-        diagnostic = negative_warning(assembly, inputs, stats, negative.row)
+    warn_if_unstable(engine, raw.stats, stacklevel=5)
+    if diagnostic := _negative_states(engine, numbers, inputs, raw):
         warnings.warn(InputWarning(diagnostic), stacklevel=4)
     return raw
+
+
+def warn_of_inputs(engine: CompiledModel, each: Iterable[np.ndarray], stacklevel: int = 3) -> None:
+    """Issue the warnings that some input vectors cause, once for each place in the user's files."""
+    assembly, found = engine.assembly, list[Diagnostic]()
+    for inputs in each:
+        places = {diagnostic.span for diagnostic in found}
+        new = [*assembly.warnings(inputs), *early_events(assembly, inputs)]
+        found += [diagnostic for diagnostic in new if diagnostic.span not in places]
+    for diagnostic in found:
+        if diagnostic not in assembly.nominal_warnings:  # Those were given on loading.
+            warnings.warn(InputWarning(diagnostic), stacklevel=stacklevel)
+
+
+def warn_if_unstable(engine: CompiledModel, stats: SolveStats, stacklevel: int = 3) -> None:
+    """Warn if a steady state was found only by giving up the path to it."""
+    if stats.left_path:
+        diagnostic = unstable_warning(engine.settings.max_steps)
+        warnings.warn(InputWarning(diagnostic), stacklevel=stacklevel)
+
+
+def _negative_states(
+    engine: CompiledModel, numbers: Mapping[str, Any], inputs: np.ndarray, raw: RawResult
+) -> Diagnostic | None:
+    """Return a warning if a state is negative at an output, or has been between two."""
+    assembly, states = engine.assembly, np.asarray(raw.states)
+    if negative := first_negative_state(assembly, states, raw.stats):
+        stats = _at_zero_crossing(engine, numbers, raw, negative)
+        return negative_warning(assembly, inputs, stats, negative.row)
+    extremes = np.stack([np.abs(states).max(axis=0), raw.stats.lowest])
+    if assembly.spec.time and (negative := first_negative_state(assembly, extremes, raw.stats)):
+        return passing_negative_warning(assembly, inputs, raw.stats, negative.row)
+    return None
 
 
 def _solve_interruptibly(

@@ -64,6 +64,10 @@ class TimeEvents(NamedTuple):
             *(row(x, index) for x in (self.switches, self.first_times, self.last_times))
         )
 
+    def segment_just_after(self, start: Array) -> TimeSegment:
+        """Return the first segment that lasts beyond the rounding of the start."""
+        return self.segment(jnp.sum((self.times <= _just_after(start)).astype(int)))
+
     def fired_by(self, index: Array) -> Array:
         """Return which timed jumps fire at the end of one segment."""
         return jnp.zeros(0) if self.fired is None else row(self.fired, index)

@@ -78,6 +78,7 @@ class LoopState(NamedTuple):
     accepted: Array
     rejected: Array
     error_components: Array  # of the last attempt
+    lowest: Array  # the least of each state so far
 
 
 class IntegrationResult(NamedTuple):
@@ -164,12 +165,12 @@ class Integrator:
             accepted=zero,
             rejected=zero,
             error_components=jnp.zeros_like(problem.y0),
+            lowest=problem.y0,
         )
         end = jax.lax.while_loop(self._is_running, partial(self._pass, inputs, tangents), start)
         (t, y, z, _), atol = end.stepper, end.tolerances.atol
-        stats = SolveStats(
-            end.status, end.accepted, end.rejected, atol, t, y, z, end.error_components, zero
-        )
+        counts = end.status, end.accepted, end.rejected
+        stats = SolveStats(*counts, atol, t, y, z, end.error_components, end.lowest, left_path=zero)
         stats = self.saving.final_stats(end.saving, stats)
         return IntegrationResult(end.saving, stats, inputs._replace(atol=atol), end.recorder)
 
@@ -214,6 +215,7 @@ class Integrator:
             accepted=state.accepted + is_accepted,
             rejected=state.rejected + ~is_accepted,
             error_components=error.components,
+            lowest=jnp.minimum(state.lowest, state.stepper.y),
         )
         return state._replace(status=self._status(state, inputs.events, error.is_significant))
 

@@ -139,7 +139,8 @@ class Rodas4Step:
             self._stages.append(rhs.solve(self.matrix, b))
         self.y, self.error, self.interpolant = self._results(inputs.y, y, self._stages)
         self.z = z if euler is None else jnp.where(euler > 0, self._stage_zs[0], z)
-        if rhs.switches.frozen.size:  # Between events at one instant, f may even have no value.
+        # Between events at one instant nothing changes, and f may even have no value.
+        if rhs.switches.frozen.size or rhs.formulas.jumps:
             is_empty = inputs.stop <= inputs.t
             self.y, self.error = (
                 jnp.where(is_empty, inputs.y, self.y),

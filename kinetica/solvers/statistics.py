@@ -33,4 +33,5 @@ class SolveStats(NamedTuple):
     algebraic: Array
     # Each state's term of the last error norm, or for a steady state its last relative change.
     error_components: Array
+    lowest: Array  # each state's least value at the end of any step
     left_path: Array  # 1 if a steady state was found only by giving up the path to it

@@ -100,7 +100,8 @@ def initial_state(
     """Return the state before the first step. A condition that holds at the start does not fire."""
     z, held, jumps = rhs.algebraic_guess(), jnp.zeros(0), rhs.formulas.jumps
     if jumps and jumps.conditions.size:
-        known = rhs.known_in(problem.constants, events.segment(jnp.array(0)), problem.t0)
+        # An earlier run that ended here has already seen the switches within rounding of its end.
+        known = rhs.known_in(problem.constants, events.segment_just_after(problem.t0), problem.t0)
         z = rhs.solve_algebraic(known, problem.y0, z)
         held = rhs.evaluate_at(jumps.conditions, known, problem.y0, z)
     return StepperState(problem.t0, problem.y0, z, held)

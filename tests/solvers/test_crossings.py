@@ -60,3 +60,14 @@ def test_an_output_at_an_event_shows_exactly_what_it_set(load_text, when):
     events = [{**when, "set": {"A": 0}}]
     data = load_text("species A\n-> A : 1e6", events=events, time={"end": 10, "every": 5}).run()
     assert list(data.A.values) == [0, 0, pytest.approx(5e6)]
+
+
+@pytest.mark.parametrize("condition", ["t > 6 {h}", "t >= 6 {h}"])
+def test_a_condition_on_the_time_of_a_restart_fires_once(load_text, condition):
+    model = load_text(
+        "species A\nA -> : 0",
+        parameters={"begin": "0 h"},
+        events=[{"when": condition, "add": {"A": 100}}],
+        time={"start": "begin", "end": "begin + 6 {h}"},
+    )
+    assert float(model.run({"begin": 6}, initial=model.run()).A[-1]) == 100

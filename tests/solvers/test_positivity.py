@@ -27,3 +27,10 @@ def test_equations_that_remove_what_is_not_there_are_solved_as_written(load_text
     model = load_text("species A\nA -> : rate = 1e6", initial={"A": 1e9}, time={"end": 3000})
     with pytest.warns(kinetica.InputWarning, match="A goes negative at t = 1000 s"):
         assert float(model.run().A[-1]) == pytest.approx(-2e9)
+
+
+def test_a_deficit_between_two_outputs_draws_a_warning(load_text):
+    events = [{"at": 100, "add": {"A": -5e8}}]
+    model = load_text("species A\n-> A : 1e6", events=events, time={"end": 3000})
+    with pytest.warns(kinetica.InputWarning, match=r"between the outputs, down to -4e\+08"):
+        model.run()

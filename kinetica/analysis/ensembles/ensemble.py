@@ -15,13 +15,12 @@ from kinetica.analysis.ensembles.checkpoints import CheckpointStore
 from kinetica.analysis.ensembles.dataset import to_dataset
 from kinetica.analysis.ensembles.executors import Executor, open_executor
 from kinetica.analysis.ensembles.members import Members, digest, members_from_table
-from kinetica.assembly.event_warnings import early_events
 from kinetica.diagnostics import Code, InputWarning, Span, refuse
 from kinetica.io.kin import format_mechanism
 from kinetica.io.netcdf import open_netcdf
 from kinetica.io.output import check_dataset_path, write_netcdf_in_parts
 from kinetica.model.model import Model, case_of, compiled
-from kinetica.model.running import Progress
+from kinetica.model.running import Progress, warn_of_inputs
 from kinetica.solvers.statistics import Status
 from kinetica.version import __version__
 
@@ -112,8 +111,7 @@ def ensemble(
         check_dataset_path(path)
     chosen = _read_or_sample_members(model, members)
     batch = BatchSolver(compiled(chosen.model), chosen.names)
-    for diagnostic in early_events(batch.engine.assembly, batch.engine.inputs.nominal):
-        warnings.warn(InputWarning(diagnostic), stacklevel=2)
+    warn_of_inputs(batch.engine, map(batch.engine.inputs.pack, chosen.extremes()))
     if not path and chosen.count * batch.width > _MAX_NUMBERS_IN_MEMORY:
         remedy = "stream them to a .nc file, or list fewer under 'output.species'"
         raise refuse(

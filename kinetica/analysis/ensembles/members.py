@@ -21,6 +21,8 @@ from kinetica.units import parse_unit
 MEMBER = "member"
 _OTHER_KEYS = CaseFile.model_fields.keys() - {"initial", SCALE, "parameters"}
 
+_MEMBERS_SEARCHED = 100_000  # for the extremes
+
 
 @dataclass(frozen=True)
 class Members:
@@ -32,6 +34,12 @@ class Members:
     rows: Callable[[int, int], dict[str, np.ndarray]]  # from start to stop, in declared units
     identity: str  # the same only for the same members
     labels: np.ndarray | None = None
+
+    def extremes(self) -> list[dict[str, np.ndarray]]:
+        """Return the members with the least and the greatest value of each input that varies."""
+        rows = self.rows(0, min(self.count, _MEMBERS_SEARCHED))
+        chosen = {int(find(x)) for x in rows.values() for find in (np.argmin, np.argmax)}
+        return [{name: x[member] for name, x in rows.items()} for member in sorted(chosen or {0})]
 
     def labels_between(self, start: int, stop: int) -> np.ndarray:
         """Return the labels of a range of members. Without labels they count from zero."""

@@ -15,7 +15,7 @@ from kinetica.analysis.fitting.uncertainty import summarize_fit
 from kinetica.case.schema.fit import Residuals
 from kinetica.diagnostics import Findings, InputWarning
 from kinetica.model.model import Model
-from kinetica.model.running import Progress
+from kinetica.model.running import Progress, warn_of_inputs
 
 Parameters = Mapping[str, Mapping[str, Any] | None] | Sequence[str]
 
@@ -120,6 +120,8 @@ def solve_fit(
         profiles, linearized = _profile_all(
             problem, linearized, lambda done: report(share + (1 - share) * done)
         )
+    predictor, best = problem.predictor, problem.to_x(linearized.best.u)
+    warn_of_inputs(predictor.engine, (predictor.inputs_of(n, best) for n in range(predictor.count)))
     return summarize_fit(problem, minima, linearized, profiles), linearized
 
 

@@ -9,7 +9,6 @@ from kinetica.analysis.fitting.observations import ObservedColumn, resolve_units
 from kinetica.analysis.fitting.prediction import Predictor
 from kinetica.analysis.fitting.problem import FitProblem
 from kinetica.analysis.fitting.specification import read_fit_specification
-from kinetica.assembly.event_warnings import early_events
 from kinetica.diagnostics import Code, Findings
 from kinetica.model.model import Model, case_of, compiled
 
@@ -34,8 +33,6 @@ def build_problem(
     units = {name: output.unit for name, output in predictor.engine.assembly.outputs.items()}
     measured = [resolve_units(series, units[series.output], section.errors) for series in measured]
     predictor.check(measured, [parameter.start for parameter in parameters])
-    first = predictor.inputs_of(0, [parameter.start for parameter in parameters])
-    findings.add(early_events(predictor.engine.assembly, first))
     if predictor.times is not None and not predictor.settings:
         _, end = probes.start_and_end(base.assembly, base.inputs.nominal)
         if predictor.times[-1] > end + 1e-9 * abs(end):

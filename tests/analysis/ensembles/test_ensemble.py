@@ -161,3 +161,15 @@ def test_columns_of_different_heights_under_a_measured_profile(load_text, write,
     z, top = data["member_z"].values[:2], np.array([[50], [200]])
     exact = np.cosh((top - z) / 100) / np.cosh(top / 100)
     np.testing.assert_allclose(data["A/B"][:2], exact, rtol=1e-3)
+
+
+def test_a_member_whose_source_is_too_sharp_for_the_grid_draws_a_warning(load_text):
+    model = load_text(
+        "species A",
+        parameters={"width": "200 m"},
+        geometry={"type": "column", "height": "1 km", "cells": 20, "diffusivity": "1 m2/s"},
+        emissions={"A": "1e6 * exp(-((z - 310 {m}) / width)**2)"},
+        time={"end": 10},
+    )
+    with pytest.warns(kinetica.InputWarning, match="too sharply"):
+        kinetica.ensemble(model, {"width": [300, 3, 100]})
