@@ -171,8 +171,9 @@ class Boundary:
         flow = self._faces.flow(tracer.fluid)
         return self._on_boundary(flow) * (-1 if self._is_last else 1) if flow else ZERO
 
-    def _flux_weights(self, tracer: Tracer) -> _FluxWeights:
-        conductance, inflow = self._faces.conductance(tracer), self._inflow(tracer)
+    def _flux_weights(self, tracer: Tracer, limits_flux: bool) -> _FluxWeights:
+        conductance = self._faces.wall_conductance(tracer, self._is_last, limits_flux)
+        inflow = self._inflow(tracer)
         diffusive = self._on_boundary(conductance) + _LEAST_CONDUCTANCE if conductance else ZERO
         if inflow is ZERO:
             return _FluxWeights(diffusive, diffusive)
@@ -186,13 +187,13 @@ class Boundary:
         ratio = (
             tracer.ratio(self.end_cell) if self.end_cell else self._held_ratio(tracer, condition)
         )
-        weights = self._flux_weights(tracer)
+        weights = self._flux_weights(tracer, limits_flux=True)
         flux = weights.boundary * ratio - weights.cell * self._in_cell[tracer]
         self.ratios[tracer], self._inward[tracer] = ratio, {"flow": flux}
 
     def _apply_robin(self, tracer: Tracer, condition: RobinCondition) -> None:
-        in_cell, weights = self._in_cell[tracer], self._flux_weights(tracer)
-        area = self._on_boundary(self._faces.area)
+        weights = self._flux_weights(tracer, limits_flux=condition.deposition_velocity is not ZERO)
+        in_cell, area = self._in_cell[tracer], self._on_boundary(self._faces.area)
         emission = condition.flux * area
         uptake = condition.deposition_velocity * tracer.fluid.density(self._scope) * area
         removal = weights.boundary + uptake

@@ -16,7 +16,7 @@ Advection-Diffusion-Reaction Equations, chapters I and III.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ from kinetica.discretization.resistances import Resistances
 from kinetica.discretization.tracers import Fluid, Tracer, entry_for
 from kinetica.expressions.tree import Number
 from kinetica.lowering.scope import Scope
-from kinetica.lowering.subgrid import Subgrid
+from kinetica.lowering.subgrid import Lowering, Subgrid
 from kinetica.lowering.unresolved import Subject
 from kinetica.spec.domains import BySpecies
 from kinetica.symbolic.graph import ONE, ZERO, Node, product, take, take_all, where
@@ -102,8 +102,17 @@ class Faces:
         return (wind or ZERO) - speed * fluid.density(self.on_faces) * self.area
 
     def _conductance(self, tracer: Tracer) -> Node | None:
-        """Return G, or None if the tracer does not diffuse."""
+        """Return G between cells, or None if the tracer does not diffuse."""
+        return self._conductance_by(self._resistances.conductivity, tracer)
 
+    def wall_conductance(self, tracer: Tracer, is_last: bool, limits_flux: bool) -> Node | None:
+        """Return G for the faces on one boundary, whose flux may or may not depend on it."""
+        rule = self._resistances.wall_conductivity
+        return self._conductance_by(partial(rule, is_last=is_last, limits_flux=limits_flux), tracer)
+
+    def _conductance_by(
+        self, rule: Callable[[Lowering, Subject], Node], tracer: Tracer
+    ) -> Node | None:
         def conductivity(scope: Scope) -> Node:
             diffusivity = self.coefficients.diffusivity(tracer, scope)
             return diffusivity * tracer.fluid.density(scope) if diffusivity else ZERO
@@ -113,7 +122,7 @@ class Faces:
         given = entry_for(self.coefficients.given, tracer, self.cells)
         span = given.span if given and not isinstance(given, Number) else self.domain.spec.span
         subject = Subject("the resistance to diffusion", span)
-        return self._resistances.conductivity(conductivity, subject) * self.area / self._distance
+        return rule(conductivity, subject) * self.area / self._distance
 
     def side(self, is_last: bool) -> tuple[Scope, Subgrid]:
         """Return the scope of the faces on one end of the axis, and their insides."""

@@ -3,6 +3,7 @@
 import warnings
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -106,6 +107,65 @@ def test_a_diffusivity_that_vanishes_at_the_ground_stays_of_second_order(load_te
         exact = (100**2 - np.maximum(z, 43.75) ** 2) / 2 + np.maximum(43.75 - z, 0) / 0.1
         errors.append(abs(data["A"].values - exact)[1:].max() / exact.max())
     assert errors[1] < 1e-4 and errors[0] / errors[1] > 12
+
+
+SURFACE_LAYERS = {  # K, and the integral of 0.12 m/s / K over the column
+    "(z + z0)": lambda z0: jnp.log(1 + 100 / z0),
+    "max(z, z0)": lambda z0: 1 + jnp.log(100 / z0),
+    "(z + z0) / (1 + z / 20 {m})": lambda z0: 5 + (1 - z0 / 20) * jnp.log(1 + 100 / z0),
+}
+
+
+@pytest.mark.parametrize("shape", SURFACE_LAYERS)
+def test_deposition_through_a_surface_layer(load_text, shape):
+    """The faces between centres keep their error, which is 0.12 in the integral."""
+    model = steady_column(
+        load_text,
+        f"0.12 {{m/s}} * {shape}",
+        parameters={"z0": "0.01 m"},
+        boundaries={"bottom": {"A": {"deposition": "2 cm/s"}}, "top": {"A": 1}},
+    )
+
+    def exact(z0):
+        return -1 / (1 / 2 + SURFACE_LAYERS[shape](z0) / 12)
+
+    flux, reverse, forward = value_and_gradients(model, "up", {"z0": 0.01})
+    assert flux == pytest.approx(float(exact(0.01)), rel=0.01)
+    expected = float(jax.grad(exact)(0.01))
+    assert [reverse["z0"], forward["z0"]] == pytest.approx([expected] * 2, rel=0.02)
+
+
+def test_the_half_cells_of_a_linear_diffusivity_are_exact(load_text):
+    model = steady_column(load_text, "1 {m2/s} + slope * z", 1, parameters={"slope": "0 m/s"})
+    flux, reverse, _ = value_and_gradients(model, "up", {"slope": 0.0})
+    assert [flux, reverse["slope"]] == pytest.approx([1, 50], rel=1e-8)
+    for slope in (10, -0.00999):
+        exact = 100 * slope / np.log1p(100 * slope)
+        assert model.run({"slope": slope})["up"].item() == pytest.approx(exact, rel=1e-6)
+
+
+VANISHING = "0.1 {m/s} * z * (1 - z / 100 {m})**2"
+
+
+@pytest.mark.parametrize(
+    "boundaries", [{"bottom": {"A": {"deposition": "1 cm/s"}}}, {"top": {"A": 1}}]
+)
+def test_a_flux_that_an_infinite_resistance_limits_draws_a_warning(load_text, boundaries):
+    with pytest.warns(kinetica.InputWarning, match="resistance to diffusion"):
+        steady_column(load_text, VANISHING, boundaries=boundaries)
+
+
+def test_a_given_flux_enters_where_the_diffusivity_vanishes(load_text):
+    model = steady_column(
+        load_text,
+        f"{VANISHING} * sqrt(z / length)",
+        parameters={"length": "10 m"},
+        boundaries={"bottom": {"A": {"flux": 1e6}}, "top": {"A": "closed"}},
+        deposition={"A": 0.01},
+        output={"derived": {"total": "inventory([A])"}},
+    )
+    assert model.run()["total"].item() == pytest.approx(1e8)
+    assert np.isfinite(jax.tree.leaves(value_and_gradients(model, "A", {"length": 10.0}))).all()
 
 
 def test_a_mixing_height_that_moves(load_text):
@@ -293,8 +353,8 @@ def test_a_barrier_that_cannot_be_located_draws_a_warning(load_text, diffusivity
 @pytest.mark.parametrize(
     "diffusivity",
     [
-        "0.1 {m/s} * z",
-        "0.1 {m/s} * z * (1 - z / 100 {m})**2",
+        "0.1 {m/s} * (z + 1 {mm})",
+        "1 {cm2/s} + 0.1 {m/s} * z * (1 - z / 200 {m})**2",
         "max(0.01 {m2/s}, 0.1 {m/s} * z)",
         "1 {m2/s} * exp(-z / 10 {m})",
     ],
