@@ -144,7 +144,7 @@ def discretize(context: LoweringContext) -> Discretization:
     declare_initial_values(layout, context.inputs)
     terms = _make_terms(spec, domains, layout, unknowns)
     varying, initial = varying_inputs(context, terms), initial_state(terms)
-    events = EventTerms(terms, event_schedules(context, timeline))
+    events = EventTerms(terms, event_schedules(context, timeline), timeline)
     return Discretization(
         spec, context, timeline, layout, unknowns, terms, events, initial, atol, max_step, varying
     )

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinetica.assembly.tendency import RowTerms, TendencyTerms, as_vector
-from kinetica.assembly.triggers import Triggers, check_condition, describe_changes
+from kinetica.assembly.triggers import Triggers, check_condition, describe_changes, record_region
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.components import Component
 from kinetica.chemistry.event_amounts import check_event, event_totals
 from kinetica.lowering.schedules import Schedule
+from kinetica.lowering.timeline import Timeline
 from kinetica.spec.events import EventSpec
 from kinetica.symbolic.graph import (
     ONE,
@@ -45,7 +46,9 @@ class EventTerm:
 class EventTerms:
     """The events and releases of a model, with what each changes."""
 
-    def __init__(self, terms: TendencyTerms, schedules: Mapping[str, Schedule]) -> None:
+    def __init__(
+        self, terms: TendencyTerms, schedules: Mapping[str, Schedule], timeline: Timeline
+    ) -> None:
         cells = terms.main_cells
         self._context, self._layout = cells.place.context, cells.layout
         self._state, self._all_cells = cells.unknowns.state, list(terms.local)
@@ -57,6 +60,7 @@ class EventTerms:
             with self._context.findings.catching():
                 if event.when is not None:
                     check_condition(event.when, cells)
+                    record_region(event.when, cells, timeline)
                 check_event(cells, event, schedules.get(event.name))
                 self._new |= dict(self._after(event))
 

@@ -9,15 +9,18 @@ from typing import Literal
 from kinetica.assembly.discretization import Discretization
 from kinetica.assembly.quadratures import Quadratures
 from kinetica.chemistry.cell_functions import cells_of
+from kinetica.chemistry.cell_means import phase_share
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.network import Weights
 from kinetica.chemistry.source_terms import process_rate, record_rate
 from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.discretization.transport import SIDEWAYS
 from kinetica.expressions.symbols import AIR
-from kinetica.expressions.tree import Call, Concentration
+from kinetica.expressions.tree import Call, Concentration, Expression
 from kinetica.io.kin import format_expression
 from kinetica.lowering.scope import Providers, Scope, label_of
+from kinetica.lowering.subgrid import SOURCE
+from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.model import DerivedOutput, reporting_unit
 from kinetica.symbolic.graph import Node, ScatterSum, apply, sum_items, take, total
 from kinetica.units import parse_unit
@@ -54,6 +57,8 @@ class OutputBuilder:
             }
         )
         self._scopes = {cells: cells.scope.providing(functions) for cells in self._terms.local}
+        summed = Providers(functions={"integral": self._integral_in_inventory})
+        self._in_inventory = {cells: each.providing(summed) for cells, each in self._scopes.items()}
 
     def requested(self) -> dict[str, Output]:
         """Return the specification's outputs. Their mistakes go to the context's findings."""
@@ -129,9 +134,14 @@ class OutputBuilder:
             elif cells.host:
                 continue  # An expression's amounts per air include what is in the grains.
             else:
-                amount = self._scopes[cells](argument) * cells.reference_volume
+                amount = self._cell_mean(cells, argument) * cells.reference_volume
             parts.append(_summed(amount * domain.cell_sizes, cells.length))
         return total(parts)
+
+    def _cell_mean(self, cells: Cells, summand: Expression) -> Node:
+        """Return what each cell adds to an inventory, per volume of its air."""
+        what, weight = "the argument of inventory()", phase_share(cells, GAS)
+        return cells.subgrid.value(self._in_inventory[cells], summand, what, SOURCE, weight)
 
     def _flux(self, scope: Scope, call: Call) -> Node:
         return self._leaving(call, self._domain.surface_sides) * self._domain.surface_sign
@@ -149,6 +159,14 @@ class OutputBuilder:
         sides = [side for side, end in self._terms.ends.items() if end is scope.cells]
         name = " at the ".join([format_expression(call), *sides])
         return self._quadratures.integral(scope(call.arguments[0]), call.span, name)
+
+    def _integral_in_inventory(self, scope: Scope, call: Call) -> Node:
+        """Return the integral of each cell's mean, as a cell has one state for it."""
+        cells, (argument,), name = cells_of(scope, call), call.arguments, format_expression(call)
+        mean = self._cell_mean(cells, argument)
+        if mean is not self._scopes[cells](argument):
+            name = f"the cell mean of {name}"
+        return self._quadratures.integral(mean, call.span, name)
 
     def _leaving(self, call: Call, sides: Collection[str]) -> Node:
         if not self._domain.grid.axes:

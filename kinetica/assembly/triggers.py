@@ -21,6 +21,7 @@ from kinetica.symbolic.graph import (
     index_values,
     take,
 )
+from kinetica.symbolic.intervals import Interval
 
 _COMPARISONS = ("less", "less_equal")
 
@@ -89,6 +90,12 @@ def check_condition(when: Expression, cells: Cells) -> None:
         message = "this is not a condition that can become true and stay so"
         remedy = "compare with < or >, as in '[O3] > 70 {ppb}'"
         raise refuse(message, when.span, remedy, code=Code.INVALID_VALUE)
+
+
+def record_region(when: Expression, cells: Cells, timeline: Timeline) -> None:
+    """Record where a `when` can hold, so that a layer which the centres miss draws a warning."""
+    run = Interval(timeline.beginning, timeline.end)
+    cells.subgrid.check_condition(cells.scope, when, "the condition of this event", run)
 
 
 def _is_truth(node: Node) -> bool:

@@ -27,6 +27,7 @@ from kinetica.lowering.context import GAS_STATE
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.unresolved import AxisIntervals, DiscretizedProfile, GridTolerance, Subject
 from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, total, where
+from kinetica.symbolic.intervals import EVERYTHING, Interval, enclose
 from kinetica.symbolic.piecewise import KINKS, PieceFinder, breaks_in, degrees, replaced
 from kinetica.symbolic.piecewise_means import interval_mean, separated
 
@@ -120,6 +121,15 @@ class Subgrid:
             with suppress(InputError):  # Whatever uses the quantity reports its mistakes.
                 inside.record_sampled(lower(inside.scope), subject, COEFFICIENT.tolerance)
 
+    def check_condition(self, scope: Scope, given: Expression, what: str, run: Interval) -> None:
+        """Record the region in which a condition, which is tested at the centres, can ever hold."""
+        if self.axes:
+            inside = self.inside(scope)
+            region = inside.upper_bound(inside.scope(given), run)
+            if inside.varies(region):
+                subject = Subject(what, given.span)
+                inside.record_profile(region, inside.at_centres(region), subject, AMOUNT.tolerance)
+
 
 class Inside:
     """Formulas in which the coordinates range over each item. Concentrations are the item's own."""
@@ -186,6 +196,20 @@ class Inside:
 
     def at_centres(self, formula: Node) -> Node:
         return replaced(formula, {axis.variable: axis.middle for axis in self._axes})
+
+    def upper_bound(self, formula: Node, run: Interval) -> Node:
+        """Return a bound at each position that holds for any state and any time of the run."""
+        varying, now = degrees(formula, self._variables), self.scope.context.time[0]
+
+        def given(node: Node) -> Interval | None:
+            if node.stage < Stage.TIME:
+                return Interval(node, node)
+            if node is now:
+                return run
+            is_unknown = node.stage == Stage.STATE or node.op == "read"
+            return EVERYTHING if is_unknown and node not in varying else None
+
+        return enclose([formula], given)[formula].high
 
     def pass_on_preconditions(self) -> None:
         """Require on every piece what the formulas that were lowered here require at a point."""

@@ -7,7 +7,7 @@ the whole integral is divided, until there is none. The sums of V low and V high
 Reference: Moore, Kearfott and Cloud (2009), Introduction to Interval Analysis, chapter 9.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ _PARTS, _MAX_LEVELS = 4, 16  # along each axis; together they reach 2e-10 of a b
 # One level has at most this many new boxes times nodes, and so has one batch of evaluations.
 _MAX_VALUES = 4_000_000
 _LEAST_DIVIDED = 16
+_QUANTILES = (np.arange(3) + 0.5) / 3
 
 
 class Means(NamedTuple):
@@ -31,6 +32,13 @@ class Means(NamedTuple):
     estimate: np.ndarray
     low: np.ndarray
     high: np.ndarray
+
+
+class Samples(NamedTuple):
+    """Values of a variable, and the share of an integral that each stands for."""
+
+    positions: np.ndarray
+    shares: np.ndarray
 
 
 class _Boxes(NamedTuple):
@@ -53,9 +61,12 @@ class _Boxes(NamedTuple):
 
 
 class AdaptiveQuadrature:
-    """Integrates one formula. Its `coefficients` are its parts that are uniform within a box."""
+    """Integrates one formula. Its `coefficients` are its parts that are uniform within a box.
 
-    def __init__(self, formula: Node, variables: Sequence[Node]) -> None:
+    A `coarseness` above one multiplies the tolerance and divides the work.
+    """
+
+    def __init__(self, formula: Node, variables: Sequence[Node], coarseness: int = 1) -> None:
         varying = degrees(formula, variables)
         operands = (arg for node in varying for arg in node.args if arg not in varying)
         self.coefficients = [arg for arg in dict.fromkeys(operands) if arg.op != "constant"]
@@ -67,24 +78,50 @@ class AdaptiveQuadrature:
         (middle,) = rewrite([formula], leaves.get, leaves.__contains__)
         bounds = enclose([middle], dict(zip(middles, ranges, strict=True)).get)[middle]
         self._roots = [middle, *bounds]
-        self._batch = max(_MAX_VALUES // len(toposort(self._roots)), 1)
+        self._batch = max(_MAX_VALUES // coarseness // len(toposort(self._roots)), 1)
+        self._tolerance = _TOLERANCE * coarseness
 
     def means(self, coefficients: np.ndarray, low: np.ndarray, high: np.ndarray) -> Means:
         """Return the means. Each argument has a column for each box."""
-        boxes = given = _Boxes(low, high, np.arange(low.shape[1]))
-        sums, size = np.zeros((3, low.shape[1])), 0.0
-        most_divided = max(self._batch // _PARTS ** len(low), _LEAST_DIVIDED)
+        given, sums = _Boxes(low, high, np.arange(low.shape[1])), np.zeros((3, low.shape[1]))
+        for boxes, integrals in self._levels(coefficients, given):
+            np.add.at(sums.T, boxes.owner, integrals.T)
+        return Means(*sums / given.volume)
+
+    def samples(self, coefficients: np.ndarray, low: np.ndarray, high: np.ndarray) -> Samples:
+        """Return values of the last variable that together stand for the integral of |f|.
+
+        Each level of division gives its own quantiles. So a thin peak, which lies in the smallest
+        boxes, is sampled even if it is a small part of the integral.
+        """
+        positions, amounts = [], []
+        given = _Boxes(low, high, np.arange(low.shape[1]))
+        for boxes, integrals in self._levels(coefficients, given):
+            middles = (boxes.low[-1] + boxes.high[-1]) / 2
+            order = np.argsort(middles)
+            below = np.cumsum(np.abs(integrals[0, order]))
+            if below.any():
+                positions += [*middles[order[np.searchsorted(below, below[-1] * _QUANTILES)]]]
+                amounts += [below[-1]] * len(_QUANTILES)
+        shares = np.array(amounts) / (sum(amounts) or 1.0)
+        matters = shares > _TOLERANCE
+        return Samples(np.array(positions)[matters], shares[matters])
+
+    def _levels(
+        self, coefficients: np.ndarray, boxes: _Boxes
+    ) -> Iterator[tuple[_Boxes, np.ndarray]]:
+        """Yield the boxes that are not divided further, with their integrals and their bounds."""
+        most_divided, size = max(self._batch // _PARTS ** len(boxes.low), _LEAST_DIVIDED), 0.0
         for levels_left in reversed(range(_MAX_LEVELS)):
             integrals = self._values(coefficients, boxes) * boxes.volume
             error = integrals[2] - integrals[1]
-            is_rough = error > _TOLERANCE * (size + np.abs(integrals[0]).sum())
+            is_rough = error > self._tolerance * (size + np.abs(integrals[0]).sum())
             is_rough[np.argsort(-error)[most_divided if levels_left else 0 :]] = False
-            np.add.at(sums.T, boxes.owner[~is_rough], integrals.T[~is_rough])
+            yield _Boxes(*(x[..., ~is_rough] for x in boxes)), integrals[:, ~is_rough]
             size += np.abs(integrals[0, ~is_rough]).sum()
             if not is_rough.any():
                 break
             boxes = boxes.divided(is_rough)
-        return Means(*sums / given.volume)
 
     def _values(self, coefficients: np.ndarray, boxes: _Boxes) -> np.ndarray:
         """Return the value in the middle of each box, and the two bounds, as finite numbers."""

@@ -139,7 +139,7 @@ def _unless(condition: Node, bounds: Interval, other: Interval) -> Interval:
     return Interval(*(where(condition, y, x) for x, y in zip(bounds, other, strict=True)))
 
 
-_EVERYTHING = Interval(-_INFINITY, _INFINITY)
+EVERYTHING = Interval(-_INFINITY, _INFINITY)
 
 
 def _divide(a: Interval, b: Interval) -> Interval:
@@ -150,7 +150,7 @@ def _divide(a: Interval, b: Interval) -> Interval:
         where(apply("equal", b.high, 0.0), -_INFINITY, ONE / b.high),
         where(apply("equal", b.low, 0.0), _INFINITY, ONE / b.low),
     )
-    return _corners(safe_mul, a, _unless(_straddles_zero(b), reciprocal, _EVERYTHING))
+    return _corners(safe_mul, a, _unless(_straddles_zero(b), reciprocal, EVERYTHING))
 
 
 def _straddles_zero(x: Interval) -> Node:
@@ -162,7 +162,7 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     bounds = _corners(lambda x, p: apply("safe_pow", x, p), base, exponent)
     at_zero = Interval(least(bounds.low, 0.0), greatest(bounds.high, 0.0))
     reaches_zero = where(base.low > 0, ZERO, base.high > 0)
-    return _unless(reaches_zero, bounds, _unless(exponent.low < 0, at_zero, _EVERYTHING))
+    return _unless(reaches_zero, bounds, _unless(exponent.low < 0, at_zero, EVERYTHING))
 
 
 def _holds_multiple(x: Interval, phase: float, period: float) -> Node:
@@ -184,7 +184,7 @@ def _wave(op: str, crest: float) -> Callable[[Interval], Interval]:
 
 def _tangent(x: Interval) -> Interval:
     ends = Interval(apply("tan", x.low), apply("tan", x.high))
-    return _unless(_holds_multiple(x, math.pi / 2, math.pi), ends, _EVERYTHING)
+    return _unless(_holds_multiple(x, math.pi / 2, math.pi), ends, EVERYTHING)
 
 
 def _comparison(op: str) -> Callable[[Interval, Interval], Interval]:

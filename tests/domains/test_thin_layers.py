@@ -223,12 +223,29 @@ def test_a_layer_that_flows_into_a_slab(load_text):
     assert final_total(model) == pytest.approx(1e10 * 10, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    "total",
+    [
+        "inventory(where(low < z < high, [A], 0))",
+        "integral(inventory(where(low < z < high, [A], 0))) / 1 {s}",
+        "inventory(where(z > low, integral([A]), 0)) / 1 {s}"
+        " - inventory(integral(where(z > high, [A], 0))) / 1 {s}",
+    ],
+)
+def test_an_inventory_of_a_layer(load_text, total):
+    output = {"derived": {"total": total}}
+    model = load(load_text, parameters=EDGES, initial={"A": 1e6}, output=output)
+    values = {"low": 110.0, "high": 240.0}
+    assert_total_and_gradients(model, lambda low, high: 1e8 * (high - low), values)
+
+
 def test_the_budget_has_the_whole_emission(layer):
     terms = kinetica.budget(layer, "A").to_dataframe().xs("emission", level="term")
     assert terms["amount"].sum() == pytest.approx(3e9)
 
 
 PLUME = "1e6 * exp(-((z - 120 {m}) / 1 {cm})**2)"
+PUFF = "1e3 * exp(-((z - 120 {m}) / 10 {cm})**2 - ((t - 0.53 {s}) / 1e-4 {s})**2)"
 UNRESOLVED = {
     "a narrow plume": ("emission of A", {"emissions": {"A": PLUME}}),
     "a plume that a centre sees": (
@@ -242,6 +259,23 @@ UNRESOLVED = {
     "a plume in a short window": (
         "emission of A",
         {"emissions": {"A": f"where(z < 500 {{m}} and 0.3 {{s}} < t < 0.31 {{s}}, {PLUME}, 0)"}},
+    ),
+    "a puff": ("emission of A", {"emissions": {"A": PUFF}}),
+    "a puff that is a tenth of the emission": (
+        "emission of A",
+        {"emissions": {"A": f"1e-3 * exp(-(z + 10 {{m/s}} * t) / 400 {{m}}) + {PUFF}"}},
+    ),
+    "an event in a layer": (
+        "condition of this event",
+        {"events": [{"when": "t > 0.5 {s} and abs(z - 120 {m}) < 2 {m}", "add": {"A": 1}}]},
+    ),
+    "an event at a threshold in a layer": (
+        "condition of this event",
+        {"events": [{"when": "z > 118 {m} and [A] > 5 and z < 122 {m}", "add": {"A": 1}}]},
+    ),
+    "an inventory with a narrow weight": (
+        "argument of",
+        {"output": {"derived": {"seen": f"inventory([A] * {PLUME})"}}},
     ),
     "a nonlinear condition": (
         "emission of A",
@@ -271,6 +305,20 @@ def test_what_the_grid_cannot_resolve_draws_a_warning(load_text, name):
     subject, case = UNRESOLVED[name]
     with pytest.warns(kinetica.InputWarning, match=f"(?s){subject} .* near z = 150 m.*'cells'"):
         load(load_text, **case)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"emissions": {"A": PUFF.replace("10 {cm}", "200 {m}")}},
+        {"emissions": {"A": f"1 + {PUFF}"}},
+        {"events": [{"when": "[A] > 5 and z < 300 {m}", "add": {"A": 1}}]},
+        {"events": [{"when": "abs(z - 2 {km/s} * t) < 2 {m}", "add": {"A": 1}}]},
+    ],
+    ids=["a wide puff", "a negligible puff", "whole cells", "a layer that passes every centre"],
+)
+def test_what_the_grid_resolves_draws_no_warning(load_text, case):
+    load(load_text, **case)
 
 
 def test_a_point_source_in_a_slab_draws_a_warning(load_text):
