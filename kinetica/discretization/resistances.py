@@ -79,13 +79,19 @@ class Resistances:
         """
         plain, (uniform, profile) = self.conductivity(lower, subject), self._separated(lower)
         along, inside = self._along, self._inside
-        if not inside.needs_check(profile) or profile not in degrees(profile, [along.variable]):
-            return plain
-        in_series = self._on_wall(profile, is_last)
+        # T, p and M change too little in a half cell to be a reason for steps.
+        is_graded = bool(degrees(lower(inside.with_central_gas_state), [along.variable]))
+        has_layers = self._conductivities[profile] is not None
+        if is_graded:
+            in_series = self._on_wall(profile, is_last)
+        else:
+            in_series = self._in_series(profile) if has_layers else profile
         if limits_flux:
             is_wall = along.high == 1 if is_last else along.low == 0
             self._record(profile, inside.at_centres(in_series), subject, is_wall, _WALL_TOLERANCE)
-        if self._conductivities[profile] is None:
+        if not is_graded:
+            return plain
+        if not has_layers:
             return uniform * inside.at_centres(in_series)
         return uniform * inside.mean(in_series, COEFFICIENT.points)
 

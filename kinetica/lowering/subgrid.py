@@ -168,6 +168,12 @@ class Inside:
         scaled = air * (self._centres.name(AIR) / self.mean(air, AMOUNT.points))
         return replace(scope, values={**scope.values, AIR: scaled})
 
+    @cached_property
+    def with_central_gas_state(self) -> Scope:
+        """The scope in which T, p and M are those of the centres."""
+        central = {x: self._centres.name(x) for x in GAS_STATE if self.scope.context.defines(x)}
+        return replace(self.scope, values={**self.scope.values, **central})
+
     def varies(self, formula: Node) -> bool:
         return formula in degrees(formula, self._variables)
 
