@@ -19,7 +19,7 @@ import numpy as np
 
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Diagnostic, Span
-from kinetica.symbolic.adaptive_quadrature import AdaptiveQuadrature, Means, Samples
+from kinetica.symbolic.adaptive_quadrature import AdaptiveQuadrature, Means, WeightedSamples
 from kinetica.symbolic.graph import ONE, Node, Stage, Vector, constant_items, rewrite
 from kinetica.symbolic.numeric import evaluate
 
@@ -90,7 +90,7 @@ class DiscretizedProfile:
     subject: Subject
     # The last results, by the values that they rest on.
     _verdicts: dict[bytes, Diagnostic | None] = field(default_factory=dict)
-    _samples: dict[bytes, Samples] = field(default_factory=dict)
+    _samples: dict[bytes, WeightedSamples] = field(default_factory=dict)
     _in_space_and_time: dict[Vector, AdaptiveQuadrature] = field(default_factory=dict)
 
     @cached_property
@@ -112,7 +112,7 @@ class DiscretizedProfile:
         times, shares = self._times_that_matter(run)
         return self._verdict(nodes, [*map(run.at, times)], shares) if len(times) else None
 
-    def _times_that_matter(self, run: RunInputs) -> Samples:
+    def _times_that_matter(self, run: RunInputs) -> WeightedSamples:
         """Return times that stand for the profile's integral over the domain and the run."""
         count = len(self.axes[0].low)
         if run.time not in self._in_space_and_time:

@@ -34,7 +34,7 @@ class Means(NamedTuple):
     high: np.ndarray
 
 
-class Samples(NamedTuple):
+class WeightedSamples(NamedTuple):
     """Values of a variable, and the share of an integral that each stands for."""
 
     positions: np.ndarray
@@ -88,7 +88,9 @@ class AdaptiveQuadrature:
             np.add.at(sums.T, boxes.owner, integrals.T)
         return Means(*sums / given.volume)
 
-    def samples(self, coefficients: np.ndarray, low: np.ndarray, high: np.ndarray) -> Samples:
+    def samples(
+        self, coefficients: np.ndarray, low: np.ndarray, high: np.ndarray
+    ) -> WeightedSamples:
         """Return values of the last variable that together stand for the integral of |f|.
 
         Each level of division gives its own quantiles. So a thin peak, which lies in the smallest
@@ -105,7 +107,7 @@ class AdaptiveQuadrature:
                 amounts += [below[-1]] * len(_QUANTILES)
         shares = np.array(amounts) / (sum(amounts) or 1.0)
         matters = shares > _TOLERANCE
-        return Samples(np.array(positions)[matters], shares[matters])
+        return WeightedSamples(np.array(positions)[matters], shares[matters])
 
     def _levels(
         self, coefficients: np.ndarray, boxes: _Boxes
