@@ -238,7 +238,8 @@ class Scope:
                 return self._lower(body, enter_call(call, function, frame, symbols, self._lower))
         if name not in self.providers.functions:
             message = f"{name}() can only be used in 'output.derived'"
-            raise refuse(message, call.span, code=Code.NOT_ALLOWED_HERE)
+            remedy = "a rate, a source or an event cannot read it, even through a derived output"
+            raise refuse(message, call.span, remedy, code=Code.NOT_ALLOWED_HERE)
         return self.providers.functions[name](self, call)
 
 

@@ -66,6 +66,12 @@ def open_table(source: TableSource, reading: ReadingContext) -> Table:
 
 def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
     """Return a series along one coordinate, or a field along two as a sum of products of series."""
+    if until := next((key for key in node if key == "until"), None):
+        message, remedy = (
+            "'until' is no option of a series",
+            "write {value: {file: ...}, until: ...}",
+        )
+        raise refuse(message, until.span, remedy, code=Code.NOT_ALLOWED_HERE)
     source = validate(SeriesSource, node, reading, "a series")
     table = open_table(source, reading)
     column = table.column(source.column, source.column.span)
