@@ -11,11 +11,14 @@ from kinetica.chemistry.components import Component
 from kinetica.chemistry.network import describe_process
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Diagnostic
+from kinetica.domains.grain import DIFFUSION_IN_GRAINS
 from kinetica.solvers.events import MAX_TIME_EVENTS
 from kinetica.solvers.statistics import SolveStats, Status
 from kinetica.symbolic.graph import Node, positions_of
 
 _MAX_PROCESSES, _MAX_SPECIES = 3, 12  # in one message
+_ROUNDING = 1e-13  # of a state, in one step
+_MIXING = ("diffusion", "advection", DIFFUSION_IN_GRAINS)
 _CAUSES = {
     Status.STEP_COLLAPSED: (
         "the step size collapsed",
@@ -79,7 +82,7 @@ def _explain(assembly: Assembly, inputs: np.ndarray, stats: SolveStats) -> str:
         fate = "accumulates without end" if grows else "does not settle"
         remedy = "give it a loss or a way out, hold it under 'fixed', or run the case in time"
         lines = [f"the case reaches no steady state: {name} {fate}{place}"]
-        if status == Status.ILL_CONDITIONED:
+        if status == Status.ILL_CONDITIONED and not _only_grows(snapshot, stats, row):
             fate = "accumulates" if grows else "falls"
             remedy = "give it a loss if it has none; else write the fastest exchange with '<=>'"
             lines = [
@@ -98,6 +101,11 @@ def _explain(assembly: Assembly, inputs: np.ndarray, stats: SolveStats) -> str:
             f"  the error is largest in {name}, which is at {stats.state[row]:.3g} molecule/cm3",
         ]
     return "\n".join([*lines, *snapshot.fastest_processes(row), f"  help: {remedy}"])
+
+
+def _only_grows(snapshot: "_Snapshot", stats: SolveStats, row: int) -> bool:
+    """Return whether a state has no loss, and is fed by something that does not run out."""
+    return bool(np.min(stats.error_components) > -_ROUNDING) and not snapshot.has_loss(row)
 
 
 def unstable_warning(max_steps: int) -> Diagnostic:
@@ -217,6 +225,18 @@ class _Snapshot:
             amount = f"{rate:+.3g} molecule/cm3/s" if np.isfinite(rate) else "no finite rate"
             lines.append(f"  {amount} from {what}")
         return lines
+
+    def has_loss(self, row: int) -> bool:
+        """Return whether any process but mixing takes from this state's component, in any cell."""
+        owner, terms = self._owner(row), self._assembly.terms
+        members = owner.component.members if owner else ()
+        changes = [
+            sum(term.changes.get(key, 0.0) for key in members) * term.rate
+            for cells in terms.domains
+            for term in terms.source_terms(cells)
+            if term.process not in _MIXING
+        ]
+        return any((values < 0).any() for values in self._values(changes))
 
     def _rates(self, owner: _Owner) -> dict[str, float]:
         """Return the net rate of each process that changes the component in the cell."""

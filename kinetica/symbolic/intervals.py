@@ -107,6 +107,8 @@ def enclose_operation(node: Node, args: Sequence[Interval]) -> Interval:
     if node.op in (*_INCREASING, *_STAIRCASES, *_DECREASING):
         low, high = (apply(node.op, x, table=node.detail) for x in _in_domain(node.op, args[0]))
         return Interval(high, low) if node.op in _DECREASING else Interval(low, high)
+    if node.op == "equal" and node.args[0] is node.args[1]:  # whether it has a value
+        return Interval.between(*(apply("equal", end, end) for end in args[0]))
     if node.op == "lookup":
         return _lookup(node, args[0])
     return _RULES[node.op](*args)

@@ -189,7 +189,9 @@ def _is_unresolved(node: Node, args: Sequence[Interval], result: Interval) -> No
     if node.op in ("minimum", "maximum") and (node.length or node.stage > Stage.TIME):
         # Any other kink is a time event, which no step crosses.
         return where(x.low < args[1].high, args[1].low < x.high, ZERO)
-    return result.low < result.high if node.op in DISCRETE else ZERO
+    # A comparison in time that is not marked only chooses between forms of a continuous formula.
+    is_switch = node.op == "jump" or (node.op in DISCRETE and node.stage == Stage.STATE)
+    return result.low < result.high if is_switch else ZERO
 
 
 def is_square(node: Node) -> bool:
