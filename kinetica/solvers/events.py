@@ -120,7 +120,7 @@ class EventLocator:
         events = TimeEvents(
             times, found.first_times, found.last_times, found.switches, found.are_complete
         )
-        if self._jumps is None or not self._switches.frozen.size:
+        if self._jumps is None:
             return events
         is_event, fired = jnp.isfinite(found.times), None
         read = vectors_read(nodes_of([self._jumps.conditions])).get(self._switches.frozen, [])

@@ -21,7 +21,7 @@ from kinetica.units import parse_unit
 MEMBER = "member"
 _OTHER_KEYS = CaseFile.model_fields.keys() - {"initial", SCALE, "parameters"}
 
-_MEMBERS_SEARCHED = 100_000  # for the extremes
+_NUMBERS_SEARCHED = 1_000_000  # for the extremes
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,10 @@ class Members:
 
     def extremes(self) -> list[dict[str, np.ndarray]]:
         """Return the members with the least and the greatest value of each input that varies."""
-        rows = self.rows(0, min(self.count, _MEMBERS_SEARCHED))
-        chosen = {int(find(x)) for x in rows.values() for find in (np.argmin, np.argmax)}
+        width = sum(x.size for x in self.rows(0, 1).values())
+        rows = self.rows(0, min(self.count, max(_NUMBERS_SEARCHED // max(width, 1), 1)))
+        single = [x for name, x in rows.items() if name.partition(".")[0] != SCALE]
+        chosen = {int(find(x)) for x in single for find in (np.argmin, np.argmax)}
         return [{name: x[member] for name, x in rows.items()} for member in sorted(chosen or {0})]
 
     def labels_between(self, start: int, stop: int) -> np.ndarray:
