@@ -99,7 +99,7 @@ class EventLocator:
             self._fixed_events = _no_events()
             return
         self._doubts = switch_doubts(self._switches, self._system.time)
-        self._can_move = self._system.inputs in vectors_read(nodes_of([self._switches.values]))
+        self._can_move = rhs.switches_can_move
         events = self._locate_now(nominal)
         count = min(int(np.isfinite(events.times).sum()) + 1, len(events.times))
         if self._can_move or self._system.inputs in vectors_read(nodes_of([self._system.times])):

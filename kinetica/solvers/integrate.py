@@ -24,6 +24,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from kinetica.codegen.progress_monitor import ProgressMonitor
@@ -31,7 +32,7 @@ from kinetica.solvers.attempt import Attempt, AttemptTangent, Saving
 from kinetica.solvers.crossings import LocatorState
 from kinetica.solvers.error_norm import ErrorNorm, ToleranceState
 from kinetica.solvers.events import TimeEvents
-from kinetica.solvers.positivity import overshoots
+from kinetica.solvers.positivity import overshot_row
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import Constants, RightHandSide
 from kinetica.solvers.rosenbrock import GAMMA, StepInputs
@@ -273,17 +274,17 @@ class Integrator:
             is_exempt = (step.h <= time_resolution(step.inputs.t)) & jnp.isfinite(of_tangent)
             squared = jnp.maximum(squared, jnp.where(is_exempt, 0.0, of_tangent))
         squared = jnp.where(jnp.all(jnp.isfinite(attempt.step.end.y)), squared, jnp.nan)
-        is_negative = overshoots(
+        negative = overshot_row(
             rhs, step, norm.of_zero(state.tolerances, attempt.tolerance), squared <= 1
         )
-        is_vetoed = jnp.any(is_negative)
+        is_vetoed = negative >= 0
         if test := rhs.formulas.excursions:
             is_vetoed |= hides_excursion(rhs, test, step)
         if rhs.follows_path:  # Newton's method, which then takes over, needs freedom.
             is_vetoed &= ~self.saving.leaves_path(state.saving)
         return _StepError(
             jnp.where(is_vetoed, jnp.maximum(squared, _ERROR_OF_VETO), squared),
-            jnp.where(is_negative, _ERROR_OF_VETO, components),
+            jnp.where(np.arange(float(len(step.y))) == negative, _ERROR_OF_VETO, components),
             ~(squared < _INSIGNIFICANT_ERROR),
         )
 

@@ -16,6 +16,7 @@ Mathematics and Computation 170, 556-569.
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from kinetica.solvers.conditional import only_if
@@ -23,21 +24,26 @@ from kinetica.solvers.right_hand_side import RightHandSide
 from kinetica.solvers.rosenbrock import Rodas4Step
 
 
-def overshoots(rhs: RightHandSide, step: Rodas4Step, atol: Array, is_candidate: Array) -> Array:
-    """Return which states the step has wrongly made negative; none unless `is_candidate`."""
+def overshot_row(rhs: RightHandSide, step: Rodas4Step, atol: Array, is_candidate: Array) -> Array:
+    """Return a state that the step has wrongly made negative, or -1; -1 unless `is_candidate`."""
     old, new = step.inputs.y, step.y
-    is_beyond = (new < -atol) & (old >= -atol)
     slow = atol / (jnp.abs(step.inputs.t) + step.h)  # a loss that needs the whole run to matter
-    is_suspect = is_beyond | ((new < 0) & (old > 0) & (old - new > slow * step.h))
-    if rhs.system.is_quadrature.any():
-        is_suspect &= ~rhs.system.is_quadrature
 
-    def tendency(y: Array) -> Array:
-        known = step.known_at_end
+    def is_beyond() -> Array:
+        return (new < -atol) & (old >= -atol)
+
+    def is_suspect() -> Array:
+        found = is_beyond() | ((new < 0) & (old > 0) & (old - new > slow * step.h))
+        return found & ~rhs.system.is_quadrature if rhs.system.is_quadrature.any() else found
+
+    def tendency(value: Array | float) -> Array:
+        known, y = step.known_at_end, jnp.where(is_suspect(), value, new)
         return rhs.tendency(known, y, rhs.solve_algebraic(known, y, step.z))
 
-    def has_overshot() -> Array:
-        goes_on = is_beyond | (tendency(jnp.where(is_suspect, -atol, new)) < -slow)
-        return is_suspect & goes_on & ~(tendency(jnp.where(is_suspect, 0.0, new)) < 0)
+    def find() -> Array:
+        has_overshot = (
+            is_suspect() & (is_beyond() | (tendency(-atol) < -slow)) & ~(tendency(0.0) < 0)
+        )
+        return jnp.max(jnp.where(has_overshot, np.arange(float(len(new))), -1.0))
 
-    return only_if(is_candidate & jnp.any(is_suspect), has_overshot, jnp.zeros(len(new), bool))
+    return only_if(is_candidate & jnp.any(is_suspect()), find, jnp.array(-1.0))

@@ -68,6 +68,7 @@ class RightHandSide:
         is_linear = self.jacobian.values.stage < Stage.STATE and not formulas.state_events
         self.follows_path = not (system.is_steady and is_linear)
         self.can_be_rough = system.is_steady and self.follows_path and not is_box
+        self.switches_can_move = system.inputs in vectors_read(nodes_of([self.switches.values]))
         self.is_autonomous = system.time not in vectors_read(nodes_of([self._tendency, residuals]))
 
     def constants(self, inputs: Array) -> Constants:

@@ -31,7 +31,7 @@ code RODAS, whose coefficients these are.
 from collections.abc import Sequence
 from functools import cached_property, partial, reduce
 from operator import add
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -70,6 +70,8 @@ SAMPLE_FRACTIONS = (0.0, _ALPHA[1], _ALPHA[3], 1.0)  # of a step; the forcing is
 
 # Added to every step, so that one of no length, whose derivative still counts, is regular.
 _TINY_STEP = 1e-60
+
+_Result = TypeVar("_Result")
 
 
 class StepInputs(NamedTuple):
@@ -137,10 +139,10 @@ class Rodas4Step:
                 self._dfdt = self._time_derivative(inputs, order=1)
             b = rhs.tendency(known, y, z) + _stage_coupling(i, h, self._stages, self._dfdt)
             self._stages.append(rhs.solve(self.matrix, b))
-        self.y, self.error, self.interpolant = self._results(inputs.y, y, self._stages)
+        self.y, self.error = self._end(inputs.y, y, self._stages)
         self.z = z if euler is None else jnp.where(euler > 0, self._stage_zs[0], z)
         # Between events at one instant nothing changes, and f may even have no value.
-        if rhs.switches.frozen.size or rhs.formulas.jumps:
+        if rhs.switches_can_move or rhs.formulas.jumps:
             is_empty = inputs.stop <= inputs.t
             self.y, self.error = (
                 jnp.where(is_empty, inputs.y, self.y),
@@ -148,6 +150,11 @@ class Rodas4Step:
             )
             self.z = jnp.where(is_empty, z_guess, self.z)
         self.z_at_start, self.known_at_end = self._stage_zs[0], known
+
+    @property
+    def interpolant(self) -> Interpolant:
+        """The cubic. It is formed where it is used, so a step that needs none does no work."""
+        return self._interpolant(self.inputs.y, self._stages)
 
     @cached_property
     def samples(self) -> list[StepSample]:
@@ -196,19 +203,30 @@ class Rodas4Step:
             stages.append(self._rhs.solve_linearly(self.matrix, b))
         t = tangent.t + self._fraction * (tangent.stop - tangent.t)
         embedded = _weighted_sum(_A[len(stages) - 1], stages[:-1], start=tangent.y)
-        return StepTangent(t, *self._results(tangent.y, embedded, stages))
+        return StepTangent(
+            t, *self._end(tangent.y, embedded, stages), self._interpolant(tangent.y, stages)
+        )
 
-    def _results(
-        self, y: Array, embedded: Array, stages: Sequence[Array]
-    ) -> tuple[Array, Array, Interpolant]:
-        """Return the new state, the error estimate and the interpolant; linear in the arguments."""
-        change, zero = stages[0] * (1.0 if self._euler is None else self._euler), jnp.zeros_like(y)
-        of_euler = y + change, zero, Interpolant(y, change, zero, zero)
+    def _end(self, y: Array, embedded: Array, stages: Sequence[Array]) -> tuple[Array, Array]:
+        """Return the new state and the error estimate; linear in the arguments."""
+        of_euler = y + self._euler_change(stages), jnp.zeros_like(y)
+        return (
+            of_euler
+            if len(stages) == 1
+            else self._unless_euler((embedded + stages[-1], stages[-1]), of_euler)
+        )
+
+    def _interpolant(self, y: Array, stages: Sequence[Array]) -> Interpolant:
+        line = Interpolant(y, self._euler_change(stages), jnp.zeros_like(y), jnp.zeros_like(y))
         if len(stages) == 1:
-            return of_euler
+            return line
         a, b = (_weighted_sum(weights, stages[:-1]) for weights in (_DENSE_A, _DENSE_B))
-        cubic = Interpolant(y, _weighted_sum((*_A[-1], 1.0), stages), a, b)
-        of_rodas = embedded + stages[-1], stages[-1], cubic
+        return self._unless_euler(Interpolant(y, _weighted_sum((*_A[-1], 1.0), stages), a, b), line)
+
+    def _euler_change(self, stages: Sequence[Array]) -> Array:
+        return stages[0] * (1.0 if self._euler is None else self._euler)
+
+    def _unless_euler(self, of_rodas: _Result, of_euler: _Result) -> _Result:
         if self._euler is None:
             return of_rodas
         return jax.tree.map(partial(jnp.where, self._euler > 0), of_euler, of_rodas)

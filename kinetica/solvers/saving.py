@@ -168,8 +168,9 @@ class SaveAtTimes:
         is_saved = is_accepted & self._ends_on_output(plan)
         last = jnp.where(is_saved, plan.stop, state.next_row)
         if self.interpolates:
-            save_row = partial(self._save_interpolated, attempt)
-            state = jax.lax.while_loop(lambda state: state.next_row < last, save_row, state)
+            save_rows = partial(self._save_interpolated, attempt, last)
+            # This loop runs at most once, and spares other steps the forming of the interpolant.
+            state = jax.lax.while_loop(lambda state: state.next_row < last, save_rows, state)
             state = state._replace(
                 reach=_next_reach(state.reach, attempt.step.smooth.h, error.squared),
                 observed_peak=jnp.where(is_accepted, error.observed_peak, state.observed_peak),
@@ -179,20 +180,24 @@ class SaveAtTimes:
         dy = jnp.where(is_saved, tangent.result.y, jnp.nan) if tangent else None
         return _with_next_row(state, y, dy)._replace(next_row=last + is_saved)
 
-    def _save_interpolated(self, attempt: Attempt, state: SaveState) -> SaveState:
-        step, tangent, dy = attempt.step.smooth, attempt.tangent, None
-        theta = _fraction_of(step, row(attempt.inputs.stops, state.next_row))
-        if tangent:
-            time, moved = row(tangent.stops, state.next_row), tangent.inputs
-            parts = _RowTangent(tangent.result.interpolant, moved.t, moved.stop, time)
-            dy = _row_tangent(step, theta, parts)
-        u, atol = step.interpolant, attempt.tolerance.atol
-        cubic, line = u.at(theta), (1 - theta) * u.y + theta * step.y
-        is_noise = jnp.maximum(jnp.maximum(jnp.abs(u.y), jnp.abs(step.y)), jnp.abs(cubic)) < atol
+    def _save_interpolated(self, attempt: Attempt, last: Array, state: SaveState) -> SaveState:
+        """Save the outputs before the one at `last`."""
+        step, tangent, atol = attempt.step.smooth, attempt.tangent, attempt.tolerance.atol
+        u, is_small = step.interpolant, jnp.maximum(jnp.abs(step.inputs.y), jnp.abs(step.y)) < atol
         if self._rhs.system.is_quadrature.any():
-            is_noise &= ~self._rhs.system.is_quadrature
-        saved = _with_next_row(state, jnp.where(is_noise & (cubic < 0), line, cubic), dy)
-        return saved._replace(next_row=state.next_row + 1)
+            is_small &= ~self._rhs.system.is_quadrature
+
+        def save_row(state: SaveState) -> SaveState:
+            theta, dy = _fraction_of(step, row(attempt.inputs.stops, state.next_row)), None
+            if tangent:
+                time, moved = row(tangent.stops, state.next_row), tangent.inputs
+                parts = _RowTangent(tangent.result.interpolant, moved.t, moved.stop, time)
+                dy = _row_tangent(u, step.h, theta, parts)
+            cubic, line = u.at(theta), (1 - theta) * u.y + theta * step.y
+            y = jnp.where(is_small & (cubic < 0) & (cubic > -atol), line, cubic)
+            return _with_next_row(state, y, dy)._replace(next_row=state.next_row + 1)
+
+        return jax.lax.while_loop(lambda state: state.next_row < last, save_row, state)
 
     def transpose_step(
         self, inputs: LoopInputs, plan: StepPlan, step: Rodas4Step, ys_bar: Array, stops_bar: Array
@@ -208,7 +213,8 @@ class SaveAtTimes:
 
         def add_row(carry: tuple[Array, _RowTangent, Array]) -> tuple[Array, _RowTangent, Array]:
             index, total, stops_bar = carry
-            linear = partial(_row_tangent, step, _fraction_of(step, row(inputs.stops, index)))
+            theta = _fraction_of(step, row(inputs.stops, index))
+            linear = partial(_row_tangent, like.interpolant, step.h, theta)
             (bar,) = jax.linear_transpose(linear, like)(row(ys_bar, index))
             stops_bar = with_row(stops_bar, index, row(stops_bar, index) + bar.time)
             return index + 1, jax.tree.map(jnp.add, total, bar), stops_bar
@@ -246,9 +252,9 @@ def _fraction_of(step: Rodas4Step, time: Array) -> Array:
     return jnp.clip((time - step.inputs.t) / step.h, 0.0, 1.0)
 
 
-def _row_tangent(step: Rodas4Step, theta: Array, x: _RowTangent) -> Array:
+def _row_tangent(u: Interpolant, h: Array, theta: Array, x: _RowTangent) -> Array:
     lag = x.time - (1 - theta) * x.t - theta * x.stop
-    return x.interpolant.at(theta) + step.interpolant.slope(theta) * (1 / step.h) * lag
+    return x.interpolant.at(theta) + u.slope(theta) * (1 / h) * lag
 
 
 def _next_reach(reach: Array, h: Array, squared_error: Array) -> Array:
