@@ -34,6 +34,7 @@ print(*call(fields, numpy.array([1.0, 10.0])))
 """
 
 
+@pytest.mark.slow
 def test_two_processes_lower_a_model_to_the_same_text(write):
     """The text holds each program's key, which is a hash of all its code and tables."""
     mechanism = write("test.kin", "species A, B\nparam k = 1\nA -> B : k * exp(-t / 9 {s})")

@@ -185,6 +185,7 @@ def still(**grains):
 
 
 @pytest.mark.parametrize("untransported", [[], ["G", "H"]])
+@pytest.mark.slow
 def test_an_insoluble_gas_reacts_with_the_whole_grain(load_text, untransported):
     """G + S -> H + P is of second order, with equal amounts of both."""
     start = 1e-6 * MOLAR * ICE

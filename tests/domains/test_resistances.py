@@ -255,6 +255,7 @@ def test_a_crust_thinner_than_a_cell(load_text):
         model.run({"crust": 950})
 
 
+@pytest.mark.slow
 def test_a_stepwise_table_on_a_grid_that_a_parameter_stretches(load_text, write):
     tops = np.arange(0, 200, 2.5)
     density = 300 + 500 * np.random.default_rng(1).random(len(tops))

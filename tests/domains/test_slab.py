@@ -37,6 +37,7 @@ def cone_error(load_text, cells, **geometry):
     return np.abs(end - np.rot90(start)).sum() / start.sum()
 
 
+@pytest.mark.slow
 def test_a_rotating_cone_converges_faster_than_second_order(load_text):
     coarse, fine = (cone_error(load_text, cells) for cells in (24, 48))
     assert np.log2(coarse / fine) > 2

@@ -75,6 +75,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_other_shapes(load_text, shape):
     model = load(load_text, parameters=EDGES, emissions={"A": f"1e6 * {shape}"})
     exact = SHAPES[shape]

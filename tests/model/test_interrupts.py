@@ -92,6 +92,7 @@ print("done")
     assert run_program(program).stdout == "done\n"
 
 
+@pytest.mark.slow
 def test_the_array_back_end_stops(run_program):
     program = """
 model = kinetica.load("cycle.yaml", {"solver.backend": "array"})
@@ -119,6 +120,7 @@ except (jax.errors.JaxRuntimeError, ValueError) as error:
     assert "this solve was interrupted" in run_program(program).stdout
 
 
+@pytest.mark.slow
 def test_what_the_user_chose_for_the_signal_is_respected(run_program):
     program = """
 import asyncio

@@ -89,5 +89,6 @@ def test_a_fork_before_the_first_solve_works(case):
 
 @needs_fork
 @pytest.mark.parametrize("before", ["run", "jax"])
+@pytest.mark.slow
 def test_a_fork_after_jax_has_started_fails_at_once_with_the_remedy(case, before):
     assert "get_context('spawn')" in in_worker(case, "fork", before)

@@ -71,6 +71,7 @@ def test_a_fit_is_refused_too(model, leave_free):
         ("import kinetica.model.result_size as size; size._ALWAYS_FITS = 1e30", 1, "out of memory"),
     ],
 )
+@pytest.mark.slow
 def test_a_command_under_a_limit_does_not_hang(write, preparation, status, message):
     write("decay.kin", DECAY + "\nspecies C\nB -> C : k")
     case = write(

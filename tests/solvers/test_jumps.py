@@ -64,6 +64,7 @@ def exact(v):
 
 
 @pytest.mark.parametrize("at", [0.0, 1.0, 1.04])
+@pytest.mark.slow
 def test_values_and_derivatives_with_a_chain_of_events(states, at):
     values = VALUES | {"at": at}
     np.testing.assert_allclose(states(values), exact(values), rtol=1e-7)

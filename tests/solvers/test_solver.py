@@ -116,6 +116,7 @@ def troposphere():
     return kinetica.load(EXAMPLES / "troposphere_box.yaml", {"solver.rtol": 1e-9})
 
 
+@pytest.mark.slow
 def test_the_troposphere_agrees_with_differences(troposphere):
     values = {"altitude": 2.0, "initial.NO2": 25.0, "scale.R77": 1.0}
     check_against_differences(troposphere, "SO2", values)

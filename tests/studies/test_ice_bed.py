@@ -109,6 +109,7 @@ def test_gradients_from_empty_sites():
         assert_allclose(slope, (above - below) / (0.002 * values[name]), rtol=1e-3, err_msg=name)
 
 
+@pytest.mark.slow
 def test_deep_snow_is_a_bed_without_flow():
     table, porosity = pd.read_csv(DATA / "expected_snowpack.csv"), 0.4
     overrides = {

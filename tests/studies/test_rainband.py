@@ -93,6 +93,7 @@ def check_derivative(model, modes):
         assert float(mode(deposited)(1.0)) == pytest.approx(difference, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_derivative_of_deposited_sulfate_by_inflowing_peroxide(coarse):
     check_derivative(coarse, [jax.jacfwd])
 

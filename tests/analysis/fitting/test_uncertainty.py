@@ -71,6 +71,7 @@ def test_relative_and_log_residuals(chain, exact):
 
 
 @pytest.mark.parametrize("errors", [None, {"A": 1, "B": 1}])
+@pytest.mark.slow
 def test_the_95_percent_intervals_cover_the_truth_95_times_in_100(chain, exact, errors):
     random, count = np.random.default_rng(2024), 300
     covered = dict.fromkeys(TRUTH, 0)
