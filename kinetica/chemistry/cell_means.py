@@ -2,13 +2,12 @@
 
 from kinetica.chemistry.cells import Cells
 from kinetica.expressions.tree import Expression, Number
-from kinetica.lowering.operators import maximum, minimum
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.subgrid import AMOUNT, Lowering, lowering_of
 from kinetica.lowering.unresolved import Subject
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.chemistry import Amount, Basis
-from kinetica.symbolic.graph import Node
+from kinetica.symbolic.graph import Node, maximum, minimum
 
 
 def phase_share(cells: Cells, phase: str) -> Lowering | None:

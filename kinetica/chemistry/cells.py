@@ -29,7 +29,6 @@ from kinetica.constants import MOLAR, WATER_DENSITY, WATER_NUMBER_DENSITY
 from kinetica.diagnostics import Code, Span, refuse
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Concentration
-from kinetica.lowering.operators import maximum
 from kinetica.lowering.schedules import Release
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.subgrid import Subgrid
@@ -42,6 +41,7 @@ from kinetica.symbolic.graph import (
     Node,
     apply,
     linear_combination,
+    maximum,
     take,
     total,
     where,

@@ -30,10 +30,9 @@ from kinetica.chemistry.network import Network, Process
 from kinetica.chemistry.state_layout import StateLayout
 from kinetica.constants import BOLTZMANN, MOLAR
 from kinetica.diagnostics import Code, refuse
-from kinetica.lowering.operators import maximum
 from kinetica.lowering.scope import Scope
 from kinetica.mechanism.mechanism import equilibrium_constant_of
-from kinetica.symbolic.graph import ONE, ZERO, Node, apply, product, total
+from kinetica.symbolic.graph import ONE, ZERO, Node, apply, maximum, product, total
 from kinetica.units import Dimension
 
 TINY_ION_PRODUCT = 1e-24  # M2; it stands in for a missing Kw, so that even clean ice has a pH

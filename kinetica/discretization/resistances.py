@@ -23,7 +23,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from kinetica.lowering.operators import minimum
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.subgrid import COEFFICIENT, Inside, Lowering
 from kinetica.lowering.unresolved import AxisIntervals, GridTolerance, Subject
@@ -34,6 +33,7 @@ from kinetica.symbolic.graph import (
     Stage,
     apply,
     constant_items,
+    minimum,
     product,
     toposort,
     total,

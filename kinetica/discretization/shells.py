@@ -23,11 +23,10 @@ import numpy as np
 from kinetica.diagnostics import Code, refuse
 from kinetica.discretization.grid import Grid, check_cell_count, stretched
 from kinetica.io.stored_state import StoredState
-from kinetica.lowering.operators import maximum
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.timeline import Timeline
 from kinetica.spec.domains import GrainSpec
-from kinetica.symbolic.graph import ZERO, Node, Stage
+from kinetica.symbolic.graph import ZERO, Node, Stage, maximum
 
 # A closed end this many diffusion lengths deep changes the uptake of a half-space by 1e-10.
 _HALF_SPACE_DEPTH = 5.0

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kinetica.lowering.operators import maximum, minimum
 from kinetica.symbolic.graph import (
     ONE,
     Node,
@@ -23,6 +22,8 @@ from kinetica.symbolic.graph import (
     apply,
     constant_items,
     interpolate,
+    maximum,
+    minimum,
     where,
 )
 

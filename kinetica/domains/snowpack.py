@@ -41,13 +41,12 @@ from kinetica.discretization.tracers import Fluid, Tracer, optional_diffusivity,
 from kinetica.discretization.transport import SIDEWAYS, discretize_transport
 from kinetica.domains.wind_pumping import darcy_speed
 from kinetica.expressions.tree import Expression
-from kinetica.lowering.operators import maximum, minimum
 from kinetica.lowering.scope import Scope
 from kinetica.lowering.subgrid import COEFFICIENT, Lowering, Subgrid
 from kinetica.lowering.unresolved import Subject
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.domains import ListedGrid, SnowpackSpec
-from kinetica.symbolic.graph import ZERO, Node, apply
+from kinetica.symbolic.graph import ZERO, Node, apply, maximum, minimum
 
 _WATER_MOLARITY = 1000 * WATER_DENSITY / WATER_MOLAR_MASS
 # Water vapour in air at 273.15 K and 1 atm, and the power of T (Massman 1998, unverified).

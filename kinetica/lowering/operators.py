@@ -3,7 +3,17 @@
 from collections.abc import Callable, Mapping
 from functools import reduce
 
-from kinetica.symbolic.graph import ONE, ZERO, Node, Stage, apply, as_node, power, where
+from kinetica.symbolic.graph import (
+    ONE,
+    ZERO,
+    Node,
+    Stage,
+    apply,
+    maximum,
+    minimum,
+    power,
+    where,
+)
 from kinetica.symbolic.state_events import mark_state_event
 
 OPERATORS: Mapping[str, Callable[..., Node]] = {
@@ -18,14 +28,6 @@ OPERATORS: Mapping[str, Callable[..., Node]] = {
     "or": lambda a, b: where(a, ONE, where(b, ONE, ZERO)),
     "not": lambda a: where(a, ZERO, ONE),
 }
-
-
-def minimum(first: Node | float, *others: Node | float) -> Node:
-    return reduce(lambda a, b: apply("minimum", a, b), others, as_node(first))
-
-
-def maximum(first: Node | float, *others: Node | float) -> Node:
-    return reduce(lambda a, b: apply("maximum", a, b), others, as_node(first))
 
 
 def cosine(angle: Node) -> Node:

@@ -14,10 +14,10 @@ from kinetica.expressions.tree import Expression
 from kinetica.io.restart_record import RecordedEvent
 from kinetica.io.stored_state import StoredState
 from kinetica.lowering.context import LoweringContext
-from kinetica.lowering.operators import maximum
 from kinetica.lowering.scope import Scope
-from kinetica.lowering.timeline import TIME_TOLERANCE, Timeline, time_tolerance
-from kinetica.symbolic.graph import ZERO, Node, apply, where
+from kinetica.lowering.timeline import Timeline, time_tolerance
+from kinetica.symbolic.graph import ZERO, Node, apply, maximum, where
+from kinetica.symbolic.system import TIME_TOLERANCE
 
 _DELAY = 1e-14  # relative to the start, plus one second
 _NEVER = -1e100  # s

@@ -18,9 +18,9 @@ from kinetica.symbolic.graph import (
     where,
 )
 from kinetica.symbolic.numeric import evaluate
+from kinetica.symbolic.system import TIME_TOLERANCE
 
 MAX_TIMES = 1_000_000
-TIME_TOLERANCE = 1e-12  # relative, and in seconds
 
 
 def time_tolerance(time: Node) -> Node:

@@ -21,7 +21,7 @@ import numpy as np
 
 from kinetica.diagnostics import Code, Span, refuse
 from kinetica.expressions.tree import Expression
-from kinetica.lowering.operators import cosine, maximum
+from kinetica.lowering.operators import cosine
 from kinetica.lowering.scope import Scope
 from kinetica.photolysis.two_stream import Optics, actinic_fluxes
 from kinetica.spec.light import LightSpec, OpticsSpec, SpectralRate
@@ -33,6 +33,7 @@ from kinetica.symbolic.graph import (
     Vector,
     apply,
     constant_items,
+    maximum,
     total,
     vectors_read,
     where,

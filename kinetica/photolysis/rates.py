@@ -7,12 +7,12 @@ measured reference rate over the calculated one.
 
 from kinetica.diagnostics import Span
 from kinetica.expressions.tree import Call, Photolysis
-from kinetica.lowering.operators import cosine, maximum
+from kinetica.lowering.operators import cosine
 from kinetica.lowering.scope import Providers, Scope
 from kinetica.photolysis.radiation import RadiationField, VerticalAxis
 from kinetica.photolysis.tuvx import tuvx_rate
 from kinetica.spec.light import GivenRate, LightSpec, McmRate, SpectralRate, TuvxRate
-from kinetica.symbolic.graph import Node, apply, where
+from kinetica.symbolic.graph import Node, apply, maximum, where
 
 _GREATEST_SCALING = 10.0  # At dawn a measured rate can be any multiple of the calculated one.
 

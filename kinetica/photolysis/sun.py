@@ -16,10 +16,9 @@ from typing import NamedTuple
 from kinetica.constants import SECONDS_PER_DAY
 from kinetica.diagnostics import Code, refuse
 from kinetica.expressions.tree import Expression, Name, Number
-from kinetica.lowering.operators import maximum, minimum
 from kinetica.lowering.scope import Scope
 from kinetica.spec.light import SunSpec
-from kinetica.symbolic.graph import ONE, Node, apply
+from kinetica.symbolic.graph import ONE, Node, apply, maximum, minimum
 
 _DEGREE = math.pi / 180
 _J2000 = dt.datetime(2000, 1, 1, 12, tzinfo=dt.UTC)

@@ -11,11 +11,10 @@ import numpy as np
 
 from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.expressions.tree import Expression
-from kinetica.lowering.operators import minimum
 from kinetica.lowering.scope import Scope
 from kinetica.photolysis.sun import distance_from_sun
 from kinetica.spec.light import TuvxRate
-from kinetica.symbolic.graph import HashableArray, Node, apply, where
+from kinetica.symbolic.graph import HashableArray, Node, apply, minimum, where
 from kinetica.units import parse_unit
 
 _STEP = math.radians(2)

@@ -1,6 +1,7 @@
-"""Work that is done only if it is needed, in a form that translates to native code."""
+"""Choices that are made at run time, in forms that translate to native code."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -8,6 +9,11 @@ import jax.numpy as jnp
 from jax import Array
 
 _Result = TypeVar("_Result")
+
+
+def choose(condition: Array, if_true: _Result, if_false: _Result) -> _Result:
+    """Return one of two trees of arrays, both of which have been computed."""
+    return jax.tree.map(partial(jnp.where, condition), if_true, if_false)
 
 
 def only_if(condition: Array, compute: Callable[[], _Result], otherwise: _Result) -> _Result:

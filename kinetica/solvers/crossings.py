@@ -24,7 +24,7 @@ Esposito and Kumar (2007), A state event detection algorithm for numerically sim
 systems with model singularities, ACM Transactions on Modeling and Computer Simulation 17, 1.
 """
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -32,6 +32,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from kinetica.solvers.conditional import choose
 from kinetica.solvers.right_hand_side import RightHandSide
 from kinetica.solvers.rosenbrock import Rodas4Step, StepInputs
 from kinetica.solvers.sampling import sample, time_resolution, tolerance_band
@@ -104,13 +105,13 @@ class Crossings:
         crosses = jnp.any(self._is_crossed)
         is_missed = crosses & ~(is_accurate & self.are_located)
         is_nearing = is_accepted & ~crosses & (end < state.deadline)
-        aim = jax.tree.map(partial(jnp.where, is_missed), self._aim_back(), self._aim_onward())
+        aim = choose(is_missed, self._aim_back(), self._aim_onward())
         cap = jnp.where(is_missed, _LONGEST_RETRY * step.h, jnp.inf)
         is_across = aim.across < aim.short
         longest = jnp.minimum(jnp.minimum(aim.short, aim.across), cap)
         aimed = LocatorState(jnp.where(is_missed, end, state.deadline), longest, is_across)
-        otherwise = jax.tree.map(partial(jnp.where, is_accepted), LocatorState.idle(), state)
-        return jax.tree.map(partial(jnp.where, is_missed | is_nearing), aimed, otherwise)
+        otherwise = choose(is_accepted, LocatorState.idle(), state)
+        return choose(is_missed | is_nearing, aimed, otherwise)
 
     def _aim_back(self) -> _Aim:
         """Aim from the start of the step at the first zero between the samples of the distances."""

@@ -24,6 +24,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from kinetica.solvers.conditional import choose
 from kinetica.solvers.rows import with_row
 
 _COINCIDENT = 1e-13  # of |t|
@@ -112,7 +113,7 @@ class EventSearch:
         switches, found = state.switches, state.found
         is_parted = jnp.any(self._has_changed(switches, state.first_time))  # from the last event
         bracket = self._next_change(switches, state.first_time, state.stride, is_parted)
-        low, high = jax.tree.map(partial(jnp.where, is_parted), state.bracket, bracket)
+        low, high = choose(is_parted, state.bracket, bracket)
         margin = jnp.where(high < jnp.inf, _COINCIDENT * jnp.abs(high), 0.0)
         after = high + margin
         has_changed = self._has_changed(switches, after)
@@ -185,7 +186,7 @@ class EventSearch:
         failures = jnp.where(is_forgiven, 0.0, state.failures + is_doubtful)
         length = (high - low) * jnp.where(is_clear, _GROWTH, 0.5)
         following = self._interval(jnp.where(is_clear, high, low), length, failures)
-        bracket = jax.tree.map(partial(jnp.where, is_found), state.bracket, following)
+        bracket = choose(is_found, state.bracket, following)
         return _ScanState(bracket, failures, is_found)
 
     def _has_changed(self, switches: Array, t: Array) -> Array:

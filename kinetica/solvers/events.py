@@ -37,11 +37,11 @@ from kinetica.solvers.event_search import EventSearch, FoundEvents, SwitchFuncti
 from kinetica.solvers.right_hand_side import RightHandSide, TimeSegment
 from kinetica.solvers.rows import row
 from kinetica.symbolic.graph import ScatterSum, nodes_of, vectors_read
+from kinetica.symbolic.system import TIME_TOLERANCE
 from kinetica.symbolic.time_events import switch_doubts
 
 MAX_TIME_EVENTS = 1 << 19
 _FIRST_CAPACITY, _CAPACITY_GROWTH = 64, 16
-_SIMULTANEOUS = 1e-12  # of |t|, and of a second
 
 
 class TimeEvents(NamedTuple):
@@ -81,7 +81,7 @@ class TimeEvents(NamedTuple):
 
 
 def _just_after(time: Array) -> Array:
-    return time + _SIMULTANEOUS * (jnp.abs(time) + 1)
+    return time + TIME_TOLERANCE * (jnp.abs(time) + 1)
 
 
 class EventLocator:

@@ -29,6 +29,7 @@ from jax import Array
 
 from kinetica.codegen.progress_monitor import ProgressMonitor
 from kinetica.solvers.attempt import Attempt, AttemptTangent, Saving
+from kinetica.solvers.conditional import choose
 from kinetica.solvers.crossings import LocatorState
 from kinetica.solvers.error_norm import ErrorNorm, ToleranceState
 from kinetica.solvers.events import TimeEvents
@@ -198,11 +199,11 @@ class Integrator:
             state.controller, step.smooth.h, error.squared, is_accurate
         )
         state = LoopState(
-            stepper=_choose(is_accepted, step.end, state.stepper),
+            stepper=choose(is_accepted, step.end, state.stepper),
             tolerances=self._norm.update(
                 state.tolerances, step.smooth, attempt.tolerance, error.components, is_accepted
             ),
-            controller=_choose(is_accurate == is_accepted, controller, state.controller),
+            controller=choose(is_accurate == is_accepted, controller, state.controller),
             locator=(
                 step.crossings.update(state.locator, is_accurate, is_accepted)
                 if step.crossings
@@ -305,14 +306,10 @@ def _initial_status(save_times: Array, span: Array, events: TimeEvents) -> Array
     return jnp.where(is_valid, status, Status.BAD_TIMES.value).astype(float)
 
 
-def _choose(condition: Array, if_true: Any, if_false: Any) -> Any:
-    return jax.tree.map(partial(jnp.where, condition), if_true, if_false)
-
-
 def _updated_tangent(
     old: TangentState | None, tangent: AttemptTangent | None, is_accepted: Array
 ) -> TangentState | None:
     if old is None or tangent is None:
         return None
-    t, y = _choose(is_accepted, (tangent.result.t, tangent.result.y), (old.t, old.y))
+    t, y = choose(is_accepted, (tangent.result.t, tangent.result.y), (old.t, old.y))
     return TangentState(t, y, jnp.maximum(old.peak, jnp.abs(y)))

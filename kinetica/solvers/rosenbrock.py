@@ -38,6 +38,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from kinetica.codegen.evaluator import Known
+from kinetica.solvers.conditional import choose
 from kinetica.solvers.interpolant import Interpolant
 from kinetica.solvers.right_hand_side import Constants, RightHandSide, TimeSegment
 
@@ -229,7 +230,7 @@ class Rodas4Step:
     def _unless_euler(self, of_rodas: _Result, of_euler: _Result) -> _Result:
         if self._euler is None:
             return of_rodas
-        return jax.tree.map(partial(jnp.where, self._euler > 0), of_euler, of_rodas)
+        return choose(self._euler > 0, of_euler, of_rodas)
 
     def _step_size(self, inputs: StepInputs) -> Array:
         h = self._fraction * (inputs.stop - inputs.t)

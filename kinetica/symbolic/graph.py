@@ -14,6 +14,7 @@ and group the factors that do not change during a run.
 
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
+from functools import reduce
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -294,6 +295,14 @@ def apply(op: str, *operands: Operand, table: HashableArray | None = None) -> No
         with np.errstate(all="ignore"):
             return as_node(NUMERIC[op](np, *values))
     return _make(op, args, table)
+
+
+def minimum(*operands: Operand) -> Node:
+    return reduce(lambda a, b: apply("minimum", a, b), dict.fromkeys(map(as_node, operands)))
+
+
+def maximum(*operands: Operand) -> Node:
+    return reduce(lambda a, b: apply("maximum", a, b), dict.fromkeys(map(as_node, operands)))
 
 
 def interpolate(x: Node, knots: Sequence[float], values: Sequence[float], stepwise: bool) -> Node:

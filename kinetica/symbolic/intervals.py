@@ -13,17 +13,17 @@ Reference: Moore, Kearfott and Cloud (2009), Introduction to Interval Analysis, 
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 from kinetica.symbolic.graph import (
     ONE,
     ZERO,
     Node,
-    Operand,
     apply,
     as_node,
     linear_combination,
+    maximum,
+    minimum,
     safe_mul,
     toposort,
     where,
@@ -45,7 +45,7 @@ class Interval(NamedTuple):
     @classmethod
     def between(cls, a: Node, b: Node) -> "Interval":
         """Return the interval whose ends are these, in either order."""
-        return cls(least(a, b), greatest(a, b))
+        return cls(minimum(a, b), maximum(a, b))
 
     @property
     def is_point(self) -> bool:
@@ -58,20 +58,12 @@ class Interval(NamedTuple):
     @property
     def magnitude(self) -> Node:
         """The greatest absolute value."""
-        return apply("abs", self.low) if self.is_point else greatest(-self.low, self.high)
+        return apply("abs", self.low) if self.is_point else maximum(-self.low, self.high)
 
     @property
     def mignitude(self) -> Node:
         """The least absolute value."""
-        return greatest(self.low, -self.high, ZERO)
-
-
-def least(*nodes: Operand) -> Node:
-    return reduce(lambda a, b: apply("minimum", a, b), dict.fromkeys(map(as_node, nodes)))
-
-
-def greatest(*nodes: Operand) -> Node:
-    return reduce(lambda a, b: apply("maximum", a, b), dict.fromkeys(map(as_node, nodes)))
+        return maximum(self.low, -self.high, ZERO)
 
 
 def enclose(
@@ -117,9 +109,9 @@ def enclose_operation(node: Node, args: Sequence[Interval]) -> Interval:
 def _in_domain(op: str, x: Interval) -> Interval:
     """Return the part of an interval that is in a function's domain, as it may be too wide."""
     if op in ("log", "log10", "sqrt"):
-        return Interval(greatest(x.low, 0.0), x.high)
+        return Interval(maximum(x.low, 0.0), x.high)
     if op in ("asin", "acos"):
-        return Interval(greatest(x.low, -1.0), least(x.high, 1.0))
+        return Interval(maximum(x.low, -1.0), minimum(x.high, 1.0))
     return x
 
 
@@ -134,7 +126,7 @@ def _sum(weights: Sequence[float], terms: Sequence[Interval]) -> Interval:
 def _corners(function: Callable[[Node, Node], Node], a: Interval, b: Interval) -> Interval:
     """Return the bounds of a function that is monotonic in each argument."""
     values = [function(x, y) for x in dict.fromkeys(a) for y in dict.fromkeys(b)]
-    return Interval(least(*values), greatest(*values))
+    return Interval(minimum(*values), maximum(*values))
 
 
 def _unless(condition: Node, bounds: Interval, other: Interval) -> Interval:
@@ -162,7 +154,7 @@ def _straddles_zero(x: Interval) -> Node:
 def _power(base: Interval, exponent: Interval) -> Interval:
     """Return the bounds of a power, which is monotonic on each side of a base of zero."""
     bounds = _corners(lambda x, p: apply("safe_pow", x, p), base, exponent)
-    at_zero = Interval(least(bounds.low, 0.0), greatest(bounds.high, 0.0))
+    at_zero = Interval(minimum(bounds.low, 0.0), maximum(bounds.high, 0.0))
     reaches_zero = where(base.low > 0, ZERO, base.high > 0)
     return _unless(reaches_zero, bounds, _unless(exponent.low < 0, at_zero, EVERYTHING))
 
@@ -201,7 +193,7 @@ def _equal(a: Interval, b: Interval) -> Interval:
 def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
     if condition.is_point:
         return _unless(condition.low, b, a)
-    either = Interval(_ignoring_nan(least, a.low, b.low), _ignoring_nan(greatest, a.high, b.high))
+    either = Interval(_ignoring_nan(minimum, a.low, b.low), _ignoring_nan(maximum, a.high, b.high))
     return _unless(condition.mignitude, _unless(condition.magnitude, b, either), a)
 
 
@@ -224,8 +216,8 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "safe_pow": _power,
     "abs": lambda x: Interval(x.mignitude, x.magnitude),
     "cosh": lambda x: Interval(apply("cosh", x.mignitude), apply("cosh", x.magnitude)),
-    "minimum": lambda a, b: Interval(least(a.low, b.low), least(a.high, b.high)),
-    "maximum": lambda a, b: Interval(greatest(a.low, b.low), greatest(a.high, b.high)),
+    "minimum": lambda a, b: Interval(minimum(a.low, b.low), minimum(a.high, b.high)),
+    "maximum": lambda a, b: Interval(maximum(a.low, b.low), maximum(a.high, b.high)),
     "cos": _wave("cos", 0.0),
     "sin": _wave("sin", math.pi / 2),
     "tan": _tangent,

@@ -28,12 +28,14 @@ from kinetica.symbolic.graph import (
     Stage,
     apply,
     linear_combination,
+    maximum,
+    minimum,
     toposort,
     total,
     where,
     with_operands,
 )
-from kinetica.symbolic.intervals import MONOTONIC, Interval, enclose_operation, greatest, least
+from kinetica.symbolic.intervals import MONOTONIC, Interval, enclose_operation
 from kinetica.symbolic.operations import DISCRETE
 
 _SHARE_OF_CHANGE = 0.25
@@ -118,7 +120,7 @@ def _sweep(node: Node, args: Sequence[Sweep], rtol: float) -> Sweep:
     hides = [_may_hide(arg, rtol) if len(varying) > 1 else arg.hides for arg in varying]
     if node.op in _SIGMOIDS:
         (x,) = ranges
-        hides.append(where(greatest(x.low, -x.high) < -1, x.width > _SIGMOID_WIDTH, ZERO))
+        hides.append(where(maximum(x.low, -x.high) < -1, x.width > _SIGMOID_WIDTH, ZERO))
     return Sweep(
         start, end, bounds, is_monotonic, is_curved, bulge, total(unresolved), total(hides)
     )
@@ -165,7 +167,7 @@ def _parabola_bounds(start: Node, end: Node, bulge: Node) -> Interval:
     rise = end - start
     vertex = (start + end) / 2 + bulge + rise * rise / (16 * bulge)
     turning = where(apply("abs", rise) < 4 * apply("abs", bulge), vertex, start)
-    return Interval(least(start, end, turning), greatest(start, end, turning))
+    return Interval(minimum(start, end, turning), maximum(start, end, turning))
 
 
 def _keeps_order(node: Node) -> bool:
@@ -179,7 +181,7 @@ def _is_unresolved(node: Node, args: Sequence[Interval], result: Interval) -> No
     x = args[0]
     if node.op in _ARGUMENT_LIMITS:
         width, flat = _ARGUMENT_LIMITS[node.op]
-        return least(x.high, flat) - greatest(x.low, -flat) > width
+        return minimum(x.high, flat) - maximum(x.low, -flat) > width
     if node.op == "atan":
         return ONE + x.magnitude > _DENOMINATOR_RATIO * (ONE + x.mignitude)
     if node.op == "divide" and not args[1].is_point:
@@ -202,6 +204,6 @@ def _may_hide(sweep: Sweep, rtol: float) -> Node:
     if sweep.is_monotonic or sweep.is_unresolved is ZERO:
         return sweep.hides
     ends = Interval.between(sweep.start, sweep.end)
-    excess = greatest(sweep.bounds.high - ends.high, ends.low - sweep.bounds.low)
+    excess = maximum(sweep.bounds.high - ends.high, ends.low - sweep.bounds.low)
     allowed = _SHARE_OF_CHANGE * ends.width + rtol * ends.magnitude
     return sweep.hides + where(sweep.is_unresolved, apply("less", allowed, excess), ZERO)

@@ -6,6 +6,8 @@ import numpy as np
 
 from kinetica.symbolic.graph import Node, ScatterSum, Vector
 
+TIME_TOLERANCE = 1e-12  # relative, and in seconds; an output this near a jump comes after it
+
 
 @dataclass(frozen=True)
 class Jumps:
