@@ -15,6 +15,14 @@ def third_party():
 
 
 @pytest.fixture
+def empty_cache(monkeypatch, tmp_path_factory):
+    """A cache of the test's own. One that patches the compiler needs it, to share no code."""
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("KINETICA_CACHE", str(folder))
+    return folder
+
+
+@pytest.fixture
 def write(tmp_path):
     """Write a text file into the test's folder and return its path."""
 

@@ -25,7 +25,7 @@ def reduced_assembler(
     if time is not None:
         later = time.later[-1:]
         if seconds is not None:
-            later = tuple(Number(float(t), "s", span=time.span) for t in seconds)
+            later = tuple(Number(float(t), "s", span=time.span, is_data=True) for t in seconds)
         time = replace(time, later=later, is_listed=True, every=None)
     names = dict.fromkeys(name.partition("@")[0] for name in outputs)
     species = tuple(name for name in names if name in spec.symbols.concentrations)

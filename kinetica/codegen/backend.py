@@ -3,8 +3,10 @@
 import os
 import warnings
 from functools import cache
+from importlib.metadata import version
 
-from kinetica.codegen.self_test import run_self_test
+from kinetica.cache import entry_name, read_entry, write_entry
+from kinetica.timing import timed
 
 
 def use_native_code(backend: str | None) -> bool:
@@ -15,6 +17,14 @@ def use_native_code(backend: str | None) -> bool:
 def can_poll_natively() -> bool:
     """Return whether the array back end may call native code to learn of an interrupt."""
     return os.environ.get("KINETICA_BACKEND") != "array" and not _self_test_failure()
+
+
+@cache
+def environment() -> str:
+    """Return the processor and the versions of the libraries that native code is made with."""
+    from kinetica.codegen.llvm.compiler import toolchain  # llvmlite may be absent or broken
+
+    return " ".join([toolchain(), *map(version, ("jax", "jaxlib", "numpy", "sympy"))])
 
 
 @cache
@@ -33,7 +43,21 @@ def _native_works() -> bool:
 def _self_test_failure() -> str:
     """Return why the self-test fails, or "" if it passes."""
     try:
-        run_self_test()
+        with timed("testing native code"):
+            _test_native_code()
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     return ""
+
+
+def _test_native_code() -> None:
+    """Run the self-test, unless it has passed in this environment; then only load the handler."""
+    from kinetica.codegen.llvm import ffi_handler
+
+    ffi_handler.handler_address()
+    passed = entry_name("facts", "self-test", environment())
+    if read_entry(passed) is None:
+        with timed("importing JAX"):
+            from kinetica.codegen.self_test import run_self_test
+        run_self_test()
+        write_entry(passed, b"")

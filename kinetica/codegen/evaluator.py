@@ -43,8 +43,6 @@ class KernelEvaluator:
         return list(found)
 
     def _value(self, vector: Vector, known: dict[Vector, Array]) -> Array:
-        if isinstance(vector, ConstantVector):
-            return jnp.asarray(vector.values)
         if vector not in known and isinstance(vector, ScatterSum):
             parts = [
                 kernel(*(self._value(v, known) for v in kernel.inputs), native=self.native)[0]
@@ -62,7 +60,8 @@ class KernelEvaluator:
             kernels = []
             for length, terms in by_length.items():
                 reads = (n for n in toposort(node for node, _ in terms) if n.op == "read")
-                inputs = list(dict.fromkeys(node.detail[0] for node in reads))
+                vectors = dict.fromkeys(node.detail[0] for node in reads)
+                inputs = [vector for vector in vectors if not isinstance(vector, ConstantVector)]
                 kernels.append(
                     Kernel(length, inputs, [ScatterSum(scatter_sum.size, terms)], is_hot)
                 )

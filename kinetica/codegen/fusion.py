@@ -1,6 +1,5 @@
 """Compiles a whole JAX function, with its loops and the routines it calls, into one native call."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +9,6 @@ from jax import Array
 
 from kinetica.codegen.llvm.flatten_jaxpr import flatten
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
-from kinetica.codegen.llvm.jaxpr_support import UnsupportedJaxprError
 from kinetica.codegen.llvm.jaxpr_to_llvm import emit_jaxpr
 from kinetica.codegen.routine import Routine
 
@@ -36,6 +34,7 @@ class FusedFunction(Routine):
             for equation in self._jaxpr.walk()
             if equation.primitive == "kinetica_routine"
         ]
+        self.has_loop = any(equation.blocks for equation in self._jaxpr.equations)
         self.uses_lanes = any(routine.uses_lanes for routine in routines)
         self.is_interruptible = any(routine.is_interruptible for routine in routines)
 
@@ -46,42 +45,8 @@ class FusedFunction(Routine):
     def on_arrays(self, *args: Array) -> list[Array]:
         return _to_vectors(self._function(*_from_vectors(args, self._arguments)))
 
-    def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        emit_jaxpr(self._jaxpr, code, inputs, outputs)
-
-
-def fuse(function: Callable, native: bool) -> Callable:
-    """Return the function as one native call if `native`, and otherwise compiled by XLA.
-
-    A function that cannot be translated is also left to XLA, with a RuntimeWarning; the routines
-    that it calls stay native. The result supports `vmap`, but must not be differentiated.
-    """
-    if not native:
-        return jax.jit(function)
-    compiled: dict[object, Callable] = {}
-
-    def fused(*args: Any) -> Any:
-        args = jax.tree.map(jnp.asarray, args)
-        leaves, tree = jax.tree.flatten(args)
-        key = tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        if key not in compiled:
-            compiled[key] = _translate_or_fall_back(function, args)
-        return compiled[key](*args)
-
-    return fused
-
-
-def _translate_or_fall_back(function: Callable, args: Sequence[Any]) -> Callable:
-    try:
-        return FusedFunction(function, *args).apply
-    except UnsupportedJaxprError as error:
-        warnings.warn(
-            f"Kinetica cannot translate a solver into native code with JAX {jax.__version__} "
-            f"({error}). JAX runs it instead, which gives the same results more slowly.",
-            RuntimeWarning,
-            stacklevel=3,
-        )
-        return jax.jit(function)
+    def emit_results(self, code: FunctionBuilder, inputs: Sequence[str]) -> list[str]:
+        return emit_jaxpr(self._jaxpr, code, inputs)
 
 
 def _to_vectors(tree: Any) -> list[Array]:

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
-import jax
-
 from kinetica.codegen.llvm.interrupts import INTERRUPTED_MESSAGE, Word, shared_words
 
 Result = TypeVar("Result")
@@ -27,7 +25,7 @@ def run_here(work: Callable[[], Result]) -> Result:
     interrupts = words[Word.INTERRUPTS]
     try:
         result = work()
-    except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either for XLA.
+    except (RuntimeError, ValueError) as error:  # JAX raises either for XLA.
         if INTERRUPTED_MESSAGE in str(error):
             raise KeyboardInterrupt from None
         if "RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error):
@@ -64,6 +62,8 @@ def to_numpy(results: Result) -> Result:
 
     `jax.device_get` alone would wait for ever for an array that XLA failed to allocate.
     """
+    import jax
+
     return jax.device_get(jax.block_until_ready(results))
 
 

@@ -20,6 +20,7 @@ from kinetica.codegen.kernel_graph import KernelGraph
 from kinetica.codegen.level_schedule import ScheduledLoop
 from kinetica.codegen.llvm import looped_kernel, unrolled_kernel
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
+from kinetica.codegen.llvm.relocatable import BoundData
 from kinetica.codegen.routine import Routine
 from kinetica.symbolic import differentiation
 from kinetica.symbolic.graph import ScatterSum, Stage, Vector
@@ -48,9 +49,10 @@ class Kernel(KernelGraph, Routine):
 
     def on_arrays(self, *args: Array) -> list[Array]:
         schedule, items = self.schedule, max(self.length, 1)
+        vectors = [*args, *(jnp.asarray(vector.values) for vector in self.data)]
         known = [
             arg[self.positions([node.detail[1] for node in nodes])]
-            for arg, nodes in zip(args, self.reads, strict=True)
+            for arg, nodes in zip(vectors, self.reads, strict=True)
             if nodes
         ]
         constants = schedule.constants[:, None]
@@ -70,7 +72,8 @@ class Kernel(KernelGraph, Routine):
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
         is_small = sum(len(node.args) for node in self.nodes) <= 2 * MAX_UNROLLED_OPERATIONS
         emitter = unrolled_kernel if self.is_hot and not self.length and is_small else looped_kernel
-        emitter.emit_kernel(self, code, inputs, outputs)
+        data = [code.address(BoundData(vector, code.lanes)) for vector in self.data]
+        emitter.emit_kernel(self, code, [*inputs, *data], outputs)
 
     def tangent(self, active: tuple[bool, ...]) -> "Kernel":
         if active not in self._tangents:
@@ -84,7 +87,7 @@ class Kernel(KernelGraph, Routine):
 
     def _differentiate(self, active: tuple[bool, ...]) -> "Kernel":
         inputs, seeds = list(self.inputs), {}
-        for vector, nodes, is_active in zip(self.inputs, self.reads, active, strict=True):
+        for vector, nodes, is_active in zip(self.inputs, self.reads, active, strict=False):
             if is_active:
                 tangent = Vector("tangent", Stage.STATE, vector.size)
                 inputs.append(tangent)

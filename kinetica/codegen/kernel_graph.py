@@ -13,7 +13,16 @@ from functools import cached_property
 import numpy as np
 
 from kinetica.codegen.level_schedule import LevelSchedule, schedule_by_level
-from kinetica.symbolic.graph import Index, Node, ScatterSum, Vector, positions_of, toposort, total
+from kinetica.symbolic.graph import (
+    ConstantVector,
+    Index,
+    Node,
+    ScatterSum,
+    Vector,
+    positions_of,
+    toposort,
+    total,
+)
 
 
 class KernelGraph:
@@ -36,15 +45,21 @@ class KernelGraph:
         return toposort(self.roots)
 
     @cached_property
+    def data(self) -> list[ConstantVector]:
+        """The vectors that the kernel reads besides its inputs."""
+        vectors = (node.detail[0] for node in self.nodes if node.op == "read")
+        return list(dict.fromkeys(x for x in vectors if isinstance(x, ConstantVector)))
+
+    @cached_property
     def reads(self) -> list[list[Node]]:
-        """For each input, the nodes that read it, in order of position."""
+        """For each input and then each vector of `data`, the nodes that read it, by position."""
         found = defaultdict(list)
         for node in self.nodes:
             if node.op == "read":
                 found[node.detail[0]].append(node)
         return [
-            sorted(found[vector], key=lambda node: positions_of(node.detail[1])[0])
-            for vector in self.inputs
+            sorted(found[vector], key=lambda node: _first_position(node.detail[1]))
+            for vector in (*self.inputs, *self.data)
         ]
 
     @cached_property
@@ -58,6 +73,10 @@ class KernelGraph:
             return np.array(indices, int).reshape(-1, 1)
         rows = [positions_of(index, self.length) for index in indices]
         return np.array(rows, int).reshape(-1, self.length)
+
+
+def _first_position(index: Index) -> int:
+    return index if isinstance(index, int) else index.values[0]
 
 
 def _one_term_per_index(output: ScatterSum) -> ScatterSum:

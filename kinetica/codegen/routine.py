@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,10 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
+from kinetica.timing import timed
+
+if TYPE_CHECKING:
+    from kinetica.codegen.llvm.program import LinkedProgram
 
 
 class Routine(ABC):
@@ -20,7 +24,8 @@ class Routine(ABC):
     input_sizes: tuple[int, ...]
     output_sizes: tuple[int, ...]
     uses_lanes = False  # whether it fills the SIMD lanes itself, with cells
-    is_fused = False  # whether it is a whole JAX function; a batch of those is worth threads
+    is_fused = False  # whether it is a whole JAX function, which no other can call natively
+    has_loop = False  # whether it iterates, so that a batch is worth threads
     is_interruptible = False  # whether it polls the progress monitor, and so stops at Ctrl-C
     is_linear_in_last = False  # whether it is linear in its last input, and so its own tangent
 
@@ -28,9 +33,29 @@ class Routine(ABC):
     def on_arrays(self, *args: Array) -> Sequence[Array]:
         """Return the outputs, computed with `jax.numpy`."""
 
-    @abstractmethod
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        """Emit LLVM IR that computes from and into these pointers."""
+        """Emit LLVM IR that computes from and into these pointers, unless `is_fused`."""
+        raise NotImplementedError
+
+    def emit_results(self, code: FunctionBuilder, inputs: Sequence[str]) -> list[str]:
+        """Emit LLVM IR that computes from these pointers, and return pointers to the results."""
+        outputs = [code.workspace.buffer(size * code.lanes) for size in self.output_sizes]
+        self.emit(code, inputs, outputs)
+        return outputs
+
+    @cached_property
+    def _programs(self) -> dict[int, "LinkedProgram"]:
+        return {}
+
+    def program(self, members: int) -> "LinkedProgram | None":
+        """Return the native code for a batch of this size, or None if there can be none."""
+        from kinetica.codegen.llvm import program  # llvmlite may be absent or broken
+
+        lanes = program.lanes_for(members)
+        if lanes not in self._programs:
+            with timed("generating code"):
+                self._programs[lanes] = program.LinkedProgram(program.build_program(self, lanes))
+        return self._programs[lanes]
 
     def tangent(self, active: tuple[bool, ...]) -> "Routine":
         """Return the routine from all inputs and the active ones' tangents to output tangents."""
@@ -79,11 +104,12 @@ def _lower_to_arrays(*operands: Array, routine: Routine, native: bool) -> list[A
 
 
 def _lower_on_cpu(*operands: Array, routine: Routine, native: bool) -> list[Array]:
-    if not native:
+    batch = _batch_shape(operands)
+    if not (native and (program := routine.program(batch[0] if batch else 1))):
         return _lower_to_arrays(*operands, routine=routine, native=native)
-    from kinetica.codegen.llvm.xla_ffi import call  # llvmlite may be absent or broken
+    from kinetica.codegen.llvm.xla_ffi import call
 
-    return call(routine, operands, _batch_shape(operands))
+    return call(program, operands, routine.output_sizes, batch)
 
 
 def _batch(operands: Sequence[Array], axes: Sequence[int | None], **params: Any) -> Any:

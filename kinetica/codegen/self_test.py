@@ -1,7 +1,7 @@
 """A small calculation that shows whether native code works with this JAX on this machine.
 
 It passes through every stage that a solver does: a kernel, a linear map, the jaxpr translator,
-LLVM, and XLA's foreign function interface. It is kept short, as every process runs it.
+LLVM, and XLA's foreign function interface.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from kinetica.codegen.arrays import use_64_bits
 from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.codegen.fusion import FusedFunction
 from kinetica.codegen.linear_map import linear_map
@@ -29,6 +30,7 @@ class _RowFilling(NamedTuple):
 
 def run_self_test() -> None:
     """Raise an exception, which may be of any type, unless native code gives the right result."""
+    use_64_bits()
     x = np.array(_ARGUMENT)
     # Compiled and run here and now, even if the caller is being traced.
     with jax.core.eval_context():

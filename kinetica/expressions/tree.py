@@ -20,6 +20,8 @@ class Expression:
 class Number(Expression):
     value: float
     unit: str | None = None  # as written
+    # Whether compiled code reads it as data, and so serves for any other value too.
+    is_data: bool = field(default=False, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,6 +135,17 @@ def map_children(node: Expression, change: Callable[[Expression], Expression]) -
             keywords = tuple((name, change(value)) for name, value in node.keywords)
             return Call(node.function, arguments, keywords, span=node.span)
     return node
+
+
+def with_numbers_as_data(node: Expression, is_exponent: bool = False) -> Expression:
+    """Return a copy whose numbers are data, except whole exponents, which become products."""
+    match node:
+        case Number(value, unit):
+            return Number(value, unit, span=node.span, is_data=not is_exponent or value % 1 != 0)
+        case Operation("**", (base, exponent)):
+            operands = with_numbers_as_data(base, is_exponent), with_numbers_as_data(exponent, True)
+            return Operation("**", operands, span=node.span)
+    return map_children(node, lambda child: with_numbers_as_data(child, is_exponent))
 
 
 def walk(expression: Expression) -> Iterator[Expression]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span
-from kinetica.expressions.tree import Expression, Series
+from kinetica.expressions.tree import Expression, Number, Series
 from kinetica.io.stored_state import StoredState
 from kinetica.lowering.inputs import InputTable
 from kinetica.lowering.knots import resampled, shared_knots
 from kinetica.lowering.unresolved import DiscretizedProfile
 from kinetica.spec.model import ModelSpec
-from kinetica.symbolic.graph import Node, Stage, Vector
+from kinetica.symbolic.graph import ZERO, ConstantVector, Node, Stage, Vector
 
 GAS_STATE = ("T", "p", "M")  # Any two give the third, by the ideal gas law.
 
@@ -38,6 +40,18 @@ class LoweringContext:
         # What varies within cells, by its formula and by what the equations use for it.
         self.profiles: dict[tuple[Node, Node], DiscretizedProfile] = {}
         self._knots = shared_knots(spec.series)
+        # The numbers that are data, and by its identity, each that has been lowered.
+        self._data = ConstantVector(np.zeros(0))
+        self._numbers: dict[int, tuple[Number, Node]] = {}
+
+    def as_data(self, number: Number, value: float) -> Node:
+        """Return the node for a number of the case, which has this value in internal units.
+
+        Zero stays a literal, as it switches off whatever it multiplies.
+        """
+        if id(number) not in self._numbers:
+            self._numbers[id(number)] = number, self._data.append(value)
+        return self._numbers[id(number)][1] if value else ZERO
 
     def require(self, condition: Node, message: str, span: Span | None, remedy: str = "") -> None:
         """Record a condition on the inputs and the time, which is checked before each run."""

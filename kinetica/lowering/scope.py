@@ -34,6 +34,7 @@ from kinetica.lowering.context import GAS_STATE, LoweringContext
 from kinetica.lowering.operators import OPERATORS, apply_primitive
 from kinetica.symbolic import graph
 from kinetica.symbolic.graph import ZERO, Node, Stage, apply, as_node
+from kinetica.symbolic.numeric import evaluate
 from kinetica.units import parse_unit
 
 # For a variable that a case has left out: what it is, and how to give it.
@@ -115,21 +116,26 @@ class Scope:
         )
         return node
 
-    def constant(self, expression: Expression, what: str) -> float:
+    def constant(
+        self, expression: Expression, what: str, remedy: str = "write a number with its unit"
+    ) -> float:
         """Return the value of an expression that must not depend on any input."""
         node = self(expression)
-        if node.op != "constant":
-            message, remedy = f"{what} must be a constant", "write a number with its unit"
-            raise refuse(message, expression.span, remedy, code=Code.NOT_ALLOWED_HERE)
-        return node.detail
+        if node.stage > Stage.CONSTANT or node.length:
+            raise refuse(
+                f"{what} must be a constant", expression.span, remedy, code=Code.NOT_ALLOWED_HERE
+            )
+        return float(evaluate([node], {})[0])
 
     def in_unit(self, value: Node, unit: str | None, span: Span | None = None) -> Node:
         """Convert a value from this unit to the internal one."""
         if unit is None:
             return value
         parsed = parse_unit(unit, span)
-        value = value * parsed.factor + parsed.offset
-        return value * self.name(AIR, span) ** parsed.air if parsed.air else value
+        return self._times_air(value * parsed.factor + parsed.offset, parsed.air, span)
+
+    def _times_air(self, value: Node, power: float, span: Span | None) -> Node:
+        return value * self.name(AIR, span) ** power if power else value
 
     def cached(self, key: str, span: Span | None, compute: Callable[[], Node]) -> Node:
         """Compute a node once for this scope, and refuse one that needs itself."""
@@ -200,6 +206,10 @@ class Scope:
 
     def _lower(self, node: Expression, frame: Frame[Node]) -> Node:
         match node:
+            case Number(value, unit) if node.is_data:
+                parsed = parse_unit(unit or "1", node.span)
+                data = self.context.as_data(node, value * parsed.factor + parsed.offset)
+                return self._times_air(data, parsed.air, node.span)
             case Number(value, unit):
                 return self.in_unit(as_node(value), unit, node.span)
             case Name(name) if name in frame.arguments:

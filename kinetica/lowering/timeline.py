@@ -1,10 +1,11 @@
 """The times at which a run gives results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kinetica.diagnostics import Code, Span, refuse
+from kinetica.expressions.tree import Expression, Number
 from kinetica.lowering.context import LoweringContext
 from kinetica.lowering.scope import Scope
 from kinetica.spec.model import TimeSpec
@@ -33,6 +34,7 @@ class Timeline:
     """The times of a run, as nodes, so that a parameter can move them."""
 
     start: Node
+    end: Node
     times: ScatterSum  # A spin-up adds its own beginning before the start.
     forcing_time: Node  # the `t` of expressions, which a spin-up makes periodic
     skipped: int = 0  # the number of times that belong to the spin-up
@@ -41,10 +43,6 @@ class Timeline:
     beginning: Node = ZERO  # when the initial state holds: the start, or that of the spin-up
     intervals: Node = ZERO  # the duration over `every`, which decides the number of times
     cycle: Node = ZERO  # the number of the present period of the spin-up, which is below zero
-
-    @property
-    def end(self) -> Node:
-        return self.times[self.times.size - 1]
 
     @property
     def just_before(self) -> Node:
@@ -64,10 +62,10 @@ def make_timeline(context: LoweringContext) -> Timeline:
     """Return the times of the model's run. A steady state has the single time zero."""
     spec, now = context.spec.time, context.time[0]
     if spec is None:
-        return Timeline(ZERO, ScatterSum(1, []), now)
+        return Timeline(ZERO, ZERO, ScatterSum(1, []), now)
     scope = Scope(context, {"t": ZERO})
     start = scope(spec.start)
-    later = _later_times(spec, scope, start)
+    end, listed = _later_times(spec, scope, start)
     first, forcing_time, period, cycle = [start], now, ZERO, ZERO
     if spec.spin_up:
         period = scope.positive(spec.spin_up.period, "the period")
@@ -78,16 +76,17 @@ def make_timeline(context: LoweringContext) -> Timeline:
     terms: list[tuple[Node, int | np.ndarray]] = [(node, i) for i, node in enumerate(first)]
     count, shaping, intervals = len(first), frozenset[int](), ZERO
     if spec.every:
-        every, duration = scope(spec.every), later[0] - start
+        every, duration = scope(spec.every), end - start
         between = _multiples(_nominal(scope, duration), _nominal(scope, every), spec.every.span)
         if len(between):
             terms.append((start + every * constant_items(between), count + np.arange(len(between))))
         count, intervals = count + len(between), duration / every
         read = vectors_read([duration, every]).get(context.inputs.vector, [])
         shaping = frozenset(index for index in read if isinstance(index, int))
-    times = ScatterSum(count + len(later), terms + _grouped(later, count))
+    times = ScatterSum(count + len(listed) + 1, terms + _grouped([*listed, end], count))
+    skipped = len(first) - 1
     return Timeline(
-        start, times, forcing_time, len(first) - 1, shaping, period, first[0], intervals, cycle
+        start, end, times, forcing_time, skipped, shaping, period, first[0], intervals, cycle
     )
 
 
@@ -96,21 +95,26 @@ def _nominal(scope: Scope, node: Node) -> float:
     return float(evaluate([node], {inputs.vector: inputs.nominal})[0])
 
 
-def _later_times(spec: TimeSpec, scope: Scope, start: Node) -> list[Node]:
-    """Return the listed times after the start, or the end, and require that they increase."""
+def _later_times(spec: TimeSpec, scope: Scope, start: Node) -> tuple[Node, list[Node]]:
+    """Return the end and the listed times between the start and it. They must increase."""
     given = spec.later
-    if spec.is_listed and given and _nominal(scope, scope(given[0])) == _nominal(scope, start):
+    if spec.is_listed and given and _nominal(scope, _listed(scope, given[0]) - start) == 0:
         given = given[1:]
     if not given:
         message = "'at' lists no time after the start"
         raise refuse(message, spec.span, "add one", code=Code.MISSING_VALUE)
-    later = [scope(time) for time in given]
+    later = [*(_listed(scope, time) for time in given[:-1]), scope(given[-1])]
     for before, after, time in zip([start, *later], later, given, strict=False):
         if not (before.op == after.op == "constant" and after.detail > before.detail):
             message = "each time must be later than the start and the one before"
             remedy = "times count from t = 0, not from the start"
             scope.context.require(after > before, message, time.span, remedy)
-    return later
+    return later[-1], later[:-1]
+
+
+def _listed(scope: Scope, time: Expression) -> Node:
+    """Lower a listed time. No compiled code reads it, so a plain number can be a literal."""
+    return scope(replace(time, is_data=False) if isinstance(time, Number) else time)
 
 
 def _grouped(times: list[Node], offset: int) -> list[tuple[Node, int | np.ndarray]]:

@@ -1,18 +1,15 @@
 """An assembled model as a compiled function from named values to outputs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from kinetica.assembly.assembly import Assembly
+from kinetica.codegen.arrays import InputFormulas, is_numpy, namespace, use_64_bits
 from kinetica.codegen.backend import use_native_code
-from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.forking import note_jax_start
 from kinetica.lowering.inputs import INITIAL, STEADY_STATE
 from kinetica.model.result_size import ResultSize
@@ -20,7 +17,7 @@ from kinetica.model.steady_start import SteadyStartSolver
 from kinetica.model.values import ALL_INPUTS, NamedInputs
 from kinetica.solvers.output_evaluator import OutputEvaluator
 from kinetica.solvers.settings import SolverSettings
-from kinetica.solvers.solver import DifferentiableSolver, InputPacking
+from kinetica.solvers.solver import InputPacking, Solver
 from kinetica.solvers.statistics import SolveStats
 from kinetica.symbolic.graph import ScatterSum
 from kinetica.units import parse_unit
@@ -31,10 +28,10 @@ _LEAST_SHARE = 1e-6  # of the largest amount, in the typical scale of a steady s
 class RawResult(NamedTuple):
     """Results before they have names, as thousands of small arrays would be slow to compile."""
 
-    times: Array
-    coordinates: dict[str, Array]
-    states: Array
-    computed: Array  # the outputs that are not simply states
+    times: Any
+    coordinates: dict[str, Any]
+    states: Any
+    computed: Any  # the outputs that are not simply states
     stats: SolveStats
 
 
@@ -45,9 +42,8 @@ class CompiledModel:
     """
 
     def __init__(self, assembly: Assembly) -> None:
-        jax.config.update("jax_enable_x64", True)
+        use_64_bits()
         self.assembly, self.spec, self.inputs = assembly, assembly.spec, NamedInputs(assembly)
-        self._jitted = jax.jit(self._compute)
 
     @cached_property
     def settings(self) -> SolverSettings:
@@ -59,18 +55,15 @@ class CompiledModel:
         )
 
     @cached_property
-    def solver(self) -> DifferentiableSolver:
-        return DifferentiableSolver(self.assembly.system, self.settings, self._packing)
+    def solver(self) -> Solver:
+        packing = InputPacking(self.inputs.pack, self.inputs.nominal, self._typical_scales)
+        return Solver(self.assembly.system, self.settings, packing)
 
     @cached_property
-    def _whole_solver(self) -> DifferentiableSolver | SteadyStartSolver:
+    def _whole_solver(self) -> Solver | SteadyStartSolver:
         if not self.spec.chemistry.starts_steady:
             return self.solver
-        return SteadyStartSolver(self.assembly, self.solver, self._packing)
-
-    @property
-    def _packing(self) -> InputPacking:
-        return InputPacking(self.inputs.pack, self.inputs.nominal, self._typical_scales)
+        return SteadyStartSolver(self.assembly, self.solver)
 
     @cached_property
     def result_size(self) -> ResultSize:
@@ -91,27 +84,42 @@ class CompiledModel:
         return OutputEvaluator(replace(system, residuals=residuals), named, self.settings.native)
 
     @cached_property
-    def _evaluate(self) -> KernelEvaluator:
-        return KernelEvaluator(self.settings.native)
+    def _evaluate(self) -> InputFormulas:
+        return InputFormulas(self.assembly.inputs.vector, self.settings.native)
+
+    def compute_now(self, values: Mapping[str, Any], until: float) -> RawResult:
+        """Solve up to the time `until`, with no checks. Code from the cache needs no JAX."""
+        return self._compute(self._as_one_vector(values), np.float64(until))
 
     def compute(self, values: Mapping[str, Any], until: Any) -> RawResult:
-        """Solve up to the time `until`, with no checks. The values may be traced."""
-        if not is_traced(values):
-            # Known values go in as one vector, so that any choice of them uses the same code.
-            values = {ALL_INPUTS: self.inputs.pack(jax.tree.map(np.asarray, values))}
+        """Do as `compute_now`, as a JAX function. The values may be traced."""
+        values = values if is_traced(values) else self._as_one_vector(values)
         return self._jitted(values, np.float64(until) if isinstance(until, float) else until)
 
-    def _compute(self, values: Mapping[str, Array], until: Array) -> RawResult:
+    def _as_one_vector(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """Pack known values, so that any choice of them uses the same code."""
+        return {ALL_INPUTS: self.inputs.pack({name: np.asarray(x) for name, x in values.items()})}
+
+    @cached_property
+    def _jitted(self) -> Callable[[Mapping[str, Any], Any], RawResult]:
+        import jax
+
+        return jax.jit(self._compute)
+
+    def _compute(self, values: Mapping[str, Any], until: Any) -> RawResult:
         system, skipped = self.assembly.system, self.assembly.timeline.skipped
-        states, stats = self._whole_solver.states(dict(values), until)
-        states = self.result_size.checked(states)
-        known = {system.inputs: self.inputs.pack(values)}
-        times = self._evaluate(system.times, known)
-        times, states = jnp.where(times > until, until, times)[skipped:], states[skipped:]
+        states, stats = self._whole_solver.states(values, until)
+        if not is_numpy([states]):
+            from kinetica.model.checked_size import checked_size
+
+            states = checked_size(states, self.result_size)
+        inputs = self.inputs.pack(values)
+        times = self._evaluate(system.times, inputs)
+        times = namespace(times, until).where(times > until, until, times)
+        times, states = times[skipped:], states[skipped:]
         axes = self.assembly.coordinates
-        coordinates = {name: self._evaluate(points, known) for name, points in axes.items()}
-        computed = self._outputs(known[system.inputs], times, states)
-        return RawResult(times, coordinates, states, computed, stats)
+        coordinates = {name: self._evaluate(points, inputs) for name, points in axes.items()}
+        return RawResult(times, coordinates, states, self._outputs(inputs, times, states), stats)
 
     def dimensions(self, name: str) -> tuple[str, ...]:
         """Return the names of an output's axes."""
@@ -127,12 +135,14 @@ class CompiledModel:
         shape = [sizes[axis] for axis in self.dimensions(name)]
         return values.reshape((*values.shape[:-2], *shape))
 
-    def _typical_scales(self, values: Mapping[str, Array], initial: Array) -> dict[str, Array]:
+    def _typical_scales(self, values: Mapping[str, Any], initial: Any) -> dict[str, Any]:
         """Return each value's typical scale, which sizes the probe tangent.
 
         It is the value itself. For a zero it is one unit, or the largest initial amount if the
         value is an initial number density. No entry of a steady state counts as negligible.
         """
+        import jax.numpy as jnp
+
         largest = jnp.max(jnp.abs(initial))
 
         def if_zero(name: str) -> Any:
@@ -143,7 +153,7 @@ class CompiledModel:
                 return 1.0
             return jnp.where(largest > 0, largest / unit.factor, 1.0)
 
-        def scale(name: str, x: Array) -> Array:
+        def scale(name: str, x: Any) -> Any:
             size = jnp.abs(x) + (_LEAST_SHARE * largest if name == STEADY_STATE else 0.0)
             return jnp.where(size == 0, if_zero(name), size)
 
@@ -152,4 +162,6 @@ class CompiledModel:
 
 def is_traced(value: Any) -> bool:
     """Return whether a pytree holds a value that JAX is tracing."""
+    import jax
+
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))

@@ -12,7 +12,7 @@ from kinetica.chemistry.network import describe_process
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Diagnostic
 from kinetica.domains.grain import DIFFUSION_IN_GRAINS
-from kinetica.solvers.events import MAX_TIME_EVENTS
+from kinetica.solvers.problem import MAX_TIME_EVENTS
 from kinetica.solvers.statistics import SolveStats, Status
 from kinetica.symbolic.graph import Node, positions_of
 

@@ -12,11 +12,6 @@ out by name are copied once more.
 """
 
 from dataclasses import dataclass
-from typing import Any
-
-from jax import Array
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 
 from kinetica.assembly.assembly import Assembly
 from kinetica.codegen.threads import thread_count
@@ -48,10 +43,6 @@ class ResultSize:
         """Refuse a single solve, whose outputs are all handed out, if it cannot fit."""
         self._require(max(3 * self.states, self.states + 2 * self.outputs), "")
 
-    def checked(self, states: Array) -> Array:
-        """Return the states. JAX's batches and derivatives of them are refused if too large."""
-        return _checked_p.bind(states, size=self, is_derivative=False)
-
     def check_batch(self, members: int, is_derivative: bool) -> None:
         """Refuse a batch of solves or of derivatives if it cannot fit."""
         # In a box, the outputs that are species are not copied.
@@ -66,7 +57,7 @@ class ResultSize:
     def _solved_at_once(self, members: int) -> int:
         if self.has_grid or not self.is_native:
             return min(members, thread_count())
-        from kinetica.codegen.llvm.xla_ffi import lanes_for  # llvmlite may be absent or broken
+        from kinetica.codegen.llvm.program import lanes_for  # llvmlite may be absent or broken
 
         lanes = lanes_for(members)
         return lanes * min(thread_count(), -(-members // lanes))
@@ -86,24 +77,3 @@ class ResultSize:
         if batch.startswith(" x"):
             remedy += ", or solve fewer at once"
         raise refuse(message, remedy=remedy, code=Code.LIMIT_EXCEEDED)
-
-
-# The identity, as a primitive. JAX shows it every shape in which the states will be computed.
-_checked_p = Primitive("kinetica_checked_size")
-_checked_p.def_impl(lambda states, **params: states)
-
-
-@_checked_p.def_abstract_eval
-def _check_shape(states: Any, size: ResultSize, is_derivative: bool) -> Any:
-    size.check_batch(states.size // max(size.times * size.states, 1), is_derivative)
-    return states
-
-
-def _derivative(tangent: Any, states: Any, size: ResultSize, is_derivative: bool) -> Array:
-    return _checked_p.bind(ad.instantiate_zeros(tangent), size=size, is_derivative=True)
-
-
-ad.defjvp(_checked_p, _derivative)
-ad.primitive_transposes[_checked_p] = lambda *args, **params: [_derivative(*args, **params)]
-batching.defvectorized(_checked_p)
-mlir.register_lowering(_checked_p, lambda context, states, **params: [states])

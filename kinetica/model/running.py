@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from kinetica.assembly.event_warnings import early_events
-from kinetica.codegen.interruptible import run_here, run_in_background, to_numpy
-from kinetica.codegen.progress_monitor import time_reached
+from kinetica.codegen.interruptible import run_here, run_in_background
+from kinetica.codegen.progress import time_reached
 from kinetica.diagnostics import Code, Diagnostic, InputWarning, Span, refuse
 from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.model.failures import (
@@ -92,7 +92,7 @@ def _solve_interruptibly(
             progress(float((time - first) / (last - first)))
 
     def solve() -> RawResult:
-        return to_numpy(engine.compute(numbers, np.inf))
+        return engine.compute_now(numbers, np.inf)
 
     time_reached()  # What an earlier solve published is discarded.
     return run_in_background(solve, report)
@@ -104,7 +104,7 @@ def _at_zero_crossing(
     """Return the state just after it went negative. A box is cheap enough to find that exactly."""
 
     def stats_at(time: Any) -> SolveStats:
-        return to_numpy(engine.compute(numbers, time).stats)
+        return engine.compute_now(numbers, time).stats
 
     low, high = raw.times[max(negative.output - 1, 0)], raw.times[negative.output]
     stats = raw.stats._replace(time=high, state=raw.states[negative.output])

@@ -11,14 +11,17 @@ from 1950 to 2050 (see Michalsky 1988, Solar Energy 40, 227-235).
 
 import datetime as dt
 import math
+from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
 
 from kinetica.constants import SECONDS_PER_DAY
 from kinetica.diagnostics import Code, refuse
 from kinetica.expressions.tree import Expression, Name, Number
 from kinetica.lowering.scope import Scope
 from kinetica.spec.light import SunSpec
-from kinetica.symbolic.graph import ONE, Node, apply, maximum, minimum
+from kinetica.symbolic.graph import ONE, ConstantVector, Node, apply, maximum, minimum
 
 _DEGREE = math.pi / 180
 _J2000 = dt.datetime(2000, 1, 1, 12, tzinfo=dt.UTC)
@@ -81,10 +84,16 @@ def _days_since_j2000(date: dt.datetime) -> float:
     return (date - _J2000).total_seconds() / SECONDS_PER_DAY
 
 
+@lru_cache(maxsize=256)
+def _of_date(value: float) -> Node:
+    """Return a number that follows from the date as data, so that any date uses the same code."""
+    return ConstantVector(np.array([value]))[0]
+
+
 def _uniform_angle(date: dt.datetime, t: Node, at_j2000: float, per_day: float) -> Node:
     """Return, in radians, an angle that grows at a steady number of degrees a day."""
     at_date = (at_j2000 + per_day * _days_since_j2000(date)) % 360
-    return (at_date + t * (per_day / SECONDS_PER_DAY)) * _DEGREE
+    return (_of_date(at_date) + t * (per_day / SECONDS_PER_DAY)) * _DEGREE
 
 
 def _mean_anomaly(date: dt.datetime, t: Node) -> Node:
@@ -99,6 +108,6 @@ def _direction_on(date: dt.datetime, t: Node, longitude: Node) -> _Direction:
     sidereal_time = _uniform_angle(date, t, 280.46061837, 360.98564736629) + longitude
     # These are the sun's equatorial coordinates, with x towards the vernal equinox.
     x = apply("cos", ecliptic_longitude)
-    y = apply("sin", ecliptic_longitude) * math.cos(obliquity)
-    z = apply("sin", ecliptic_longitude) * math.sin(obliquity)
+    y = apply("sin", ecliptic_longitude) * _of_date(math.cos(obliquity))
+    z = apply("sin", ecliptic_longitude) * _of_date(math.sin(obliquity))
     return _Direction(z, x * apply("cos", sidereal_time) + y * apply("sin", sidereal_time))

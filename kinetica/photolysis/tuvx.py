@@ -54,15 +54,12 @@ def tuvx_rate(scope: Scope, spec: TuvxRate) -> Node:
 def _setting(
     scope: Scope, given: Expression, name: str, low: float, high: float, between: str
 ) -> float:
-    node = scope(given)
-    if node.op != "constant":
-        remedy = "write a number: TUV-x runs once, when the case is loaded"
-        message = f"the {name} for TUV-x must be a constant"
-        raise refuse(message, given.span, remedy, code=Code.NOT_ALLOWED_HERE)
-    if not low <= node.detail <= high:
+    remedy = "write a number: TUV-x runs once, when the case is loaded"
+    value = scope.constant(given, f"the {name} for TUV-x", remedy)
+    if not low <= value <= high:
         message = f"the {name} for TUV-x must lie between {between}"
         raise refuse(message, given.span, "check its value and its unit", code=Code.OUT_OF_RANGE)
-    return node.detail
+    return value
 
 
 def _bilinear(values: np.ndarray, row: Node, column: Node) -> Node:

@@ -112,7 +112,8 @@ def discrete_adjoint(
     so the forward pass controls the error of the tangent `probe` in its place.
     """
     system = integrator.rhs.system
-    max_steps = integrator.max_attempts(events, has_tangent=True) + 1
+    most_stops = len(problem.save_times) + len(problem.event_times)
+    max_steps = integrator.max_attempts(most_stops, has_tangent=True) + 1
     conditions = system.jumps.conditions.size if system.jumps else 0
     tape = AdjointTape.empty(max_steps, system.state.size + system.algebraic.size + conditions)
     run = integrator.integrate(problem, events, probe, tape)
@@ -127,7 +128,7 @@ def discrete_adjoint(
     save_times_bar, event_times_bar = transpose_stops(bar.stops)
     y0_bar = bar.y + integrator.saving.transpose_start(ys_bar)
     result = InitialValueProblem(
-        bar.constants, bar.t, y0_bar, save_times_bar, event_times_bar, jnp.zeros(())
+        bar.constants, bar.t, y0_bar, save_times_bar, event_times_bar, *jnp.zeros(3)
     )
     return jax.tree.map(lambda part: jnp.where(is_ok, part, jnp.nan), result)
 

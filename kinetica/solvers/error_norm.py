@@ -86,10 +86,10 @@ class ErrorNorm:
             rhs.jacobian, self._is_quadrature, not cells.max()
         )
 
-    def init(self, y0: Array, is_rough: Array) -> ToleranceState:
+    def init(self, y0: Array, given_atol: Array, is_rough: Array) -> ToleranceState:
         """Return the state at the start."""
-        given, largest = self._rhs.settings.atol, self._largest_amount(y0)
-        atol = _default_atol(largest, largest == 0) if given is None else jnp.asarray(given)
+        largest, is_given = self._largest_amount(y0), self._rhs.settings.atol is not None
+        atol = given_atol if is_given else _default_atol(largest, largest == 0)
         return ToleranceState(
             atol, largest == 0, is_rough, jnp.abs(y0) if self._has_quadratures else None
         )

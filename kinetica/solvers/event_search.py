@@ -89,8 +89,8 @@ class EventSearch:
         self._functions, self._start, self._end = functions, start, end
         self._count = len(functions.is_opaque)
 
-    def run(self, capacity: int) -> FoundEvents:
-        """Return the first `capacity` events."""
+    def run(self, room: Array, capacity: int) -> tuple[FoundEvents, Array]:
+        """Return up to `room` segments in a table of `capacity` rows, and their number."""
         count, t0 = self._count, self._start
         never, rows = jnp.full(capacity, jnp.inf), jnp.zeros((capacity, count))
         start = _SearchState(
@@ -103,11 +103,11 @@ class EventSearch:
         )
 
         def is_running(state: _SearchState) -> Array:
-            goes_on = (state.event_count < capacity) & (state.bracket.high < jnp.inf)
+            goes_on = (state.event_count < room) & (state.bracket.high < jnp.inf)
             return goes_on & ~self._functions.is_cancelled(t0)
 
         end = jax.lax.while_loop(is_running, self._add_event, start)
-        return end.found._replace(are_complete=end.bracket.high == jnp.inf)
+        return end.found._replace(are_complete=end.bracket.high == jnp.inf), end.event_count
 
     def _add_event(self, state: _SearchState) -> _SearchState:
         switches, found = state.switches, state.found

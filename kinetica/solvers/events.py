@@ -21,8 +21,7 @@ Galan, Feehery and Barton (1999), Parametric sensitivity functions for hybrid di
 systems, Applied Numerical Mathematics 31, 17-47.
 """
 
-from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import jax
@@ -31,134 +30,130 @@ import numpy as np
 from jax import Array
 
 from kinetica.codegen.evaluator import KernelEvaluator, Known
-from kinetica.codegen.fusion import fuse
 from kinetica.codegen.progress_monitor import ProgressMonitor
 from kinetica.solvers.event_search import EventSearch, FoundEvents, SwitchFunctions
+from kinetica.solvers.problem import EventTable
 from kinetica.solvers.right_hand_side import RightHandSide, TimeSegment
-from kinetica.solvers.rows import row
+from kinetica.solvers.rows import row, with_row
 from kinetica.symbolic.graph import ScatterSum, nodes_of, vectors_read
 from kinetica.symbolic.system import TIME_TOLERANCE
-from kinetica.symbolic.time_events import switch_doubts
-
-MAX_TIME_EVENTS = 1 << 19
-_FIRST_CAPACITY, _CAPACITY_GROWTH = 64, 16
+from kinetica.symbolic.time_events import SwitchDoubts, switch_doubts
 
 
-class TimeEvents(NamedTuple):
-    """The events of a run, with a row for the segment that each ends.
+class TimeEvents:
+    """The table of a run's events, as the time loop reads it."""
 
-    The last segment, and every row that is not needed, ends at infinity.
-    """
-
-    times: Array
-    first_times: Array
-    last_times: Array
-    switches: Array  # their values during the segment
-    are_complete: Array  # false if there were more events than rows
-    fired: Array | None = None  # how often each timed jump fires at the segment's end
-    next_jumps: Array | None = None  # the time of the first jump from the segment's end on
+    def __init__(self, table: EventTable, has_jumps: bool) -> None:
+        self.table, self._has_jumps = table, has_jumps
 
     def segment(self, index: Array) -> TimeSegment:
         """Return what holds during one segment."""
+        table = self.table
         return TimeSegment(
-            *(row(x, index) for x in (self.switches, self.first_times, self.last_times))
+            *(row(x, index) for x in (table.switches, table.first_times, table.last_times))
         )
 
     def segment_just_after(self, start: Array) -> TimeSegment:
         """Return the first segment that lasts beyond the rounding of the start."""
-        return self.segment(jnp.sum((self.times <= _just_after(start)).astype(int)))
+
+        def is_over(index: Array) -> Array:
+            is_early = row(self.table.times, index) <= _just_after(start)
+            return is_early & (index + 1 < self.table.segment_count)
+
+        return self.segment(jax.lax.while_loop(is_over, lambda index: index + 1, jnp.array(0)))
 
     def fired_by(self, index: Array) -> Array:
         """Return which timed jumps fire at the end of one segment."""
-        return jnp.zeros(0) if self.fired is None else row(self.fired, index)
+        return row(self.table.fired, index)
 
     def comes_before(self, index: Array, time: Array) -> Array:
         """Return whether the end of one segment comes before an output at this time."""
-        is_earlier = row(self.times, index) < time
-        if self.next_jumps is None:
+        is_earlier = row(self.table.times, index) < time
+        if not self._has_jumps:
             return is_earlier
-        return is_earlier | (row(self.next_jumps, index) <= _just_after(time))
+        return is_earlier | (row(self.table.next_jumps, index) <= _just_after(time))
 
 
 def _just_after(time: Array) -> Array:
     return time + TIME_TOLERANCE * (jnp.abs(time) + 1)
 
 
+class _JumpColumns(NamedTuple):
+    """The columns of an `EventTable` that say where the state jumps, filled from `first` on."""
+
+    first: Array
+    fired: Array
+    next_jumps: Array
+
+
 class EventLocator:
-    """Locates a system's time events, as a differentiable function of its inputs.
+    """Locates a system's time events, and differentiates their times."""
 
-    Arrays have fixed sizes, so the `nominal` inputs decide how many events there is room for:
-    as many as they cause, or about twice that if other inputs can move the events.
-    """
-
-    def __init__(self, rhs: RightHandSide, nominal: np.ndarray, monitor: ProgressMonitor) -> None:
-        self._system, self._switches, self._jumps = rhs.system, rhs.switches, rhs.formulas.jumps
+    def __init__(self, rhs: RightHandSide, monitor: ProgressMonitor) -> None:
+        self._rhs, self._system, self._switches = rhs, rhs.system, rhs.switches
         self._evaluate, self._monitor = KernelEvaluator(rhs.settings.native), monitor
-        self._fixed_events: FoundEvents | None = None
-        if not self._switches.frozen.size:
-            self._fixed_events = _no_events()
-            return
-        self._doubts = switch_doubts(self._switches, self._system.time)
-        self._can_move = rhs.switches_can_move
-        events = self._locate_now(nominal)
-        count = min(int(np.isfinite(events.times).sum()) + 1, len(events.times))
-        if self._can_move or self._system.inputs in vectors_read(nodes_of([self._system.times])):
-            self._locate = self._fused_search(capacity=2 * count + 16)
-        else:
-            self._fixed_events = jax.tree.map(lambda x: x[:count] if x.ndim else x, events)
 
-    def __call__(self, inputs: Array) -> TimeEvents:
-        """Return the events. Only their `times` have derivatives."""
-        fixed_inputs = jax.lax.stop_gradient(inputs)
-        if self._fixed_events is not None:
-            found = jax.tree.map(jnp.asarray, self._fixed_events)
-            times = found.times
-        else:
-            found = self._locate(fixed_inputs)
-            differentiable = jax.vmap(partial(self._differentiable_time, inputs))
-            times = differentiable(found.times, found.switches, found.triggers)
-        events = TimeEvents(
-            times, found.first_times, found.last_times, found.switches, found.are_complete
+    @cached_property
+    def _doubts(self) -> SwitchDoubts:
+        return switch_doubts(self._switches, self._system.time)
+
+    def search(
+        self, inputs: Array, start: Array, end: Array, room: Array, like: Array
+    ) -> EventTable:
+        """Return the first `room` segments, in columns that are as long as `like`."""
+        can_part = self._rhs.switches_can_move and self._switches.frozen.size > 1
+        functions = SwitchFunctions(
+            values=partial(self._evaluate_at, self._switches.values, inputs),
+            doubts=partial(self._evaluate_doubts, inputs),
+            drifts=partial(self._drifts, inputs) if can_part else None,
+            is_opaque=self._doubts.is_opaque,
+            is_cancelled=partial(self._monitor.is_cancelled, native=self._evaluate.native),
         )
-        if self._jumps is None:
-            return events
-        is_event, fired = jnp.isfinite(found.times), None
-        read = vectors_read(nodes_of([self._jumps.conditions])).get(self._switches.frozen, [])
-        watched = found.switches[:, np.array(read, int)]  # These may make a condition true.
-        may_jump = jnp.any(jnp.diff(watched, axis=0, append=watched[-1:]) != 0, axis=1)
-        if self._jumps.counts.size:
-            count = partial(self._evaluate_at, self._jumps.counts, fixed_inputs)
-            counts = jax.vmap(count)(found.switches, found.first_times)
-            rises = (jnp.diff(counts, axis=0, append=counts[-1:]) > 0) & is_event[:, None]
-            fired, may_jump = rises.astype(float), may_jump | rises.any(axis=1)
-        jump_times = jnp.where(may_jump, found.times, jnp.inf)
-        return events._replace(fired=fired, next_jumps=jax.lax.cummin(jump_times, reverse=True))
+        found, count = EventSearch(functions, start, _just_after(end)).run(room, len(like))
+        _, fired, next_jumps = self._jump_columns(inputs, found, count)
+        return EventTable(
+            **found._asdict(), fired=fired, next_jumps=next_jumps, segment_count=count
+        )
 
-    def _locate_now(self, inputs: np.ndarray) -> FoundEvents:
-        """Return the events as NumPy arrays, even if the caller is being traced."""
-        capacity = _FIRST_CAPACITY
-        with jax.core.eval_context():
-            while True:
-                events = jax.tree.map(
-                    np.asarray, jax.jit(self._fused_search(capacity, False))(inputs)
-                )
-                capacity *= _CAPACITY_GROWTH
-                if events.are_complete or capacity > 2 * MAX_TIME_EVENTS:
-                    return events
+    def _jump_columns(self, inputs: Array, found: FoundEvents, count: Array) -> _JumpColumns:
+        jumps, rows = self._rhs.formulas.jumps, len(found.times)
+        fired = jnp.zeros((rows, jumps.counts.size if jumps else 0))
+        start = _JumpColumns(count - 1, fired, jnp.full(rows, jnp.inf))
+        if jumps is None:
+            return start
+        # A change of these switches may make a condition true.
+        read = vectors_read(nodes_of([jumps.conditions])).get(self._switches.frozen, [])
+        is_watched = np.isin(np.arange(self._switches.frozen.size), np.array(read, int))
 
-    def _differentiable_time(
+        def counts_in(index: Array) -> Array:
+            segment = row(found.switches, index), row(found.first_times, index)
+            return self._evaluate_at(jumps.counts, inputs, *segment)
+
+        def add_row(columns: _JumpColumns) -> _JumpColumns:
+            index, after = columns.first - 1, columns.first
+            rises = counts_in(after) > counts_in(index)
+            changes = is_watched & (row(found.switches, after) != row(found.switches, index))
+            may_jump = jnp.any(jnp.concatenate([changes, rises]))
+            time = jnp.where(may_jump, row(found.times, index), row(columns.next_jumps, after))
+            fired = with_row(columns.fired, index, rises.astype(float))
+            return _JumpColumns(index, fired, with_row(columns.next_jumps, index, time))
+
+        return jax.lax.while_loop(lambda columns: columns.first > 0, add_row, start)
+
+    def differentiable_time(
         self, inputs: Array, time: Array, switches: Array, trigger: Array
     ) -> Array:
-        """Return the same time, with the derivative that keeps the level on its threshold."""
+        """Return an event's time, with the derivative that keeps the level on its threshold."""
 
         def level(inputs: Array, t: Array) -> Array:
             levels = self._evaluate_at(self._switches.levels, inputs, switches, t)
-            return levels[trigger.astype(int)]
+            return jnp.sum(jnp.where(np.arange(float(len(levels))) == trigger, levels, 0.0))
 
         t = jnp.where(jnp.isfinite(time), time, 0.0)
-        _, dgdt = jax.jvp(partial(level, jax.lax.stop_gradient(inputs)), (t,), (jnp.ones(()),))
-        can_move = jnp.isfinite(time) & (jnp.abs(dgdt) > 0)
-        return _with_tangent(time, jnp.where(can_move, -1 / dgdt, 0.0), level(inputs, t))
+        g, dgdt = jax.jvp(partial(level, jax.lax.stop_gradient(inputs)), (t,), (jnp.ones(()),))
+        can_move = jnp.isfinite(time) & jnp.isfinite(g) & (jnp.abs(dgdt) > 0)
+        factor = jnp.where(can_move, -1 / dgdt, 0.0)
+        return time + jnp.where(factor == 0, 0.0, factor * (level(inputs, t) - g))
 
     def _drifts(self, inputs: Array, switches: Array, t: Array) -> Array:
         """Return how far each switch would move, were it to change at t, for one change of p."""
@@ -180,50 +175,3 @@ class EventLocator:
     def _evaluate_doubts(self, inputs: Array, switches: Array, low: Array, high: Array) -> Array:
         known = {**self._known(inputs, switches), self._doubts.ends: jnp.stack([low, high])}
         return self._evaluate(self._doubts.doubts, known)
-
-    def _fused_search(
-        self, capacity: int, can_cancel: bool = True
-    ) -> Callable[[Array], FoundEvents]:
-        """Return the search. One whose result is kept must not be cancelled."""
-        native = self._evaluate.native
-        can_part = self._can_move and self._switches.frozen.size > 1
-
-        def is_cancelled(t: Array) -> Array:
-            return (
-                self._monitor(t[None], native=native)[0][0] > 0 if can_cancel else jnp.array(False)
-            )
-
-        def search(inputs: Array) -> FoundEvents:
-            functions = SwitchFunctions(
-                values=partial(self._evaluate_at, self._switches.values, inputs),
-                doubts=partial(self._evaluate_doubts, inputs),
-                drifts=partial(self._drifts, inputs) if can_part else None,
-                is_opaque=self._doubts.is_opaque,
-                is_cancelled=is_cancelled,
-            )
-            times = self._evaluate(self._system.times, {self._system.inputs: inputs})
-            return EventSearch(functions, times[0], _just_after(times[len(times) - 1])).run(
-                capacity
-            )
-
-        return fuse(search, native)
-
-
-def _no_events() -> FoundEvents:
-    never = np.array([np.inf])
-    return FoundEvents(never, -never, never, np.zeros((1, 0)), np.zeros(1), np.True_)  # type: ignore[arg-type]
-
-
-@jax.custom_jvp
-def _with_tangent(time: Array, factor: Array, level: Array) -> Array:
-    """Return `time`, whose tangent is `factor` times that of `level`."""
-    return time
-
-
-@_with_tangent.defjvp
-def _with_tangent_jvp(
-    primals: tuple[Array, ...], tangents: tuple[Array, ...]
-) -> tuple[Array, Array]:
-    time, factor, _ = primals
-    _, _, level_tangent = tangents
-    return time, jnp.where(factor == 0, 0.0, factor * level_tangent)

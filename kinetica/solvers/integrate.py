@@ -122,15 +122,14 @@ class Integrator:
         """Return the table of stops; linear in both arguments."""
         return jnp.concatenate([self.saving.stops(save_times), event_times])
 
-    def max_attempts(self, events: TimeEvents, has_tangent: bool) -> int:
+    def max_attempts(self, stop_count: Any, has_tangent: bool) -> Any:
         """Return the limit on attempted steps. Stops raise it, and a tangent doubles it."""
-        stop_count = self.saving.stop_count + len(events.times)
         limit = self.rhs.settings.max_steps + _EXTRA_ATTEMPTS_PER_STOP * stop_count
         return 2 * limit if has_tangent else limit
 
     def is_cancelled(self, t: Array) -> Array:
         """Report the time to the progress monitor, and return whether that says to stop."""
-        return self._monitor(t[None], native=self.rhs.settings.native)[0][0] > 0
+        return self._monitor.is_cancelled(t, self.rhs.settings.native)
 
     def integrate(
         self,
@@ -142,12 +141,9 @@ class Integrator:
     ) -> IntegrationResult:
         """Run until every output is saved, or the run fails."""
         stops = self.stops(problem.save_times, problem.event_times)
-        span, zero, first = (
-            stops[self.saving.stop_count - 1] - problem.t0,
-            jnp.zeros(()),
-            jnp.array(0),
-        )
-        tolerances = self._norm.init(problem.y0, jnp.asarray(is_rough))
+        span = row(stops, problem.output_count.astype(int) - 1) - problem.t0
+        zero, first = jnp.zeros(()), jnp.array(0)
+        tolerances = self._norm.init(problem.y0, problem.atol, jnp.asarray(is_rough))
         inputs = LoopInputs(problem.constants, stops, events, tolerances.atol)
         tangents, tangent_state = None, None
         if tangent is not None:
@@ -163,13 +159,17 @@ class Integrator:
             saving=self.saving.init(problem, tangent),
             tangent=tangent_state,
             recorder=recorder,
-            status=_initial_status(problem.save_times, span, events),
+            status=_initial_status(problem, span, events),
             accepted=zero,
             rejected=zero,
             error_components=jnp.zeros_like(problem.y0),
             lowest=problem.y0,
         )
-        end = jax.lax.while_loop(self._is_running, partial(self._pass, inputs, tangents), start)
+        limit = self.max_attempts(
+            problem.output_count + events.table.segment_count, tangent is not None
+        )
+        attempt = partial(self._pass, inputs, tangents, limit)
+        end = jax.lax.while_loop(self._is_running, attempt, start)
         (t, y, z, _), atol = end.stepper, end.tolerances.atol
         counts = end.status, end.accepted, end.rejected
         stats = SolveStats(*counts, atol, t, y, z, end.error_components, end.lowest, left_path=zero)
@@ -180,7 +180,7 @@ class Integrator:
         return self.saving.is_pending(state.saving) & (state.status == Status.OK.value)
 
     def _pass(
-        self, inputs: LoopInputs, tangents: _LoopTangents | None, state: LoopState
+        self, inputs: LoopInputs, tangents: _LoopTangents | None, limit: Array, state: LoopState
     ) -> LoopState:
         """Attempt one step, and return the state after it is accepted or rejected."""
         inputs = inputs._replace(atol=state.tolerances.atol)
@@ -219,7 +219,7 @@ class Integrator:
             error_components=error.components,
             lowest=jnp.minimum(state.lowest, state.stepper.y),
         )
-        return state._replace(status=self._status(state, inputs.events, error.is_significant))
+        return state._replace(status=self._status(state, limit, error.is_significant))
 
     def _plan(self, inputs: LoopInputs, state: LoopState, limit: Array) -> StepPlan:
         t, segment = state.stepper.t, state.segment
@@ -289,9 +289,9 @@ class Integrator:
             ~(squared < _INSIGNIFICANT_ERROR),
         )
 
-    def _status(self, state: LoopState, events: TimeEvents, is_limited_by_error: Array) -> Array:
-        """Return the status after an attempt."""
-        t, limit = state.stepper.t, self.max_attempts(events, state.tangent is not None)
+    def _status(self, state: LoopState, limit: Array, is_limited_by_error: Array) -> Array:
+        """Return the status after an attempt, given the limit on their number."""
+        t = state.stepper.t
         must_end = (state.accepted + state.rejected > limit) | self.is_cancelled(t)
         status = jnp.where(must_end, Status.TOO_MANY_STEPS.value, state.status)
         has_collapsed = self._controller.has_collapsed(state.controller, t, is_limited_by_error)
@@ -299,9 +299,11 @@ class Integrator:
         return jnp.where(self.saving.is_pending(state.saving), status, state.status)
 
 
-def _initial_status(save_times: Array, span: Array, events: TimeEvents) -> Array:
-    status = jnp.where(events.are_complete, Status.OK.value, Status.TOO_MANY_BREAKS.value)
-    is_increasing = jnp.all(save_times[1:] >= save_times[: len(save_times) - 1])
+def _initial_status(problem: InitialValueProblem, span: Array, events: TimeEvents) -> Array:
+    status = jnp.where(events.table.are_complete > 0, Status.OK.value, Status.TOO_MANY_BREAKS.value)
+    times, rows = problem.save_times, len(problem.save_times)
+    is_unused = np.arange(1.0, rows) >= problem.output_count
+    is_increasing = jnp.all((times[1:] >= times[: rows - 1]) | is_unused)
     is_valid = is_increasing & jnp.isfinite(span)
     return jnp.where(is_valid, status, Status.BAD_TIMES.value).astype(float)
 

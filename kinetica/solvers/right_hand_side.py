@@ -79,6 +79,10 @@ class RightHandSide:
             *(self.evaluate(part, fixed) for part in self._test_constants),
         )
 
+    @property
+    def constant_sizes(self) -> list[int]:
+        return [part.size for part in (*self._constants, *self._test_constants)]
+
     def known_throughout(self, constants: Constants, switches: Array) -> Known:
         """Return what is known for a whole segment of time."""
         parts = [*self._constants, *self._test_constants]

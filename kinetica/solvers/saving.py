@@ -37,8 +37,9 @@ _WEIGHT_OF_PEAK = 1e-3  # An observed result that passes through zero is measure
 
 
 class SaveState(NamedTuple):
-    """The outputs so far, with a row for each output time. Rows not yet reached are NaN."""
+    """The outputs so far, with a row for each output time. Rows not yet reached are arbitrary."""
 
+    output_count: Array
     next_row: Array
     ys: Array
     tangents: Array | None  # of `ys`, in forward mode
@@ -63,7 +64,7 @@ class _RowTangent(NamedTuple):
 
 
 class SaveAtTimes:
-    """Saves the solution at `count` output times, which are the first stops in the loop's table."""
+    """Saves the solution at up to `count` output times: the first stops in the loop's table."""
 
     def __init__(self, rhs: RightHandSide, count: int) -> None:
         self._rhs, self._norm, self.stop_count = rhs, ErrorNorm(rhs), count
@@ -79,9 +80,10 @@ class SaveAtTimes:
         """Return the state in which only the initial value is saved."""
 
         def starting_with(y0: Array) -> Array:
-            return with_row(jnp.full((self.stop_count, len(y0)), jnp.nan), 0, y0)
+            return with_row(jax.lax.empty((self.stop_count, len(y0)), jnp.float64), 0, y0)
 
         return SaveState(
+            output_count=problem.output_count,
             next_row=jnp.array(self._first_row),
             ys=starting_with(problem.y0),
             tangents=None if tangent is None else starting_with(tangent.y0),
@@ -91,7 +93,17 @@ class SaveAtTimes:
 
     def is_pending(self, state: SaveState) -> Array:
         """Return whether any output is still to be saved."""
-        return state.next_row < self.stop_count
+        return state.next_row < state.output_count
+
+    def finished(self, state: SaveState, rows: Array) -> Array:
+        """Return the saved states or their tangents, with NaN in the rows that were not reached."""
+
+        def fill(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            index, rows = carry
+            return index + 1, with_row(rows, index, jnp.full(rows.shape[1], jnp.nan))
+
+        start = state.next_row, rows
+        return jax.lax.while_loop(lambda carry: carry[0] < state.output_count, fill, start)[1]
 
     def leaves_path(self, state: SaveState) -> Array:
         """Return whether the steps need no longer follow the solution, which is never."""
@@ -112,7 +124,7 @@ class SaveAtTimes:
         def can_pass(index: Array) -> Array:
             time = row(inputs.stops, index + 1)
             is_near = (time - t <= reach) & ~inputs.events.comes_before(segment, time)
-            return is_near & (index + 1 < self.stop_count)
+            return is_near & (index + 1 < state.output_count)
 
         return state.next_row, jax.lax.while_loop(can_pass, lambda i: i + 1, state.next_row)
 
@@ -176,8 +188,7 @@ class SaveAtTimes:
                 observed_peak=jnp.where(is_accepted, error.observed_peak, state.observed_peak),
             )
         # The row is written at every step, which is cheaper than a branch.
-        y = jnp.where(is_saved, attempt.step.end.y, jnp.nan)
-        dy = jnp.where(is_saved, tangent.result.y, jnp.nan) if tangent else None
+        y, dy = attempt.step.end.y, tangent.result.y if tangent else None
         return _with_next_row(state, y, dy)._replace(next_row=last + is_saved)
 
     def _save_interpolated(self, attempt: Attempt, last: Array, state: SaveState) -> SaveState:

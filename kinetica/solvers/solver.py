@@ -1,211 +1,226 @@
-"""A system's states as a pure JAX function of named values, with first derivatives.
+"""A system's states as a function of named values: the calls of its compiled functions.
 
-The function is a composition, values -> `InitialValueProblem` -> states. JAX differentiates the
-first map. The second is a loop of unknown length, whose tangent (integrate.py) and its transpose
-(adjoint.py) are supplied. For an isolated steady state, they start from that state.
+    values -> inputs -> `InitialValueProblem`, `EventTable` -> states
 
-The two are joined in a `linear_map` inside a `custom_jvp`, which is the one form that works in
-forward mode, in reverse mode and under `vmap`.
+The functions are those of solver_functions.py, and come from the cache whenever they can. This
+module runs on NumPy alone until it is given arrays of JAX; derivatives.py then takes part.
+
+Compiled code has room for more output times and time events than a run has, so that it also serves
+when their numbers change. Memory that is never touched costs nothing.
 """
 
+import math
 from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any, NamedTuple, cast
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.custom_derivatives import SymbolicZero
 
-from kinetica.codegen.fusion import fuse
-from kinetica.codegen.linear_map import linear_map
-from kinetica.codegen.progress_monitor import ProgressMonitor
-from kinetica.solvers.adjoint import discrete_adjoint
-from kinetica.solvers.attempt import Saving
-from kinetica.solvers.events import EventLocator, TimeEvents
-from kinetica.solvers.integrate import Integrator
-from kinetica.solvers.problem import InitialValueProblem
-from kinetica.solvers.refinement import RefinedRightHandSide
-from kinetica.solvers.right_hand_side import RightHandSide
-from kinetica.solvers.saving import SaveAtTimes
-from kinetica.solvers.settings import SolverSettings
-from kinetica.solvers.statistics import SolveStats, Status
-from kinetica.solvers.steady_state import (
-    LAST_TIME,
-    SaveSteadyState,
-    autonomous,
-    roughly_if_possible,
+from kinetica.codegen.arrays import InputFormulas, is_numpy, namespace, stop_gradient
+from kinetica.codegen.cached_function import (
+    SCALAR,
+    ArrayShape,
+    CachedFunction,
+    FunctionCache,
+    vector_shape,
 )
+from kinetica.codegen.interruptible import run_here
+from kinetica.solvers.problem import (
+    LAST_TIME,
+    MAX_TIME_EVENTS,
+    EventTable,
+    InitialValueProblem,
+    Shortcut,
+)
+from kinetica.solvers.settings import SolverSettings
+from kinetica.solvers.statistics import SolveStats
+from kinetica.symbolic.graph import HashableArray, ScatterSum, Stage
 from kinetica.symbolic.system import System
 
-NamedValues = Mapping[str, Array]
+NamedValues = Mapping[str, Any]
+
+_OUTPUT_CAPACITIES = (1 << 10, 1 << 14)
+_SPARE_NUMBERS = 1 << 23  # No more than this is set aside for outputs that a run does not have.
+_EVENT_CAPACITIES = (1 << 8, 1 << 14, 1 << 17, 2 * MAX_TIME_EVENTS + 16)
 
 
 class InputPacking(NamedTuple):
     """How named values become a system's input vector."""
 
-    pack: Callable[[NamedValues], Array]
+    pack: Callable[[NamedValues], Any]
     nominal: np.ndarray  # the input vector when no value is given
     # Each value's typical scale, from the values and the initial state. It sizes tangents.
-    typical_scales: Callable[[NamedValues, Array], NamedValues]
+    typical_scales: Callable[[NamedValues, Any], NamedValues]
 
 
-class _Shortcut(NamedTuple):
-    """Where the derivatives of a steady state can start, if it `is_isolated`."""
-
-    is_isolated: Array
-    y: Array
-    h: Array
-
-
-class _PrimalResult(NamedTuple):
-    states: Array
+class PrimalResult(NamedTuple):
+    states: Any
     stats: SolveStats
-    shortcut: _Shortcut | None
+    shortcut: Shortcut | None
 
 
-class _LinearizationPoint(NamedTuple):
-    values: NamedValues
-    until: Array
-    shortcut: _Shortcut | None
+class Solver:
+    """Solves a system in time, or for its steady state."""
+
+    def __init__(self, system: System, settings: SolverSettings, packing: InputPacking) -> None:
+        self.system, self.settings, self.packing = system, settings, packing
+        self._evaluate = InputFormulas(system.inputs, settings.native)
+        # Compiled code knows that there are output times, or an atol, but not what they are.
+        generic = system if system.is_steady else replace(system, times=ScatterSum(2, []))
+        limits = replace(settings, atol=settings.atol and math.nan)
+        self.cache = FunctionCache(_solver_functions, generic, limits, native=settings.native)
+        self._inputs, self._y = (vector_shape(x.size) for x in (system.inputs, system.state))
+        self._constants = tuple(map(vector_shape, self.cache.facts["constants"]))
+        self._initial = self.cache.function("initial", (self._inputs, SCALAR), self._y)
+        self._constants_of = self.cache.function("constants", (self._inputs,), self._constants)
+        self._events = _EventFinder(self.cache, system, self._evaluate, packing.nominal)
+
+    def states(self, values: NamedValues, until: Any) -> tuple[Any, SolveStats]:
+        """Return the states, with a row for each output time, and the statistics.
+
+        Output times later than `until` are replaced by it.
+        """
+        if is_numpy([*values.values(), until]):
+            return self.solve(values, until)[:2]
+        return self._differentiable(dict(values), until)
+
+    @cached_property
+    def _differentiable(self) -> Callable[[NamedValues, Any], tuple[Any, SolveStats]]:
+        from kinetica.solvers.derivatives import DifferentiableSolve
+
+        return DifferentiableSolve(self).states
+
+    def solve(self, values: NamedValues, until: Any) -> PrimalResult:
+        """Do as `states`, without derivatives."""
+        return self._primal(*self.problem(values, until))
+
+    def problem(
+        self, values: NamedValues, until: Any, is_differentiated: bool = False
+    ) -> tuple[InitialValueProblem, EventTable]:
+        """Return the problem that these values pose, and its events."""
+        inputs = self.packing.pack(values)
+        times = self._evaluate(self.system.times, inputs)
+        y0, events = self._initial(inputs, times[0]), self._events.find(inputs, times)
+        event_times = (
+            self._events.moving_times(inputs, events) if is_differentiated else events.times
+        )
+        times = namespace(times, until).where(times > until, until, times)
+        t0, times = (0.0, np.full(1, LAST_TIME)) if self.system.is_steady else (times[0], times)
+        constants = self._constants_of(inputs)
+        others = float(len(times)), self.settings.atol or 0.0, 0.0
+        return InitialValueProblem(constants, t0, y0, times, event_times, *others), events
+
+    @cached_property
+    def _states(self) -> ArrayShape:
+        count, size = self.system.times.size, self.system.state.size
+        roomy = [x for x in (*_OUTPUT_CAPACITIES, 1 << count.bit_length()) if x >= count > 2]
+        fitting = (x for x in roomy if (x - count) * size <= _SPARE_NUMBERS)
+        return ArrayShape((count, size), next(fitting, count))
+
+    @cached_property
+    def _problem(self) -> InitialValueProblem:
+        times = ArrayShape(self._states.shape[:1], self._states.capacity)
+        return InitialValueProblem(
+            self._constants, SCALAR, self._y, times, self._events.shapes.times, *[SCALAR] * 3
+        )
+
+    @cached_property
+    def _primal(self) -> CachedFunction:
+        y, z = self._y, vector_shape(self.system.algebraic.size)
+        arrays = {"state": y, "algebraic": z, "error_components": y, "lowest": y}
+        stats = SolveStats(*(arrays.get(name, SCALAR) for name in SolveStats._fields))
+        shortcut = Shortcut(SCALAR, y, SCALAR) if self.system.is_steady else None
+        results = PrimalResult(self._states, stats, shortcut)
+        return self.cache.function("primal", (self._problem, self._events.shapes), results)
+
+    @cached_property
+    def tangent(self) -> CachedFunction:
+        """The function from a problem, its events and its tangent to that of the states."""
+        arguments = self._problem, self._events.shapes, self._problem
+        return self.cache.function("tangent", arguments, self._states)
+
+    @cached_property
+    def adjoint(self) -> CachedFunction:
+        """The transpose of `tangent`, which takes a probe tangent and the states' cotangent."""
+        arguments = self._problem, self._events.shapes, self._problem, self._states
+        return self.cache.function("adjoint", arguments, self._problem)
 
 
-class _LinearizedProblem(NamedTuple):
-    problem: InitialValueProblem
-    events: TimeEvents
-    jvp: Callable[[NamedValues], InitialValueProblem]
-    scales: NamedValues
+def _solver_functions(system: System, settings: SolverSettings) -> Any:
+    from kinetica.solvers.solver_functions import SolverFunctions
+
+    return SolverFunctions(system, settings)
 
 
-class DifferentiableSolver:
-    """Solves a system in time, or for its steady state.
+class _EventFinder:
+    """Gives a system's time events; see events.py.
 
-    `states(values, until)` returns the states, with a row for each output time, and the
-    `SolveStats`. Output times later than `until` are replaced by it. `monitor` can watch and
-    cancel a solve.
+    Arrays have fixed sizes, so the `nominal` inputs decide how many events there is room for:
+    as many as they cause, or about twice that if other inputs can move the events.
     """
 
-    def __init__(self, system: System, settings: SolverSettings, inputs: InputPacking) -> None:
-        self._system, self._inputs, self.monitor = system, inputs, ProgressMonitor()
-        saving: Saving
-        if system.is_steady:
-            refined = RefinedRightHandSide(autonomous(system), settings)
-            self.rhs, saving = cast(RightHandSide, refined), SaveSteadyState(refined)
+    def __init__(
+        self, cache: FunctionCache, system: System, evaluate: InputFormulas, nominal: np.ndarray
+    ) -> None:
+        self._cache, self._inputs = cache, vector_shape(system.inputs.size)
+        self._widths = cache.facts["switches"], system.jumps.counts.size if system.jumps else 0
+        self._can_move = cache.facts["switches_can_move"]
+        self._fixed: EventTable | None = None
+        self._searches: dict[ArrayShape, CachedFunction] = {}
+        if not self._widths[0]:
+            never, rows = np.array([np.inf]), [np.zeros((1, width)) for width in self._widths]
+            self._fixed = EventTable(
+                never, -never, never, rows[0], np.zeros(1), rows[1], never, 1, 1
+            )
+            self.shapes = self._shapes(1, capacity=1)
+            return
+        table = self._find_all(nominal, evaluate(system.times, nominal))
+        count = int(table.segment_count)
+        if self._can_move or system.times.stage > Stage.CONSTANT:
+            self.shapes = self._shapes(2 * count + 16)
         else:
-            self.rhs = RightHandSide(system, settings)
-            saving = SaveAtTimes(self.rhs, system.times.size)
-        self._locate_events = EventLocator(self.rhs, inputs.nominal, self.monitor)
-        integrator = Integrator(self.rhs, saving, self.monitor)
-        self._primal, self._tangent, self._transpose = (
-            fuse(partial(function, integrator), settings.native)
-            for function in (_primal, _tangent, discrete_adjoint)
-        )
-        self.states = jax.custom_jvp(self._states)
-        self.states.defjvp(self._states_jvp, symbolic_zeros=True)
+            self.shapes = self._shapes(count)
+            self._fixed = EventTable(*(x[:count].copy() if x.ndim else x for x in table))
 
-    def _problem(self, values: NamedValues, until: Array) -> tuple[InitialValueProblem, TimeEvents]:
-        system, evaluate = self._system, self.rhs.evaluate
-        inputs = self._inputs.pack(values)
-        times = evaluate(system.times, {system.inputs: inputs})
-        y0 = evaluate(system.initial, {system.inputs: inputs, system.time: times[:1]})
-        events = self._locate_events(inputs)
-        times, zero = jnp.where(times > until, until, times), jnp.zeros(())
-        t0, times = (zero, jnp.full(1, LAST_TIME)) if system.is_steady else (times[0], times)
-        problem = InitialValueProblem(self.rhs.constants(inputs), t0, y0, times, events.times, zero)
-        return problem, jax.lax.stop_gradient(events)
+    def find(self, inputs: Any, times: Any) -> EventTable:
+        """Return the events from the first to the last of these times, without derivatives."""
+        if self._fixed:
+            return self._fixed
+        return self._search(self.shapes, *map(stop_gradient, (inputs, times)))
 
-    def _solve(self, values: NamedValues, until: Array) -> _PrimalResult:
-        return self._primal(*self._problem(values, until))
+    def moving_times(self, inputs: Any, events: EventTable) -> Any:
+        """Return the times of the events, as a differentiable function of the inputs."""
+        if not self._can_move:
+            return events.times
+        return self._event_time(inputs, events.times, events.switches, events.triggers)
 
-    def _states(self, values: NamedValues, until: Array) -> tuple[Array, SolveStats]:
-        result = self._solve(values, until)
-        return result.states, result.stats
+    @cached_property
+    def _event_time(self) -> CachedFunction:
+        arguments = self._inputs, SCALAR, vector_shape(self._widths[0]), SCALAR
+        return self._cache.function("event_time", arguments, SCALAR)
 
-    def _states_jvp(self, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
-        values, until = primals
-        value_tangents, _ = tangents
-        varied = {name: x for name, x in value_tangents.items() if not isinstance(x, SymbolicZero)}
-        states, stats, shortcut = _refusing_derivatives(self._solve)(values, until)
-        point = _LinearizationPoint(values, until, shortcut)
-        vjp = partial(self._vjp, list(varied))
-        states_tangent = linear_map(self._jvp, vjp, point, varied, states)
-        return (states, stats), (states_tangent, jax.tree.map(jnp.zeros_like, stats))
+    def _find_all(self, inputs: np.ndarray, times: np.ndarray) -> EventTable:
+        # Each row of a series in time is an event, so a long table needs no trial with less room.
+        tables = [x.values for x in self._cache.structure.data if isinstance(x, HashableArray)]
+        knots = [x for x in tables if times[0] < x[-1] and (x[1:] > x[:-1]).all()]
+        least = min(max(map(len, knots), default=0), MAX_TIME_EVENTS)
+        for rows in (x for x in (*_EVENT_CAPACITIES[:-1], MAX_TIME_EVENTS) if x >= least):
+            table = run_here(partial(self._search, self._shapes(rows), inputs, times))
+            if table.are_complete:
+                break
+        return table
 
-    def _linearize(self, names: list[str], point: _LinearizationPoint) -> _LinearizedProblem:
-        def problem_of(varied: NamedValues) -> tuple[InitialValueProblem, TimeEvents]:
-            problem, events = self._problem({**point.values, **varied}, point.until)
-            if shortcut := point.shortcut:
-                y0 = jnp.where(shortcut.is_isolated, shortcut.y, problem.y0)
-                problem = problem._replace(y0=y0, first_step=shortcut.h * shortcut.is_isolated)
-            return problem, events
+    def _search(self, shapes: EventTable, inputs: Any, times: Any) -> EventTable:
+        column = shapes.times
+        if column not in self._searches:
+            arguments = self._inputs, SCALAR, SCALAR, SCALAR, column
+            self._searches[column] = self._cache.function("search", arguments, shapes)
+        rows = column.size
+        return self._searches[column](inputs, times[0], times[-1], float(rows), np.zeros(rows))
 
-        varied = {name: point.values[name] for name in names}
-        problem, jvp, events = jax.linearize(problem_of, varied, has_aux=True)
-        scales = self._inputs.typical_scales(varied, problem.y0)
-        return _LinearizedProblem(problem, events, jvp, scales)
-
-    def _jvp(self, point: _LinearizationPoint, tangents: NamedValues) -> Array:
-        problem, events, problem_jvp, scales = self._linearize(list(tangents), point)
-        # The tangent's error is held to the state's tolerances, so it is given a typical size.
-        norms = [jnp.max(jnp.abs(x) / scales[name], initial=0) for name, x in tangents.items()]
-        norm = jnp.max(jnp.array([*norms, 1e-300]))
-        normalized = problem_jvp({name: x / norm for name, x in tangents.items()})
-        return norm * self._tangent(problem, events, normalized)
-
-    def _vjp(self, names: list[str], point: _LinearizationPoint, states_bar: Array) -> NamedValues:
-        problem, events, problem_jvp, scales = self._linearize(names, point)
-        problem_bar = self._transpose(
-            problem, events, problem_jvp(_probe_tangent(scales)), states_bar
-        )
-        (values_bar,) = jax.linear_transpose(problem_jvp, scales)(problem_bar)
-        return values_bar
-
-
-def _primal(
-    integrator: Integrator, problem: InitialValueProblem, events: TimeEvents
-) -> _PrimalResult:
-    def run(is_rough: Array | bool) -> tuple[Any, SolveStats]:
-        return integrator.integrate(problem, events, is_rough=is_rough)[:2]
-
-    if not integrator.rhs.system.is_steady:
-        saved, stats = run(False)
-        return _PrimalResult(saved.ys, stats, None)
-    saved, stats = roughly_if_possible(run) if integrator.rhs.can_be_rough else run(False)
-    ys = jnp.where(stats.status == Status.OK.value, saved.ys, jnp.nan)
-    return _PrimalResult(ys, stats, _Shortcut(saved.verdict.is_isolated, stats.state, saved.h))
-
-
-def _tangent(
-    integrator: Integrator,
-    problem: InitialValueProblem,
-    events: TimeEvents,
-    tangent: InitialValueProblem,
-) -> Array:
-    saved, stats, *_ = integrator.integrate(problem, events, tangent)
-    if not integrator.rhs.system.is_steady:
-        return saved.tangents
-    return jnp.where(stats.status == Status.OK.value, saved.tangents, jnp.nan)
-
-
-def _probe_tangent(scales: NamedValues) -> NamedValues:
-    """Return a tangent of typical size in every value, with random signs and a fixed seed."""
-    random = np.random.default_rng(0)
-    return {
-        name: scale * random.uniform(0.5, 1, scale.shape) * random.choice([-1, 1], scale.shape)
-        for name, scale in sorted(scales.items())
-    }
-
-
-def _refusing_derivatives(function: Callable) -> Callable:
-    """Return the same function, which explains itself if a second derivative reaches it."""
-    guarded = jax.custom_jvp(function)
-
-    @guarded.defjvp
-    def refuse(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> Any:
-        raise NotImplementedError(
-            "Kinetica gives first derivatives only. For a second derivative, "
-            "take finite differences of the first."
-        )
-
-    return guarded
+    def _shapes(self, rows: int, capacity: int | None = None) -> EventTable:
+        capacity = capacity or next(x for x in _EVENT_CAPACITIES if x >= rows)
+        column = ArrayShape((rows,), capacity)
+        switches, fired = (ArrayShape((rows, width), capacity) for width in self._widths)
+        return EventTable(column, column, column, switches, column, fired, column, SCALAR, SCALAR)

@@ -1,9 +1,7 @@
 """What a solver reports."""
 
 from enum import IntEnum
-from typing import NamedTuple
-
-from jax import Array
+from typing import Any, NamedTuple
 
 
 class Status(IntEnum):
@@ -24,14 +22,14 @@ class SolveStats(NamedTuple):
     All fields are floating-point, so that they can pass through JAX's derivatives.
     """
 
-    status: Array
-    steps: Array  # accepted
-    rejected: Array
-    atol: Array
-    time: Array
-    state: Array
-    algebraic: Array
+    status: Any
+    steps: Any  # accepted
+    rejected: Any
+    atol: Any
+    time: Any
+    state: Any
+    algebraic: Any
     # Each state's term of the last error norm, or for a steady state its last relative change.
-    error_components: Array
-    lowest: Array  # each state's least value at the end of any step
-    left_path: Array  # 1 if a steady state was found only by giving up the path to it
+    error_components: Any
+    lowest: Any  # each state's least value at the end of any step
+    left_path: Any  # 1 if a steady state was found only by giving up the path to it

@@ -35,7 +35,6 @@ from kinetica.solvers.stepper import LoopInputs, StepPlan
 from kinetica.symbolic.graph import ScatterSum, Stage, substitute
 from kinetica.symbolic.system import System
 
-LAST_TIME = 1e30  # s
 _ILL_CONDITIONED = 1e-3  # the contraction of the refinement
 _MAX_ILL_CONDITIONED_STEPS, _MAX_EULER_STEPS = 400, 3000
 _SHARE_FOR_PATH = 0.1  # of max_steps

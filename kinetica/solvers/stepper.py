@@ -53,7 +53,7 @@ class LoopInputs(NamedTuple):
 
     def ends_segment(self, plan: StepPlan) -> Array:
         """Return whether the step ends on a time event."""
-        return (plan.fraction == 1) & (plan.stop >= len(self.stops) - len(self.events.times))
+        return (plan.fraction == 1) & (plan.stop >= len(self.stops) - len(self.events.table.times))
 
 
 class HybridStep:

@@ -54,7 +54,7 @@ Positions = int | np.ndarray | HashableArray
 
 def as_index(positions: Positions) -> Index:
     """Return the positions in hashable form."""
-    if isinstance(positions, HashableArray):
+    if isinstance(positions, HashableArray) or type(positions) is int:
         return positions
     return HashableArray(np.asarray(positions, np.int64)) if np.ndim(positions) else int(positions)
 
@@ -89,11 +89,34 @@ class Vector:
 
 
 class ConstantVector(Vector):
-    """A vector whose values are known already."""
+    """A vector whose values are known already.
+
+    They are data to compiled code, as the tables of nodes are. So nothing that works on a `System`
+    may look at them, or the code would be wrong for the next model of its structure.
+    """
 
     def __init__(self, values: np.ndarray) -> None:
         super().__init__("data", Stage.CONSTANT, len(values))
         self.values = np.asarray(values, float)
+
+    def append(self, value: float) -> "Node":
+        """Add a value, and return the node that reads it."""
+        self.values = np.append(self.values, value)
+        return self[self.allocate(0)]
+
+
+class TableExtremes(ConstantVector):
+    """The least and the greatest entry of a table. Those of equal tables are equal."""
+
+    def __init__(self, table: HashableArray) -> None:
+        super().__init__(np.array([table.values.min(), table.values.max()]))
+        self._table = table
+
+    def __hash__(self) -> int:
+        return hash(self._table)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TableExtremes) and self._table == other._table
 
 
 class ScatterSum(Vector):
@@ -288,12 +311,9 @@ def where(condition: Node, if_true: Operand, if_false: Operand) -> Node:
 def apply(op: str, *operands: Operand, table: HashableArray | None = None) -> Node:
     """Return the node for one of the operations in `operations.NUMERIC`."""
     args = tuple(as_node(operand) for operand in operands)
-    if all(arg.op == "constant" for arg in args):
-        values: list[Any] = [np.float64(arg.detail) for arg in args]
-        if table is not None:
-            values.append(table.values)
+    if table is None and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
-            return as_node(NUMERIC[op](np, *values))
+            return as_node(NUMERIC[op](np, *(np.float64(arg.detail) for arg in args)))
     return _make(op, args, table)
 
 

@@ -19,6 +19,7 @@ from kinetica.symbolic.graph import (
     ONE,
     ZERO,
     Node,
+    TableExtremes,
     apply,
     as_node,
     linear_combination,
@@ -203,9 +204,8 @@ def _ignoring_nan(choose: Callable[[Node, Node], Node], a: Node, b: Node) -> Nod
 
 def _lookup(node: Node, index: Interval) -> Interval:
     """Return one entry of the table, or the bounds of all if the index is not known."""
-    table, entry = node.detail.values, apply("lookup", index.low, table=node.detail)
-    extremes = Interval(as_node(table.min()), as_node(table.max()))
-    return _unless(index.low < index.high, Interval(entry, entry), extremes)
+    entry, ends = apply("lookup", index.low, table=node.detail), TableExtremes(node.detail)
+    return _unless(index.low < index.high, Interval(entry, entry), Interval(ends[0], ends[1]))
 
 
 _RULES: dict[str, Callable[..., Interval]] = {

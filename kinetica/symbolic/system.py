@@ -66,3 +66,16 @@ class System:
         They belong to no cell, and stay out of the error norm.
         """
         return self.cells[: self.state.size] < 0
+
+
+@dataclass(frozen=True)
+class OutputSystem:
+    """Results that are formulas of a system's four vectors."""
+
+    inputs: Vector
+    time: Vector
+    state: Vector
+    algebraic: Vector
+    formulas: ScatterSum
+    residuals: ScatterSum | None  # None if the formulas do not read the algebraic variables
+    algebraic_guess: float

@@ -8,7 +8,7 @@ import jax.extend.core
 import pytest
 
 from kinetica.codegen import backend
-from kinetica.codegen.llvm import jaxpr_to_llvm, xla_ffi
+from kinetica.codegen.llvm import ffi_handler, jaxpr_to_llvm
 from kinetica.codegen.self_test import run_self_test
 
 
@@ -16,7 +16,7 @@ def forbid_executable_memory(monkeypatch):
     def broken(*args):
         raise OSError("no executable memory")
 
-    monkeypatch.setattr(xla_ffi, "call", broken)
+    monkeypatch.setattr(ffi_handler, "handler_address", broken)
 
 
 def rename_a_primitive(monkeypatch):
@@ -40,6 +40,7 @@ def change_a_meaning(monkeypatch):
         (change_a_meaning, "came out wrong"),
     ],
 )
+@pytest.mark.usefixtures("empty_cache")
 def test_without_native_code_the_array_kernels_take_over(load_text, monkeypatch, damage, reason):
     damage(monkeypatch)
     for cached in ("_native_works", "_self_test_failure"):

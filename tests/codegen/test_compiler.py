@@ -12,11 +12,10 @@ import pytest
 import kinetica
 from kinetica.codegen.llvm import compiler, ffi_handler, linker
 from kinetica.codegen.llvm.cpu_target import CpuTarget
-from kinetica.codegen.llvm.relocatable import OptimizationLevel
-from kinetica.model.model import compiled
+from kinetica.codegen.llvm.relocatable import OptimizationLevel, RelocatableModule
 
 FULL = OptimizationLevel.FULL
-SOURCE = "define i64 @entry() { ret i64 42 }"
+MODULE = RelocatableModule("define i64 @entry() { ret i64 42 }", FULL)
 
 
 @pytest.fixture
@@ -27,9 +26,10 @@ def compile_anew(monkeypatch, tmp_path):
 
     def run():
         compiled = []
-        monkeypatch.setattr(compiler, "_LOADED", {})
+        monkeypatch.setattr(compiler, "_COMPILED", {})
         monkeypatch.setattr(compiler, "object_code", lambda *a: compiled.append(a) or original(*a))
-        return ctypes.CFUNCTYPE(ctypes.c_int64)(compiler.address_of(SOURCE, FULL))(), bool(compiled)
+        address = compiler.address_of(compiler.compiled([MODULE])[MODULE])
+        return ctypes.CFUNCTYPE(ctypes.c_int64)(address)(), bool(compiled)
 
     return run
 
@@ -54,20 +54,20 @@ def test_an_unwritable_cache_only_costs_time(compile_anew, tmp_path):
 def test_new_values_compile_nothing(load_text, monkeypatch):
     model = load_text("species A\nparam k = 1\nR1: A -> : k", initial={"A": 1}, time={"end": 1})
     model.run({"k": 2.0, "initial.A": 2.0, "scale.R1": 1.0})
-    monkeypatch.setattr(compiled(model).solver, "states", None)  # which any new trace would call
+    monkeypatch.setattr("kinetica.codegen.cached_routine.FusedFunction", None)  # which traces
     assert float(model.run({"k": "0 /s", "initial.A": 5}).A[-1]) == 5
     assert float(model.solve({"scale.R1": 0})["A"][-1]) == 1
 
 
-def test_everything_builds_for_arm(load_text, monkeypatch):
-    sources, original = set(), compiler.address_of
-    monkeypatch.setattr(compiler, "address_of", lambda *a: sources.add(a[:2]) or original(*a))
+def test_everything_builds_for_arm(load_text, monkeypatch, empty_cache):
+    modules, original = {ffi_handler.handler_module()}, compiler.compiled
+    monkeypatch.setattr(compiler, "compiled", lambda each: modules.update(each) or original(each))
     monkeypatch.setattr(linker, "_ADDRESSES", {})
     model = load_text(
         "species A\nparam k = 1\n2 A -> : k * exp(-t / 9 {s}) * 1e-9", time={"end": 1}
     )
     jax.vmap(lambda k: model.solve({"k": k})["A"])(jax.numpy.ones(8))
-    sources.add((ffi_handler.handler_module().source, FULL))
+    sources = {(module.source, module.level) for module in modules}
     arm = CpuTarget("aarch64-unknown-linux-gnu", "neoverse-n1")
     for source, effort in sources:
         header = compiler.object_code(source, arm, effort)[:20]

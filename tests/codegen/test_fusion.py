@@ -1,29 +1,36 @@
 """A function that the translator refuses is left to XLA, and none of the solvers is refused."""
 
 import warnings
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from kinetica.codegen.fusion import FusedFunction, fuse
+from kinetica.codegen.cached_function import ArrayShape, FunctionCache
+from kinetica.codegen.fusion import FusedFunction
 from kinetica.codegen.llvm import jaxpr_support
 
 DECAY = "species A\nparam k = 1\nA -> : k"
 
 
-def test_a_refused_function_warns_once_and_gives_the_right_result():
-    column, matrix = fuse(lambda m: m[:, 1:2], native=True), np.arange(6.0).reshape(3, 2)
+def cached(function, argument, result):
+    cache = FunctionCache(lambda: SimpleNamespace(function=function), native=True)
+    return cache.function("function", (ArrayShape(argument),), ArrayShape(result))
+
+
+def test_a_refused_function_warns_once_and_gives_the_right_result(empty_cache):
+    column, matrix = cached(lambda m: m[:, 1:2], (3, 2), (3, 1)), np.arange(6.0).reshape(3, 2)
     with pytest.warns(RuntimeWarning, match="cannot translate.*'slice'") as caught:
         results = [column(matrix), jax.vmap(column)(matrix[None])]
     assert len(caught) == 1
     assert [result.ravel().tolist() for result in results] == [[1, 3, 5]] * 2
 
 
-def test_other_errors_are_not_mistaken_for_refusals():
+def test_other_errors_are_not_mistaken_for_refusals(empty_cache):
     with pytest.raises(ZeroDivisionError):
-        fuse(lambda x: 1 / 0, native=True)(1.0)
+        cached(lambda x: 1 / 0, (), ())(1.0)
 
 
 def test_a_fused_function_also_runs_on_arrays():
@@ -32,7 +39,7 @@ def test_a_fused_function_also_runs_on_arrays():
     assert (row.tolist(), is_large.tolist()) == ([2, 3], [0, 0, 0, 1, 1, 1])
 
 
-def test_a_refused_solver_still_runs_and_has_derivatives(load_text, monkeypatch):
+def test_a_refused_solver_still_runs_and_has_derivatives(load_text, monkeypatch, empty_cache):
     model = load_text(DECAY, initial={"A": 1}, time={"end": 1})
     monkeypatch.delitem(jaxpr_support._RULES, "while")
 

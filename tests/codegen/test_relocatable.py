@@ -1,7 +1,6 @@
 """Generated code, its tables and XLA's programs hold nothing that belongs to one process."""
 
 import os
-import pickle
 import subprocess
 import sys
 
@@ -10,8 +9,10 @@ import numpy as np
 import pytest
 
 from kinetica.codegen.fusion import FusedFunction
-from kinetica.codegen.llvm.ffi_handler import ProgramCall, ffi_target
-from kinetica.codegen.llvm.xla_ffi import build_program
+from kinetica.codegen.llvm.ffi_handler import ProgramCall
+from kinetica.codegen.llvm.program import build_program
+from kinetica.codegen.llvm.program_file import encode_program
+from kinetica.codegen.llvm.xla_ffi import ffi_target
 from kinetica.codegen.sparse_product import SparseProduct
 
 LOWER_MODELS = """
@@ -23,14 +24,13 @@ for geometry in ({}, column):
     assert "kinetica_routine" in text
     print(hashlib.sha256(text.encode()).hexdigest())
 """
-RUN_PICKLED = """
-import pickle, sys, jax, numpy
-from kinetica.codegen.llvm.ffi_handler import ProgramCall, ffi_target, register_program
-jax.config.update("jax_enable_x64", True)
-module, size = pickle.load(sys.stdin.buffer)
-fields = numpy.array(ProgramCall(register_program(module), 1, size, threads=1, members=1))
-call = jax.ffi.ffi_call(ffi_target(), jax.ShapeDtypeStruct((2,), float))
-print(*call(fields, numpy.array([1.0, 10.0])))
+RUN_STORED = """
+import sys, numpy
+from kinetica.codegen.llvm.direct_call import call
+from kinetica.codegen.llvm.program import LinkedProgram
+from kinetica.codegen.llvm.program_file import decode_program
+program = LinkedProgram(decode_program(sys.stdin.buffer.read(), []))
+print(*call(program, [numpy.array([1.0, 10.0])], [2], ())[0], "jax" in sys.modules)
 """
 
 
@@ -46,13 +46,12 @@ def test_two_processes_lower_a_model_to_the_same_text(write):
     assert lowered("1") == lowered("2")
 
 
-def test_a_pickled_program_runs_in_another_process():
+def test_a_stored_program_runs_in_another_process_without_jax():
     product = SparseProduct(np.array([0, 0, 1]), np.array([0, 1, 1]), 2, transpose=False)
     function = FusedFunction(lambda x: product(np.array([2, 3, 4.0]), x, native=True), np.ones(2))
-    code = build_program(function, lanes=1)
-    pickled = pickle.dumps((code.module(), code.workspace.allocate().size))
-    printed = subprocess.check_output([sys.executable, "-c", RUN_PICKLED], input=pickled)
-    assert printed.split() == [b"32.0", b"40.0"]
+    stored = encode_program(build_program(function, lanes=1), [])
+    printed = subprocess.check_output([sys.executable, "-c", RUN_STORED], input=stored)
+    assert printed.split() == [b"32.0", b"40.0", b"False"]
 
 
 def test_calling_a_program_that_is_not_loaded_is_an_error():

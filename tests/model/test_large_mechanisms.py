@@ -20,7 +20,7 @@ def test_within_one_percent_of_the_reference(third_party, name):
 
 def multiply_adds(model):
     """Of one factorisation and one solve, and the entries of the Jacobian."""
-    pattern = compiled(model).solver.rhs.linear_solver.pattern
+    pattern = compiled(model).solver.cache.source.rhs.linear_solver.pattern
     return pattern.work + len(pattern.columns), len(pattern.slots)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from kinetica.lowering.operators import OPERATORS
 from kinetica.solvers.settings import SolverSettings
-from kinetica.solvers.solver import DifferentiableSolver, InputPacking
+from kinetica.solvers.solver import InputPacking, Solver
 from kinetica.symbolic.graph import ONE, ScatterSum, Stage, Vector, constant_items, where
 from kinetica.symbolic.system import Jumps, System
 
@@ -48,7 +48,7 @@ def states():
         np.array(list(VALUES.values())),
         lambda values, initial: jax.tree.map(jnp.ones_like, values),
     )
-    solver = DifferentiableSolver(system, SolverSettings(1e-8, None, np.inf, 10_000, True), packing)
+    solver = Solver(system, SolverSettings(1e-8, None, np.inf, 10_000, True), packing)
     return jax.jit(lambda values: solver.states(values, np.inf)[0])
 
 

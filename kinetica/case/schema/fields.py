@@ -20,7 +20,7 @@ from pydantic import (
 from pydantic_core.core_schema import CoreSchema, no_info_before_validator_function
 
 from kinetica.diagnostics import Code, Findings, Span, refuse
-from kinetica.expressions.tree import Expression, Number, Series
+from kinetica.expressions.tree import Expression, Number, Series, with_numbers_as_data
 from kinetica.io.kin import parse_value
 from kinetica.io.tables.series import Samples
 from kinetica.io.tables.table import Table
@@ -99,7 +99,7 @@ def read_value(node: Any, reading: ReadingContext) -> Expression:
         )
         remedy = f"for that time of day write '{seconds / 3600:.10g} h', or give a whole date"
         raise refuse(f"'{text}' is not a number", text.span, remedy, code=Code.INVALID_VALUE)
-    return parse_value(str(text), text.span)
+    return with_numbers_as_data(parse_value(str(text), text.span))
 
 
 def value(*dimensions: Dimension, series: bool = True) -> PlainValidator:

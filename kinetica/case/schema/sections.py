@@ -60,7 +60,7 @@ def _moment(node: Any, info: ValidationInfo) -> Expression:
             "add 'date: ...' to the case",
             code=Code.MISSING_VALUE,
         )
-    return Number((instant - reading.date).total_seconds(), "s", span=text.span)
+    return Number((instant - reading.date).total_seconds(), "s", span=text.span, is_data=True)
 
 
 Moment = Annotated[

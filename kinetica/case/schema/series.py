@@ -93,7 +93,7 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
         position = None
         if source.repeat and samples.along == "t":
             samples = _one_period(samples, source.repeat, bool(source.outside), reading)
-            first = Number(float(samples.knots[0]), "s")
+            first = Number(float(samples.knots[0]), "s", is_data=True)
             since = Call("mod", (Sum(((1, Name("t")), (-1, first))), source.repeat))
             position = Sum(((1, first), (1, since)))
         knots, values = tuple(samples.knots.tolist()), tuple(samples.values.tolist())
@@ -129,7 +129,7 @@ def _only_value(column: TableColumn, unit: str | None, span: Span) -> Number:
     if np.isnan(value):
         message = f"the column '{column.name}' has no value"
         raise refuse(message, column.span, "fill it in", code=Code.INCOMPLETE_DATA)
-    return Number(float(value), unit, span=span)
+    return Number(float(value), unit, span=span, is_data=True)
 
 
 def _one_period(

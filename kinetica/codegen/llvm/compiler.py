@@ -1,26 +1,27 @@
 """Compiles LLVM IR and loads the result, through a cache of object code on disk."""
 
-import contextlib
-import hashlib
-import os
 import threading
-import uuid
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from functools import cache
 
 import llvmlite
 import llvmlite.binding as llvm
-import platformdirs
 
+from kinetica.cache import digest_of, read_entry, write_entry
 from kinetica.codegen.llvm.cpu_target import CpuTarget, host
-from kinetica.codegen.llvm.relocatable import OptimizationLevel
+from kinetica.codegen.llvm.relocatable import OptimizationLevel, RelocatableModule
+from kinetica.timing import timed
 
-_DIGEST_BYTES = 32
+_COMPILED: dict[str, bytes] = {}  # by the name of its entry in the cache
+# The linker hands out bare addresses, so loaded code stays for the life of the process.
+_LOADED: dict[bytes, llvm.ExecutionEngine] = {}
+_LOCK = threading.Lock()
 
 
-def cache_folder() -> Path:
-    """Return the folder in which object code is kept."""
-    return Path(os.environ.get("KINETICA_CACHE") or platformdirs.user_cache_dir("kinetica"))
+def toolchain() -> str:
+    """Return all that object code depends on besides its source."""
+    return f"{llvmlite.__version__} {host()}"
 
 
 def object_code(source: str, target: CpuTarget, level: OptimizationLevel) -> bytes:
@@ -39,29 +40,30 @@ def object_code(source: str, target: CpuTarget, level: OptimizationLevel) -> byt
         return machine.emit_object(module)
 
 
-# The linker hands out bare addresses, so loaded code stays for the life of the process.
-_LOADED: dict[str, llvm.ExecutionEngine] = {}
-_LOCK = threading.Lock()
+def compiled(modules: Sequence[RelocatableModule]) -> dict[RelocatableModule, bytes]:
+    """Return the object code of each module, from the cache if it is there."""
+    names = {x: f"{digest_of(toolchain(), x.level.name, x.source)}.o" for x in modules}
+    for module, name in names.items():
+        if name not in _COMPILED:
+            if (code := read_entry(name)) is None:
+                with timed("compiling with LLVM"):
+                    code = _compile_in_background(module.source, module.level)
+                write_entry(name, code)
+            _COMPILED[name] = code
+    return {module: _COMPILED[name] for module, name in names.items()}
 
 
-def address_of(source: str, level: OptimizationLevel, name: str = "entry") -> int:
-    """Return the address of a function or global variable that this LLVM IR defines."""
-    identity = f"{llvmlite.__version__} {host()} {level.name}\n{source}"
-    key = hashlib.sha256(identity.encode()).hexdigest()
+def address_of(code: bytes, name: str = "entry") -> int:
+    """Return the address of a function or global variable that this object code defines."""
     with _LOCK:
-        if key not in _LOADED:
-            path = cache_folder() / f"{key}.o"
-            code = _read(path, key)
-            if code is None:
-                code = _compile_in_background(source, level)
-                _write(path, _checksum(code, key) + code)
+        if code not in _LOADED:
             empty = llvm.parse_assembly("")
             empty.triple = host().triple
-            engine = llvm.create_mcjit_compiler(empty, _target_machine(host(), opt=2))
+            engine = llvm.create_mcjit_compiler(empty, _target_machine(host(), opt=0))
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
-            _LOADED[key] = engine
-        return _LOADED[key].get_global_value_address(name)
+            _LOADED[code] = engine
+        return _LOADED[code].get_global_value_address(name)
 
 
 def _compile_in_background(source: str, level: OptimizationLevel) -> bytes:
@@ -73,34 +75,14 @@ def _compile_in_background(source: str, level: OptimizationLevel) -> bytes:
         pool.shutdown(wait=False)
 
 
-def _target_machine(target: CpuTarget, opt: int) -> llvm.TargetMachine:
+@cache
+def _initialize_llvm() -> None:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
+
+
+def _target_machine(target: CpuTarget, opt: int) -> llvm.TargetMachine:
+    _initialize_llvm()
     return llvm.Target.from_triple(target.triple).create_target_machine(
         cpu=target.cpu, features=target.features, opt=opt, jit=True
     )
-
-
-def _checksum(code: bytes, key: str) -> bytes:
-    return hashlib.sha256(key.encode() + code).digest()
-
-
-def _read(path: Path, key: str) -> bytes | None:
-    try:
-        stored = path.read_bytes()
-    except OSError:
-        return None
-    code = stored[_DIGEST_BYTES:]
-    return code if stored[:_DIGEST_BYTES] == _checksum(code, key) else None
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Write atomically, as processes share the cache. A failure only costs time, so is ignored."""
-    partial = path.with_suffix(f".{uuid.uuid4().hex}.part")
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)

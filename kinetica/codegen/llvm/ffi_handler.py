@@ -1,10 +1,11 @@
-"""The one handler through which XLA calls every compiled program, and its table of programs.
+"""The one handler through which every compiled program is called, and its table of programs.
 
 A call's first operand is a `ProgramCall`, which names a program by a hash of its content and not
 by its address. The handler finds the program in a hash table that `register_program` fills, and
 shares out the members of the batch among threads.
 
-Offsets into XLA's structures are those of `xla/ffi/api/c_api.h`, version 0.3.
+Offsets into XLA's structures are those of `xla/ffi/api/c_api.h`, version 0.3. A frame
+without XLA's table of functions comes from direct_call.py, which gets the status of an error.
 """
 
 import ctypes
@@ -13,23 +14,22 @@ import threading
 from functools import cache
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from kinetica.codegen.llvm import compiler, interrupts, linker
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
-from kinetica.codegen.llvm.relocatable import AddressList, RelocatableModule
+from kinetica.codegen.llvm.relocatable import AddressList, Module, RelocatableModule
 from kinetica.codegen.threads import MAX_THREADS
 
-BUFFER_DATA, BUFFER_RANK = 3, 4  # in 8-byte words of an XLA_FFI_Buffer
+# In 8-byte words: of an XLA_FFI_Buffer, of the call frame, and of the table of XLA's functions.
+BUFFER_DATA, BUFFER_RANK, BUFFER_DIMENSIONS = 3, 4, 5
+_EXTENSION, _API, FRAME_ARGUMENTS, FRAME_RESULTS = 1, 2, 9, 14
+_CREATE_ERROR = 6
 
-_TARGET_NAME = "kinetica_routine"
+CANCELLED, _NOT_FOUND, RESOURCE_EXHAUSTED = 1, 5, 8
+MEMORY_MESSAGE = "Kinetica: not enough memory for this model"
 _FFI_VERSION = 0, 3
 _METADATA_EXTENSION = 1
-_CANCELLED, _NOT_FOUND, _RESOURCE_EXHAUSTED = 1, 5, 8
-# In 8-byte words: of the call frame, and of the table of XLA's functions.
-_EXTENSION, _API, _ARGUMENTS, _RESULTS = 1, 2, 9, 14
-_CREATE_ERROR = 6
 
 # The table of programs is an array of linked lists, whose records have these words.
 _BUCKETS = 1024
@@ -51,22 +51,25 @@ class ProgramCall(NamedTuple):
 
 
 @cache
-def ffi_target() -> str:
-    """Register the handler with JAX, and return the name by which to call it."""
+def handler_address() -> int:
+    """Load the handler into this process, and return its address."""
+    _word(
+        _handler_symbol(interrupts.WORDS_VARIABLE), 0
+    ).value = interrupts.shared_words().ctypes.data
+    return _handler_symbol("entry")
+
+
+@cache
+def _handler_symbol(name: str) -> int:
     handler = handler_module()
-    words = compiler.address_of(handler.source, handler.level, interrupts.WORDS_VARIABLE)
-    _word(words, 0).value = interrupts.shared_words().ctypes.data
-    function = ctypes.cast(linker.address_of(handler), ctypes.CFUNCTYPE(ctypes.c_void_p))
-    jax.ffi.register_ffi_target(_TARGET_NAME, jax.ffi.pycapsule(function), platform="cpu")
-    return _TARGET_NAME
+    return compiler.address_of(compiler.compiled([handler])[handler], name)
 
 
-def register_program(program: RelocatableModule) -> int:
+def register_program(program: Module) -> int:
     """Link a program into this process, and return its key, which is the same in any process."""
     key = int.from_bytes(program.digest[:8], "little") >> 1
     entry, addresses = linker.address_of(program), linker.address_of(AddressList(program))
-    handler = handler_module()
-    table = compiler.address_of(handler.source, handler.level, "programs")
+    table = _handler_symbol("programs")
     with _TABLE_LOCK:
         link = _word(table, key % _BUCKETS)
         while link.value and _word(link.value, _KEY).value != key:
@@ -99,16 +102,16 @@ def handler_module() -> RelocatableModule:
     else:
         code.call("ptr", worker, ("ptr", task))
     with code.if_then(is_interruptible), code.if_then(interrupts.emit_end_of_call(code)):
-        _return_error(code, _CANCELLED, interrupts.INTERRUPTED_MESSAGE)
+        _return_error(code, CANCELLED, interrupts.INTERRUPTED_MESSAGE)
     # A worker takes no member if it cannot allocate its workspace.
     with code.if_then(code.op(f"icmp eq i64 {code.load('i64', task, _NEXT_MEMBER)}, 0")):
-        _return_error(code, _RESOURCE_EXHAUSTED, "Kinetica: not enough memory for this model")
+        _return_error(code, RESOURCE_EXHAUSTED, MEMORY_MESSAGE)
     return code.module()
 
 
 def _call_field(code: FunctionBuilder, frame: str, name: str) -> str:
     """Load a field of the `ProgramCall`."""
-    first_operand = code.load("ptr", code.load("ptr", frame, _ARGUMENTS))
+    first_operand = code.load("ptr", code.load("ptr", frame, FRAME_ARGUMENTS))
     fields = code.load("ptr", first_operand, BUFFER_DATA)
     return code.load("i64", fields, ProgramCall._fields.index(name))
 
@@ -159,7 +162,7 @@ def _worker() -> FunctionBuilder:
     """Return the function that runs the program for `lanes` members at a time, until all are."""
     code = FunctionBuilder(["ptr %task"], returns="ptr")
     frame, program = (code.load("ptr", "%task", i) for i in (_FRAME, _PROGRAM))
-    arguments, results = (code.load("ptr", frame, i) for i in (_ARGUMENTS, _RESULTS))
+    arguments, results = (code.load("ptr", frame, i) for i in (FRAME_ARGUMENTS, FRAME_RESULTS))
     entry, addresses = (code.load("ptr", program, i) for i in (_ENTRY, _ADDRESSES))
     lanes, members = (_call_field(code, frame, name) for name in ("lanes", "members"))
     size = code.add(_call_field(code, frame, "workspace_bytes"), 64)
@@ -178,10 +181,13 @@ def _worker() -> FunctionBuilder:
 
 
 def _return_error(code: FunctionBuilder, status: int, message: str) -> None:
+    api = code.load("ptr", "%frame", _API)
+    with code.if_then(code.op(f"icmp eq ptr {api}, null")):
+        code.emit(f"ret ptr inttoptr (i64 {status} to ptr)")
     request = code.alloca("[4 x i64]")  # an XLA_FFI_Error_Create_Args
     code.store("i64", 32, request, 0)  # its size
     code.store("ptr", "null", request, 1)  # no extension
     code.store("ptr", code.constant_text(message), request, 2)
     code.store("i64", status, request, 3)
-    create = code.load("ptr", code.load("ptr", "%frame", _API), _CREATE_ERROR)
+    create = code.load("ptr", api, _CREATE_ERROR)
     code.emit(f"ret ptr {code.call('ptr', create, ('ptr', request))}")

@@ -70,15 +70,12 @@ _REDUCTIONS = {
 }
 
 
-def emit_jaxpr(
-    jaxpr: FlatJaxpr, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
-) -> None:
-    """Emit code that computes the function from and into these buffers."""
+def emit_jaxpr(jaxpr: FlatJaxpr, code: FunctionBuilder, inputs: Sequence[str]) -> list[str]:
+    """Emit code that computes the function from these buffers; return pointers to its results."""
     arrays = ArrayEmitter(code)
     given = [StoredArray(name, v.size) for name, v in zip(inputs, jaxpr.inputs, strict=True)]
     results = _JaxprTranslator(arrays, mask=None, owned=set()).run(jaxpr, given)
-    for name, result in zip(outputs, results, strict=True):
-        arrays.write(StoredArray(name, result.size), result)
+    return [arrays.pointer(arrays.stored(result)) for result in results]
 
 
 class _JaxprTranslator:

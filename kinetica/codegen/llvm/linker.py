@@ -8,8 +8,10 @@ import numpy as np
 from kinetica.codegen.llvm import compiler
 from kinetica.codegen.llvm.relocatable import (
     AddressList,
+    BoundData,
     ConstantData,
     LinkSymbol,
+    ObjectModule,
     RelocatableModule,
     SharedMemory,
 )
@@ -39,7 +41,11 @@ def keep_in_memory(array: np.ndarray) -> int:
 def _load(symbol: LinkSymbol) -> int:
     match symbol:
         case RelocatableModule():
-            return compiler.address_of(symbol.source, symbol.level)
+            return compiler.address_of(compiler.compiled([symbol])[symbol])
+        case ObjectModule():
+            return compiler.address_of(symbol.code)
+        case BoundData():
+            return _load(symbol.data)
         case AddressList():
             addresses = [address_of(needed) for needed in symbol.module.symbols]
             return keep_in_memory(np.array(addresses, np.uint64))

@@ -20,7 +20,7 @@ from kinetica.codegen.kernel_graph import KernelGraph
 from kinetica.codegen.level_schedule import ScheduledLoop
 from kinetica.codegen.llvm.cpu_target import host
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, vector
-from kinetica.codegen.llvm.relocatable import ConstantData, RelocatableModule
+from kinetica.codegen.llvm.relocatable import BoundData, ConstantData, RelocatableModule
 from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
 from kinetica.symbolic.graph import HashableArray, Index
 
@@ -62,21 +62,28 @@ def emit_kernel(
     code.copy(first_constant, code.table(constants), len(constants) // code.lanes)
     for pointer, output in zip(outputs, kernel.outputs, strict=True):
         code.clear(pointer, output.size)
-    operands = code.alloca(f"[{len(inputs) + len(outputs)} x ptr]")
-    for i, pointer in enumerate([*inputs, *outputs]):
+    pointers = [*inputs, *outputs, *(code.address(BoundData(x)) for x in _lookup_tables(kernel))]
+    operands = code.alloca(f"[{len(pointers)} x ptr]")
+    for i, pointer in enumerate(pointers):
         code.store("ptr", pointer, operands, i)
     runner, data, rows = tables[width]
     code.call_module(runner, code.address(data), rows, values, operands, max(kernel.length, 1))
 
 
+def _lookup_tables(kernel: KernelGraph) -> dict[HashableArray, int]:
+    """Return the number of the operand that each table is; they follow the inputs and outputs."""
+    tables = dict.fromkeys(loop.table for loop in kernel.schedule.loops if loop.table)
+    return {table: i for i, table in enumerate(tables, len(kernel.reads) + len(kernel.outputs))}
+
+
 def _passes(kernel: KernelGraph, width: int) -> list[_KernelPass]:
-    schedule = kernel.schedule
+    schedule, tables = kernel.schedule, _lookup_tables(kernel)
     passes = []
     for operand, nodes in enumerate(kernel.reads):
         places = [(schedule.slot[node], node.detail[1]) for node in nodes]
         passes += _transfers(kernel, width, operand, places, is_read=True)
-    passes += [_computation(loop, width) for loop in schedule.loops]
-    for operand, output in enumerate(kernel.outputs, len(kernel.inputs)):
+    passes += [_computation(loop, width, tables) for loop in schedule.loops]
+    for operand, output in enumerate(kernel.outputs, len(kernel.reads)):
         places = [(schedule.slot[node], index) for node, index in output.terms]
         passes += _transfers(kernel, width, operand, places, is_read=False)
     return passes
@@ -108,7 +115,7 @@ def _indices(array: Sequence[int] | np.ndarray) -> np.ndarray:
     return np.asarray(array, np.int32)
 
 
-def _computation(loop: ScheduledLoop, width: int) -> _KernelPass:
+def _computation(loop: ScheduledLoop, width: int, tables: dict[HashableArray, int]) -> _KernelPass:
     arguments: list[np.ndarray | int] = [_indices(loop.operands)]
     if loop.lengths is not None and loop.weights is not None:
         module = _loop_module(_emit_sums, width)
@@ -116,7 +123,7 @@ def _computation(loop: ScheduledLoop, width: int) -> _KernelPass:
     else:
         module = _loop_module(_emit_operation, width, loop.op, loop.operands.shape[1])
         if loop.table:
-            arguments += [loop.table.values, len(loop.table.values)]
+            arguments.append(tables[loop.table])
     return _KernelPass(module, loop.count, loop.first, arguments)
 
 
@@ -190,7 +197,8 @@ def _emit_operation(code: _PassBuilder, op: str, arity: int) -> None:
         first = code.mul(i, arity)
         args = [code.load(code.type, code.slot(code.add(first, k))) for k in range(arity)]
         if op in ("search", "lookup"):
-            result = code.math.with_table(op, args[0], code.tables[1], size=code.arguments[2])
+            table = code.load("ptr", "%operands", code.arguments[1])
+            result = code.math.with_table(op, args[0], table)
         else:
             result = code.math(op, *args)
         code.store_result(result, i)

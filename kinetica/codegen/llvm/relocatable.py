@@ -12,6 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
+from kinetica.symbolic.graph import ConstantVector, HashableArray
+
 _VECTOR_BYTES = 64
 _SHARED_ARRAYS: dict["SharedMemory", np.ndarray] = {}
 
@@ -38,6 +40,28 @@ class ConstantData:
     @cached_property
     def digest(self) -> bytes:
         return _digest(b"data", self.content)
+
+
+@dataclass(frozen=True)
+class BoundData:
+    """A symbol for numbers of the model, which another model of its structure binds to its own.
+
+    A vector's values are repeated for each lane. A table's entries follow their number.
+    """
+
+    source: ConstantVector | HashableArray
+    lanes: int = 1
+
+    @cached_property
+    def data(self) -> ConstantData:
+        values = np.repeat(self.source.values.astype(float), self.lanes)
+        if isinstance(self.source, HashableArray):
+            values = np.r_[np.array([len(values)], np.int64).view(float), values]
+        return ConstantData.from_array(values)
+
+    @property
+    def digest(self) -> bytes:
+        return self.data.digest
 
 
 @dataclass(frozen=True)
@@ -73,17 +97,48 @@ class RelocatableModule:
 
 
 @dataclass(frozen=True)
+class ObjectModule:
+    """A module that has been compiled already."""
+
+    code: bytes = field(repr=False)
+    symbols: tuple["LinkSymbol", ...] = ()
+
+    @cached_property
+    def digest(self) -> bytes:
+        return _digest(b"object", self.code, *(symbol.digest for symbol in self.symbols))
+
+
+Module = RelocatableModule | ObjectModule
+
+
+@dataclass(frozen=True)
 class AddressList:
     """A symbol for the list of addresses that a module's function takes as `%addresses`."""
 
-    module: RelocatableModule
+    module: Module
 
     @property
     def digest(self) -> bytes:
         return _digest(b"addresses", self.module.digest)
 
 
-LinkSymbol = ConstantData | SharedMemory | RelocatableModule | AddressList
+LinkSymbol = ConstantData | BoundData | SharedMemory | Module | AddressList
+
+
+def symbols_below(root: LinkSymbol) -> list[LinkSymbol]:
+    """Return a symbol and all that it refers to, directly or not, each after those it needs."""
+    found: dict[LinkSymbol, None] = {}
+
+    def visit(symbol: LinkSymbol) -> None:
+        if symbol not in found:
+            if isinstance(symbol, AddressList):
+                visit(symbol.module)
+            for needed in symbol.symbols if isinstance(symbol, Module) else ():
+                visit(needed)
+            found[symbol] = None
+
+    visit(root)
+    return list(found)
 
 
 def _digest(*parts: bytes) -> bytes:

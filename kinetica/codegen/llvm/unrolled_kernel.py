@@ -9,7 +9,7 @@ import numpy as np
 
 from kinetica.codegen.kernel_graph import KernelGraph
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
-from kinetica.codegen.llvm.relocatable import OptimizationLevel, RelocatableModule
+from kinetica.codegen.llvm.relocatable import BoundData, OptimizationLevel, RelocatableModule
 from kinetica.codegen.llvm.vector_math import VectorMath
 from kinetica.symbolic.graph import HashableArray, Node
 
@@ -50,7 +50,7 @@ class _KernelUnroller:
     """Writes a kernel as a chain of short functions, which pass values on through memory."""
 
     def __init__(self, kernel: KernelGraph) -> None:
-        inputs = [f"%in{i}" for i in range(len(kernel.inputs))]
+        inputs = [f"%in{i}" for i in range(len(kernel.reads))]
         outputs = [f"%out{i}" for i in range(len(kernel.outputs))]
         self._nodes = kernel.nodes
         self._pointers = ["%addresses", "%constants", "%scratch", *inputs, *outputs]
@@ -147,9 +147,8 @@ class _NodeEmitter:
         if node.op == "sum":
             self._registers[node] = self._sum(node)
         elif isinstance(node.detail, HashableArray):
-            arg, table = self.value(*node.args), node.detail.values
-            pointer = self._code.table(table)
-            self._registers[node] = self._math.with_table(node.op, arg, pointer, len(table))
+            table = self._code.address(BoundData(node.detail))
+            self._registers[node] = self._math.with_table(node.op, self.value(*node.args), table)
         elif node.args:
             self._registers[node] = self._math(node.op, *map(self.value, node.args))
 

@@ -95,10 +95,11 @@ class VectorMath:
         """Reinterpret doubles as 64-bit integers."""
         return self.code.op(f"bitcast {self.type} {value} to {self.integer_type}")
 
-    def with_table(self, op: str, arg: str, table: str, size: IntegerOperand) -> str:
-        """Apply `lookup` or `search` to a table of `size` doubles."""
-        function = {"lookup": _lookup, "search": _search}[op]
-        return self._by_lane(lambda x: function(self.code, x, table, size), [arg])
+    def with_table(self, op: str, arg: str, table: str) -> str:
+        """Apply `lookup` or `search` to a table, whose doubles follow their number."""
+        code, function = self.code, {"lookup": _lookup, "search": _search}[op]
+        size, entries = code.load("i64", table), code.at("i64", table, 1)
+        return self._by_lane(lambda x: function(code, x, entries, size), [arg])
 
     def _call_c_library(self, name: str, args: Sequence[str]) -> str:
         def call(*scalars: str) -> str:
