@@ -94,8 +94,9 @@ class OutputBuilder:
     def _in_unit(self, cells: Cells, value: Node, unit: str) -> Node:
         """Convert a value from the internal unit to this one."""
         parsed, span = parse_unit(unit), self._spec.outputs.gas_unit_span
-        air = cells.scope.name(AIR, span) ** -parsed.air if parsed.air else 1.0
-        return (value * air - parsed.offset) / parsed.factor
+        if parsed.air:
+            value *= cells.scope.name(AIR, span) ** -parsed.air
+        return (value - parsed.offset if parsed.offset else value) / parsed.factor
 
     def _derived(self, output: DerivedOutput) -> Output:
         def value(cells: Cells) -> Node:

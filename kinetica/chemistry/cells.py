@@ -17,7 +17,7 @@ are per volume of the host, so an amount per air is the sum over a host and all 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -132,6 +132,8 @@ class Cells:
         self._component_of = layout.basis.component_of
         self._scopes: dict[tuple[tuple[str, str], ...], Scope] = {}
         self._held_scopes: dict[Node, Scope] = {}
+        self._concentrations: dict[str, Node] = {}
+        self.coefficients: dict[tuple, Node] = {}  # of reactions; see kinetics.py
         self.totals_read: dict[GrainTotal, None] = {}  # over these cells, if they are nested
         self.scope = self.scope_for({})
         self.speciation = Speciation(self)
@@ -370,7 +372,10 @@ class Cells:
         """Return the concentration of one species, or of the air."""
         if key == AIR:
             return self.scope.name(AIR, span)
-        return self.scope.cached(f"[{key}]", span, lambda: self._concentration(key))
+        if key not in self._concentrations:
+            compute = partial(self._concentration, key)
+            self._concentrations[key] = self.scope.cached(f"[{key}]", span, compute)
+        return self._concentrations[key]
 
     def _concentration(self, key: str) -> Node:
         if self.host and self.is_in_host(key):

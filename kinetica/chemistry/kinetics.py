@@ -11,7 +11,7 @@ On a grid, a k that is given in layers is averaged over each cell (`lowering/sub
 Reference: Brasseur and Jacob (2017), Modeling of Atmospheric Chemistry, chapter 5.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from kinetica.chemistry.cell_means import phase_share
 from kinetica.chemistry.cells import Cells
@@ -23,8 +23,7 @@ from kinetica.mechanism.phases import running_phases
 from kinetica.symbolic.graph import Node, product
 
 
-@dataclass(frozen=True)
-class MassActionLaw:
+class MassActionLaw(NamedTuple):
     """The rate of one direction of a reaction, apart from the factor f."""
 
     coefficient: Expression  # k
@@ -78,7 +77,18 @@ def concentration_powers(cells: Cells, process: Process, side: Weights) -> list[
 def _one_way(cells: Cells, process: Process, law: MassActionLaw) -> Node:
     capacity = cells.capacity(law.phase)
     powers = concentration_powers(cells, process, law.orders)
-    scope, what = cells.scope_for(process.phases), f"the rate of {process.name}"
-    averaging, weight = COEFFICIENT if law.orders else SOURCE, phase_share(cells, law.phase)
-    value = cells.subgrid.value(scope, law.coefficient, what, averaging, weight)
+    value = _coefficient(cells, process, law)
     return product([reaction_factor(cells, process), capacity, value, *powers])
+
+
+def _coefficient(cells: Cells, process: Process, law: MassActionLaw) -> Node:
+    """Return k. It is lowered once, as many reactions of a large mechanism share one expression."""
+    scope = cells.scope_for(process.phases)
+    key = id(law.coefficient), scope, law.phase, bool(law.orders)
+    if key not in cells.coefficients:
+        averaging, weight = COEFFICIENT if law.orders else SOURCE, phase_share(cells, law.phase)
+        what = f"the rate of {process.name}"
+        cells.coefficients[key] = cells.subgrid.value(
+            scope, law.coefficient, what, averaging, weight
+        )
+    return cells.coefficients[key]

@@ -38,7 +38,7 @@ class SpeciesInstance:
     charge: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Process:
     """A reaction in one choice of its phases' instances."""
 
@@ -171,7 +171,9 @@ class Network:
     def _side(self, terms: Iterable[StoichiometricTerm], phases: Mapping[str, str]) -> Weights:
         side: Weights = {}
         for term in terms:
-            key = AIR if term.species == AIR else self.keys(term.species, None, phases)[0]
+            key = term.species
+            if phases and key != AIR:  # Without them all is gas, whose key is its name.
+                key = self.keys(key, None, phases)[0]
             side[key] = side.get(key, 0.0) + term.coefficient
         return side
 

@@ -15,8 +15,9 @@ and group the factors that do not change during a run.
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from functools import reduce
+from operator import attrgetter
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import ref
 
 import numpy as np
 
@@ -181,12 +182,27 @@ class Node:
 
 
 Operand = Node | float
-_NODES: WeakValueDictionary[tuple, Node] = WeakValueDictionary()
+
+
+class _NodeReference(ref):
+    """An entry of the table of nodes. A WeakValueDictionary would take twice as long."""
+
+    __slots__ = ("key",)
+    key: tuple
+
+
+_NODES: dict[tuple, _NodeReference] = {}
+
+
+def _forget(dead: Any, nodes: dict[tuple, _NodeReference] = _NODES) -> None:
+    if nodes.get(dead.key) is dead:
+        del nodes[dead.key]
 
 
 def _intern(op: str, args: tuple[Node, ...], detail: Any, stage: Stage, length: int) -> Node:
     key = (op, args, detail)
-    node = _NODES.get(key)
+    entry = _NODES.get(key)
+    node = entry and entry()
     if node is None:
         for arg in args:
             if arg.stage > stage:
@@ -194,7 +210,10 @@ def _intern(op: str, args: tuple[Node, ...], detail: Any, stage: Stage, length: 
             if arg.length:
                 assert length in (0, arg.length), "operands belong to different items"
                 length = arg.length
-        node = _NODES[key] = Node(op, args, detail, stage, length)
+        node = Node(op, args, detail, stage, length)
+        entry = _NodeReference(node, _forget)
+        entry.key = key
+        _NODES[key] = entry
     return node
 
 
@@ -209,10 +228,12 @@ def with_operands(node: Node, args: Iterable[Node]) -> Node:
 
 def as_node(value: Operand) -> Node:
     """Return a number as a constant node, and a node as it is."""
-    return value if isinstance(value, Node) else _make("constant", (), float(value))
+    if isinstance(value, Node):
+        return value
+    return ONE if value == 1 else _make("constant", (), float(value))
 
 
-ZERO, ONE = as_node(0.0), as_node(1.0)
+ZERO, ONE = _make("constant", (), 0.0), _make("constant", (), 1.0)
 
 
 def constant_items(values: np.ndarray) -> Node:
@@ -231,14 +252,14 @@ def linear_combination(terms: Iterable[tuple[float, Node]]) -> Node:
         if node.op == "sum" and len(node.args) == 1:
             weight, node = weight * node.detail[0], node.args[0]
         weights[node] = weights.get(node, 0.0) + weight
-    weights = {node: weight for node, weight in weights.items() if weight}
+    if 0 in weights.values():
+        weights = {node: weight for node, weight in weights.items() if weight}
     if not weights:
         return as_node(offset)
     if offset:
         weights[as_node(offset)] = 1.0
-    if list(weights.values()) == [1.0]:
-        return next(iter(weights))
-    return _make("sum", tuple(weights), tuple(weights.values()))
+    nodes, factors = tuple(weights), tuple(weights.values())
+    return nodes[0] if factors == (1.0,) else _make("sum", nodes, factors)
 
 
 def total(nodes: Iterable[Node]) -> Node:
@@ -248,6 +269,8 @@ def total(nodes: Iterable[Node]) -> Node:
 
 def multiply(a: Node, b: Node) -> Node:
     """Return a * b, with the factor that changes less often first."""
+    if a is ONE or b is ONE:
+        return b if a is ONE else a
     if b.stage < a.stage or b.op == "constant":
         a, b = b, a
     if a.op == "constant":
@@ -263,10 +286,7 @@ def multiply(a: Node, b: Node) -> Node:
 
 def product(factors: Iterable[Node]) -> Node:
     """Return the product, formed from the factors that change least to those that change most."""
-    result = ONE
-    for factor in sorted(factors, key=lambda node: node.stage):
-        result = multiply(result, factor)
-    return result
+    return reduce(multiply, sorted(factors, key=attrgetter("stage")), ONE)
 
 
 def safe_mul(a: Node, b: Node) -> Node:
@@ -276,11 +296,11 @@ def safe_mul(a: Node, b: Node) -> Node:
 
 def divide(a: Node, b: Node) -> Node:
     """Return a / b. If only `a` changes during a run, it is multiplied by the reciprocal."""
-    if a is ZERO and b is not ZERO:
-        return ZERO
+    if b is ONE or (a is ZERO and b is not ZERO):
+        return a
     if b.stage <= Stage.INPUT < a.stage:
         return multiply(apply("divide", ONE, b), a)
-    return a if b is ONE else apply("divide", a, b)
+    return apply("divide", a, b)
 
 
 def power(base: Node, exponent: Node) -> Node:
@@ -289,6 +309,8 @@ def power(base: Node, exponent: Node) -> Node:
     A fractional power of a base that changes during a run is zero at and below zero, as a
     concentration may be slightly negative within the solver's tolerance.
     """
+    if exponent is ONE:
+        return base
     if exponent.op == "constant" and exponent.detail.is_integer() and abs(exponent.detail) <= 8:
         count = int(exponent.detail)
         if count == 0:
@@ -350,16 +372,21 @@ def toposort(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) 
     """
     order: list[Node] = []
     seen: set[Node] = set()
-    pending = [(root, False) for root in reversed(list(roots))]
+    parents: list[Node] = []
+    pending = [iter(roots)]  # what is left of the roots, and of each parent's operands
     while pending:
-        node, operands_are_done = pending.pop()
-        if operands_are_done:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            pending.append((node, True))
-            if not (stop and stop(node)):
-                pending.extend([(arg, False) for arg in reversed(node.args) if arg not in seen])
+        for node in pending[-1]:
+            if node not in seen:
+                seen.add(node)
+                if not (stop and stop(node)) and node.args:
+                    parents.append(node)
+                    pending.append(iter(node.args))
+                    break
+                order.append(node)
+        else:
+            pending.pop()
+            if parents:
+                order.append(parents.pop())
     return order
 
 

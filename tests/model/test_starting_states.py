@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import kinetica
 from kinetica import InputError, InputWarning, SolverError
 from kinetica.io.output import write_dataset
-from kinetica.model.model import compiled, with_overrides
+from kinetica.model.model import with_overrides
 
 pytestmark = pytest.mark.filterwarnings("error::kinetica.InputWarning")
 
@@ -88,8 +88,10 @@ def test_a_missing_steady_state_is_explained_unless_a_result_replaces_it(load_te
     assert_allclose(model.run(initial={"A": 3}).A, [3, 4])
 
 
-def test_a_restart_compiles_nothing_and_continues_integrals_with_the_clock(exchange, first):
-    compilations = compiled(exchange)._jitted._cache_size()
+def test_a_restart_compiles_nothing_and_continues_integrals_with_the_clock(
+    exchange, first, monkeypatch
+):
+    monkeypatch.setattr("kinetica.codegen.cached_function.read_entry", pytest.fail)
     later = exchange.run({"begin": 500}, initial=first)
     assert_allclose(later.A, exchanged(30, 3, later.time), rtol=1e-7)
     dose = 11 * later.time + 19 * (1 - np.exp(-3e-3 * later.time)) / 3e-3
@@ -97,7 +99,6 @@ def test_a_restart_compiles_nothing_and_continues_integrals_with_the_clock(excha
     anew = exchange.run(initial=first)
     assert_allclose(anew.A, later.A, rtol=1e-7)
     assert anew.dose[0] == 0
-    assert compiled(exchange)._jitted._cache_size() == compilations
 
 
 def test_values_win_over_a_dataset_whose_variables_may_be_edited(exchange, first):

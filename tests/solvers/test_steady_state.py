@@ -43,7 +43,7 @@ def test_a_second_order_loss_runs_to_its_end(load_text):
     assert 0 <= float(data.A) <= data.atol
 
 
-def test_a_slab_settles_with_iterative_solves(load_text, monkeypatch):
+def test_a_slab_settles_with_iterative_solves(load_text, monkeypatch, empty_cache):
     monkeypatch.setattr(ordering, "_DIRECT_WORK_PER_ROW", 0)
     slab = {
         "type": "slab",
