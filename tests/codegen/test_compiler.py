@@ -70,7 +70,7 @@ def test_everything_builds_for_arm(load_text, monkeypatch, empty_cache):
     sources = {(module.source, module.level) for module in modules}
     arm = CpuTarget("aarch64-unknown-linux-gnu", "neoverse-n1")
     for source, effort in sources:
-        header = compiler.object_code(source, arm, effort)[:20]
+        header = compiler.object_code(source, arm.triple, arm.cpu, "", effort.name)[:20]
         assert header[:4] == b"\x7fELF" and header[18] == 183  # EM_AARCH64
     assert len(sources) > 4
 

@@ -1,19 +1,31 @@
-"""Compiles LLVM IR and loads the result, through a cache of object code on disk."""
+"""Compiles modules on all cores, through a cache of object code on disk, and loads the result."""
 
+import json
+import subprocess
+import sys
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import astuple
 
 import llvmlite
 import llvmlite.binding as llvm
 
 from kinetica.cache import digest_of, read_entry, write_entry
-from kinetica.codegen.llvm.cpu_target import CpuTarget, host
-from kinetica.codegen.llvm.relocatable import OptimizationLevel, RelocatableModule
+from kinetica.codegen.llvm import object_code as script
+from kinetica.codegen.llvm.cpu_target import host
+from kinetica.codegen.llvm.object_code import object_code, target_machine
+from kinetica.codegen.llvm.relocatable import RelocatableModule
+from kinetica.codegen.threads import thread_count
 from kinetica.timing import timed
 
-_COMPILED: dict[str, bytes] = {}  # by the name of its entry in the cache
+_WORTH_A_PROCESS = 500_000  # characters of IR, which take longer than Python does to start
+_MAX_PROCESSES = 3
+_ELF, _MACH_O, _COFF = b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\x64\x86"
+
+_COMPILED: dict[str, Future[bytes]] = {}  # by the name of its entry in the cache
+_IN_THIS_PROCESS = threading.Lock()
+_IN_OTHERS = threading.Semaphore(min(thread_count() - 1, _MAX_PROCESSES))
 # The linker hands out bare addresses, so loaded code stays for the life of the process.
 _LOADED: dict[bytes, llvm.ExecutionEngine] = {}
 _LOCK = threading.Lock()
@@ -24,33 +36,59 @@ def toolchain() -> str:
     return f"{llvmlite.__version__} {host()}"
 
 
-def object_code(source: str, target: CpuTarget, level: OptimizationLevel) -> bytes:
-    """Compile LLVM IR to the bytes of an object file."""
-    machine = _target_machine(target, opt=0 if level is OptimizationLevel.NONE else 2)
-    with llvm.create_context() as context, llvm.parse_assembly(source, context) as module:
-        module.triple, module.data_layout = target.triple, str(machine.target_data)
-        module.verify()
-        if level is OptimizationLevel.FULL:
-            builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(1))
-            passes = llvm.create_new_module_pass_manager()
-            passes.add_sroa_pass()
-            passes.add_instruction_combine_pass()
-            passes.add_simplify_cfg_pass()
-            passes.run(module, builder)
-        return machine.emit_object(module)
+def start_compiling(module: RelocatableModule) -> Future[bytes]:
+    """Find or make a module's object code in another thread, so that Ctrl-C need not wait."""
+    name = f"{digest_of(toolchain(), module.level.name, module.source)}.o"
+    known = _COMPILED.get(name)
+    if known is None or (known.done() and known.exception()):
+        pool = ThreadPoolExecutor(1)
+        _COMPILED[name] = pool.submit(_find_or_compile, name, module)
+        pool.shutdown(wait=False)
+    return _COMPILED[name]
 
 
 def compiled(modules: Sequence[RelocatableModule]) -> dict[RelocatableModule, bytes]:
-    """Return the object code of each module, from the cache if it is there."""
-    names = {x: f"{digest_of(toolchain(), x.level.name, x.source)}.o" for x in modules}
-    for module, name in names.items():
-        if name not in _COMPILED:
-            if (code := read_entry(name)) is None:
-                with timed("compiling with LLVM"):
-                    code = _compile_in_background(module.source, module.level)
-                write_entry(name, code)
-            _COMPILED[name] = code
-    return {module: _COMPILED[name] for module, name in names.items()}
+    """Return the object code of each module."""
+    with timed("waiting for LLVM"):
+        futures = {module: start_compiling(module) for module in modules}
+        return {module: future.result() for module, future in futures.items()}
+
+
+def _find_or_compile(name: str, module: RelocatableModule) -> bytes:
+    if (code := read_entry(name)) is None:
+        code = _compile([module.source, *astuple(host()), module.level.name])
+        write_entry(name, code)
+    return code
+
+
+def _compile(arguments: list[str]) -> bytes:
+    """Compile in this process when it is free, or in another if one is free sooner."""
+    may_delegate = len(arguments[0]) > _WORTH_A_PROCESS and not getattr(sys, "frozen", False)
+    while not _IN_THIS_PROCESS.acquire(timeout=0.01 if may_delegate else -1):
+        if _IN_OTHERS.acquire(blocking=False):
+            try:
+                if code := _compile_elsewhere(arguments):
+                    return code
+            finally:
+                _IN_OTHERS.release()
+            may_delegate = False
+    try:
+        return object_code(*arguments)
+    finally:
+        _IN_THIS_PROCESS.release()
+
+
+def _compile_elsewhere(arguments: list[str]) -> bytes | None:
+    """Return the object code from a new process, or None if that fails for any reason."""
+    command = [sys.executable, "-P", script.__file__]
+    try:
+        finished = subprocess.run(
+            command, input=json.dumps(arguments).encode(), capture_output=True, check=True
+        )
+    except (OSError, TypeError, subprocess.CalledProcessError):
+        return None
+    # A site's start-up script may have printed something first.
+    return finished.stdout if finished.stdout.startswith((_ELF, _MACH_O, _COFF)) else None
 
 
 def address_of(code: bytes, name: str = "entry") -> int:
@@ -59,30 +97,8 @@ def address_of(code: bytes, name: str = "entry") -> int:
         if code not in _LOADED:
             empty = llvm.parse_assembly("")
             empty.triple = host().triple
-            engine = llvm.create_mcjit_compiler(empty, _target_machine(host(), opt=0))
+            engine = llvm.create_mcjit_compiler(empty, target_machine(host().triple, host().cpu, host().features, opt=0))
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _LOADED[code] = engine
         return _LOADED[code].get_global_value_address(name)
-
-
-def _compile_in_background(source: str, level: OptimizationLevel) -> bytes:
-    """Compile in another thread, so that Ctrl-C need not wait for LLVM."""
-    pool = ThreadPoolExecutor(1)
-    try:
-        return pool.submit(object_code, source, host(), level).result()
-    finally:
-        pool.shutdown(wait=False)
-
-
-@cache
-def _initialize_llvm() -> None:
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-
-
-def _target_machine(target: CpuTarget, opt: int) -> llvm.TargetMachine:
-    _initialize_llvm()
-    return llvm.Target.from_triple(target.triple).create_target_machine(
-        cpu=target.cpu, features=target.features, opt=opt, jit=True
-    )

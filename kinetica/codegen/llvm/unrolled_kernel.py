@@ -37,7 +37,10 @@ def emit_kernel(
     """Emit a call to the kernel's straight-line code, from and into these pointers."""
     modules = _MODULES.setdefault(kernel, {})
     if code.lanes not in modules:
+        from kinetica.codegen.llvm.compiler import start_compiling  # llvmlite may be absent
+
         modules[code.lanes] = _KernelUnroller(kernel).unroll(code.lanes)
+        start_compiling(modules[code.lanes].module)  # LLVM works while Python goes on.
     module, scratch_size, constants = modules[code.lanes]
     for output, pointer in zip(kernel.outputs, outputs, strict=True):
         if len(output.terms) < output.size:
