@@ -15,14 +15,16 @@ from kinetica.lowering.inputs import INITIAL, STEADY_STATE
 from kinetica.model.result_size import ResultSize
 from kinetica.model.steady_start import SteadyStartSolver
 from kinetica.model.values import ALL_INPUTS, NamedInputs
-from kinetica.solvers.output_evaluator import OutputEvaluator
+from kinetica.solvers.output_evaluator import OutputEvaluator, states_read
 from kinetica.solvers.settings import SolverSettings
 from kinetica.solvers.solver import InputPacking, Solver
 from kinetica.solvers.statistics import SolveStats
 from kinetica.symbolic.graph import ScatterSum
+from kinetica.symbolic.system import System
 from kinetica.units import parse_unit
 
 _LEAST_SHARE = 1e-6  # of the largest amount, in the typical scale of a steady state's entry
+_MAX_SAVED_SHARE = 0.25  # of the states; if outputs need more, all are kept
 
 
 class RawResult(NamedTuple):
@@ -30,7 +32,7 @@ class RawResult(NamedTuple):
 
     times: Any
     coordinates: dict[str, Any]
-    states: Any
+    states: Any  # those that are saved
     computed: Any  # the outputs that are not simply states
     stats: SolveStats
 
@@ -39,10 +41,12 @@ class CompiledModel:
     """What analyses work with: a model's assembly, its named inputs, and its solver.
 
     JAX's threads start only when the first solve needs them, so a process may fork until then.
+    Unless it `saves_all`, a box with few outputs keeps only the states that those need.
     """
 
-    def __init__(self, assembly: Assembly) -> None:
+    def __init__(self, assembly: Assembly, saves_all: bool = False) -> None:
         use_64_bits()
+        self._saves_all = saves_all
         self.assembly, self.spec, self.inputs = assembly, assembly.spec, NamedInputs(assembly)
 
     @cached_property
@@ -55,9 +59,25 @@ class CompiledModel:
         )
 
     @cached_property
+    def system(self) -> System:
+        system, outputs = self.assembly.system, self.assembly.outputs.values()
+        most = _MAX_SAVED_SHARE * system.state.size
+        if self._saves_all or self.assembly.has_grid or system.is_steady or len(outputs) > most:
+            return system
+        formulas = [system.residuals, *(output.values for output in outputs)]
+        residuals, *formulas = self.assembly.events.for_outputs(formulas)
+        rows = states_read(replace(system, residuals=residuals), formulas)
+        return replace(system, saved=rows) if len(rows) <= most else system
+
+    @cached_property
+    def with_all_states(self) -> "CompiledModel":
+        """The same model, which takes the same steps, but keeps every state."""
+        return self if self.system.saved is None else CompiledModel(self.assembly, saves_all=True)
+
+    @cached_property
     def solver(self) -> Solver:
         packing = InputPacking(self.inputs.pack, self.inputs.nominal, self._typical_scales)
-        return Solver(self.assembly.system, self.settings, packing)
+        return Solver(self.system, self.settings, packing)
 
     @cached_property
     def _whole_solver(self) -> Solver | SteadyStartSolver:
@@ -67,7 +87,7 @@ class CompiledModel:
 
     @cached_property
     def result_size(self) -> ResultSize:
-        return ResultSize.of(self.assembly, self.settings.native)
+        return ResultSize.of(self.assembly, self.system.saved_size, self.settings.native)
 
     @cached_property
     def _outputs(self) -> OutputEvaluator:
@@ -76,7 +96,7 @@ class CompiledModel:
 
     def evaluator(self, outputs: Mapping[str, ScatterSum]) -> OutputEvaluator:
         """Return the function that gives these formulas at the output times."""
-        system = self.assembly.system
+        system = self.system
         residuals, *formulas = self.assembly.events.for_outputs(
             [system.residuals, *outputs.values()]
         )

@@ -70,7 +70,7 @@ def _restart(engine: CompiledModel, raw: RawResult, inputs: np.ndarray) -> dict[
     system = engine.assembly.system
     last = {
         system.time: np.asarray(raw.times[-1:]),
-        system.state: np.asarray(raw.states[-1]),
+        system.state: np.asarray(raw.stats.state),
         system.algebraic: np.asarray(raw.stats.algebraic),
     }
     record = restart_record(engine.assembly, inputs, last)

@@ -33,11 +33,11 @@ class ResultSize:
     is_native: bool
 
     @classmethod
-    def of(cls, assembly: Assembly, is_native: bool) -> "ResultSize":
-        """Return the size of this model's results."""
+    def of(cls, assembly: Assembly, states: int, is_native: bool) -> "ResultSize":
+        """Return the size of this model's results, for which so many states are kept."""
         system = assembly.system
         outputs = sum(output.values.size for output in assembly.outputs.values())
-        return cls(system.times.size, system.state.size, outputs, assembly.has_grid, is_native)
+        return cls(system.times.size, states, outputs, assembly.has_grid, is_native)
 
     def check_named_results(self) -> None:
         """Refuse a single solve, whose outputs are all handed out, if it cannot fit."""

@@ -71,7 +71,15 @@ def _negative_states(
     engine: CompiledModel, numbers: Mapping[str, Any], inputs: np.ndarray, raw: RawResult
 ) -> Diagnostic | None:
     """Return a warning if a state is negative at an output, or has been between two."""
-    assembly, states = engine.assembly, np.asarray(raw.states)
+    assembly, states = engine.assembly, raw.states
+    if engine.system.saved is not None:
+        if not first_negative_state(
+            assembly, np.stack([raw.stats.state, raw.stats.lowest]), raw.stats
+        ):
+            return None
+        engine = engine.with_all_states
+        raw = _solve_interruptibly(engine, numbers, inputs, None)
+        states = raw.states
     if negative := first_negative_state(assembly, states, raw.stats):
         stats = _at_zero_crossing(engine, numbers, raw, negative)
         return negative_warning(assembly, inputs, stats, negative.row)

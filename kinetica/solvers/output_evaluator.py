@@ -1,11 +1,24 @@
 """The outputs of a run: formulas of the state, evaluated at every output time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from kinetica.codegen.arrays import namespace
 from kinetica.codegen.cached_function import SCALAR, FunctionCache, vector_shape
-from kinetica.symbolic.graph import ScatterSum, Vector, index_values, vectors_read
+from kinetica.symbolic.graph import (
+    Node,
+    ScatterSum,
+    Stage,
+    Vector,
+    index_values,
+    nodes_of,
+    positions_of,
+    substitute,
+    vectors_read,
+)
 from kinetica.symbolic.system import OutputSystem, System
 
 
@@ -18,6 +31,8 @@ class OutputEvaluator:
     """Computes named outputs from a solver's states. An output that is a state is not copied."""
 
     def __init__(self, system: System, outputs: Mapping[str, ScatterSum], native: bool) -> None:
+        if system.saved is not None:
+            system, outputs = _of_saved_states(system, outputs)
         self._columns: dict[str, _OutputColumns] = {}
         size, terms = 0, []
         for name, output in outputs.items():
@@ -57,6 +72,31 @@ class OutputEvaluator:
         """Return one output's columns, from the states or from what a call has `computed`."""
         is_state, columns = self._columns[name]
         return (states if is_state else computed)[..., columns]
+
+
+def states_read(system: System, outputs: Iterable[ScatterSum]) -> np.ndarray:
+    """Return the rows of the state that these outputs need, in order."""
+    read = vectors_read(nodes_of(outputs))
+    indices = read.get(system.state, [])
+    if system.algebraic in read:
+        indices += vectors_read(nodes_of([system.residuals])).get(system.state, [])
+    return np.unique(np.concatenate([[0], *map(positions_of, indices)]))  # It is never empty.
+
+
+def _of_saved_states(
+    system: System, outputs: Mapping[str, ScatterSum]
+) -> tuple[System, dict[str, ScatterSum]]:
+    """Return the system and the outputs with a vector of the saved states for the whole state."""
+    saved = Vector("saved", Stage.STATE, system.saved_size)
+
+    def moved(node: Node) -> Node | None:
+        if node.op != "read" or node.detail[0] is not system.state or system.saved is None:
+            return None
+        return saved[np.searchsorted(system.saved, index_values(node.detail[1]))]
+
+    residuals, *formulas = substitute([system.residuals, *outputs.values()], moved, Stage.STATE)
+    reduced = replace(system, state=saved, residuals=residuals, saved=None)
+    return reduced, dict(zip(outputs, formulas, strict=True))
 
 
 def _output_functions(system: OutputSystem, native: bool) -> Any:

@@ -4,6 +4,7 @@ The formulas are evaluated in three stages: `constants` once for each run, `know
 each time, and `tendency` or `factor` for each state.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -78,6 +79,13 @@ class RightHandSide:
             *(self.evaluate(part, varying) for part in self._constants),
             *(self.evaluate(part, fixed) for part in self._test_constants),
         )
+
+    @cached_property
+    def saved_states(self) -> ScatterSum | None:
+        """The states that are kept at the output times, or None if all are."""
+        if (rows := self.system.saved) is None:
+            return None
+        return ScatterSum(len(rows), [(self.system.state[row], i) for i, row in enumerate(rows)])
 
     @property
     def constant_sizes(self) -> list[int]:

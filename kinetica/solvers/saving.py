@@ -72,6 +72,17 @@ class SaveAtTimes:
         # An event at the very start comes before the first output.
         self._first_row = 0 if rhs.formulas.jumps else 1
 
+    def _saved(self, y: Array) -> Array:
+        """Return the part of a state, or of its tangent, that is saved."""
+        system = self._rhs.system
+        if self._rhs.saved_states is None:
+            return y
+        return self._rhs.evaluate(self._rhs.saved_states, {system.state: y})
+
+    def _from_saved(self, bar: Array) -> Array:
+        """Return the transpose of `_saved`."""
+        return jax.linear_transpose(self._saved, jnp.zeros(self._rhs.system.state.size))(bar)[0]
+
     def stops(self, save_times: Array) -> Array:
         """Return the times on which steps may end; linear in `save_times`."""
         return save_times
@@ -80,7 +91,8 @@ class SaveAtTimes:
         """Return the state in which only the initial value is saved."""
 
         def starting_with(y0: Array) -> Array:
-            return with_row(jax.lax.empty((self.stop_count, len(y0)), jnp.float64), 0, y0)
+            rows = jax.lax.empty((self.stop_count, self._rhs.system.saved_size), jnp.float64)
+            return with_row(rows, 0, self._saved(y0))
 
         return SaveState(
             output_count=problem.output_count,
@@ -188,23 +200,27 @@ class SaveAtTimes:
                 observed_peak=jnp.where(is_accepted, error.observed_peak, state.observed_peak),
             )
         # The row is written at every step, which is cheaper than a branch.
-        y, dy = attempt.step.end.y, tangent.result.y if tangent else None
+        y, dy = self._saved(attempt.step.end.y), self._saved(tangent.result.y) if tangent else None
         return _with_next_row(state, y, dy)._replace(next_row=last + is_saved)
 
     def _save_interpolated(self, attempt: Attempt, last: Array, state: SaveState) -> SaveState:
         """Save the outputs before the one at `last`."""
         step, tangent, atol = attempt.step.smooth, attempt.tangent, attempt.tolerance.atol
-        u, is_small = step.interpolant, jnp.maximum(jnp.abs(step.inputs.y), jnp.abs(step.y)) < atol
-        if self._rhs.system.is_quadrature.any():
-            is_small &= ~self._rhs.system.is_quadrature
+        system, end = self._rhs.system, self._saved(step.y)
+        u, du = jax.tree.map(
+            self._saved, (step.interpolant, tangent and tangent.result.interpolant)
+        )
+        is_small = jnp.maximum(jnp.abs(u.y), jnp.abs(end)) < atol
+        if system.is_quadrature.any():
+            is_small &= ~system.is_quadrature[slice(None) if system.saved is None else system.saved]
 
         def save_row(state: SaveState) -> SaveState:
             theta, dy = _fraction_of(step, row(attempt.inputs.stops, state.next_row)), None
             if tangent:
                 time, moved = row(tangent.stops, state.next_row), tangent.inputs
-                parts = _RowTangent(tangent.result.interpolant, moved.t, moved.stop, time)
+                parts = _RowTangent(du, moved.t, moved.stop, time)
                 dy = _row_tangent(u, step.h, theta, parts)
-            cubic, line = u.at(theta), (1 - theta) * u.y + theta * step.y
+            cubic, line = u.at(theta), (1 - theta) * u.y + theta * end
             y = jnp.where(is_small & (cubic < 0) & (cubic > -atol), line, cubic)
             return _with_next_row(state, y, dy)._replace(next_row=state.next_row + 1)
 
@@ -214,13 +230,11 @@ class SaveAtTimes:
         self, inputs: LoopInputs, plan: StepPlan, step: Rodas4Step, ys_bar: Array, stops_bar: Array
     ) -> SavedCotangents:
         """Return what an accepted step gets from `ys_bar`, the cotangent of all the outputs."""
-        y_bar, zero = (
-            jnp.where(self._ends_on_output(plan), row(ys_bar, plan.stop), 0.0),
-            jnp.zeros(()),
-        )
+        y_bar = self._from_saved(jnp.where(self._ends_on_output(plan), row(ys_bar, plan.stop), 0.0))
+        zero = jnp.zeros(())
         if not self.interpolates:
             return SavedCotangents(y_bar, None, zero, zero, stops_bar)
-        like = _RowTangent(step.interpolant, zero, zero, zero)
+        like = _RowTangent(jax.tree.map(self._saved, step.interpolant), zero, zero, zero)
 
         def add_row(carry: tuple[Array, _RowTangent, Array]) -> tuple[Array, _RowTangent, Array]:
             index, total, stops_bar = carry
@@ -234,15 +248,16 @@ class SaveAtTimes:
         _, total, stops_bar = jax.lax.while_loop(
             lambda carry: carry[0] < last, add_row, (plan.first_output, start, stops_bar)
         )
-        return SavedCotangents(y_bar, total.interpolant, total.t, total.stop, stops_bar)
+        u_bar = jax.tree.map(self._from_saved, total.interpolant)
+        return SavedCotangents(y_bar, u_bar, total.t, total.stop, stops_bar)
 
     def transpose_start(self, ys_bar: Array) -> Array:
         """Return the cotangent that the initial value gets from being saved."""
-        return ys_bar[0] * self._first_row
+        return self._from_saved(ys_bar[0]) * self._first_row
 
     def transpose_end(self, ys_bar: Array) -> Array:
         """Return the cotangent that the last state gets besides that of `transpose_step`."""
-        return jnp.zeros_like(ys_bar[0])
+        return jnp.zeros(self._rhs.system.state.size)
 
     def _ends_on_output(self, plan: StepPlan) -> Array:
         return (plan.fraction == 1) & (plan.stop < self.stop_count)

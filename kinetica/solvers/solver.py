@@ -113,7 +113,7 @@ class Solver:
 
     @cached_property
     def _states(self) -> ArrayShape:
-        count, size = self.system.times.size, self.system.state.size
+        count, size = self.system.times.size, self.system.saved_size
         roomy = [x for x in (*_OUTPUT_CAPACITIES, 1 << count.bit_length()) if x >= count > 2]
         fitting = (x for x in roomy if (x - count) * size <= _SPARE_NUMBERS)
         return ArrayShape((count, size), next(fitting, count))

@@ -53,11 +53,17 @@ class System:
     observed: ScatterSum = field(default_factory=lambda: ScatterSum(0, []))
     # Functions of time that f reads only through a scatter-sum; see forcing.py.
     hidden_forcing: tuple[Node, ...] = ()
+    saved: np.ndarray | None = None  # the y_i that are kept at the output times, if not all
 
     @property
     def is_steady(self) -> bool:
         """Return whether the steady state is wanted, and not a solution in time."""
         return self.times.size == 1
+
+    @property
+    def saved_size(self) -> int:
+        """Return the number of states that are kept at each output time."""
+        return self.state.size if self.saved is None else len(self.saved)
 
     @property
     def is_quadrature(self) -> np.ndarray:

@@ -98,7 +98,7 @@ def budgets(
         jumps = [each for part in all_parts for each in part.jumps.values()]
         counters = [_accumulated(assembler.quadratures.counter, each) for each in jumps]
         given = engine.assembly.nominal_warnings
-        engine = CompiledModel(assembler.finish({}, [_formulas(sums)]))
+        engine = CompiledModel(assembler.finish({}, [_formulas(sums)]), saves_all=True)
         for diagnostic in engine.assembly.nominal_warnings:
             if diagnostic not in given:
                 warnings.warn(InputWarning(diagnostic), stacklevel=3)

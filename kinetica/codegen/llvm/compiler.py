@@ -97,7 +97,9 @@ def address_of(code: bytes, name: str = "entry") -> int:
         if code not in _LOADED:
             empty = llvm.parse_assembly("")
             empty.triple = host().triple
-            engine = llvm.create_mcjit_compiler(empty, target_machine(host().triple, host().cpu, host().features, opt=0))
+            engine = llvm.create_mcjit_compiler(
+                empty, target_machine(host().triple, host().cpu, host().features, opt=0)
+            )
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _LOADED[code] = engine
