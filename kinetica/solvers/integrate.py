@@ -4,6 +4,7 @@
     error_norm.py            ToleranceState    measures its error
     step_size_controller.py  ControllerState   sizes the next step
     crossings.py             LocatorState      closes in on state events
+    forcing_guard.py         ResolvedBox       shortens a step that could hide a pulse
     saving.py                SaveState         keeps the solution at the output times
 
 Every pass of the loop attempts one step, towards an output or the next time event (events.py).
@@ -33,6 +34,7 @@ from kinetica.solvers.conditional import choose
 from kinetica.solvers.crossings import LocatorState
 from kinetica.solvers.error_norm import ErrorNorm, ToleranceState
 from kinetica.solvers.events import TimeEvents
+from kinetica.solvers.forcing_guard import ForcingGuard, ResolvedBox
 from kinetica.solvers.positivity import overshot_row
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import Constants, RightHandSide
@@ -72,6 +74,7 @@ class LoopState(NamedTuple):
     tolerances: ToleranceState
     controller: ControllerState
     locator: LocatorState
+    forcing: ResolvedBox | None
     segment: Array  # the index of the interval between two time events
     saving: Any
     tangent: TangentState | None
@@ -109,6 +112,7 @@ class _PlanSearch(NamedTuple):
     plan: StepPlan
     limit: Array  # on the next plan's step
     is_doubtful: Array
+    box: ResolvedBox | None
 
 
 class Integrator:
@@ -117,6 +121,7 @@ class Integrator:
     def __init__(self, rhs: RightHandSide, saving: Saving, monitor: ProgressMonitor) -> None:
         self.rhs, self.saving, self._monitor = rhs, saving, monitor
         self._controller, self._norm = PredictiveController(rhs.settings), ErrorNorm(rhs)
+        self._guard = rhs.formulas.forcing and ForcingGuard(rhs.formulas.forcing, rhs.evaluate)
 
     def stops(self, save_times: Array, event_times: Array) -> Array:
         """Return the table of stops; linear in both arguments."""
@@ -155,6 +160,7 @@ class Integrator:
             tolerances=tolerances,
             controller=self._controller.init(span, problem.first_step),
             locator=LocatorState.idle(),
+            forcing=self._guard.init() if self._guard else None,
             segment=first,
             saving=self.saving.init(problem, tangent),
             tangent=tangent_state,
@@ -184,7 +190,7 @@ class Integrator:
     ) -> LoopState:
         """Attempt one step, and return the state after it is accepted or rejected."""
         inputs = inputs._replace(atol=state.tolerances.atol)
-        plan, recorder = self._resolved_plan(inputs, state), state.recorder
+        (plan, forcing), recorder = self._resolved_plan(inputs, state), state.recorder
         if recorder is not None:
             recorder = recorder.record(state.accepted, state.stepper, plan)
         attempt = self._attempt(inputs, tangents, state, plan)
@@ -209,6 +215,7 @@ class Integrator:
                 if step.crossings
                 else state.locator
             ),
+            forcing=forcing,
             segment=state.segment + (is_accepted & inputs.ends_segment(plan)),
             saving=self.saving.update(state.saving, attempt, checked, is_accepted),
             tangent=_updated_tangent(state.tangent, attempt.tangent, is_accepted),
@@ -232,11 +239,13 @@ class Integrator:
         euler = jnp.where(self.saving.leaves_path(state.saving), 1.0, crosses / GAMMA)
         return StepPlan(fraction, euler, stop, segment, first)
 
-    def _resolved_plan(self, inputs: LoopInputs, state: LoopState) -> StepPlan:
+    def _resolved_plan(
+        self, inputs: LoopInputs, state: LoopState
+    ) -> tuple[StepPlan, ResolvedBox | None]:
         """Return the plan of a step that is halved until the forcing can hide nothing in it."""
-        test, t = self.rhs.formulas.forcing, state.stepper.t
-        if test is None:
-            return self._plan(inputs, state, state.locator.longest)
+        guard, t = self._guard, state.stepper.t
+        if guard is None:
+            return self._plan(inputs, state, state.locator.longest), None
         segment = inputs.events.segment(state.segment)
         known = self.rhs.known_throughout(inputs.constants, segment.switches)
 
@@ -244,12 +253,13 @@ class Integrator:
             plan = self._plan(inputs, state, search.limit)
             h = plan.fraction * (row(inputs.stops, plan.stop) - t)
             ends = jnp.stack([segment.clamp(t), segment.clamp(t + h)])
-            may_hide = self.rhs.evaluate(test.hides, {**known, test.ends: ends})[0] > 0
-            return _PlanSearch(plan, h / 2, may_hide & (h > time_resolution(t)))
+            may_hide, box = guard.may_hide(search.box, known, ends)
+            return _PlanSearch(plan, h / 2, may_hide & (h > time_resolution(t)), box)
 
         unplanned = StepPlan(t, t, state.segment, state.segment, state.segment)
-        start = _PlanSearch(unplanned, state.locator.longest, jnp.array(True))
-        return jax.lax.while_loop(lambda search: search.is_doubtful, try_plan, start).plan
+        start = _PlanSearch(unplanned, state.locator.longest, jnp.array(True), state.forcing)
+        end = jax.lax.while_loop(lambda search: search.is_doubtful, try_plan, start)
+        return end.plan, end.box
 
     def _attempt(
         self, inputs: LoopInputs, tangents: _LoopTangents | None, state: LoopState, plan: StepPlan

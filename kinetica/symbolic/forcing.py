@@ -6,10 +6,15 @@ switches at a different time in each cell.
 
 A scatter-sum that varies in time holds radiative transfer, whose bounds would be uselessly wide.
 It is opaque here. It has no narrow features of its own, so what enters it is tested in its place.
+
+With a measured temperature, hundreds of rate coefficients vary, and the test would cost as much as
+the step. But they vary through a few drivers, such as T, each of which is a line during a step. So
+the coefficients are shown to be resolved over a whole box of the drivers' values, and no step that
+stays in that box needs the test.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,11 +24,15 @@ from kinetica.symbolic.graph import (
     ScatterSum,
     Stage,
     Vector,
+    nodes_of,
+    rewrite,
     scatter_sum_read_by,
     toposort,
 )
 from kinetica.symbolic.intervals import Interval
-from kinetica.symbolic.resolution import Sweep, hidden_features
+from kinetica.symbolic.resolution import Sweep, hidden_features, unresolved_operations
+
+_COSTLY_NODES, _AVOIDED_NODES = 1500, 5000
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,12 @@ class ForcingTest:
 
     ends: Vector
     hides: ScatterSum
+    is_costly: bool
+    # If the test is worth avoiding: the drivers at one end and then at the other; their least and
+    # then their greatest values; and a formula that is zero if all is resolved between those.
+    drivers: ScatterSum | None = None
+    box: Vector | None = None
+    unresolved: ScatterSum | None = None
 
 
 class TimeDependence:
@@ -64,7 +79,41 @@ def forcing_test(formulas: Sequence[Node], time: Vector, rtol: float) -> Forcing
     clock = Sweep(ends[0], ends[1], Interval(ends[0], ends[1]), True, ZERO, ZERO)
     flags = hidden_features(list(roots), {time[0]: clock}, varying.__contains__, rtol)
     hides = any_of(flags)
-    return ForcingTest(ends, hides) if hides.terms else None
+    if not hides.terms:
+        return None
+    size = len(toposort(nodes_of([hides]), stop=lambda node: node.stage < Stage.TIME))
+    test = ForcingTest(ends, hides, is_costly=size > _COSTLY_NODES)
+    return _with_box(test, list(roots), varying, time[0]) if size > _AVOIDED_NODES else test
+
+
+def _with_box(
+    test: ForcingTest, roots: list[Node], varying: dict[Node, None], now: Node
+) -> ForcingTest:
+    """Return the test with its drivers: the greatest parts that are linear during a step."""
+    lines = {now}
+    for node in varying:
+        moving = [arg for arg in node.args if arg in varying]
+        is_linear = node.op == "sum" or (node.op == "multiply" and len(moving) == 1)
+        if is_linear and not node.length and lines.issuperset(moving):
+            lines.add(node)
+
+    def is_curved(node: Node) -> bool:
+        return node in varying and node not in lines
+
+    below = toposort(roots, stop=lambda node: not is_curved(node))
+    drivers = [node for node in below if node.stage == Stage.TIME and not is_curved(node)]
+    if any(node.length for node in drivers):
+        return test
+    count = len(drivers)
+    box = Vector("box", Stage.TIME, 2 * count)
+    leaves = {x: Interval(box[i], box[i + count * (x in lines)]) for i, x in enumerate(drivers)}
+    at_ends = [x for end in range(2) for x in rewrite(drivers, {now: test.ends[end]}.get)]
+    return replace(
+        test,
+        drivers=ScatterSum(2 * count, [(node, i) for i, node in enumerate(at_ends)]),
+        box=box,
+        unresolved=any_of(unresolved_operations(roots, leaves, is_curved)),
+    )
 
 
 def any_of(flags: Iterable[Node]) -> ScatterSum:

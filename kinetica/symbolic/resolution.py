@@ -35,7 +35,7 @@ from kinetica.symbolic.graph import (
     where,
     with_operands,
 )
-from kinetica.symbolic.intervals import MONOTONIC, Interval, enclose_operation
+from kinetica.symbolic.intervals import MONOTONIC, Interval, enclose, enclose_operation
 from kinetica.symbolic.operations import DISCRETE
 
 _SHARE_OF_CHANGE = 0.25
@@ -48,7 +48,7 @@ _ARGUMENT_LIMITS = {
     "tanh": (2.0, 20.0),
     **dict.fromkeys(("erf", "erfc"), (1.0, 9.0)),
 }
-_DENOMINATOR_RATIO, _POWER_RATIO = 3.0, 8.0
+_DENOMINATOR_RATIO, _POWER_RATIO, _SHALLOW_RATIO = 3.0, 8.0, 1.25
 
 
 class Sweep(NamedTuple):
@@ -79,13 +79,56 @@ def hidden_features(
         if node in leaves:
             continue
         if varies(node):
-            sweeps[node] = _sweep(node, [sweeps[arg] for arg in node.args], rtol)
+            sweeps[node] = _sweep(node, sweeps, rtol)
         else:
             sweeps[node] = Sweep(node, node, Interval(node, node), True, ZERO, ZERO)
     return [_may_hide(sweeps[root], rtol) for root in roots]
 
 
-def _sweep(node: Node, args: Sequence[Sweep], rtol: float) -> Sweep:
+def unresolved_operations(
+    roots: Sequence[Node], leaves: Mapping[Node, Interval], varies: Callable[[Node], bool]
+) -> list[Node]:
+    """Return, for each root, a node that is zero if it is resolved all over the leaves' bounds.
+
+    No step that stays within those bounds can then hide a feature of it, by condition 2.
+    """
+
+    def given(node: Node) -> Interval | None:
+        return leaves.get(node, None if varies(node) else Interval(node, node))
+
+    bounds, flags = enclose(roots, given), dict[Node, Node]()
+    for node, result in bounds.items():
+        if given(node) is not None:
+            continue
+        ranges = [bounds[x] for x in node.args]
+        below = [_inherited(node, result, x, lambda y: flags.get(y, ZERO)) for x in node.args]
+        if node.op == "where" and ranges[0].is_point:
+            flags[node] = where(ranges[0].low, *below[1:])
+            continue
+        own = _is_unresolved(node, ranges, result)
+        if own is not ZERO:  # A comparison with a bound that has no value proves nothing.
+            ends = dict.fromkeys(end for bound in ranges for end in bound)
+            own += total(where(apply("equal", end, end), ZERO, ONE) for end in ends)
+        flags[node] = total([own, *below])
+    return [flags.get(root, ZERO) for root in roots]
+
+
+def _inherited(
+    node: Node, bounds: Interval, operand: Node, is_unresolved: Callable[[Node], Node]
+) -> Node:
+    """Return whether an operand leaves a node unresolved.
+
+    A square that passes through zero does not count within a sum that hardly changes, as in Troe's
+    1 + (log10 r)^2. That is a shallow parabola in its own operand.
+    """
+    if node.op != "sum" or not is_square(operand):
+        return is_unresolved(operand)
+    is_steep = bounds.magnitude > _SHALLOW_RATIO * bounds.mignitude
+    return where(is_steep, is_unresolved(operand), is_unresolved(operand.args[0]))
+
+
+def _sweep(node: Node, sweeps: Mapping[Node, Sweep], rtol: float) -> Sweep:
+    args = [sweeps[arg] for arg in node.args]
     start = with_operands(node, [arg.start for arg in args])
     end = with_operands(node, [arg.end for arg in args])
     varying = [arg for arg in dict.fromkeys(args) if not arg.bounds.is_point]
@@ -116,7 +159,12 @@ def _sweep(node: Node, args: Sequence[Sweep], rtol: float) -> Sweep:
         pairs = zip(enclose_operation(node, ranges), ends, strict=True)
         bounds = Interval(*(where(is_curved, wide, exact) for wide, exact in pairs))
     own = where(is_curved, _is_unresolved(node, ranges, bounds), ZERO)
-    unresolved = [own, *(arg.is_unresolved for arg in varying)]
+
+    def is_unresolved(operand: Node) -> Node:
+        return sweeps[operand].is_unresolved if operand in sweeps else ZERO
+
+    moving = (arg for arg in dict.fromkeys(node.args) if not sweeps[arg].bounds.is_point)
+    unresolved = [own, *(_inherited(node, bounds, arg, is_unresolved) for arg in moving)]
     hides = [_may_hide(arg, rtol) if len(varying) > 1 else arg.hides for arg in varying]
     if node.op in _SIGMOIDS:
         (x,) = ranges
