@@ -21,6 +21,7 @@ from kinetica.codegen.level_schedule import ScheduledLoop
 from kinetica.codegen.llvm import looped_kernel, unrolled_kernel
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.llvm.relocatable import BoundData
+from kinetica.codegen.llvm.unrolled_kernel import MAX_OPTIMIZED_OPERANDS
 from kinetica.codegen.routine import Routine
 from kinetica.symbolic import differentiation
 from kinetica.symbolic.graph import ScatterSum, Stage, Vector
@@ -28,6 +29,7 @@ from kinetica.symbolic.operations import NUMERIC
 
 # Straight-line code is several times faster than loops over tables, but slow to compile.
 MAX_UNROLLED_OPERATIONS = 30_000
+_FEW_OPERANDS = 20  # With no more, a kernel over items spends its time in moving values.
 
 
 class Kernel(KernelGraph, Routine):
@@ -70,10 +72,14 @@ class Kernel(KernelGraph, Routine):
         return outputs
 
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        is_small = sum(len(node.args) for node in self.nodes) <= 2 * MAX_UNROLLED_OPERATIONS
-        emitter = unrolled_kernel if self.is_hot and not self.length and is_small else looped_kernel
-        data = [code.address(BoundData(vector, code.lanes)) for vector in self.data]
-        emitter.emit_kernel(self, code, [*inputs, *data], outputs)
+        inputs = [*inputs, *(code.address(BoundData(vector, code.lanes)) for vector in self.data)]
+        operands = sum(len(node.args) for node in self.nodes)
+        if self.is_hot and not self.length and operands <= 2 * MAX_UNROLLED_OPERATIONS:
+            unrolled_kernel.emit_kernel(self, code, inputs, outputs)
+        elif self.is_hot and self.length and _FEW_OPERANDS < operands <= MAX_OPTIMIZED_OPERANDS:
+            looped_kernel.emit_unrolled_over_items(self, code, inputs, outputs)
+        else:
+            looped_kernel.emit_kernel(self, code, inputs, outputs)
 
     def tangent(self, active: tuple[bool, ...]) -> "Kernel":
         if active not in self._tangents:

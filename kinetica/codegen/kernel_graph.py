@@ -9,6 +9,7 @@ its outputs is a scatter-sum of terms (f_k, index_k), where f_k is an expression
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from kinetica.symbolic.graph import (
     Index,
     Node,
     ScatterSum,
+    Stage,
     Vector,
     positions_of,
+    rewrite,
     toposort,
     total,
 )
@@ -66,6 +69,14 @@ class KernelGraph:
     def schedule(self) -> LevelSchedule:
         """The nodes grouped into loops."""
         return schedule_by_level([node for nodes in self.reads for node in nodes], self.roots)
+
+    @cached_property
+    def of_one_item(self) -> "KernelGraph":
+        """The scalar kernel from the values of all the reads to those of the distinct roots."""
+        reads = [node for nodes in self.reads for node in nodes]
+        given, roots = Vector("reads", Stage.STATE, len(reads)), list(dict.fromkeys(self.roots))
+        results = rewrite(roots, {node: given[i] for i, node in enumerate(reads)}.get)
+        return KernelGraph(0, [given], [ScatterSum(len(roots), zip(results, count()))])
 
     def positions(self, indices: Sequence[Index]) -> np.ndarray:
         """Return the indices as a matrix, with a row for each index and a column for each item."""

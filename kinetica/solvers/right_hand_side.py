@@ -51,9 +51,8 @@ class RightHandSide:
         self.formulas, residuals = formulas, formulas.residuals
         self._tendency = formulas.tendency
         self.jacobian = jacobian([self._tendency, residuals], [system.state, system.algebraic])
-        # With many cells the time goes into the linear algebra, so unrolling would not pay.
         is_box = not system.cells.max(initial=0)
-        self.evaluate = KernelEvaluator(settings.native, is_hot=is_box)
+        self.evaluate = KernelEvaluator(settings.native, is_hot=True)
         self._algebraic = AlgebraicSolver(residuals, system.algebraic, self.evaluate)
         tolerances = _krylov_tolerances(system, settings)
         self.linear_solver = LinearSolver(

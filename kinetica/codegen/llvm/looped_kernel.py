@@ -8,9 +8,10 @@ count, a slot or an operand's number, and three arguments. An argument that is a
 after the rows, and its field holds its distance in bytes from the start of the row.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import count
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -18,11 +19,18 @@ import numpy as np
 
 from kinetica.codegen.kernel_graph import KernelGraph
 from kinetica.codegen.level_schedule import ScheduledLoop
+from kinetica.codegen.llvm import unrolled_kernel
+from kinetica.codegen.llvm.cell_math import CellMath
 from kinetica.codegen.llvm.cpu_target import host
-from kinetica.codegen.llvm.ir_builder import FunctionBuilder, vector
-from kinetica.codegen.llvm.relocatable import BoundData, ConstantData, RelocatableModule
+from kinetica.codegen.llvm.ir_builder import FunctionBuilder, IntegerOperand, vector
+from kinetica.codegen.llvm.relocatable import (
+    AddressList,
+    BoundData,
+    ConstantData,
+    RelocatableModule,
+)
 from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
-from kinetica.symbolic.graph import HashableArray, Index
+from kinetica.symbolic.graph import HashableArray, Index, Node
 
 _LOOP, _COUNT, _NUMBER, _FIRST_ARGUMENT, _FIELDS = 0, 1, 2, 3, 6
 
@@ -44,8 +52,19 @@ class _PassTable(NamedTuple):
     data: ConstantData
     rows: int
 
+    def run(
+        self, code: FunctionBuilder, values: str, operands: str, *items: IntegerOperand
+    ) -> None:
+        """Emit a call. `items` are the first to do, the one to stop at, and their number."""
+        addresses, passes = code.address(AddressList(self.runner)), code.address(self.data)
+        arguments: list[tuple[str, IntegerOperand]] = [("ptr", addresses), ("ptr", passes)]
+        arguments += [("i64", self.rows), ("ptr", values), ("ptr", operands)]
+        code.call("void", code.address(self.runner), *arguments, *(("i64", x) for x in items))
 
-_PASS_TABLES: WeakKeyDictionary[KernelGraph, dict[int, _PassTable]] = WeakKeyDictionary()
+
+_PASS_TABLES: WeakKeyDictionary[KernelGraph, dict[tuple[str, int], _PassTable]] = (
+    WeakKeyDictionary()
+)
 
 
 def emit_kernel(
@@ -53,21 +72,65 @@ def emit_kernel(
 ) -> None:
     """Emit a call that runs the kernel's passes from and into these pointers."""
     width = host().width if kernel.length else code.lanes
-    schedule, tables = kernel.schedule, _PASS_TABLES.setdefault(kernel, {})
-    if width not in tables:
-        tables[width] = _pack(_passes(kernel, width), width)
+    schedule, lookups = kernel.schedule, _lookup_tables(kernel)
+
+    def passes() -> list[_KernelPass]:
+        computations = [_computation(kernel, loop, width, lookups) for loop in schedule.loops]
+        return [*_reads(kernel, width), *computations, *_writes(kernel, width, schedule.slot)]
+
     values = code.workspace.buffer(len(schedule.slot) * width)
     constants = np.repeat(schedule.constants, width)
     first_constant = code.at(vector(width), values, sum(map(len, kernel.reads)))
     code.copy(first_constant, code.table(constants), len(constants) // code.lanes)
+    operands = _operands(kernel, code, inputs, outputs, lookups)
+    items = max(kernel.length, 1)
+    _table(kernel, "all", width, passes).run(code, values, operands, 0, items, items)
+
+
+def emit_unrolled_over_items(
+    kernel: KernelGraph, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
+) -> None:
+    """Do as `emit_kernel`, but with straight-line code between the passes that move values."""
+    width, one_item = host().width, kernel.of_one_item
+    results = {node: i for i, node in enumerate(dict.fromkeys(kernel.roots))}
+    read = _table(kernel, "reads", width, lambda: _reads(kernel, width))
+    write = _table(kernel, "writes", width, lambda: _writes(kernel, width, results))
+    (given,), (found,) = (
+        [code.workspace.buffer(x.size * width) for x in vectors]
+        for vectors in (one_item.inputs, one_item.outputs)
+    )
+    operands = _operands(kernel, code, inputs, outputs, ())
+    with code.loop(0, kernel.length, width) as item:
+        items = item, code.add(item, 1), kernel.length
+        read.run(code, given, operands, *items)
+        unrolled_kernel.emit_kernel(one_item, code, [given], [found], cells=width)
+        write.run(code, found, operands, *items)
+
+
+def _operands(
+    kernel: KernelGraph,
+    code: FunctionBuilder,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    lookups: Iterable[HashableArray],
+) -> str:
+    """Clear the outputs, and return an array of pointers to the inputs, outputs and tables."""
     for pointer, output in zip(outputs, kernel.outputs, strict=True):
         code.clear(pointer, output.size)
-    pointers = [*inputs, *outputs, *(code.address(BoundData(x)) for x in _lookup_tables(kernel))]
+    pointers = [*inputs, *outputs, *(code.address(BoundData(table)) for table in lookups)]
     operands = code.alloca(f"[{len(pointers)} x ptr]")
     for i, pointer in enumerate(pointers):
         code.store("ptr", pointer, operands, i)
-    runner, data, rows = tables[width]
-    code.call_module(runner, code.address(data), rows, values, operands, max(kernel.length, 1))
+    return operands
+
+
+def _table(
+    kernel: KernelGraph, name: str, width: int, passes: Callable[[], list[_KernelPass]]
+) -> _PassTable:
+    tables = _PASS_TABLES.setdefault(kernel, {})
+    if (name, width) not in tables:
+        tables[name, width] = _pack(passes(), width)
+    return tables[name, width]
 
 
 def _lookup_tables(kernel: KernelGraph) -> dict[HashableArray, int]:
@@ -76,15 +139,19 @@ def _lookup_tables(kernel: KernelGraph) -> dict[HashableArray, int]:
     return {table: i for i, table in enumerate(tables, len(kernel.reads) + len(kernel.outputs))}
 
 
-def _passes(kernel: KernelGraph, width: int) -> list[_KernelPass]:
-    schedule, tables = kernel.schedule, _lookup_tables(kernel)
-    passes = []
+def _reads(kernel: KernelGraph, width: int) -> list[_KernelPass]:
+    """Return the passes that fill the first slots with the kernel's reads, in order."""
+    passes, slots = [], count()
     for operand, nodes in enumerate(kernel.reads):
-        places = [(schedule.slot[node], node.detail[1]) for node in nodes]
+        places = [(next(slots), node.detail[1]) for node in nodes]
         passes += _transfers(kernel, width, operand, places, is_read=True)
-    passes += [_computation(loop, width, tables) for loop in schedule.loops]
+    return passes
+
+
+def _writes(kernel: KernelGraph, width: int, slot: Mapping[Node, int]) -> list[_KernelPass]:
+    passes = []
     for operand, output in enumerate(kernel.outputs, len(kernel.reads)):
-        places = [(schedule.slot[node], index) for node, index in output.terms]
+        places = [(slot[node], index) for node, index in output.terms]
         passes += _transfers(kernel, width, operand, places, is_read=False)
     return passes
 
@@ -115,13 +182,16 @@ def _indices(array: Sequence[int] | np.ndarray) -> np.ndarray:
     return np.asarray(array, np.int32)
 
 
-def _computation(loop: ScheduledLoop, width: int, tables: dict[HashableArray, int]) -> _KernelPass:
+def _computation(
+    kernel: KernelGraph, loop: ScheduledLoop, width: int, tables: dict[HashableArray, int]
+) -> _KernelPass:
     arguments: list[np.ndarray | int] = [_indices(loop.operands)]
     if loop.lengths is not None and loop.weights is not None:
         module = _loop_module(_emit_sums, width)
         arguments += [_indices(np.r_[0, np.cumsum(loop.lengths)]), loop.weights]
     else:
-        module = _loop_module(_emit_operation, width, loop.op, loop.operands.shape[1])
+        math = CellMath if kernel.length else VectorMath
+        module = _loop_module(_emit_operation, width, math, loop.op, loop.operands.shape[1])
         if loop.table:
             arguments.append(tables[loop.table])
     return _KernelPass(module, loop.count, loop.first, arguments)
@@ -192,7 +262,7 @@ def _loop_module(emit: Callable[..., None], width: int, *options: object) -> Rel
     return code.module()
 
 
-def _emit_operation(code: _PassBuilder, op: str, arity: int) -> None:
+def _emit_operation(code: _PassBuilder, math: type[VectorMath], op: str, arity: int) -> None:
     with code.loop(0, code.count) as i:
         first = code.mul(i, arity)
         args = [code.load(code.type, code.slot(code.add(first, k))) for k in range(arity)]
@@ -200,7 +270,7 @@ def _emit_operation(code: _PassBuilder, op: str, arity: int) -> None:
             table = code.load("ptr", "%operands", code.arguments[1])
             result = code.math.with_table(op, args[0], table)
         else:
-            result = code.math(op, *args)
+            result = math(code, code.lanes)(op, *args)
         code.store_result(result, i)
 
 
@@ -269,9 +339,9 @@ def _emit_indexed_transfer(code: _PassBuilder, is_read: bool) -> None:
 @cache
 def _runner(width: int) -> RelocatableModule:
     """Return the loop over items and passes. Each kernel gives it its own loops as symbols."""
-    table = ["ptr %passes", "i64 %count"]
-    code = FunctionBuilder(["ptr %addresses", *table, "ptr %values", "ptr %operands", "i64 %items"])
-    with code.loop(0, "%items", width) as item, code.loop(0, "%count") as i:
+    table, items = ["ptr %passes", "i64 %count"], ["i64 %first", "i64 %stop", "i64 %items"]
+    code = FunctionBuilder(["ptr %addresses", *table, "ptr %values", "ptr %operands", *items])
+    with code.loop("%first", "%stop", width) as item, code.loop(0, "%count") as i:
         row = code.at("i64", "%passes", code.mul(i, _FIELDS))
         loop = code.load("ptr", "%addresses", code.load("i64", row, _LOOP))
         pointers = [("ptr", pointer) for pointer in (row, "%values", "%operands")]

@@ -8,13 +8,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from kinetica.codegen.kernel_graph import KernelGraph
+from kinetica.codegen.llvm.cell_math import CellMath
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.llvm.relocatable import BoundData, OptimizationLevel, RelocatableModule
 from kinetica.codegen.llvm.vector_math import VectorMath
 from kinetica.symbolic.graph import HashableArray, Node
 
 _OPERATIONS_PER_FUNCTION = 250  # LLVM's time grows faster than the length of a function
-_MAX_OPTIMIZED_OPERANDS = 25_000  # each takes a tenth of a millisecond
+MAX_OPTIMIZED_OPERANDS = 25_000  # each takes a tenth of a millisecond
 _LONG_SUM, _PARTIAL_SUMS = 16, 4  # a long sum is split, as each addition waits for the last
 
 MemoryPlace = tuple[str, int]  # a pointer and an index
@@ -32,20 +33,27 @@ _MODULES: WeakKeyDictionary[KernelGraph, dict[int, _UnrolledModule]] = WeakKeyDi
 
 
 def emit_kernel(
-    kernel: KernelGraph, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
+    kernel: KernelGraph,
+    code: FunctionBuilder,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    cells: int | None = None,
 ) -> None:
-    """Emit a call to the kernel's straight-line code, from and into these pointers."""
-    modules = _MODULES.setdefault(kernel, {})
-    if code.lanes not in modules:
+    """Emit a call to the kernel's straight-line code, from and into these pointers.
+
+    If the lanes hold `cells` of one member, and not the members of a batch, that is their number.
+    """
+    modules, lanes = _MODULES.setdefault(kernel, {}), cells or code.lanes
+    if lanes not in modules:
         from kinetica.codegen.llvm.compiler import start_compiling  # llvmlite may be absent
 
-        modules[code.lanes] = _KernelUnroller(kernel).unroll(code.lanes)
-        start_compiling(modules[code.lanes].module)  # LLVM works while Python goes on.
-    module, scratch_size, constants = modules[code.lanes]
+        modules[lanes] = _KernelUnroller(kernel).unroll(lanes, CellMath if cells else VectorMath)
+        start_compiling(modules[lanes].module)  # LLVM works while Python goes on.
+    module, scratch_size, constants = modules[lanes]
     for output, pointer in zip(kernel.outputs, outputs, strict=True):
         if len(output.terms) < output.size:
-            code.clear(pointer, output.size)
-    scratch = code.workspace.buffer(scratch_size * code.lanes)
+            code.clear(pointer, output.size * lanes // code.lanes)
+    scratch = code.workspace.buffer(scratch_size * lanes)
     code.call_module(module, code.table(constants), scratch, *inputs, *outputs)
 
 
@@ -71,7 +79,7 @@ class _KernelUnroller:
                 self._results[node].append((pointer, index))
         self.fused_products = _fusable_products(kernel.nodes) - self._results.keys()
 
-    def unroll(self, lanes: int) -> _UnrolledModule:
+    def unroll(self, lanes: int, math: type[VectorMath]) -> _UnrolledModule:
         parameters = [f"ptr noalias {pointer}" for pointer in self._pointers]
         code, parts = FunctionBuilder(parameters, lanes), self._split()
         last_use = {
@@ -79,13 +87,13 @@ class _KernelUnroller:
         }
         for i, nodes in enumerate(parts):
             part = code.subfunction(parameters)
-            emitter = _NodeEmitter(self, part)
+            emitter = _NodeEmitter(self, math(part, lanes))
             for node in nodes:
                 emitter.compute(node)
                 for place in self._destinations(node, is_needed_later=last_use.get(node, i) > i):
                     part.store(part.type, emitter.value(node), *place)
             code.call("void", code.embed(part), *(("ptr", pointer) for pointer in self._pointers))
-        is_long = sum(len(node.args) for node in self._nodes) > _MAX_OPTIMIZED_OPERANDS
+        is_long = sum(len(node.args) for node in self._nodes) > MAX_OPTIMIZED_OPERANDS
         module = code.module(OptimizationLevel.NONE if is_long else OptimizationLevel.SELECTION)
         return _UnrolledModule(module, self._scratch_size, np.array(list(self.constants)))
 
@@ -133,8 +141,8 @@ def _fusable_products(nodes: Sequence[Node]) -> set[Node]:
 class _NodeEmitter:
     """Computes nodes into the registers of one function of the chain."""
 
-    def __init__(self, unroller: _KernelUnroller, code: FunctionBuilder) -> None:
-        self._unroller, self._code, self._math = unroller, code, VectorMath(code, code.lanes)
+    def __init__(self, unroller: _KernelUnroller, math: VectorMath) -> None:
+        self._unroller, self._code, self._math = unroller, math.code, math
         self._registers: dict[Node, str] = {}
 
     def value(self, node: Node) -> str:
