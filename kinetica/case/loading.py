@@ -24,8 +24,10 @@ from kinetica.io.tables.table import Table
 from kinetica.io.yaml.reader import read_yaml
 from kinetica.io.yaml.tree import DuplicateKeyError, Text, YamlMapping, YamlNode, to_tree
 from kinetica.mechanism.mechanism import Mechanism
+from kinetica.timing import timed
 
 
+@timed("reading the case")
 def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
     """Read and check a case and its mechanism. Raise an InputError with every mistake found."""
     findings = Findings()

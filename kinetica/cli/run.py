@@ -10,7 +10,7 @@ from kinetica.cli.terminal import print_result, print_table, print_written, prog
 from kinetica.report.text import format_cell
 
 if TYPE_CHECKING:
-    import xarray
+    from kinetica.io.results import Results
 
 _MAX_SHOWN = 18
 
@@ -42,14 +42,15 @@ def command(
     if output:
         print_written(output)
     if plot:
+        from kinetica.model.datasets import to_dataset
         from kinetica.report.plotting.figures import save_figure
         from kinetica.report.plotting.run import results_figure
 
-        save_figure(results_figure(data), plot)
+        save_figure(results_figure(to_dataset(data)), plot)
         print_written(plot)
 
 
-def _print_summary(data: "xarray.Dataset") -> None:
+def _print_summary(data: "Results") -> None:
     from kinetica.report.run_summary import format_outcome, output_tables
     from kinetica.report.selection import select_outputs
 

@@ -43,6 +43,8 @@ VARIABLES: Mapping[str, Dimension] = FrozenDict(
 # The variables that a mechanism may give a `default`.
 ENVIRONMENT = ("T", "p", AIR, "sza", "z")
 
+_REFERENCES = (Name, Photolysis, Call)  # the nodes that may lead to a definition
+
 
 class Origin(IntEnum):
     """Where a name gets its meaning. Of two meanings, the later in this list holds."""
@@ -155,15 +157,17 @@ class SymbolTable:
                 pending.append(formula)
 
         for formula in pending:  # The list grows as definitions are met.
+            arguments, library_call = formula.arguments, formula.library_call
             for node in self.evaluated_nodes(formula.expression):
-                if isinstance(node, Name) and node.name in formula.arguments:
+                if arguments and isinstance(node, Name) and node.name in arguments:
                     continue
-                if formula.library_call is None:
+                if library_call is None:
                     yield node
                 elif isinstance(node, Name) and node.name not in VARIABLES:
-                    yield replace(node, span=formula.library_call.span)
-                for definition in self._definitions_of(node, formula.library_call):
-                    visit_later(definition)
+                    yield replace(node, span=library_call.span)
+                if isinstance(node, _REFERENCES):
+                    for definition in self._definitions_of(node, library_call):
+                        visit_later(definition)
 
     def evaluated_nodes(self, expression: Expression) -> Iterator[Expression]:
         """Yield the nodes of one expression from left to right, except labels such as a side's."""
@@ -171,11 +175,14 @@ class SymbolTable:
         while pending:
             node = pending.pop()
             yield node
+            children = node.children()
+            if not children:
+                continue
             function = self.function(node.function) if isinstance(node, Call) else None
             if isinstance(node, Call) and isinstance(function, CaseFunction):
                 pending.extend(reversed(function.evaluated_arguments(node)))
             else:
-                pending.extend(reversed(node.children()))
+                pending.extend(reversed(children))
 
     def undefined(self, nodes: Iterable[Expression]) -> dict[str, Span | None]:
         """Return the names among these nodes that have no meaning, each with its first place."""

@@ -2,47 +2,26 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kinetica.bundled import MECHANISMS
-from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, refuse, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, refuse, suggest
 from kinetica.expressions.symbols import SymbolTable
+from kinetica.expressions.tree import Function
 from kinetica.frozen import FrozenDict
-from kinetica.io.facsimile.reader import read_facsimile
-from kinetica.io.importing.bare_numbers import as_bare_numbers
-from kinetica.io.importing.completion import ImportedMechanism, complete
-from kinetica.io.kin import library, parse_kin
-from kinetica.io.kin_export import CONVERTED
-from kinetica.io.kpp.fortran import read_fortran
-from kinetica.io.kpp.reader import read_kpp
-from kinetica.io.musica.reader import holds_mechanism, read_musica
+from kinetica.io.check_cache import check_through_cache
+from kinetica.io.kin import library
+from kinetica.io.mechanism_cache import read_through_cache
+from kinetica.io.mechanism_formats import FORMAT_BY_SUFFIX
+from kinetica.io.musica.files import holds_mechanism
 from kinetica.io.text import read_text
-from kinetica.mechanism.checks import check_mechanism
 from kinetica.mechanism.mechanism import Mechanism
-from kinetica.mechanism.merge import merge
 from kinetica.mechanism.references import symbol_table
+from kinetica.timing import timed
 
-_BY_SUFFIX = {
-    ".kin": "kin",
-    **dict.fromkeys((".kpp", ".def", ".eqn", ".spc"), "KPP"),
-    **dict.fromkeys((".fac", ".facsimile"), "FACSIMILE"),
-    ".f90": "Fortran",
-    **dict.fromkeys((".json", ".yaml", ".yml"), "MUSICA"),
-}
-_SIGNATURES = {
-    "KPP": r"^[ \t]*+#(?:EQUATIONS|DEFVAR|DEFFIX|INCLUDE|MODEL|INLINE|INITVALUES)\b",
-    "FACSIMILE": r"^[ \t]*+(?:%[^:\n]*+:[^=\n]*+=|VARIABLE\b)",
-    "MUSICA": r"""(?:^|")(?:reactions|camp-files)"?[ \t]*+:[ \t]*+(?:$|[\[{])""",
-}
 _CASE = re.compile(r"^mechanism[ \t]*:", re.MULTILINE)
-# The files of these formats share their names, so all of one format are read together.
-_READ_TOGETHER: dict[str, Callable[[Sequence[Path], Findings], ImportedMechanism]] = {
-    "KPP": read_kpp,
-    "FACSIMILE": read_facsimile,
-    "Fortran": read_fortran,
-}
 
 
 @dataclass(frozen=True)
@@ -54,17 +33,20 @@ class UncheckedMechanism:
 
     mechanism: Mechanism
     symbols: SymbolTable
-    diagnostics: tuple[Diagnostic, ...] = ()  # from reading it
-    is_imported: bool = False
+    diagnostics: tuple[Diagnostic, ...]  # from reading it
+    is_imported: bool
+    fingerprint: str  # of all that it was read from
 
+    @timed("checking the mechanism")
     def checked(
         self, symbols: SymbolTable | None = None, tracers: Collection[str] = ()
     ) -> Mechanism:
         """Return the mechanism with its warnings, or raise an InputError with all its errors."""
         findings = Findings()
         findings.add(self.diagnostics)
-        check_mechanism(
-            self.mechanism, symbols or self.symbols, findings, self.is_imported, tracers
+        symbols = symbols or self.symbols
+        check_through_cache(
+            self.fingerprint, self.mechanism, symbols, findings, self.is_imported, tracers
         )
         findings.raise_errors()
         return replace(self.mechanism, warnings=findings.warnings)
@@ -77,6 +59,7 @@ def load_mechanism(
     return read_mechanism(source, base).checked()
 
 
+@timed("reading the mechanism")
 def read_mechanism(
     source: str | Path | Sequence[str | Path], base: Path | None = None
 ) -> UncheckedMechanism:
@@ -89,34 +72,30 @@ def read_mechanism(
     if not isinstance(names, Sequence) or not names:
         message = "name a mechanism file or a bundled mechanism, or give a list of them"
         raise refuse(message, code=Code.INVALID_VALUE)
-    findings = Findings()
-    loader = _Loader(findings)
+    findings, paths = Findings(), []
     for name in names:
-        loader.add(name, base)
-    parts = loader.finish()
-    if not loader.has_every_file:
-        findings.raise_errors()
-    mechanism, functions = merge(parts, findings), library()
-    if loader.readings:
-        mechanism, stand_ins = complete(mechanism, loader.readings, findings)
-        functions = FrozenDict({**functions, **stand_ins})
-        mechanism = as_bare_numbers(mechanism, functions, findings)
-        if not (mechanism.reactions or mechanism.species or findings.errors):
-            message = "the mechanism has no species and no reactions"
-            findings.error(message, Span(str(names[0])), code=Code.MISSING_VALUE)
-    si_inputs = frozenset(name for part in parts for name in part.si_inputs)
-    return UncheckedMechanism(
-        replace(mechanism, si_inputs=si_inputs),
-        symbol_table(mechanism, functions),
-        (*findings.errors, *findings.warnings),
-        is_imported=bool(loader.readings) or loader.is_converted,
-    )
+        with findings.catching():
+            paths.append(_locate(name, base))
+
+    def read() -> tuple[Mechanism, Mapping[str, Function], tuple[Diagnostic, ...], bool]:
+        # Imported here, so that a mechanism from the cache needs none of the readers.
+        from kinetica.io.mechanism_files import read_files
+
+        mechanism, stand_ins, is_imported = read_files(paths, str(names[0]), findings)
+        return mechanism, stand_ins, (*findings.errors, *findings.warnings), is_imported
+
+    if findings.errors:
+        read()  # This raises them, together with those of the files that were found.
+    reading = read_through_cache("mechanism", paths, read, lambda: bool(findings.errors))
+    mechanism, stand_ins, diagnostics, is_imported = reading.result
+    symbols = symbol_table(mechanism, FrozenDict({**library(), **stand_ins}))
+    return UncheckedMechanism(mechanism, symbols, diagnostics, is_imported, reading.fingerprint)
 
 
 def is_mechanism_file(path: str | Path) -> bool:
     """Return whether `path` is to be loaded as a mechanism rather than as a case."""
     path = Path(path)
-    kind = _BY_SUFFIX.get(path.suffix.lower())
+    kind = FORMAT_BY_SUFFIX.get(path.suffix.lower())
     try:
         if kind == "MUSICA":
             return holds_mechanism(path)
@@ -146,67 +125,3 @@ def _locate(name: str | Path, base: Path | None) -> Path:
         suggest(text, known, f"the bundled mechanisms are {stems}"),
         code=Code.UNREADABLE_FILE,
     )
-
-
-def _format_of(path: Path, text: str) -> str:
-    by_suffix = _BY_SUFFIX.get(path.suffix.lower())
-    if by_suffix in ("kin", "MUSICA", "Fortran"):
-        return by_suffix
-    signs = [kind for kind, sign in _SIGNATURES.items() if re.search(sign, text, re.MULTILINE)]
-    if by_suffix and (by_suffix in signs or not signs):
-        return by_suffix
-    return signs[0] if signs else "kin"
-
-
-class _Loader:
-    """Reads files in order. Those that are read together take the place of their first."""
-
-    def __init__(self, findings: Findings) -> None:
-        self.readings: list[ImportedMechanism] = []
-        self.has_every_file, self.is_converted = True, False
-        self._findings = findings
-        self._parts: list[Mechanism | str] = []
-        self._waiting: dict[str, list[Path]] = {}
-        self._seen: set[str] = set()
-
-    def add(self, name: str | Path, base: Path | None) -> None:
-        try:
-            self._parts.append(self._read(_locate(name, base), self._findings))
-        except InputError as error:
-            self._fail(error)
-
-    def finish(self) -> list[Mechanism]:
-        mechanisms = []
-        for part in self._parts:
-            try:
-                if isinstance(part, str):
-                    reading = _READ_TOGETHER[part](self._waiting[part], self._findings)
-                    self.readings.append(reading)
-                    part = reading.mechanism
-                mechanisms.append(part)
-            except InputError as error:
-                self._fail(error)
-        return mechanisms
-
-    def _fail(self, error: InputError) -> None:
-        self._findings.add(error.diagnostics)
-        self.has_every_file = False
-
-    def _read(self, path: Path, findings: Findings) -> Mechanism:
-        """Return the mechanism of a .kin file. Another file takes its own place in the parts."""
-        text = read_text(path)
-        if os.path.realpath(path) in self._seen:
-            return Mechanism()
-        self._seen.add(os.path.realpath(path))
-        kind = _format_of(path, text)
-        if kind == "kin":
-            self.is_converted |= text.startswith(f"# {CONVERTED} ")
-            return parse_kin(text, str(path), findings, self._read)
-        if kind == "MUSICA":
-            self.readings.append(read_musica(path, findings))
-            self._parts.append(self.readings[-1].mechanism)
-        else:
-            if kind not in self._waiting:
-                self._parts.append(kind)
-            self._waiting.setdefault(kind, []).append(path)
-        return Mechanism()

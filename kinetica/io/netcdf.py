@@ -5,11 +5,14 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kinetica.io.netcdf_layout import NetcdfContent, fits_layout, write_layout
+from kinetica.io.results import AnyResults, ResultVariable
 from kinetica.io.tables.arrays import ORIGINAL_NAME
 
 if TYPE_CHECKING:
@@ -17,10 +20,29 @@ if TYPE_CHECKING:
 
 _FORBIDDEN_IN_NETCDF = re.compile(r"[/\x00-\x1f\x7f]|^[^\w\x80-\U0010ffff]|\s$")
 _LONGEST_NETCDF_NAME = 240  # bytes, leaving room to make it unique
+# The library's time grows with the square of the number of variables, as it attaches each to its
+# dimensions. Below this number that does not matter.
+_MANY_VARIABLES = 200
 
 
-def write_netcdf(parts: Iterable["xarray.Dataset"], along: str, length: int, path: Path) -> None:
-    """Write datasets that follow each other `along` a dimension whose total size is `length`.
+def write_netcdf(results: AnyResults, path: Path) -> None:
+    """Write results that are complete."""
+    content = _to_content(results)
+    if len(content.variables) >= _MANY_VARIABLES and fits_layout(content):
+        write_layout(content, path)
+    else:
+        _write_with_library([content], "", 0, path)
+
+
+def write_netcdf_parts(parts: Iterable[AnyResults], along: str, length: int, path: Path) -> None:
+    """Write results that follow each other `along` a dimension whose total size is `length`."""
+    _write_with_library(map(_to_content, parts), along, length, path)
+
+
+def _write_with_library(
+    parts: Iterable[NetcdfContent], along: str, length: int, path: Path
+) -> None:
+    """Write the parts through netCDF4.
 
     All variables are defined before any is filled. xarray takes them in turn, which costs a time
     that grows with the square of their number: a minute for the full MCM.
@@ -30,15 +52,15 @@ def write_netcdf(parts: Iterable["xarray.Dataset"], along: str, length: int, pat
     start = 0
     try:
         with netCDF4.Dataset(path, "w") as file:
-            for part in map(_with_legal_names, parts):
+            for part in parts:
                 if not start:
                     _define_variables(file, part, {**part.sizes, along: length})
                 stop = start + part.sizes.get(along, 0)
                 for name, variable in part.variables.items():
                     if along in variable.dims:
-                        file.variables[str(name)][start:stop] = _storable(variable.values)
+                        file.variables[name][start:stop] = variable.values
                     elif not start:
-                        file.variables[str(name)][...] = _storable(variable.values)
+                        file.variables[name][...] = variable.values
                 start = stop
     except RuntimeError as error:  # how the library reports a full disk
         raise OSError(str(error)) from None
@@ -50,21 +72,15 @@ def _storable(values: np.ndarray) -> np.ndarray:
     return values.astype(object) if values.dtype.kind == "U" else values
 
 
-def _define_variables(file: Any, first: "xarray.Dataset", sizes: Mapping[Any, int]) -> None:
-    labels = " ".join(str(name) for name in first.coords if name not in first.sizes)
+def _define_variables(file: Any, first: NetcdfContent, sizes: Mapping[str, int]) -> None:
     file.setncatts(first.attrs)
-    if labels:
-        file.setncatts({"coordinates": labels})
     for name in first.sizes:
         file.createDimension(name, sizes[name])
     for name, variable in first.variables.items():
-        kind = variable.values.dtype.kind
-        stored = {"b": "i1", "O": str, "U": str}.get(kind, variable.dtype)
-        fill = None if stored is str else False
+        is_text = variable.values.dtype.kind == "O"
+        stored, fill = (str, None) if is_text else (variable.values.dtype, False)
         made = file.createVariable(name, stored, variable.dims, fill_value=fill)
         made.setncatts(variable.attrs)
-        if kind == "b":  # xarray's convention, since NetCDF has no booleans
-            made.setncatts({"dtype": "bool"})
 
 
 def open_netcdf(path: Path) -> "xarray.Dataset":
@@ -80,15 +96,24 @@ def open_netcdf(path: Path) -> "xarray.Dataset":
     return data
 
 
-def _with_legal_names(dataset: "xarray.Dataset") -> "xarray.Dataset":
-    names = _netcdf_names(map(str, [*dataset.variables, *dataset.sizes]))
-    result = dataset.copy()
-    result.attrs = _netcdf_attributes(dataset.attrs)
-    for name, variable in result.variables.items():
-        variable.attrs = _netcdf_attributes(variable.attrs)
-        if names[str(name)] != name:
-            variable.attrs[ORIGINAL_NAME] = str(name)
-    return result.rename({name: legal for name, legal in names.items() if legal != name})
+def _to_content(results: AnyResults) -> NetcdfContent:
+    """Return the results with names, attributes and types that NetCDF allows."""
+    names = _netcdf_names(map(str, [*results.variables, *results.sizes]))
+    variables = {}
+    for name, variable in results.variables.items():
+        legal, values = names[str(name)], variable.values
+        attributes = _netcdf_attributes(variable.attrs)
+        if legal != name:
+            attributes[ORIGINAL_NAME] = str(name)
+        if values.dtype.kind == "b":  # xarray's convention, since NetCDF has no booleans
+            attributes["dtype"] = "bool"
+        dims = tuple(names[str(dimension)] for dimension in variable.dims)
+        variables[legal] = ResultVariable(dims, _storable(values), attributes)
+    attributes = _netcdf_attributes(results.attrs)
+    if labels := [names[str(name)] for name in results.coords if name not in results.sizes]:
+        attributes["coordinates"] = " ".join(labels)
+    sizes = {names[str(name)]: size for name, size in results.sizes.items()}
+    return NetcdfContent(sizes, variables, attributes)
 
 
 def _netcdf_names(names: Iterable[str]) -> dict[str, str]:
@@ -108,8 +133,13 @@ def _netcdf_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def _netcdf_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    names = _netcdf_names(map(str, attributes))
+    names = _attribute_names(tuple(attributes))
     return {names[str(name)]: _netcdf_attribute(value) for name, value in attributes.items()}
+
+
+@lru_cache(maxsize=64)  # Thousands of variables have the same few attributes.
+def _attribute_names(names: tuple[Any, ...]) -> dict[str, str]:
+    return _netcdf_names(map(str, names))
 
 
 def _netcdf_attribute(value: Any) -> Any:

@@ -6,18 +6,17 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from kinetica.diagnostics import Code, InputError, Span, refuse
-from kinetica.io.netcdf import write_netcdf
-
-if TYPE_CHECKING:
-    import xarray
+from kinetica.io.netcdf import write_netcdf, write_netcdf_parts
+from kinetica.io.results import AnyResults, AnyVariable, ResultVariable
+from kinetica.timing import timed
 
 _SPREADSHEET_FORMULA = re.compile(r"\s*[=+\-@']|[\t\r]")
 _DIMENSION_ORDER = ("member", "time")
@@ -142,37 +141,40 @@ def _csv_cell(value: Any) -> str:
     return "'" + text if _SPREADSHEET_FORMULA.match(text) else text
 
 
-def write_dataset(dataset: "xarray.Dataset", path: Path) -> None:
+@timed("writing the results")
+def write_dataset(dataset: AnyResults, path: Path) -> None:
     """Write results as NetCDF or CSV, by the extension of `path`."""
     check_dataset_path(path)
     if Path(path).suffix.lower() == ".csv":
         _write_rows(path, *_dataset_rows(dataset))
     else:
-        write_netcdf_in_parts([dataset], along="", length=0, path=path)
+        with replacing(path) as temporary:
+            write_netcdf(dataset, temporary)
 
 
-def write_netcdf_in_parts(
-    parts: Iterable["xarray.Dataset"], along: str, length: int, path: Path
-) -> None:
+def write_netcdf_in_parts(parts: Iterable[AnyResults], along: str, length: int, path: Path) -> None:
     """Write datasets that follow each other along a dimension as one NetCDF file.
 
     `length` is the total size of the dimension `along`, which must be the first of each variable
     that has it. Only one part is in memory at a time.
     """
     with replacing(path) as temporary:
-        write_netcdf(parts, along, length, temporary)
+        write_netcdf_parts(parts, along, length, temporary)
 
 
-def _dataset_rows(dataset: "xarray.Dataset") -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+def _dataset_rows(dataset: AnyResults) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     """Return the headings, and one row for each point of the dataset's dimensions."""
-    first = [name for name in _DIMENSION_ORDER if name in dataset.sizes]
+    first: list[Any] = [name for name in _DIMENSION_ORDER if name in dataset.sizes]
     sizes = {name: dataset.sizes[name] for name in (*first, *dataset.sizes)}
     headers, arrays = [], []
     for name in dict.fromkeys([*sizes, *dataset.coords, *dataset.data_vars]):
-        variable = dataset[name].variable
+        if name in dataset.variables:
+            variable = dataset.variables[name]
+        else:  # A dimension without a coordinate is numbered.
+            variable = ResultVariable((name,), np.arange(sizes[name]), {})
         unit = variable.attrs.get("units")
         headers.append(f"{name} [{unit}]" if unit else str(name))
-        arrays.append(variable.set_dims(sizes).values)
+        arrays.append(_broadcast(variable, sizes))
 
     def rows() -> Iterator[tuple[Any, ...]]:
         step = max(1, _CELLS_AT_ONCE // max(1, len(arrays)))
@@ -183,3 +185,11 @@ def _dataset_rows(dataset: "xarray.Dataset") -> tuple[list[str], Iterator[tuple[
             yield from zip(*columns, strict=True)
 
     return headers, rows()
+
+
+def _broadcast(variable: AnyVariable, sizes: Mapping[str, int]) -> np.ndarray:
+    """Return a view of the variable's values that has all these dimensions, in this order."""
+    dims = variable.dims
+    ordered = variable.values.transpose([dims.index(name) for name in sizes if name in dims])
+    missing = [axis for axis, name in enumerate(sizes) if name not in dims]
+    return np.broadcast_to(np.expand_dims(ordered, missing), tuple(sizes.values()))

@@ -7,6 +7,7 @@ import stat
 from itertools import islice
 from pathlib import Path
 
+from kinetica.dependencies import depend_on_content
 from kinetica.diagnostics import Code, InputError, Span, refuse, suggest
 
 MEGABYTE = 2**20
@@ -58,7 +59,12 @@ def plain_characters(text: str) -> str:
 
 def read_text(path: Path) -> str:
     """Return the text of a file in any common encoding, with every line ending as a newline."""
-    return decode(read_bytes(path, MAX_TEXT_BYTES), str(path))
+    content = None
+    try:
+        content = read_bytes(path, MAX_TEXT_BYTES)
+    finally:
+        depend_on_content(path, content)
+    return decode(content, str(path))
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:

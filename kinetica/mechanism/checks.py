@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
-from kinetica.diagnostics import Code, Diagnostic, Findings, Span, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, suggest
 from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS, TRANSFER
 from kinetica.expressions.instants import warn_of_instants
@@ -57,10 +57,7 @@ def check_mechanism(
     _check_reserved_names(mechanism, findings)
     _check_definitions(mechanism, checker)
     reactions = _declared_reactions(mechanism, checker, findings)
-    coefficients = CoefficientChecker(mechanism, checker)
-    for reaction in reactions:
-        with findings.catching():
-            coefficients.check(reaction)
+    _check_coefficients(mechanism, reactions, checker)
     check_balance(mechanism, reactions, findings)
     _check_labels(mechanism, findings)
     _warn_of_negative_yields(mechanism, findings)
@@ -73,6 +70,26 @@ def check_mechanism(
     # After an error, a species may look unused only because its reaction could not be read.
     if not imported and not findings.errors:
         _warn_sparingly(_unused_species(mechanism, symbols, tracers), "unused species", findings)
+
+
+def check_formulas(
+    mechanism: Mechanism, reactions: Iterable[Reaction], symbols: SymbolTable, findings: Findings
+) -> None:
+    """Repeat the checks of the definitions, and of the coefficients of these reactions."""
+    checker = DimensionChecker(symbols, findings)
+    _check_definitions(mechanism, checker)
+    _check_coefficients(mechanism, reactions, checker)
+
+
+def _check_coefficients(
+    m: Mechanism, reactions: Iterable[Reaction], checker: DimensionChecker
+) -> None:
+    coefficients = CoefficientChecker(m, checker)
+    for reaction in reactions:
+        try:
+            coefficients.check(reaction)
+        except InputError as error:
+            checker.findings.add(error.diagnostics)
 
 
 def _check_species_names(m: Mechanism, findings: Findings) -> None:

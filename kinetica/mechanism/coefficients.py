@@ -59,7 +59,7 @@ class CoefficientChecker:
         self._mechanism, self._checker, self._findings = mechanism, checker, checker.findings
         self._evaluator = ConstantEvaluator(checker.symbols, STANDARD_AIR)
         self._measured: dict[Expression, Quantity] = {}
-        self._values: dict[Expression, float | None] = {}
+        self._values: dict[int, float | None] = {}  # by identity, as reactions share trees
         self._expected: dict[tuple[object, ...], Dimension] = {}
 
     def check(self, reaction: Reaction) -> None:
@@ -89,9 +89,9 @@ class CoefficientChecker:
         """Return the value at 298 K and 1 atm, unless a mistake makes evaluation unsafe."""
         if self._checker.mistakes:
             return None
-        if expression not in self._values:
-            self._values[expression] = self._evaluator.value(expression)
-        return self._values[expression]
+        if id(expression) not in self._values:
+            self._values[id(expression)] = self._evaluator.value(expression)
+        return self._values[id(expression)]
 
     def _concentration_product(self, terms: Sequence[StoichiometricTerm]) -> Dimension:
         m = self._mechanism

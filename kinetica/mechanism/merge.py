@@ -1,10 +1,10 @@
 """Merge several mechanisms into one: the files of an ``include``, or those that a case lists."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
+from kinetica.dependencies import real_path
 from kinetica.diagnostics import Code, Findings, Span
 from kinetica.expressions.tree import Expression
 from kinetica.frozen import FrozenDict
@@ -71,7 +71,7 @@ def _merge_tables(
 
 def _merge_reactions(mechanisms: Sequence[Mechanism]) -> tuple[Reaction, ...]:
     """Return all reactions. Those of a file that two of the mechanisms include count once."""
-    real_path = cache(os.path.realpath)
+    real_file = cache(real_path)
     reactions: list[Reaction] = []
     earlier: dict[tuple[str, int, int], list[Reaction]] = {}  # by file, line and column
     for mechanism in mechanisms:
@@ -81,7 +81,7 @@ def _merge_reactions(mechanisms: Sequence[Mechanism]) -> tuple[Reaction, ...]:
             if span is None:
                 reactions.append(reaction)
                 continue
-            place = (real_path(span.file), span.line, span.column)
+            place = (real_file(span.file), span.line, span.column)
             if reaction not in earlier.get(place, ()):
                 reactions.append(reaction)
                 added.append((place, reaction))

@@ -8,6 +8,7 @@ import numpy as np
 
 from kinetica.assembly.restart import restart_record
 from kinetica.io.restart_record import RESTART_ATTRIBUTE
+from kinetica.io.results import Results, ResultVariable
 from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.version import __version__
 
@@ -18,14 +19,14 @@ FORMAT_VERSION = 1
 _LONG_NAMES = {"time": "time", "z": "height", "depth": "depth", "x": "distance"}
 
 
-def coordinates(engine: CompiledModel, raw: RawResult) -> dict[str, Any]:
+def coordinates(engine: CompiledModel, raw: RawResult) -> dict[str, ResultVariable]:
     """Return the coordinates of a result, as xarray takes them."""
     points = {} if engine.spec.time is None else {"time": raw.times}
     points |= {name: raw.coordinates[name] for name in engine.assembly.coordinates}
     labelled = {}
     for name, values in points.items():
         attributes = {"units": "s" if name == "time" else "m", "long_name": _LONG_NAMES[name]}
-        labelled[name] = (name, np.asarray(values), attributes)
+        labelled[name] = ResultVariable((name,), np.asarray(values), attributes)
     return labelled
 
 
@@ -46,23 +47,29 @@ def provenance(engine: CompiledModel, values: Mapping[str, Any]) -> dict[str, An
     return attributes | ({"date": spec.date.isoformat()} if spec.date else {})
 
 
-def to_dataset(
+def to_results(
     engine: CompiledModel, raw: RawResult, values: Mapping[str, Any], inputs: np.ndarray
-) -> "xarray.Dataset":
+) -> Results:
     """Return the results of a run with these values, with their units and their provenance."""
-    import xarray
-
     variables = {}
     for name, output in engine.assembly.outputs.items():
+        array = np.array(engine.output(raw, name))
         attributes = {"units": output.unit, "kind": output.kind}
-        variables[name] = (engine.dimensions(name), np.array(engine.output(raw, name)), attributes)
+        variables[name] = ResultVariable(tuple(engine.dimensions(name)), array, attributes)
     statistics = {
         "atol": float(raw.stats.atol),
         "steps": int(raw.stats.steps),
         "rejected_steps": int(raw.stats.rejected),
     }
     described = provenance(engine, values) | statistics | _restart(engine, raw, inputs)
-    return xarray.Dataset(variables, coordinates(engine, raw), described)
+    return Results(variables, coordinates(engine, raw), described)
+
+
+def to_dataset(results: Results) -> "xarray.Dataset":
+    """Return the same results as a dataset of xarray."""
+    import xarray
+
+    return xarray.Dataset(results.data_vars, results.coords, results.attrs)
 
 
 def _restart(engine: CompiledModel, raw: RawResult, inputs: np.ndarray) -> dict[str, str]:

@@ -1,24 +1,22 @@
 """Summarise the results of a run, for the terminal and for a page."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from kinetica.durations import duration
+from kinetica.io.results import AnyResults, AnyVariable
 from kinetica.report.text import DisplayTable, counted
 
-if TYPE_CHECKING:
-    import xarray
 
-
-def format_outcome(data: "xarray.Dataset") -> str:
+def format_outcome(data: AnyResults) -> str:
     """Return a phrase such as 'solved from 0 s to 2 h, in 85 steps'."""
     steps = counted(int(data.attrs["steps"]), "step")
     if "time" not in data.sizes:
         return f"steady state, in {steps}"
-    times = data["time"].values
+    times = data.variables["time"].values
     return f"solved from {duration(times[0])} to {duration(times[-1])}, in {steps}"
 
 
-def output_tables(data: "xarray.Dataset", names: list[str]) -> list[DisplayTable]:
+def output_tables(data: AnyResults, names: list[str]) -> list[DisplayTable]:
     """Return a row of statistics for each output. Rows with the same headers share a table."""
     rows_by_headers: dict[tuple[str, ...], list[list[object]]] = {}
     for name in names:
@@ -30,7 +28,7 @@ def output_tables(data: "xarray.Dataset", names: list[str]) -> list[DisplayTable
     return [DisplayTable(list(headers), rows) for headers, rows in rows_by_headers.items()]
 
 
-def _output_statistics(data: "xarray.Dataset", variable: "xarray.Variable") -> dict[str, Any]:
+def _output_statistics(data: AnyResults, variable: AnyVariable) -> dict[str, Any]:
     """Return the ends and extremes of a time series, or of a field at its last time."""
     values = variable.values
     spatial_axes = [str(axis) for axis in variable.dims if axis != "time"]
@@ -44,7 +42,7 @@ def _output_statistics(data: "xarray.Dataset", variable: "xarray.Variable") -> d
     statistics = {}
     if len(spatial_axes) == 1:
         (axis,) = spatial_axes
-        positions = data[axis].values
+        positions = data.variables[axis].values
         statistics = {f"at {axis} = {positions[end]:.6g} m": values[end] for end in (0, -1)}
     statistics |= {"min": values.min(), "max": values.max()}
     return {prefix + header: value for header, value in statistics.items()}

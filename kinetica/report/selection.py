@@ -7,15 +7,15 @@ Species that are fixed or hardly change, and near copies of another, come last.
 """
 
 import json
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    import xarray
+from kinetica.io.results import Any, AnyVariable
 
 DERIVED_KINDS = ("derived", "pH")
 
@@ -25,11 +25,12 @@ _STRIDE_AT_BOUNDARY = 1
 _STRIDE_IF_GIVEN = 2  # an initial value or an emission
 _STRIDE_IF_GIVEN_BESIDE_BOUNDARIES = 6
 _STRIDE_OF_OTHERS = 7
+_VALUES_AT_ONCE = 100_000
 
-_Variables = Mapping[str, "xarray.Variable"]
+_Variables = Mapping[str, AnyVariable]
 
 
-def select_outputs(data: "xarray.Dataset", limit: int) -> list[str]:
+def select_outputs(data: AnyResults, limit: int) -> list[str]:
     """Return the names of at most `limit` outputs, the most informative first."""
     variables = {str(name): data.variables[name] for name in data.data_vars}
     if len(variables) <= limit:
@@ -55,34 +56,66 @@ def select_outputs(data: "xarray.Dataset", limit: int) -> list[str]:
 
 def changes_noticeably(values: np.ndarray) -> bool:
     """Return whether values vary by more than a small fraction of their size."""
-    return bool(np.ptp(values) > _NOTICEABLE_CHANGE * np.max(np.abs(values)))
+    return _differ_noticeably(float(np.min(values)), float(np.max(values)))
 
 
-def _kind(variable: "xarray.Variable") -> str:
+def _differ_noticeably(least: float, greatest: float) -> bool:
+    return greatest - least > _NOTICEABLE_CHANGE * max(-least, greatest)
+
+
+def _kind(variable: AnyVariable) -> str:
     return variable.attrs.get("kind", "derived")
 
 
-def _is_derived(variable: "xarray.Variable") -> bool:
+def _is_derived(variable: AnyVariable) -> bool:
     return _kind(variable) in DERIVED_KINDS
 
 
-def _range(variable: "xarray.Variable") -> float:
+def _range(variable: AnyVariable) -> float:
     """Return the maximum less the minimum, or the value itself if there is only one."""
     return float(np.nan_to_num(np.ptp(variable.values) if variable.dims else variable.values))
+
+
+class _Extremes(NamedTuple):
+    """The least and the greatest value of an output."""
+
+    least: float
+    greatest: float
+
+
+def _extremes(arrays: Mapping[str, np.ndarray]) -> dict[str, _Extremes]:
+    """Return each array's extremes. Small arrays of one shape are reduced together."""
+    by_shape = defaultdict[tuple[int, ...], list[str]](list)
+    for name, values in arrays.items():
+        by_shape[values.shape].append(name)
+    found: dict[str, _Extremes] = {}
+    for shape, names in by_shape.items():
+        step = max(1, _VALUES_AT_ONCE // math.prod(shape))
+        for start in range(0, len(names), step):
+            batch = names[start : start + step]
+            rows = np.array([arrays[name] for name in batch], float).reshape(len(batch), -1)
+            pairs = map(_Extremes, rows.min(axis=1).tolist(), rows.max(axis=1).tolist())
+            found.update(zip(batch, pairs, strict=True))
+    return found
 
 
 def _rank_species(variables: _Variables, case: dict[str, Any]) -> list[str]:
     """Return the species and families that are not zero throughout, with groups interleaved."""
     strides = _strides(case)
     names = [name for name, variable in variables.items() if not _is_derived(variable)]
+    extremes = _extremes({name: variables[name].values for name in names})
+    ranges = [
+        extremes[name].greatest - (extremes[name].least if variables[name].dims else 0)
+        for name in names
+    ]
     group_sizes: Counter[tuple[object, ...]] = Counter()
     ranks = {}
-    for name in sorted(names, key=lambda name: -_range(variables[name])):
-        variable = variables[name]
-        values = variable.values
-        if not values.any():
+    for index in np.argsort(-np.nan_to_num(ranges), kind="stable").tolist():
+        name = names[index]
+        variable, (least, greatest) = variables[name], extremes[name]
+        if least == greatest == 0:
             continue
-        is_flat = values.ndim > 0 and not changes_noticeably(values)
+        is_flat = bool(variable.dims) and not _differ_noticeably(least, greatest)
         comes_last = is_flat or _kind(variable) == "fixed"
         stride = strides.get(name.partition("@")[0], _STRIDE_OF_OTHERS)
         group = (comes_last, stride, variable.attrs.get("units"))

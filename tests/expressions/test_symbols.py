@@ -122,10 +122,10 @@ def test_a_chain_of_photolysis_rates_that_is_too_long_to_lower_is_refused(write)
 
 
 def test_a_mechanism_is_checked_once(write, monkeypatch):
-    from kinetica.io import mechanisms
+    from kinetica.io import check_cache
 
     calls = []
-    check = mechanisms.check_mechanism
-    monkeypatch.setattr(mechanisms, "check_mechanism", lambda *a: calls.append(check(*a)))
+    check = check_cache.check_mechanism
+    monkeypatch.setattr(check_cache, "check_mechanism", lambda *a: calls.append(check(*a)))
     load_case(case_with(write, ""))
     assert len(calls) == 1

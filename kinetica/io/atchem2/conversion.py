@@ -11,9 +11,9 @@ from kinetica.expressions.tree import Call, Expression, Name, Number
 from kinetica.io.atchem2.case_writer import CaseWriter, yaml_scalar
 from kinetica.io.atchem2.environment import EnvironmentVariables, Site
 from kinetica.io.atchem2.folder import ModelFolder, parse_number
-from kinetica.io.importing.completion import read_packaged_kin
 from kinetica.io.importing.name_resolution import AMBIENT
 from kinetica.io.kin import library
+from kinetica.io.kin.packaged import read_packaged_kin
 from kinetica.io.kin.printer import format_expression, format_number
 from kinetica.io.kin_export import export_kin, format_comment
 from kinetica.io.mechanisms import load_mechanism

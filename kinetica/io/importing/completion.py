@@ -6,8 +6,6 @@ This happens after all the files are merged, so that any of them can replace suc
 from collections import ChainMap, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, suggest
@@ -15,7 +13,6 @@ from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Call, Expression, Function, Name, Photolysis, walk
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.naming import is_builtin_or_library_function
-from kinetica.io.kin import read_kin
 from kinetica.mechanism.mechanism import Mechanism
 
 _FALLBACK_TABLES = ("functions", "definitions", "defaults", "photolysis")
@@ -32,15 +29,6 @@ class ImportedMechanism:
     mechanism: Mechanism
     fallback: Mechanism = field(default_factory=Mechanism)
     notes: Mapping[str, Diagnostic] = field(default_factory=dict)
-
-
-@cache
-def read_packaged_kin(path: Path) -> Mechanism:
-    """Return the contents of a .kin file that comes with Kinetica. It is read only once."""
-    findings = Findings()
-    mechanism = read_kin(path, findings)
-    findings.raise_errors()
-    return mechanism
 
 
 def complete(

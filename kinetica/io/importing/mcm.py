@@ -7,8 +7,8 @@ from pathlib import Path
 
 from kinetica.bundled import MECHANISMS
 from kinetica.diagnostics import Code, Diagnostic, Span
-from kinetica.io.importing.completion import read_packaged_kin
 from kinetica.io.importing.fragments import SourceFile
+from kinetica.io.kin.packaged import read_packaged_kin
 from kinetica.mechanism.mechanism import Mechanism
 
 _HERE = Path(__file__).parent

@@ -2,12 +2,10 @@
 
 import math
 import re
-from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
-from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
+from lark import Token, Tree, UnexpectedCharacters, UnexpectedToken
 
 from kinetica.diagnostics import Code, Span, refuse
 from kinetica.expressions.symbols import AIR
@@ -22,21 +20,16 @@ from kinetica.expressions.tree import (
     Product,
     Sum,
 )
+from kinetica.io.kin.grammar import kin_parser
 from kinetica.io.kin.names import read_identifier, read_species, unquote
 from kinetica.io.kin.statements import KinText
-from kinetica.io.kin.syntax_errors import USAGE, syntax_error
+from kinetica.io.kin.syntax_errors import syntax_error
 from kinetica.io.kin.typography import flatten_scripts, normalize_name
 from kinetica.units import parse_unit
 
 MAX_NESTING = 100
 
 _SIGNS = {"+": 1, "-": -1, "*": 1, "/": -1}
-
-
-@cache
-def _parser() -> Lark:
-    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=list(USAGE))
 
 
 def read_number(text: str, span: Span | None) -> float:
@@ -66,7 +59,7 @@ class ParsedText:
     def __init__(self, source: KinText, rule: str, start: int = 0) -> None:
         self._source, self._start = source, start
         try:
-            self.tree: Any = _parser().parse(source.text[start:], start=rule)
+            self.tree: Any = kin_parser().parse(source.text[start:], start=rule)
         except UnexpectedCharacters as error:
             position, expected = error.pos_in_stream, error.allowed
         except UnexpectedToken as error:

@@ -1,11 +1,11 @@
 """Read a .kin file together with the files that it includes."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from kinetica.bundled import MECHANISMS
+from kinetica.dependencies import is_file, real_path
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
 from kinetica.expressions.symbols import AIR
 from kinetica.frozen import FrozenDict
@@ -33,8 +33,8 @@ def _find_include(name: str, including: Path, span: Span | None) -> Path:
         for folder in (including.parent, MECHANISMS)
         for spelling in (name, name + SUFFIX)
     ]
-    found = [path for path in candidates if os.path.isfile(path)]
-    others = [path for path in found if path.resolve() != including.resolve()]
+    found = [path for path in candidates if is_file(path)]
+    others = [path for path in found if real_path(path) != real_path(including)]
     if found:
         return (others or found)[0]
     known = [p.name for folder in (including.parent, MECHANISMS) for p in folder.glob("*" + SUFFIX)]
@@ -51,7 +51,7 @@ class _KinReader:
 
     def __init__(self, findings: Findings, read_foreign: ForeignReader | None) -> None:
         self._findings, self._read_foreign = findings, read_foreign
-        self._seen: set[Path] = set()
+        self._seen: set[str] = set()
         self._parts: list[Mechanism] = []
         self._conserved: dict[str, Span | None] = {}
         self._is_complete = True
@@ -87,8 +87,8 @@ class _KinReader:
         self._parts.append(declarations.mechanism())
 
     def _include(self, path: Path, chain: tuple[Path, ...], span: Span | None) -> None:
-        real = path.resolve()
-        if real in map(Path.resolve, chain):
+        real = real_path(path)
+        if real in map(real_path, chain):
             cycle = " -> ".join(link.name for link in (*chain, path))
             raise refuse(
                 f"the includes form a cycle: {cycle}",

@@ -7,17 +7,19 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from kinetica.dependencies import is_file
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Concentration, Expression, Name, Number
 from kinetica.frozen import FrozenDict
 from kinetica.io.importing.arithmetic import parse_arithmetic
-from kinetica.io.importing.completion import ImportedMechanism, read_packaged_kin
+from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.fragments import Fragment
 from kinetica.io.importing.mcm import generic_rates
 from kinetica.io.importing.name_resolution import AMBIENT, NameResolver
 from kinetica.io.importing.naming import NameAllocator
 from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_terms, split_equation
+from kinetica.io.kin.packaged import read_packaged_kin
 from kinetica.io.kpp.inline_code import InlineCode
 from kinetica.io.kpp.sections import KppSection, SectionScanner
 from kinetica.io.kpp.species import SpeciesTable
@@ -45,7 +47,7 @@ def read_kpp(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
     if not any(section.command == "DEFVAR" for section in scanner.sections):
         for path in paths:
             beside = path.with_suffix(".SPC" if path.suffix.isupper() else ".spc")
-            if beside.is_file() and not scanner.has_read(beside):
+            if is_file(beside) and not scanner.has_read(beside):
                 scanner.scan(beside)
     kpp = read_packaged_kin(Path(__file__).with_name("kpp_functions.kin"))
     mcm, notes = generic_rates(scanner.sources)

@@ -1,11 +1,11 @@
 """Split KPP files into sections, with comments blanked and includes followed."""
 
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from kinetica.dependencies import environment_variable, is_file, real_path
 from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
 from kinetica.io.importing.fragments import Fragment, SourceFile, blank
 from kinetica.io.text import MEGABYTE, read_text
@@ -68,16 +68,16 @@ class SectionScanner:
 
     def has_read(self, path: Path) -> bool:
         """Return whether the file was already scanned, perhaps through an include."""
-        return os.path.realpath(path) in self._seen
+        return real_path(path) in self._seen
 
     def scan(self, path: Path) -> None:
         """Append the sections of a file, and of the files that it includes, to `sections`."""
         source = SourceFile(str(path), read_text(path))
         self.sources.append(source)
-        self._seen.add(os.path.realpath(path))
+        self._seen.add(real_path(path))
         if not self._include_stack:
             self._current_list = ""
-        self._include_stack.append(os.path.realpath(path))
+        self._include_stack.append(real_path(path))
         for command, body in self._split_commands(source):
             with self._findings.catching():
                 self._read_command(command, body, path)
@@ -181,10 +181,10 @@ class SectionScanner:
             raise refuse("the name of a file must follow", argument.span(), code=Code.SYNTAX)
         span = argument.span()
         folders = [beside.parent, Path(self.sources[0].file).parent]
-        if home := os.environ.get("KPP_HOME"):
+        if home := environment_variable("KPP_HOME"):
             folders.append(Path(home) / "models")
         candidates = (folder / (name + suffix) for folder in folders)
-        path = next(filter(os.path.isfile, candidates), None)
+        path = next(filter(is_file, candidates), None)
         is_periodic_table = _PERIODIC_TABLE.fullmatch(name.rpartition("/")[2])
         if is_periodic_table and (path is None or self.has_read(path)):
             return
@@ -205,7 +205,7 @@ class SectionScanner:
 
     def _check_include(self, path: Path, span: Span) -> None:
         """Refuse an include that is circular or exceeds a limit."""
-        if os.path.realpath(path) in self._include_stack:
+        if real_path(path) in self._include_stack:
             raise refuse(
                 f"'{path.name}' includes itself",
                 span,

@@ -1,23 +1,21 @@
 """Read version 1 of MUSICA's mechanism configuration, alone or inside a MusicBox file."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
-from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, refuse, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse, suggest
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Call, Expression, Name, Number, Photolysis, Product
 from kinetica.frozen import FrozenDict
-from kinetica.io.importing.completion import ImportedMechanism, read_packaged_kin
+from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.naming import NameAllocator, Suggester, to_identifier
 from kinetica.io.importing.stoichiometry import check_orders
+from kinetica.io.kin.packaged import read_packaged_kin
 from kinetica.io.musica import keys, rates
 from kinetica.io.musica.config_object import ConfigObject, from_si
-from kinetica.io.text import read_text
-from kinetica.io.yaml.json_reader import read_json
-from kinetica.io.yaml.reader import read_yaml
+from kinetica.io.musica.files import VERSION_0_KEYS, read_tree
 from kinetica.io.yaml.tree import Text, YamlMapping, YamlNode, YamlSequence
 from kinetica.mechanism.builtins import LIGHT, RESERVED_SPECIES
 from kinetica.mechanism.composition import make_species
@@ -40,32 +38,12 @@ _INPUT_PREFIXES = {
     "USER_DEFINED": "USER",
     "LAMBDA_RATE_CONSTANT": "LAMBDA",
 }
-_VERSION_0 = ("camp-files", "camp-data")
-_MUSICA_KEY = re.compile(r"""(?:^|["'])(?:reactions|camp-files|camp-data)["']?\s*:""", re.M)
-
-
-def _read_tree(path: Path) -> YamlNode:
-    return read_json(path) if path.suffix.lower() == ".json" else read_yaml(path)
-
-
-def holds_mechanism(path: Path) -> bool:
-    """Return whether a YAML or JSON file is MUSICA's. A malformed one is judged by its text."""
-    text = read_text(path)
-    try:
-        root = _read_tree(path)
-    except InputError:
-        return bool(_MUSICA_KEY.search(text))
-    if not isinstance(root, YamlMapping):
-        return False
-    if "mechanism" in root:
-        return isinstance(root["mechanism"], YamlMapping) and "reactions" in root["mechanism"]
-    return any(key in root for key in ("reactions", "species", "model components", *_VERSION_0))
 
 
 def read_musica(path: Path, findings: Findings) -> ImportedMechanism:
     """Read the mechanism in a YAML or JSON file, and convert it to molecule, cm and s."""
-    root = ConfigObject(_read_tree(path), "a MUSICA mechanism", Span(str(path)))
-    if any(key in root for key in (*_VERSION_0, "model components")):
+    root = ConfigObject(read_tree(path), "a MUSICA mechanism", Span(str(path)))
+    if any(key in root for key in (*VERSION_0_KEYS, "model components")):
         raise refuse(
             "this is version 0 of MUSICA's configuration, and only version 1 is read",
             root.span,
@@ -180,7 +158,7 @@ class _MusicaReader:
                 raise refuse(
                     "'files' must list names of files", listing.span, code=Code.INVALID_VALUE
                 )
-            content = _read_tree(self._path.parent / file)
+            content = read_tree(self._path.parent / file)
             if not isinstance(content, YamlSequence):
                 raise refuse(
                     f"'{file}' must hold a list of {key}", file.span, code=Code.INVALID_VALUE
