@@ -1,10 +1,9 @@
 """Text, tables and progress on the terminal.
 
-Results go to standard output; messages and progress go to standard error. rich lays out the
-tables and draws the progress bar. It is imported only when one of them is needed.
+Results go to standard output; messages and progress go to standard error. rich draws the
+progress bar, and is imported only when that is shown.
 """
 
-import io
 import os
 import shutil
 import sys
@@ -12,9 +11,9 @@ import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from kinetica.diagnostics import Diagnostic
 from kinetica.report.text import format_cell, numeric_columns, printable
@@ -28,7 +27,6 @@ _QUIET_SECONDS = 1.0  # quick work shows no progress
 _SECONDS_BETWEEN_LINES = 10.0
 _FRAMES_PER_SECOND = 5
 _MAX_WARNINGS = 20
-_UNLIMITED_WIDTH = sys.maxsize
 
 
 def print_result(text: str = "") -> None:
@@ -71,18 +69,25 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
     The layout ignores the terminal's width, so that no entry is ever cut short or wrapped.
     """
-    from rich.table import Table
-    from rich.text import Text
-
     rows = list(rows)
-    table = Table(box=None, pad_edge=False)
-    for header, is_numeric in zip(headers, numeric_columns(headers, rows), strict=True):
-        table.add_column(Text(format_cell(header)), justify="right" if is_numeric else "left")
-    for row in rows:
-        table.add_row(*(Text(format_cell(value)) for value in row))
-    console = _console(io.StringIO(), force_terminal=False, width=_UNLIMITED_WIDTH)
-    for segments in console.render_lines(table, pad=False):
-        print_result("".join(segment.text for segment in segments).rstrip())
+    lines = [[format_cell(value) for value in row] for row in (headers, *rows)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    are_numeric = numeric_columns(headers, rows)
+    for line in lines:
+        cells = []
+        for text, width, is_numeric in zip(line, widths, are_numeric, strict=True):
+            padding = " " * (width - _width(text))
+            cells.append(padding + text if is_numeric else text + padding)
+        print_result("  ".join(cells).rstrip())
+
+
+def _width(text: str) -> int:
+    """Return the number of places that the text takes on a terminal."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
@@ -107,21 +112,7 @@ def progress(activity: str) -> AbstractContextManager[ProgressCallback]:
 
     A terminal gets a bar. A file, or a terminal that cannot redraw, gets a line now and then.
     """
-    if sys.stderr.isatty():
-        # With soft_wrap, rich leaves the lines of a message whole, however long they are.
-        console = _console(sys.stderr, soft_wrap=True)
-        if console.is_interactive:
-            return _progress_bar(activity, console)
-    return _progress_log(activity)
-
-
-def _console(file: TextIO, **options: Any) -> "Console":
-    """Return a console that takes text literally: `[NO2]` is not markup, nor `:x:` an emoji."""
-    from rich.console import Console
-
-    return Console(
-        file=file, markup=False, emoji=False, highlight=False, force_jupyter=False, **options
-    )
+    return _progress_on_terminal(activity) if sys.stderr.isatty() else _progress_log(activity)
 
 
 @contextmanager
@@ -138,7 +129,53 @@ def _progress_log(activity: str) -> Iterator[ProgressCallback]:
 
 
 @contextmanager
-def _progress_bar(activity: str, console: "Console") -> Iterator[ProgressCallback]:
+def _progress_on_terminal(activity: str) -> Iterator[ProgressCallback]:
+    """Show a bar once the work has lasted a while, so that quick work does not import rich."""
+    began, lock = time.monotonic(), threading.Lock()
+    done: float | None = None
+    with _progress_log(activity) as show, ExitStack() as shown:
+
+        def report(fraction: float) -> None:
+            nonlocal done
+            with lock:
+                done = fraction
+                show(fraction)
+
+        def start_bar() -> None:
+            nonlocal show
+            console = _console()
+            if console.is_interactive:
+                with lock:
+                    show = shown.enter_context(_progress_bar(activity, console, began))
+                    if done is not None:
+                        show(done)
+
+        delayed_start = threading.Timer(_QUIET_SECONDS, start_bar)
+        delayed_start.daemon = True
+        delayed_start.start()
+        try:
+            yield report
+        finally:
+            delayed_start.cancel()
+            delayed_start.join()
+
+
+def _console() -> "Console":
+    """Return a console that takes text literally: `[NO2]` is not markup, nor `:x:` an emoji."""
+    from rich.console import Console
+
+    return Console(
+        file=sys.stderr,
+        markup=False,
+        emoji=False,
+        highlight=False,
+        force_jupyter=False,
+        soft_wrap=True,  # which leaves the lines of a message whole, however long they are
+    )
+
+
+@contextmanager
+def _progress_bar(activity: str, console: "Console", began: float) -> Iterator[ProgressCallback]:
     """Show a bar that is erased at the end. Its clock runs even while nothing is reported."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
@@ -151,14 +188,9 @@ def _progress_bar(activity: str, console: "Console") -> Iterator[ProgressCallbac
         transient=True,
         refresh_per_second=_FRAMES_PER_SECOND,
         redirect_stdout=False,  # or rich would send results to standard error
+        get_time=time.monotonic,
     )
     task = bar.add_task(format_cell(activity), total=None)
-    delayed_start = threading.Timer(_QUIET_SECONDS, bar.start)
-    delayed_start.daemon = True
-    delayed_start.start()
-    try:
+    bar.tasks[0].start_time = began
+    with bar:
         yield lambda fraction: bar.update(task, total=1, completed=fraction)
-    finally:
-        delayed_start.cancel()
-        delayed_start.join()
-        bar.stop()

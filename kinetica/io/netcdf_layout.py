@@ -47,7 +47,8 @@ def fits_layout(content: NetcdfContent) -> bool:
         and all(content.sizes.values())
         and all(name in variables and variables[name].dims == (name,) for name in content.sizes)
         and all(variable.values.dtype in _NUMBER_TYPES for variable in variables.values())
-        and all(_are_plain(owner.attrs) for owner in (content, *variables.values()))
+        and all(_are_plain(variable.attrs) for variable in variables.values())
+        and _are_plain(content.attrs)
     )
 
 
@@ -112,7 +113,7 @@ def _scale_attributes(
 
 def _encode(attributes: Mapping[str, Any], file: Hdf5Writer) -> dict[str, bytes]:
     """Return attributes with the types that netCDF4 gives them."""
-    encoded = {}
+    encoded: dict[str, bytes] = {}
     for name, value in attributes.items():
         if not isinstance(value, str):
             encoded |= _named(name, messages.number_type(value.dtype), value.size, value.tobytes())

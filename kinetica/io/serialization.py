@@ -19,14 +19,14 @@ from enum import Enum
 from itertools import chain, count, filterfalse, islice, repeat
 from operator import attrgetter
 from types import MemberDescriptorType
-from typing import Any
+from typing import Any, Final
 
 from kinetica.frozen import FrozenDict
 
 _SCALARS = (type(None), bool, int, float, str)
 _MAPPINGS = (dict, FrozenDict)
 _CONTAINERS = (tuple, list, frozenset, *_MAPPINGS)
-_NUMBER_TYPE = "I"
+_NUMBER_TYPE: Final = "I"
 
 
 class UnstorableError(TypeError):
@@ -43,7 +43,7 @@ def serialize(root: Any, classes: Collection[type] = ()) -> bytes:
         distinct = dict(zip(_keys(kind, values), values, strict=True))
         by_value[kind] = dict(zip(distinct, count(len(scalars))))
         scalars += distinct.values()
-    containers = {kind: found.pop(kind, []) for kind in _CONTAINERS}
+    containers: dict[type, list[Any]] = {kind: found.pop(kind, []) for kind in _CONTAINERS}
     groups = [*found.items(), *_innermost_first(containers)]
     members = chain.from_iterable(values for _, values in groups)
     by_identity = dict(zip(map(id, members), count(len(scalars))))

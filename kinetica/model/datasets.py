@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 _LONG_NAMES = {"time": "time", "z": "height", "depth": "depth", "x": "distance"}
 
 
-def coordinates(engine: CompiledModel, raw: RawResult) -> dict[str, ResultVariable]:
+def coordinates(engine: CompiledModel, raw: RawResult) -> dict[str, Any]:
     """Return the coordinates of a result, as xarray takes them."""
     points = {} if engine.spec.time is None else {"time": raw.times}
     points |= {name: raw.coordinates[name] for name in engine.assembly.coordinates}

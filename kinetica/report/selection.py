@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kinetica.io.results import Any, AnyVariable
+from kinetica.io.results import AnyResults, AnyVariable
 
 DERIVED_KINDS = ("derived", "pH")
 

@@ -88,3 +88,17 @@ def test_as_a_process_of_its_own_with_a_title_that_the_locale_lacks(tmp_path):
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(b"NO\\u2082: solved")
     assert xarray.load_dataset(tmp_path / "o.nc").attrs["title"] == "NO₂"
+
+
+@pytest.mark.parametrize("output", [[], ["-o", "out.csv"], ["-o", "out.nc"]])
+def test_a_run_imports_no_library_for_datasets_or_figures(output, write, tmp_path):
+    write("t.csv", "time [s],T [K]\n0,280\n100,290\n")
+    write("case.yaml", CASE + "environment: {T: {file: t.csv, column: T}}\n")
+    script = f"""
+import sys
+from kinetica.cli import main
+assert main(["run", "case.yaml", *{output}]) == 0
+assert not sys.modules.keys() & {{"xarray", "pandas", "dask", "matplotlib", "rich.console"}}
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr

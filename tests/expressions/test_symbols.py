@@ -124,6 +124,7 @@ def test_a_chain_of_photolysis_rates_that_is_too_long_to_lower_is_refused(write)
 def test_a_mechanism_is_checked_once(write, monkeypatch):
     from kinetica.io import check_cache
 
+    monkeypatch.setenv("KINETICA_CACHE_MB", "0")
     calls = []
     check = check_cache.check_mechanism
     monkeypatch.setattr(check_cache, "check_mechanism", lambda *a: calls.append(check(*a)))

@@ -4,6 +4,8 @@ import datetime as dt
 import re
 import zoneinfo
 from collections.abc import Iterable
+from contextlib import suppress
+from itertools import filterfalse
 from typing import Literal
 
 from kinetica.diagnostics import Code, Span, refuse, suggest
@@ -34,6 +36,7 @@ _DATE_FORMS = [
         r"(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d(?:\.\d+)?)?" + _ZONE,
     )
 ]
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?Z?", re.ASCII)
 _CLOCK_ALONE = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?( ?[ap]m)?", re.I | re.A)
 _OFFSET = re.compile(r"(?:UTC?|GMT|Z)? ?(?:([+-]) ?(\d\d?)(?::?([0-5]\d))?)?", re.I | re.A)
 _LARGEST_OFFSET = dt.timedelta(hours=14)
@@ -97,7 +100,7 @@ def _hour_of_day(hour: int, half: str) -> int:
 def day_order(texts: Iterable[str]) -> DayOrder | None:
     """Return the order of day and month, if dates such as 13/07/2008 show it and all agree."""
     shown: set[DayOrder] = set()
-    for fields in map(_date_fields, texts):
+    for fields in map(_date_fields, filterfalse(_PLAIN_ISO.fullmatch, texts)):
         if fields and "first" in fields:
             if int(fields["first"]) > 12:
                 shown.add("day first")
@@ -108,6 +111,9 @@ def day_order(texts: Iterable[str]) -> DayOrder | None:
 
 def parse_date(text: str, order: DayOrder | None, date_format: str | None = None) -> dt.datetime:
     """Return a date, with its zone if it states one, or raise a DateError."""
+    if not date_format and _PLAIN_ISO.fullmatch(text):
+        with suppress(ValueError):  # The general way reads 24:00, and explains a mistake.
+            return dt.datetime.fromisoformat(text)
     fields = _date_fields(text)
     if date_format:
         try:

@@ -60,7 +60,7 @@ def _parse_plain_numbers(cells: Sequence[Cell], source: TableOrigin) -> np.ndarr
     """Parse the usual column of ordinary numbers quickly; return None for any other column."""
     if source.options.decimal == "," or source.has_commas:
         return None
-    if _NOT_PLAIN.search("".join(cell for cell in cells if isinstance(cell, str))):
+    if _NOT_PLAIN.search("".join([cell for cell in cells if isinstance(cell, str)])):
         return None
     try:
         return np.array([math.nan if cell == "" else float(cell) for cell in cells])

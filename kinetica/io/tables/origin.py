@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from kinetica.diagnostics import Span
 from kinetica.io.tables.cells import GAPS, Cell
 from kinetica.io.tables.numerals import MarkEvidence, parse_numeral
@@ -50,6 +52,7 @@ class TableOrigin:
     options: TableOptions
     line_numbers: Sequence[int]  # of each row of data; outside text files, the row's number
     file_lines: Sequence[str] = ()  # if the file is text
+    converted_dates: dict[object, np.ndarray] = field(default_factory=dict, kw_only=True)
     cells: list[Sequence[Cell]] = field(default_factory=list)  # of each column that may hold text
 
     def span(self, row: int, cell: str = "") -> Span:

@@ -16,6 +16,7 @@ from kinetica.io.tables.table import Table
 
 # A spreadsheet's error values start with '#' too.
 COMMENT = re.compile(r"\s*+(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)#*+|%++|!++|//|```)")
+_PLAIN_NUMBER = re.compile(r" *-?\d++(?:\.\d++)?(?:[eE][+-]?\d++)?", re.ASCII)
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
@@ -49,7 +50,7 @@ class TableLayout(NamedTuple):
 
 def is_value(cell: Cell) -> bool:
     """Return whether a cell is a number, a date or a clock time."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or _PLAIN_NUMBER.fullmatch(cell):
         return True
     text = plain_cell(cell)
     is_number = bool(parse_numeral(text.removesuffix("%")))

@@ -57,7 +57,7 @@ def read_seconds(column: TableColumn, start: dt.datetime | None, findings: Findi
     A gap is NaN. So is a bad cell, which is recorded in `findings`.
     """
     if _holds_written_dates(column):
-        return _seconds_from_dates(column, start, findings)
+        return _converted_dates(column, start, findings)
     if holds_clock_times(column):
         return _seconds_from_clock(column, start, findings)
     return _seconds_from_numbers(column, start, findings)
@@ -104,6 +104,22 @@ def _time_unit(column: TableColumn) -> str:
             code=Code.UNKNOWN_UNIT,
         )
     return spelling or "s"
+
+
+def _converted_dates(
+    column: TableColumn, start: dt.datetime | None, findings: Findings
+) -> np.ndarray:
+    """Convert sound dates only once, although each series of the table asks for them."""
+    known = column.source.converted_dates
+    key = (tuple(column.cells), _stated_zone(column), start)
+    if key not in known:
+        faults = Findings()
+        seconds = _seconds_from_dates(column, start, faults)
+        if faults.errors:
+            findings.add(faults.errors)
+            return seconds
+        known[key] = seconds
+    return known[key].copy()
 
 
 def _seconds_from_dates(
