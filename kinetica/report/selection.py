@@ -76,25 +76,25 @@ def _range(variable: AnyVariable) -> float:
     return float(np.nan_to_num(np.ptp(variable.values) if variable.dims else variable.values))
 
 
-class _Extremes(NamedTuple):
+class _ValueRange(NamedTuple):
     """The least and the greatest value of an output."""
 
     least: float
     greatest: float
 
 
-def _extremes(arrays: Mapping[str, np.ndarray]) -> dict[str, _Extremes]:
+def _extremes(arrays: Mapping[str, np.ndarray]) -> dict[str, _ValueRange]:
     """Return each array's extremes. Small arrays of one shape are reduced together."""
     by_shape = defaultdict[tuple[int, ...], list[str]](list)
     for name, values in arrays.items():
         by_shape[values.shape].append(name)
-    found: dict[str, _Extremes] = {}
+    found: dict[str, _ValueRange] = {}
     for shape, names in by_shape.items():
         step = max(1, _VALUES_AT_ONCE // math.prod(shape))
         for start in range(0, len(names), step):
             batch = names[start : start + step]
             rows = np.array([arrays[name] for name in batch], float).reshape(len(batch), -1)
-            pairs = map(_Extremes, rows.min(axis=1).tolist(), rows.max(axis=1).tolist())
+            pairs = map(_ValueRange, rows.min(axis=1).tolist(), rows.max(axis=1).tolist())
             found.update(zip(batch, pairs, strict=True))
     return found
 
