@@ -96,7 +96,10 @@ def _by_class(column: Sequence[Any]) -> dict[type, Sequence[Any]]:
     kinds = dict.fromkeys(map(type, column))
     if len(kinds) == 1:
         return dict.fromkeys(kinds, column)
-    return {kind: [value for value in column if type(value) is kind] for kind in kinds}
+    lists: dict[type, Any] = {kind: [] for kind in kinds}
+    for value in column:
+        lists[type(value)].append(value)
+    return lists
 
 
 def _objects_by_class(root: Any, classes: Collection[type]) -> dict[type, list[Any]]:

@@ -48,6 +48,8 @@ _GAS_COLLISIONS = 2e-9
 _ION_COLLISIONS = 1e-5
 _LIQUID_DIFFUSION = 5e11
 _BIMOLECULAR = NUMBER_DENSITY**-1 / TIME
+_TERMOLECULAR = _BIMOLECULAR / NUMBER_DENSITY
+_IN_SOLUTION = MOLARITY**-1 / TIME  # of a bimolecular reaction
 _HIGHEST_ORDER = 100
 _TRANSFER_ARGUMENTS = ("henry", "alpha", "mass", "diffusivity")
 
@@ -155,12 +157,11 @@ class CoefficientChecker:
         dimension: Dimension,
         value: float,
     ) -> None:
-        states_unit = self._measure(coefficient).states_unit
         species = (self._mechanism.species.get(term.species) for term in reactants)
         limit = _ION_COLLISIONS if any(s and s.charge for s in species) else _GAS_COLLISIONS
-        if dimension == MOLARITY**-1 / TIME:
+        if dimension == _IN_SOLUTION:
             limit = _LIQUID_DIFFUSION
-        elif dimension == _BIMOLECULAR / NUMBER_DENSITY:
+        elif dimension == _TERMOLECULAR:
             # A low-pressure limit times M may overshoot the collision rate, but not by this much.
             limit *= 1e3 / STANDARD_AIR["M"]
         elif dimension != _BIMOLECULAR:
@@ -170,7 +171,11 @@ class CoefficientChecker:
         if value > limit:
             message = f"{shown}, beyond the collision limit of about {limit:.0e}"
             self._warn_implausible(message, place, "check its unit, and the signs of its exponents")
-        elif states_unit and dimension == _BIMOLECULAR and _is_mislabelled(coefficient, value):
+        elif (
+            dimension == _BIMOLECULAR
+            and _is_mislabelled(coefficient, value)
+            and self._measure(coefficient).states_unit
+        ):
             remedy = "if the number is per molecule, write {cm3/molecule/s}"
             self._warn_implausible(f"{shown}, which is implausibly slow", place, remedy)
 
@@ -251,8 +256,10 @@ def _place(reaction: Reaction, expression: Expression) -> Span | None:
 
 def _is_mislabelled(coefficient: Expression, value: float) -> bool:
     """Return whether a number that suits molecules has been labelled per mole."""
+    if not 0 < value < 1e-26:
+        return False
     units = (getattr(node, "unit", None) for node in (coefficient, *coefficient.children()))
-    return 0 < value < 1e-26 and any(unit and parse_unit(unit).factor < 1e-15 for unit in units)
+    return any(unit and parse_unit(unit).factor < 1e-15 for unit in units)
 
 
 def _check_form(reaction: Reaction) -> None:
