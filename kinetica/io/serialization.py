@@ -1,13 +1,13 @@
 """Store a graph of immutable objects as plain data, from which no code can be run.
 
-Each distinct object has a number, so what is shared stays shared. The stored form is a line of
-JSON, followed by an array of these numbers. The JSON holds the scalars, and describes the groups of
-objects that follow them: members of an enumeration, instances of a dataclass, or containers. The
-array holds the fields of the dataclasses, a column at a time, and the items of the containers.
+Each scalar and each instance of a dataclass has a number within its class, so an instance that is
+shared stays shared. Containers are stored by their items. The stored form is a line of JSON, which
+lists the scalars and the layout of the columns, followed by an array of numbers. A column holds one
+field of many instances, or the items of many containers. It is handled by one call of `map`,
+because a large mechanism has a million fields.
 
 The caller lists the classes that may occur. Their fields are found by inspection, so a new field is
-stored too, and an object of any other class is refused. A whole column is handled by one call of
-`map`, because a large mechanism has a million fields.
+stored too, and an object of any other class is refused.
 """
 
 import dataclasses
@@ -16,7 +16,7 @@ from array import array
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from enum import Enum
-from itertools import chain, count, filterfalse, islice, repeat
+from itertools import chain, count, islice, repeat
 from operator import attrgetter
 from types import MemberDescriptorType
 from typing import Any, Final
@@ -28,46 +28,27 @@ _MAPPINGS = (dict, FrozenDict)
 _CONTAINERS = (tuple, list, frozenset, *_MAPPINGS)
 _NUMBER_TYPE: Final = "I"
 
+# For each class in a column: its name, its count, and the layouts of its keys and items, if any.
+_ColumnLayout = list[list[Any]]
+
 
 class UnstorableError(TypeError):
     """An object is of a class that is not listed, or cannot be built again from its parts."""
 
 
 def serialize(root: Any, classes: Collection[type] = ()) -> bytes:
-    """Return the stored form of `root`. `classes` are its dataclasses and enumerations."""
-    found = _objects_by_class(root, classes)
-    by_value: dict[type, dict[Any, int]] = {}
-    scalars: list[Any] = []
-    for kind in _SCALARS:
-        values = found.pop(kind, [])
-        distinct = dict(zip(_keys(kind, values), values, strict=True))
-        by_value[kind] = dict(zip(distinct, count(len(scalars))))
-        scalars += distinct.values()
-    containers: dict[type, list[Any]] = {kind: found.pop(kind, []) for kind in _CONTAINERS}
-    groups = [*found.items(), *_innermost_first(containers)]
-    members = chain.from_iterable(values for _, values in groups)
-    by_identity = dict(zip(map(id, members), count(len(scalars))))
-
-    def numbers(column: Sequence[Any]) -> Iterable[int]:
-        kinds = set(map(type, column))
-        if kinds.isdisjoint(_SCALARS):
-            return map(by_identity.__getitem__, map(id, column))
-        if len(kinds) == 1:
-            return map(by_value[type(column[0])].__getitem__, _keys(kinds.pop(), column))
-        by_kind = {kind: iter(numbers(values)) for kind, values in _by_class(column).items()}
-        return map(next, map(by_kind.__getitem__, map(type, column)))
-
-    columns = chain.from_iterable(_columns(kind, values) for kind, values in groups)
-    references = array(_NUMBER_TYPE, chain.from_iterable(map(numbers, columns)))
-    described = [(kind.__name__, _describe(kind, values)) for kind, values in groups]
-    header = json.dumps([scalars, described, *numbers([root])], ensure_ascii=False)
-    return header.encode(errors="surrogatepass") + b"\n" + references.tobytes()
+    """Return the stored form of `root`. `classes` are its dataclasses and StrEnums."""
+    try:
+        return _Serializer(classes).write(root)
+    except RecursionError:
+        raise UnstorableError("a container holds itself") from None
 
 
 def deserialize(stored: bytes, classes: Collection[type] = ()) -> Any:
     """Return the object that `serialize` stored, or raise a ValueError if this is not one."""
+    header, _, numbers = stored.partition(b"\n")
     try:
-        return _build(stored, {kind.__name__: kind for kind in (*_CONTAINERS, *classes)})
+        return _Deserializer(numbers, classes).read(header)
     except (LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
         raise ValueError(f"the stored objects are damaged: {error}") from error
 
@@ -76,122 +57,130 @@ def _field_names(kind: type) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
-def _columns(kind: type, values: Sequence[Any]) -> list[list[Any]]:
-    """Return what these objects of one class refer to: a list for each field, or of all items."""
-    if issubclass(kind, Enum):
-        return []
-    if kind in _MAPPINGS:
-        return [list(chain.from_iterable(chain.from_iterable(map(dict.items, values))))]
-    if kind in _CONTAINERS:
-        return [list(chain.from_iterable(values))]
-    return [list(map(attrgetter(name), values)) for name in _field_names(kind)]
+class _Serializer:
+    """Writes the root as a column, and then the fields of the instances that each column meets."""
 
+    def __init__(self, classes: Collection[type]) -> None:
+        self._allowed = {*_SCALARS, *_CONTAINERS, *classes}
+        self._numbers = array(_NUMBER_TYPE)
+        # For each class, the number of each scalar or identity. A new one gets the next number.
+        self._tables = defaultdict[type, dict[Any, int]](lambda: defaultdict(count().__next__))
+        self._unwritten: dict[type, list[Any]] = {}
 
-def _keys(kind: type, scalars: Sequence[Any]) -> Iterable[Any]:
-    """Return what tells scalars of one type apart. Equality would confuse 0.0 with -0.0."""
-    return map(float.hex, scalars) if kind is float else scalars
+    def write(self, root: Any) -> bytes:
+        first, batches = self._column([root]), []
+        while self._unwritten:
+            kind = next(iter(self._unwritten))
+            instances = self._unwritten.pop(kind)
+            columns = {
+                name: self._column(list(map(attrgetter(name), instances)))
+                for name in _field_names(kind)
+            }
+            batches.append([kind.__name__, len(instances), columns])
+        tables = {
+            kind.__name__: len(table) if dataclasses.is_dataclass(kind) else list(table)
+            for kind, table in self._tables.items()
+        }
+        header = json.dumps([tables, first, batches], ensure_ascii=False)
+        return header.encode(errors="surrogatepass") + b"\n" + self._numbers.tobytes()
 
+    def _column(self, column: Sequence[Any]) -> _ColumnLayout:
+        """Write a column. If it is mixed, each value's class comes first, and then each class."""
+        kinds = list(map(type, column))
+        if kinds and kinds.count(kinds[0]) == len(kinds):
+            return [self._values(kinds[0], column)]
+        by_class = defaultdict[type, list[Any]](list)
+        deque(map(list.append, map(by_class.__getitem__, kinds), column), maxlen=0)
+        self._numbers.extend(map(dict(zip(by_class, count())).__getitem__, kinds))
+        return [self._values(kind, values) for kind, values in by_class.items()]
 
-def _by_class(column: Sequence[Any]) -> dict[type, Sequence[Any]]:
-    kinds = dict.fromkeys(map(type, column))
-    if len(kinds) == 1:
-        return dict.fromkeys(kinds, column)
-    lists: dict[type, Any] = {kind: [] for kind in kinds}
-    for value in column:
-        lists[type(value)].append(value)
-    return lists
-
-
-def _objects_by_class(root: Any, classes: Collection[type]) -> dict[type, list[Any]]:
-    """Return every object that `root` reaches. Only a scalar may be listed more than once."""
-    found = defaultdict[type, list[Any]](list)
-    seen: set[int] = set()
-    columns = [[root]]
-    while columns:
-        for kind, values in _by_class(columns.pop()).items():
-            if kind in _SCALARS:
-                found[kind] += values
-                continue
-            reached = dict(zip(map(id, values), values, strict=True))
-            new = list(map(reached.__getitem__, filterfalse(seen.__contains__, reached)))
-            if new:
-                _require_storable(kind, new, classes)
-                seen.update(reached)
-                found[kind] += new
-                columns += _columns(kind, new)
-    return found
-
-
-def _require_storable(kind: type, values: Sequence[Any], classes: Collection[type]) -> None:
-    if kind not in (*_CONTAINERS, *classes):
-        raise UnstorableError(f"the class {kind.__name__} is not listed")
-    # Keys are hashed before any dataclass has its fields.
-    is_hashed = kind in (frozenset, *_MAPPINGS)
-    if is_hashed and not set(map(type, chain.from_iterable(values))) <= set(_SCALARS):
-        raise UnstorableError(f"a {kind.__name__} has a key that is not a scalar")
-
-
-def _innermost_first(containers: dict[type, list[Any]]) -> Iterator[tuple[type, list[Any]]]:
-    """Yield groups of containers, which hold only the containers of earlier groups."""
-    while waiting := set(map(id, chain.from_iterable(containers.values()))):
-        remaining = defaultdict[type, list[Any]](list)
-        for kind, values in containers.items():
-            ready = []
-            for value in values:
-                if waiting.isdisjoint(map(id, value.values() if kind in _MAPPINGS else value)):
-                    ready.append(value)
-                else:
-                    remaining[kind].append(value)
-            if ready:
-                yield kind, ready
-        if sum(map(len, remaining.values())) == len(waiting):
-            raise UnstorableError("a container holds itself")
-        containers = remaining
-
-
-def _describe(kind: type, values: Sequence[Any]) -> Any:
-    """Return what is needed, besides their parts, to build these objects of one class."""
-    if issubclass(kind, Enum):
-        return [member.value for member in values]
-    if kind in _CONTAINERS:
-        return list(map(len, values))
-    return [len(values), _field_names(kind)]
-
-
-def _build(stored: bytes, classes: dict[str, type]) -> Any:
-    header, _, numbers = stored.partition(b"\n")
-    objects, groups, root = json.loads(header.decode(errors="surrogatepass"))
-    references = memoryview(numbers).cast(_NUMBER_TYPE)
-    start = 0
-
-    def take(length: int) -> Iterator[Any]:
-        """Return the next parts. They are looked up only when the iterator is advanced."""
-        nonlocal start
-        start += length
-        if start > len(references):
-            raise ValueError("the stored objects are incomplete")
-        return map(objects.__getitem__, references[start - length : start])
-
-    columns = []
-    for name, description in groups:
-        kind: Any = classes[name]
-        if issubclass(kind, Enum):
-            objects += map(kind, description)
-        elif kind in _MAPPINGS:
-            items = take(2 * sum(description))
-            objects += map(kind, map(islice, repeat(zip(items, items, strict=True)), description))
-        elif kind in _CONTAINERS:
-            objects += map(kind, map(islice, repeat(take(sum(description))), description))
+    def _values(self, kind: type, values: Sequence[Any]) -> list[Any]:
+        """Write values of one class, and return their layout."""
+        if kind not in self._allowed:
+            raise UnstorableError(f"the class {kind.__name__} is not listed")
+        layout = [kind.__name__, len(values)]
+        if kind in _CONTAINERS:
+            self._numbers.extend(map(len, values))
+            items = list(chain.from_iterable(values))
+            # Keys are hashed before every instance has its fields.
+            if kind not in (tuple, list) and not set(map(type, items)) <= set(_SCALARS):
+                raise UnstorableError(f"a {kind.__name__} has a key that is not a scalar")
+            layout.append(self._column(items))
+            if kind in _MAPPINGS:
+                layout.append(self._column(list(chain.from_iterable(map(dict.values, values)))))
+        elif dataclasses.is_dataclass(kind):
+            self._instances(kind, values)
         else:
-            size, fields = description
-            if fields != _field_names(kind) or size > len(references):
+            keys = map(float.hex, values) if kind is float else values  # since 0.0 equals -0.0
+            self._numbers.extend(map(self._tables[kind].__getitem__, keys))
+        return layout
+
+    def _instances(self, kind: type, instances: Sequence[Any]) -> None:
+        table = self._tables[kind]
+        known = len(table)
+        numbers = list(map(table.__getitem__, map(id, instances)))
+        self._numbers.extend(numbers)
+        if len(table) > known:
+            by_number = dict(zip(numbers, instances, strict=True))
+            new = map(by_number.__getitem__, range(known, len(table)))
+            self._unwritten.setdefault(kind, []).extend(new)
+
+
+class _Deserializer:
+    """Makes every instance without its fields, and then reads the columns in their order."""
+
+    def __init__(self, numbers: bytes, classes: Collection[type]) -> None:
+        self._classes: dict[str, Any] = {k.__name__: k for k in (*_SCALARS, *_CONTAINERS, *classes)}
+        self._numbers = memoryview(numbers).cast(_NUMBER_TYPE)
+        self._position = 0
+        self._tables: dict[str, list[Any]] = {}
+
+    def read(self, header: bytes) -> Any:
+        tables, first, batches = json.loads(header.decode(errors="surrogatepass"))
+        self._tables = {name: self._table(self._classes[name], t) for name, t in tables.items()}
+        (root,) = self._column(first)
+        unfilled = {name: iter(table) for name, table in self._tables.items()}
+        for name, size, columns in batches:
+            if list(columns) != _field_names(self._classes[name]):
                 raise ValueError(f"the stored {name} does not match its class")
-            instances: list[Any] = list(map(object.__new__, repeat(kind, size)))
-            columns += [(instances, field, take(size)) for field in fields]
-            objects += instances
-    for instances, field, values in columns:
-        _set_field(instances, field, values)
-    return objects[root]
+            instances = list(islice(unfilled[name], size))
+            for field, layout in columns.items():
+                _set_field(instances, field, self._column(layout))
+        return root
+
+    def _table(self, kind: Any, stored: Any) -> list[Any]:
+        if kind is float:
+            return list(map(float.fromhex, stored))
+        if kind in _SCALARS:
+            return list(stored)
+        if issubclass(kind, Enum):
+            return list(map(kind, stored))
+        if stored > len(self._numbers):
+            raise ValueError("the stored objects are incomplete")
+        return list(map(object.__new__, repeat(kind, stored)))
+
+    def _take(self, length: int) -> memoryview:
+        self._position += length
+        if self._position > len(self._numbers):
+            raise ValueError("the stored objects are incomplete")
+        return self._numbers[self._position - length : self._position]
+
+    def _column(self, layout: _ColumnLayout) -> Iterator[Any]:
+        if len(layout) == 1:
+            return self._values(*layout[0])
+        kinds = self._take(sum(size for _, size, *_ in layout))
+        by_class = [self._values(*entry) for entry in layout]
+        return map(next, map(by_class.__getitem__, kinds))
+
+    def _values(self, name: str, size: int, *parts: _ColumnLayout) -> Iterator[Any]:
+        numbers = self._take(size)
+        if not parts:
+            return map(self._tables[name].__getitem__, numbers)
+        if self._classes[name] not in _CONTAINERS:
+            raise ValueError(f"{name} is not a container")
+        columns = [self._column(layout) for layout in parts]
+        items = columns[0] if len(columns) == 1 else zip(*columns, strict=True)
+        return map(self._classes[name], map(islice, repeat(items), numbers))
 
 
 def _set_field(instances: Sequence[Any], field: str, values: Iterable[Any]) -> None:

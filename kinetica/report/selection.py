@@ -32,7 +32,8 @@ _Variables = Mapping[str, AnyVariable]
 
 def select_outputs(data: AnyResults, limit: int) -> list[str]:
     """Return the names of at most `limit` outputs, the most informative first."""
-    variables = {str(name): data.variables[name] for name in data.data_vars}
+    available: Mapping[Any, AnyVariable] = data.variables
+    variables = {str(name): available[name] for name in data.data_vars}
     if len(variables) <= limit:
         shown = [
             name

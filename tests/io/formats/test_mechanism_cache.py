@@ -2,6 +2,8 @@ import ast
 import dataclasses
 import json
 import os
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -350,3 +352,16 @@ def test_the_checks_follow_the_values_of_the_case(case, before, after):
     expected = [uncached(loader(keys)) for keys in (before, after)]
     assert expected[0] != expected[1]
     assert [outcome(loader(keys)) for keys in (before, after) * 2] == expected * 2
+
+
+def test_a_new_process_parses_no_mechanism_and_imports_no_reader(write):
+    path = write("m.kpp", SPECIES + EQUATIONS)
+    script = f"""
+import sys, kinetica
+from kinetica.io.kin.grammar import kin_parser
+kinetica.load_mechanism({str(path)!r})
+print("kinetica.io.kpp.reader" in sys.modules, kin_parser.cache_info().currsize)
+"""
+    command = [sys.executable, "-c", script]
+    printed = [subprocess.run(command, capture_output=True, text=True).stdout for _ in range(2)]
+    assert printed == ["True 1\n", "False 0\n"]
