@@ -1,8 +1,8 @@
 """The cache on disk, which holds what is slow to make and can always be made again.
 
-An entry is a file that is named by a hash of all that its content depends on, so nothing is ever
-updated or invalidated. It begins with a checksum, and a damaged entry counts as absent. It is
-written under a temporary name and then renamed, so processes can share the folder without locks.
+An entry is a file that is named by a hash of what its content depends on. It begins with a
+checksum, and a damaged entry counts as absent. It is written under a temporary name and then
+renamed, so processes can share the folder without locks.
 A failure to read or write only costs time, and is ignored.
 """
 

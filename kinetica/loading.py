@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kinetica.diagnostics import Diagnostic, InputWarning
 from kinetica.io import mechanisms
 from kinetica.mechanism.mechanism import Mechanism
+from kinetica.timing import timed
 
 if TYPE_CHECKING:
     from kinetica.model.model import Model
@@ -72,7 +73,9 @@ def load(case: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None
     21600.0
     """
     from kinetica.case.loading import load_case
-    from kinetica.model.model import Model, compiled
+
+    with timed("importing JAX"):
+        from kinetica.model.model import Model, compiled
 
     loaded = load_case(case, overrides)
     model = Model(loaded)

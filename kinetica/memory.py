@@ -1,10 +1,12 @@
 """How much more memory this process can have."""
 
 import contextlib
+import gc
 import math
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -102,3 +104,15 @@ def _read_lines(path: Path) -> list[str]:
         return path.read_text(errors="replace").splitlines()
     except OSError:
         return []
+
+
+@contextmanager
+def paused_collection() -> Iterator[None]:
+    """Pause Python's search for cycles, which would take as long as building a large graph does."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

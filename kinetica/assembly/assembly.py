@@ -17,11 +17,14 @@ from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, refuse
 from kinetica.lowering.context import LoweringContext
 from kinetica.lowering.inputs import GIVEN_STATE, IS_GIVEN
+from kinetica.memory import paused_collection
 from kinetica.spec.model import ModelSpec
 from kinetica.symbolic.graph import ScatterSum, concatenate, where
 from kinetica.symbolic.system import System
+from kinetica.timing import timed
 
 _TYPICAL_PROTONS = 1e-5  # M
+_ACTIVITY = "assembling the equations"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,8 @@ class Assembly(Discretization):
     nominal_warnings: Sequence[Diagnostic]  # for the inputs that the case gives
 
     @cached_property
+    @timed(_ACTIVITY)
+    @paused_collection()
     def system(self) -> System:
         state, algebraic = self.unknowns.state, self.unknowns.algebraic
         return System(
@@ -85,6 +90,8 @@ class Assembler:
     Draw them from `outputs` and `quadratures`, and then call `finish`.
     """
 
+    @timed(_ACTIVITY)
+    @paused_collection()
     def __init__(self, spec: ModelSpec) -> None:
         context = LoweringContext(spec)
         with _reporting_all(context.findings):
@@ -92,6 +99,8 @@ class Assembler:
         self.quadratures = Quadratures(self.discretization)
         self.outputs = OutputBuilder(self.discretization, self.quadratures)
 
+    @timed(_ACTIVITY)
+    @paused_collection()
     def requested_outputs(self) -> dict[str, Output]:
         """Return the outputs that the specification asks for."""
         findings = self.discretization.context.findings
@@ -100,6 +109,8 @@ class Assembler:
         findings.raise_errors()
         return outputs
 
+    @timed(_ACTIVITY)
+    @paused_collection()
     def finish(
         self, outputs: Mapping[str, Output], observed: Sequence[ScatterSum] = ()
     ) -> Assembly:

@@ -16,6 +16,7 @@ from typing import Annotated, Any
 import typer
 
 from kinetica.cli.terminal import print_message, silence
+from kinetica.cli.verbose import with_verbose_option
 from kinetica.diagnostics import InputError, InputWarning
 from kinetica.version import __version__
 
@@ -139,7 +140,7 @@ def _build_app(first_argument: str) -> typer.Typer:
     app.callback()(_overview)
     names = (first_argument,) if first_argument in COMMANDS else COMMANDS
     for name in names:
-        app.command(name)(import_module(f"kinetica.cli.{name}").command)
+        app.command(name)(with_verbose_option(import_module(f"kinetica.cli.{name}").command))
     return app
 
 

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar
 import typer
 
 from kinetica.bundled import EXAMPLES, MECHANISMS
-from kinetica.cli.terminal import print_warnings
+from kinetica.cli.terminal import print_message, print_warnings
 from kinetica.diagnostics import Code, Span, refuse
 
 if TYPE_CHECKING:
     from kinetica.assembly.assembly import Assembly
     from kinetica.case.case import Case
     from kinetica.mechanism.mechanism import Mechanism
+    from kinetica.model.compiled import CompiledModel
     from kinetica.model.model import Model
 
 _PathOrName = TypeVar("_PathOrName", str, Path)
@@ -104,6 +105,20 @@ def load_model(case: Path, settings: Iterable[str] | None) -> "Model":
     from kinetica.loading import load
 
     return load(case, parse_settings(settings))
+
+
+def load_compiled(case: Path, settings: Iterable[str] | None) -> "CompiledModel":
+    """Do as `load_model`, for a plain run, which imports JAX only if it has to compile."""
+    from kinetica.assembly.assembly import assemble
+    from kinetica.case.loading import load_case
+    from kinetica.case.resolve.model import resolve
+    from kinetica.model.compiled import CompiledModel
+
+    loaded = load_case(case, parse_settings(settings))
+    assembly = assemble(resolve(loaded))
+    for diagnostic in (*loaded.warnings, *assembly.nominal_warnings):
+        print_message(str(diagnostic))
+    return CompiledModel(assembly)
 
 
 class LoadedFile(NamedTuple):

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_model
+from kinetica.cli.options import CasePath, PlotPath, Settings, check_plot_path, load_compiled
 from kinetica.cli.terminal import print_result, print_table, print_written, progress
 from kinetica.report.text import format_cell
+from kinetica.timing import timed
 
 if TYPE_CHECKING:
     from kinetica.io.results import Results
@@ -30,19 +31,19 @@ def command(
     if output:
         check_dataset_path(output)
     check_plot_path(plot)
-    model = load_model(case, settings)
+    engine = load_compiled(case, settings)
 
-    from kinetica.model.model import run_model
+    from kinetica.model.datasets import to_dataset, to_results
+    from kinetica.model.running import run_checked
 
     with progress("solving") as report:
-        data = run_model(model, progress=report)
+        data = to_results(engine, run_checked(engine, {}, report), {}, engine.inputs.nominal)
     if output:
         write_dataset(data, output)
     _print_summary(data)
     if output:
         print_written(output)
     if plot:
-        from kinetica.model.datasets import to_dataset
         from kinetica.report.plotting.figures import save_figure
         from kinetica.report.plotting.run import results_figure
 
@@ -50,6 +51,7 @@ def command(
         print_written(plot)
 
 
+@timed("summarising the results")
 def _print_summary(data: "Results") -> None:
     from kinetica.report.run_summary import format_outcome, output_tables
     from kinetica.report.selection import select_outputs

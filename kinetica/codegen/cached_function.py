@@ -9,67 +9,21 @@ arrays of JAX, it is one operation (cached_routine.py), whose derivatives are ca
 """
 
 import json
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from kinetica.cache import entry_name, read_entry, write_entry
 from kinetica.codegen.arrays import is_numpy, namespace
 from kinetica.codegen.backend import environment
+from kinetica.codegen.shapes import leaves, with_leaves
+from kinetica.memory import paused_collection
 from kinetica.symbolic.structure import structure_of
 from kinetica.timing import timed
 
 if TYPE_CHECKING:
     from kinetica.codegen.cached_routine import CachedRoutine
     from kinetica.codegen.llvm.program import LinkedProgram
-
-
-@dataclass(frozen=True)
-class ArrayShape:
-    """The shape of an argument or a result.
-
-    With a `capacity`, native code is compiled for that many rows, and serves for any fewer. The
-    function must then make no use of the rows that it is not given, whose values are arbitrary.
-    """
-
-    shape: tuple[int, ...]
-    capacity: int | None = None
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def padded(self) -> "ArrayShape":
-        """The shape that native code is compiled for."""
-        if self.capacity is None:
-            return self
-        assert self.shape[0] <= self.capacity
-        return ArrayShape((self.capacity, *self.shape[1:]))
-
-
-SCALAR = ArrayShape(())
-
-
-def vector_shape(size: int) -> ArrayShape:
-    return ArrayShape((size,))
-
-
-def leaves(tree: Any) -> list[Any]:
-    """Return the leaves of nested tuples, in which None is empty. This is `jax.tree.leaves`."""
-    if isinstance(tree, tuple):
-        return [leaf for branch in tree for leaf in leaves(branch)]
-    return [] if tree is None else [tree]
-
-
-def with_leaves(tree: Any, new: Iterator[Any]) -> Any:
-    """Return nested tuples like these, with other leaves."""
-    if not isinstance(tree, tuple):
-        return None if tree is None else next(new)
-    branches = [with_leaves(branch, new) for branch in tree]
-    return tree._make(branches) if hasattr(tree, "_make") else tuple(branches)
 
 
 class FunctionCache:
@@ -80,7 +34,7 @@ class FunctionCache:
 
     def __init__(self, make: Callable[..., Any], *parts: Any, native: bool) -> None:
         self._make, self._parts, self.native = make, parts, native
-        with timed("looking in the cache"):
+        with timed("looking in the cache"), paused_collection():
             self.structure = structure_of(make.__qualname__, *parts)
 
     @cached_property
@@ -88,7 +42,7 @@ class FunctionCache:
         """The object whose methods are cached."""
         with timed("importing JAX"):
             from kinetica.codegen import cached_routine  # noqa: F401
-        with timed("differentiating and ordering"):
+        with timed("differentiating and ordering"), paused_collection():
             return self._make(*self._parts)
 
     @cached_property
@@ -115,7 +69,7 @@ class CachedFunction:
         arguments: tuple,
         results: Any,
     ) -> None:
-        self.cache, self.name, self.make = cache, name, make
+        self._cache, self._name, self.make, self.native = cache, name, make, cache.native
         self.arguments, self.results = arguments, results
         self._programs: dict[int, LinkedProgram | None] = {}
 
@@ -124,6 +78,12 @@ class CachedFunction:
         from kinetica.codegen.cached_routine import CachedRoutine
 
         return CachedRoutine(self)
+
+    def derivative(
+        self, suffix: str, make: Callable[[], Callable], arguments: tuple, results: Any
+    ) -> "CachedFunction":
+        """Return a function that is made from this one, in a way that the suffix identifies."""
+        return CachedFunction(self._cache, self._name + suffix, make, arguments, results)
 
     def __call__(self, *args: Any) -> Any:
         given, batch, operands = leaves(args), (), []
@@ -141,7 +101,7 @@ class CachedFunction:
     def _apply(self, operands: list[Any], sizes: list[int], batch: tuple[int, ...]) -> list[Any]:
         if not is_numpy(operands):
             return self.routine.on_operands(operands)
-        program = self.program(batch[0] if batch else 1) if self.cache.native else None
+        program = self.program(batch[0] if batch else 1) if self.native else None
         if program is None:
             return self.routine.on_numpy(operands)
         from kinetica.codegen.llvm.direct_call import call
@@ -156,7 +116,7 @@ class CachedFunction:
         lanes = lanes_for(members)
         if lanes not in self._programs:
             with timed("loading compiled code"):
-                stored, data = self._stored_program(lanes), self.cache.structure.data
+                stored, data = self._stored_program(lanes), self._cache.structure.data
                 program = None if stored is None else LinkedProgram(decode_program(stored, data))
             self._programs[lanes] = program
         return self._programs[lanes]
@@ -164,9 +124,11 @@ class CachedFunction:
     def _stored_program(self, lanes: int) -> bytes | None:
         from kinetica.codegen.llvm.program_file import encode_program
 
-        structure = self.cache.structure
+        structure = self._cache.structure
         shapes = [shape.padded for shape in leaves((self.arguments, self.results))]
-        name = entry_name("program", environment(), structure.digest, self.name, f"{lanes}{shapes}")
+        name = entry_name(
+            "program", environment(), structure.digest, self._name, f"{lanes}{shapes}"
+        )
         stored = read_entry(name)
         if stored is None and (program := self.routine.translated(lanes)):
             stored = encode_program(program, structure.data)

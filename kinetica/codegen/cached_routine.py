@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -11,17 +11,12 @@ import numpy as np
 from jax import Array
 
 from kinetica.codegen.arrays import use_64_bits
-from kinetica.codegen.cached_function import (
-    ArrayShape,
-    CachedFunction,
-    leaves,
-    vector_shape,
-    with_leaves,
-)
 from kinetica.codegen.fusion import FusedFunction
 from kinetica.codegen.interruptible import to_numpy
 from kinetica.codegen.llvm.jaxpr_support import UnsupportedJaxprError
 from kinetica.codegen.routine import Routine, routine_p
+from kinetica.codegen.shapes import ArrayShape, leaves, vector_shape, with_leaves
+from kinetica.memory import paused_collection
 from kinetica.timing import timed
 
 if TYPE_CHECKING:
@@ -30,13 +25,28 @@ if TYPE_CHECKING:
 use_64_bits()
 
 
+class _Function(Protocol):
+    """What a routine needs of a `CachedFunction`."""
+
+    make: Callable[[], Callable]
+    arguments: tuple
+    results: Any
+    native: bool
+
+    def program(self, members: int) -> "LinkedProgram | None": ...
+
+    def derivative(
+        self, suffix: str, make: Callable[[], Callable], arguments: tuple, results: Any
+    ) -> Any: ...
+
+
 class CachedRoutine(Routine):
     """The function of flat vectors. Where it has no native code, XLA compiles it."""
 
     is_fused = True
 
-    def __init__(self, function: CachedFunction) -> None:
-        self._function, self._native = function, function.cache.native
+    def __init__(self, function: _Function) -> None:
+        self._function, self._native = function, function.native
         self._shapes = leaves(function.arguments)
         self.input_sizes = tuple(shape.size for shape in self._shapes)
         self.output_sizes = tuple(shape.size for shape in leaves(function.results))
@@ -79,7 +89,7 @@ class CachedRoutine(Routine):
         """Return the function as LLVM IR, or None if the translator refuses it."""
         from kinetica.codegen.llvm.program import build_program
 
-        with timed("generating code"):
+        with timed("generating code"), paused_collection():
             return build_program(self._fused, lanes) if self._fused else None
 
     @cached_property
@@ -113,15 +123,14 @@ class CachedRoutine(Routine):
     def _derivative(
         self, rule: Callable, marks: tuple[bool, ...], inputs: Sequence[int], outputs: Sequence[int]
     ) -> "CachedRoutine":
-        name = f"{self._function.name}{rule.__name__}{marks}"
+        name = f"{rule.__name__}{marks}"
         if name not in self._derivatives:
 
             def make() -> Callable:
                 return partial(rule, self._flat(self._shapes), self.input_sizes, marks)
 
             shapes = (tuple(map(vector_shape, sizes)) for sizes in (inputs, outputs))
-            derivative = CachedFunction(self._function.cache, name, make, *shapes)
-            self._derivatives[name] = derivative.routine
+            self._derivatives[name] = self._function.derivative(name, make, *shapes).routine
         return self._derivatives[name]
 
 

@@ -5,9 +5,11 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from functools import partial
 from typing import TypeVar
 
 from kinetica.codegen.llvm.interrupts import INTERRUPTED_MESSAGE, Word, shared_words
+from kinetica.timing import timed
 
 Result = TypeVar("Result")
 _POLL_SECONDS = 0.2
@@ -69,7 +71,12 @@ def to_numpy(results: Result) -> Result:
 
 def interruptible(function: Callable[..., Result]) -> Callable[..., Result]:
     """Return a JAX function that runs in the background, and gives NumPy arrays."""
-    return lambda *args: run_in_background(lambda: to_numpy(function(*args)))
+
+    @timed("solving through JAX")
+    def work(*args: object) -> Result:
+        return to_numpy(function(*args))
+
+    return lambda *args: run_in_background(partial(work, *args))
 
 
 def _fulfil(outcome: Future[Result], work: Callable[[], Result]) -> None:

@@ -16,8 +16,9 @@ from kinetica.model.result_size import ResultSize
 from kinetica.model.steady_start import SteadyStartSolver
 from kinetica.model.values import ALL_INPUTS, NamedInputs
 from kinetica.solvers.output_evaluator import OutputEvaluator, states_read
+from kinetica.solvers.problem import InputPacking
 from kinetica.solvers.settings import SolverSettings
-from kinetica.solvers.solver import InputPacking, Solver
+from kinetica.solvers.solver import Solver
 from kinetica.solvers.statistics import SolveStats
 from kinetica.symbolic.graph import ScatterSum
 from kinetica.symbolic.system import System

@@ -8,9 +8,9 @@ The two are joined in a `linear_map` inside a `custom_jvp`, which is the one for
 forward mode, in reverse mode and under `vmap`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -19,13 +19,33 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from kinetica.codegen.linear_map import linear_map
-from kinetica.solvers.problem import EventTable, InitialValueProblem, Shortcut
+from kinetica.solvers.problem import (
+    EventTable,
+    InitialValueProblem,
+    InputPacking,
+    NamedValues,
+    PrimalResult,
+    Shortcut,
+)
 from kinetica.solvers.statistics import SolveStats
 
-if TYPE_CHECKING:
-    from kinetica.solvers.solver import Solver
 
-NamedValues = Mapping[str, Array]
+class _Solver(Protocol):
+    """What the derivatives need of a `Solver`."""
+
+    packing: InputPacking
+
+    def solve(self, values: NamedValues, until: Array) -> PrimalResult: ...
+
+    def problem(
+        self, values: NamedValues, until: Array, is_differentiated: bool
+    ) -> tuple[InitialValueProblem, EventTable]: ...
+
+    @property
+    def tangent(self) -> Callable[..., Array]: ...
+
+    @property
+    def adjoint(self) -> Callable[..., InitialValueProblem]: ...
 
 
 class _LinearizationPoint(NamedTuple):
@@ -44,7 +64,7 @@ class _LinearizedProblem(NamedTuple):
 class DifferentiableSolve:
     """Has the function `states` of a solver, with the rule for its derivatives."""
 
-    def __init__(self, solver: "Solver") -> None:
+    def __init__(self, solver: _Solver) -> None:
         self._solver = solver
         self.states = jax.custom_jvp(lambda values, until: solver.solve(values, until)[:2])
         self.states.defjvp(self._states_jvp, symbolic_zeros=True)

@@ -121,7 +121,8 @@ class Integrator:
     def __init__(self, rhs: RightHandSide, saving: Saving, monitor: ProgressMonitor) -> None:
         self.rhs, self.saving, self._monitor = rhs, saving, monitor
         self._controller, self._norm = PredictiveController(rhs.settings), ErrorNorm(rhs)
-        self._guard = rhs.formulas.forcing and ForcingGuard(rhs.formulas.forcing, rhs.evaluate)
+        test = rhs.formulas.forcing
+        self._guard = ForcingGuard(test, rhs.evaluate) if test else None
 
     def stops(self, save_times: Array, event_times: Array) -> Array:
         """Return the table of stops; linear in both arguments."""

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kinetica.codegen.arrays import namespace
-from kinetica.codegen.cached_function import SCALAR, FunctionCache, vector_shape
+from kinetica.codegen.cached_function import FunctionCache
+from kinetica.codegen.shapes import SCALAR, vector_shape
 from kinetica.symbolic.graph import (
     Node,
     ScatterSum,

@@ -1,9 +1,25 @@
 """The arrays that pass between a solver's compiled functions. They need no JAX."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
+
+from kinetica.solvers.statistics import SolveStats
+
+NamedValues = Mapping[str, Any]
 
 MAX_TIME_EVENTS = 1 << 19
 LAST_TIME = 1e30  # s; the only output time of a steady state
+
+
+class InputPacking(NamedTuple):
+    """How named values become a system's input vector."""
+
+    pack: Callable[[NamedValues], Any]
+    nominal: np.ndarray  # the input vector when no value is given
+    # Each value's typical scale, from the values and the initial state. It sizes tangents.
+    typical_scales: Callable[[NamedValues, Any], NamedValues]
 
 
 class InitialValueProblem(NamedTuple):
@@ -47,3 +63,9 @@ class Shortcut(NamedTuple):
     is_isolated: Any
     y: Any
     h: Any
+
+
+class PrimalResult(NamedTuple):
+    states: Any
+    stats: SolveStats
+    shortcut: Shortcut | None

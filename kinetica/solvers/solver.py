@@ -10,27 +10,25 @@ when their numbers change. Memory that is never touched costs nothing.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from kinetica.codegen.arrays import InputFormulas, is_numpy, namespace, stop_gradient
-from kinetica.codegen.cached_function import (
-    SCALAR,
-    ArrayShape,
-    CachedFunction,
-    FunctionCache,
-    vector_shape,
-)
+from kinetica.codegen.cached_function import CachedFunction, FunctionCache
 from kinetica.codegen.interruptible import run_here
+from kinetica.codegen.shapes import SCALAR, ArrayShape, vector_shape
 from kinetica.solvers.problem import (
     LAST_TIME,
     MAX_TIME_EVENTS,
     EventTable,
     InitialValueProblem,
+    InputPacking,
+    NamedValues,
+    PrimalResult,
     Shortcut,
 )
 from kinetica.solvers.settings import SolverSettings
@@ -38,26 +36,9 @@ from kinetica.solvers.statistics import SolveStats
 from kinetica.symbolic.graph import HashableArray, ScatterSum, Stage
 from kinetica.symbolic.system import System
 
-NamedValues = Mapping[str, Any]
-
 _OUTPUT_CAPACITIES = (1 << 10, 1 << 14)
 _SPARE_NUMBERS = 1 << 23  # No more than this is set aside for outputs that a run does not have.
 _EVENT_CAPACITIES = (1 << 8, 1 << 14, 1 << 17, 2 * MAX_TIME_EVENTS + 16)
-
-
-class InputPacking(NamedTuple):
-    """How named values become a system's input vector."""
-
-    pack: Callable[[NamedValues], Any]
-    nominal: np.ndarray  # the input vector when no value is given
-    # Each value's typical scale, from the values and the initial state. It sizes tangents.
-    typical_scales: Callable[[NamedValues, Any], NamedValues]
-
-
-class PrimalResult(NamedTuple):
-    states: Any
-    stats: SolveStats
-    shortcut: Shortcut | None
 
 
 class Solver:

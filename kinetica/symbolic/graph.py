@@ -201,8 +201,8 @@ def _forget(dead: Any, nodes: dict[tuple, _NodeReference] = _NODES) -> None:
 
 def _intern(op: str, args: tuple[Node, ...], detail: Any, stage: Stage, length: int) -> Node:
     key = (op, args, detail)
-    entry = _NODES.get(key)
-    node = entry and entry()
+    known = _NODES.get(key)
+    node = None if known is None else known()
     if node is None:
         for arg in args:
             if arg.stage > stage:

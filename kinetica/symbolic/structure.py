@@ -6,6 +6,7 @@ other once each array of `data` is replaced by the one at the same position.
 """
 
 import dataclasses
+import marshal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from kinetica.symbolic.graph import (
     ScatterSum,
     TableExtremes,
     Vector,
+    toposort,
 )
 
 Data = ConstantVector | HashableArray
@@ -34,78 +36,76 @@ def structure_of(*parts: Any) -> Structure:
     """Return the structure of formulas, arrays and plain values, in dataclasses and sequences."""
     writer = _StructureWriter()
     writer.add(parts)
-    return Structure(digest_of("\n".join(writer.lines), *writer.arrays), list(writer.data))
+    # This version of the format gives equal bytes for equal values. They are never read back.
+    return Structure(digest_of(marshal.dumps(writer.records, 2)), list(writer.data))
 
 
 class _StructureWriter:
-    """Describes each object once, in a line that refers to others by their numbers."""
+    """Describes each object once, in a record that refers to others by their numbers."""
 
     def __init__(self) -> None:
-        self.lines: list[str] = []
-        self.arrays: list[bytes] = []
+        self.records: list[Any] = []
         self.data: dict[Data, int] = {}
         self._numbers: dict[Node | Vector | HashableArray, int] = {}
 
     def add(self, part: Any) -> None:
         if isinstance(part, Node):
-            self.lines.append(f"node {self._node(part)}")
+            self.records.append(("node", self._nodes([part])))
         elif isinstance(part, Vector):
-            self.lines.append(f"vector {self._vector(part)}")
+            self.records.append(("vector", self._vector(part)))
         elif isinstance(part, np.ndarray):
-            self.lines.append(f"array {part.dtype} {part.shape}")
-            self.arrays.append(part.tobytes())
+            self.records.append(("array", part.dtype.str, part.shape, part.tobytes()))
         elif isinstance(part, tuple | list):
-            self.lines.append(f"sequence {len(part)}")
+            self.records.append(("sequence", len(part)))
             for item in part:
                 self.add(item)
         elif dataclasses.is_dataclass(part):
             self.add([getattr(part, field.name) for field in dataclasses.fields(part)])
         elif isinstance(part, str | int | float | None):
-            self.lines.append(repr(part))
+            self.records.append(repr(part))
         else:
             raise TypeError(f"the structure of a {type(part).__name__} is not known")
 
-    def _define(self, key: Node | Vector | HashableArray, line: str) -> int:
-        self._numbers[key] = number = len(self.lines)
-        self.lines.append(line)
+    def _define(self, key: Vector | HashableArray, *record: Any) -> int:
+        self._numbers[key] = number = len(self.records)
+        self.records.append(record)
         return number
 
-    def _node(self, root: Node) -> int:
-        """Describe a node after all below it. This is the inner loop of loading a large model."""
-        numbers, lines, pending = self._numbers, self.lines, [root]
-        while pending:
-            node = pending[-1]
-            if node in numbers:
-                pending.pop()
-            elif None in (operands := list(map(numbers.get, node.args))):
-                pending += node.args
-            else:
+    def _nodes(self, roots: list[Node]) -> list[int]:
+        """Describe the roots and all below them. This is the inner loop for a large mechanism."""
+        numbers, records = self._numbers, self.records
+        number_of = numbers.__getitem__
+        for node in toposort(roots, stop=numbers.__contains__):
+            if node not in numbers:
                 detail = node.detail
                 if node.op == "read":
                     detail = self._vector(detail[0]), self._index(detail[1])
+                elif node.op == "sum":
+                    detail = tuple(map(float, detail))  # Some may be integers or NumPy's.
                 elif isinstance(detail, HashableArray):
                     detail = self._table(detail)
-                numbers[pending.pop()] = len(lines)
-                lines.append(f"{node.op}{operands}{detail}")
-        return numbers[root]
+                numbers[node] = len(records)
+                records.append((node.op, detail, *map(number_of, node.args)))
+        return list(map(number_of, roots))
 
     def _vector(self, vector: Vector) -> int:
         if vector in self._numbers:
             return self._numbers[vector]
         if isinstance(vector, ConstantVector):
-            return self._define(vector, f"data {self.data.setdefault(vector, len(self.data))}")
+            return self._define(vector, "data", self.data.setdefault(vector, len(self.data)))
         terms = vector.terms if isinstance(vector, ScatterSum) else ()
-        numbered = [(self._node(node), self._index(index)) for node, index in terms]
-        return self._define(vector, f"{vector.name} {vector.stage.name} {vector.size} {numbered}")
+        nodes, indices = self._nodes([x for x, _ in terms]), [self._index(i) for _, i in terms]
+        return self._define(
+            vector, vector.name, vector.stage.name, int(vector.size), nodes, indices
+        )
 
-    def _index(self, index: int | HashableArray) -> int:
-        """Return a single position as it is, and a negative number for an array of them."""
+    def _index(self, index: int | HashableArray) -> int | tuple[int]:
+        """Return a single position as it is, and the number of an array of them in a tuple."""
         if isinstance(index, int):
             return index
         if index not in self._numbers:
-            self._define(index, "positions")
-            self.arrays.append(index.values.tobytes())
-        return -1 - self._numbers[index]
+            self._define(index, "positions", index.values.tobytes())
+        return (self._numbers[index],)
 
     def _table(self, table: HashableArray) -> int:
         if table not in self.data:

@@ -63,7 +63,7 @@ def test_a_failed_solve_has_status_1_and_leaves_old_results_alone(kinetica, writ
     "option", [("-o", "out.txt"), ("-o", "no/out.nc"), ("--plot", "p.bmp"), ("--plot", "no/p.png")]
 )
 def test_an_impossible_output_is_refused_before_solving(kinetica, monkeypatch, option):
-    monkeypatch.setattr("kinetica.cli.run.load_model", lambda *_: pytest.fail("it was loaded"))
+    monkeypatch.setattr("kinetica.cli.run.load_compiled", lambda *_: pytest.fail("it was loaded"))
     result = kinetica("run", "case.yaml", *option)
     assert result.status == 2 and option[1] in result.err
 

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from kinetica.codegen.cached_function import ArrayShape, FunctionCache
+from kinetica.codegen.cached_function import FunctionCache
 from kinetica.codegen.fusion import FusedFunction
 from kinetica.codegen.llvm import jaxpr_support
+from kinetica.codegen.shapes import ArrayShape
 
 DECAY = "species A\nparam k = 1\nA -> : k"
 

@@ -12,6 +12,7 @@ import xarray
 
 import kinetica
 from kinetica.cli.app import COMMANDS
+from kinetica.cli.verbose import with_verbose_option
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 METHODS = ("Model.run", "Model.solve", "Fit.save", "Sensitivity.save", "Sensitivity.to_dataframe")
@@ -32,7 +33,7 @@ def arguments(function):
 
 def flags(command):
     app = typer.Typer(add_completion=False)
-    app.command()(import_module(f"kinetica.cli.{command}").command)
+    app.command()(with_verbose_option(import_module(f"kinetica.cli.{command}").command))
     return [word for parameter in typer.main.get_command(app).params for word in parameter.opts]
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from kinetica.lowering.operators import OPERATORS
+from kinetica.solvers.problem import InputPacking
 from kinetica.solvers.settings import SolverSettings
-from kinetica.solvers.solver import InputPacking, Solver
+from kinetica.solvers.solver import Solver
 from kinetica.symbolic.graph import ONE, ScatterSum, Stage, Vector, constant_items, where
 from kinetica.symbolic.system import Jumps, System
 

@@ -69,7 +69,7 @@ class ReadingContext:
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 def text_of(node: Any) -> Text:

@@ -7,11 +7,13 @@ import numpy as np
 
 from kinetica.codegen.llvm import ffi_handler
 from kinetica.codegen.llvm.program import LinkedProgram
+from kinetica.timing import timed
 
 _HANDLER = ctypes.CFUNCTYPE(ctypes.c_size_t, ctypes.c_void_p)  # Python's lock is released in it.
 _BUFFER_WORDS = ffi_handler.BUFFER_DIMENSIONS + 3  # The dimensions follow the pointer to them.
 
 
+@timed("solving")
 def call(
     program: LinkedProgram,
     operands: Sequence[np.ndarray],
