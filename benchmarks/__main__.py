@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import kinetica
-from benchmarks import scaling
+from benchmarks import scaling, table
 from benchmarks.peers import Peer, peers_of
 from benchmarks.timing import ENOUGH, Trial, loosest, on_cores, trials
 from benchmarks.workloads import Workload, workloads
@@ -73,14 +73,10 @@ def measurements(known: dict[str, Workload]) -> dict[str, list[Callable[[], scal
         return [partial(measure, known[name]) for name in names if name in known]
 
     return {
-        "gradient": each(scaling.gradient, "troposphere-box", "box"),
-        "column": [scaling.columns, *each(scaling.mcm_column, "mcm-isoprene")],
+        "column": [scaling.columns],
         "studies": [scaling.studies],
         "cores": each(scaling.cores, "troposphere-ensemble", "ensemble"),
-        "start-up": [
-            scaling.checking,
-            *each(scaling.start_up, "troposphere-box", "mcm-isoprene", "mcm-full"),
-        ],
+        "check": [scaling.checking],
         "memory": [scaling.many_members],
     }
 
@@ -90,22 +86,27 @@ def main() -> None:
     parser.add_argument("third_party", nargs="?", type=Path, help="a folder holding kpp/ and mcm/")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="of workloads or measurements")
     parser.add_argument("--plot", type=Path, default=Path("work_precision.png"))
+    parser.add_argument("--baseline", type=Path, help="another checkout, to time in turn with this")
     options = parser.parse_args()
     warnings.simplefilter("ignore", kinetica.InputWarning)
     known = {workload.name: workload for workload in workloads(options.third_party)}
     others = measurements(known)
-    chosen = options.only or [*known, *others]
-    if unknown := set(chosen) - {*known, *others}:
-        parser.error(f"no {', '.join(unknown)}: choose from {', '.join([*known, *others])}")
+    names = [*known, *others, *(table.ROWS if options.third_party else ())]
+    chosen = options.only or names
+    if unknown := set(chosen) - set(names):
+        parser.error(f"no {', '.join(unknown)}: choose from {', '.join(names)}")
     if compared := [known[name] for name in chosen if name in known]:
         print("| Workload | Solver | rtol | Error | Steps | ms a member | Times ours |")
         print("|---" * 7 + "|")
         draw({workload.name: compare(workload) for workload in compared}, options.plot)
     for name in filter(others.__contains__, chosen):
         for measure in others[name]:
-            with on_cores(1 if name in ("gradient", "column", "studies") else 1024):
+            with on_cores(1 if name in ("column", "studies") else 1024):
                 for what, figure in measure():
                     print(f"{what}: {figure}", flush=True)
+    if rows := [name for name in chosen if name in table.ROWS]:
+        for line in table.rows(rows, options.third_party, options.baseline):
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

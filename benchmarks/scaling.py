@@ -1,12 +1,7 @@
-"""Measurements with no peer: gradients, columns, cores, memory and start-up."""
+"""Measurements with no peer: columns, cores and memory."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +10,7 @@ import numpy as np
 import yaml
 
 import kinetica
+from benchmarks.table import HERE, Checkout
 from benchmarks.timing import best_time, on_cores
 from benchmarks.workloads import Workload
 from kinetica.bundled import EXAMPLES, MECHANISMS
@@ -38,20 +34,6 @@ def _solve(model: kinetica.Model) -> tuple[float, int]:
     return _seconds(lambda: model.solve().ok), steps
 
 
-def gradient(workload: Workload) -> Rows:
-    model = workload.load(1e-3)
-
-    def ozone(scale: jax.Array) -> jax.Array:
-        return model.solve({"scale": scale})["O3"][-1]
-
-    ones = np.ones(len(model.mechanism.reactions))
-    solve, alone, both = (
-        _seconds(jax.jit(f), ones) for f in (ozone, jax.grad(ozone), jax.value_and_grad(ozone))
-    )
-    what = f"{workload.name}: final O3 by {len(ones)} rate coefficients"
-    yield what, f"{alone / solve:.1f} solves, or {both / solve:.1f} with its value"
-
-
 def columns() -> Rows:
     for cells in (100, 1000):
         overrides = {"geometry.cells": cells, "time": {"end": "1 day"}, "solver.rtol": 1e-3}
@@ -62,22 +44,6 @@ def columns() -> Rows:
         )
     seconds, steps = _solve(kinetica.load(_COLUMN, {"geometry.cells": 400}))
     yield "its steady state in 400 cells", f"{seconds:.2f} s, {steps} iterations"
-
-
-def mcm_column(workload: Workload) -> Rows:
-    column = {
-        **workload.overrides,
-        "geometry": {"type": "column", "height": "2 km", "cells": 40, "diffusivity": "10 m2/s"},
-        "boundaries.bottom": {"C5H8": {"flux": 1e11}, "O3": {"deposition": "0.4 cm/s"}},
-    }
-    (box, _), (seconds, steps) = (
-        _solve(kinetica.load(workload.case, overrides))
-        for overrides in (workload.overrides, column)
-    )
-    yield (
-        "MCM isoprene in 40 cells",
-        f"{seconds:.1f} s, {steps} steps, {seconds / box / 40:.1f} times 40 boxes",
-    )
 
 
 def studies() -> Rows:
@@ -94,37 +60,15 @@ def cores(workload: Workload) -> Rows:
     yield f"{workload.name} on two cores", f"{seconds[0] / seconds[1]:.2f} times the speed of one"
 
 
-def _command(cache: str, *words: object) -> tuple[float, float]:
+def _command(folder: str, *words: object) -> tuple[float, float]:
     """The seconds and the peak gigabytes of `kinetica` in a new process."""
-    # The command reports its own peak, as that of a child starts at the size of its parent.
-    program = (
-        "import atexit, re, kinetica.cli\n"
-        "peak = lambda: re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]\n"
-        "atexit.register(lambda: print(peak()))\n"
-        "kinetica.cli.main()"
-    )
-    start = time.perf_counter()
-    printed = subprocess.check_output(
-        [sys.executable, "-c", program, *map(str, words)],
-        env={**os.environ, "KINETICA_CACHE": cache},
-        stderr=subprocess.DEVNULL,
-    )
-    return time.perf_counter() - start, int(printed.split()[-1]) * 1024 / 1e9
-
-
-def start_up(workload: Workload) -> Rows:
-    settings = [f"--set={key}={value}" for key, value in workload.overrides.items()]
-    with tempfile.TemporaryDirectory() as folder:
-        run = partial(_command, folder, "run", workload.case, *settings, "-o", f"{folder}/out.nc")
-        (cold, peak), warm = run(), min(run()[0] for _ in range(2))
-    yield (
-        f"kinetica run, {workload.name}",
-        f"{cold:.1f} s and {peak:.2f} GB; {warm:.1f} s once cached",
-    )
+    seconds, peak = Checkout(HERE, Path(folder), Path(folder, "cache")).command(*words)
+    return seconds, peak / 1e3
 
 
 def checking() -> Rows:
-    seconds = min(_command("", "check", MECHANISMS / "troposphere.kin")[0] for _ in range(3))
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = min(_command(folder, "check", MECHANISMS / "troposphere.kin")[0] for _ in "abc")
     yield "kinetica check, troposphere", f"{seconds:.2f} s"
 
 

@@ -17,6 +17,7 @@ The cotangents of the outputs enter through saving.py, at the steps that saved t
 Transposing a step needs y_n. The forward pass divides the steps into blocks of equal length. It
 keeps the time and plan of every step, the states of the latest block, and the first state of
 every block as a checkpoint. The backward pass recomputes each earlier block from its checkpoint.
+For a small system the block also holds each step's stages, which need then not be solved for again.
 
 References
 ----------
@@ -31,17 +32,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from kinetica.solvers.attempt import Attempt
 from kinetica.solvers.events import TimeEvents
 from kinetica.solvers.integrate import IntegrationResult, Integrator
 from kinetica.solvers.problem import InitialValueProblem
 from kinetica.solvers.right_hand_side import Constants
-from kinetica.solvers.rosenbrock import StepInputs
+from kinetica.solvers.rosenbrock import StepInputs, stage_count
 from kinetica.solvers.rows import row, with_row
 from kinetica.solvers.statistics import Status
 from kinetica.solvers.stepper import HybridStep, StepperState, StepPlan
 
 _MIN_BLOCK_STEPS, _MAX_BLOCK_STEPS = 256, 1024
 _BLOCK_DOUBLES = 1 << 23  # between those limits, a block holds about this many numbers
+_MAX_STAGE_DOUBLES = 1 << 12  # of one step, for them to be kept
 
 
 class AdjointTape(NamedTuple):
@@ -50,28 +53,32 @@ class AdjointTape(NamedTuple):
     plans: Array  # t and the fields of the `StepPlan`, for every step
     block: Array  # the rest of the `StepperState`, at the start of each step of the latest block
     checkpoints: Array  # likewise, at the start of each block
+    stages: Array | None  # of each step of the latest block
 
     @classmethod
-    def empty(cls, max_steps: int, width: int) -> "AdjointTape":
+    def empty(cls, max_steps: int, width: int, stage_width: int) -> "AdjointTape":
         """Return an uninitialised tape for states whose arrays together have this width."""
         length = max(min(_MAX_BLOCK_STEPS, _BLOCK_DOUBLES // width), _MIN_BLOCK_STEPS)
+        stages = jax.lax.empty((length, stage_width), jnp.float64)
         return cls(
             plans=jax.lax.empty((max_steps, 1 + len(StepPlan._fields)), jnp.float64),
             block=jax.lax.empty((length, width), jnp.float64),
             checkpoints=jax.lax.empty((max_steps // length + 2, width), jnp.float64),
+            stages=stages if stage_width <= _MAX_STAGE_DOUBLES else None,
         )
 
-    def record(self, number: Array, state: StepperState, plan: StepPlan) -> "AdjointTape":
-        """Return the tape with the start of this step added."""
+    def record(self, number: Array, state: StepperState, attempt: Attempt) -> "AdjointTape":
+        """Return the tape with this step added."""
         length = len(self.block)
         first = jnp.floor(number / length) * length
         # Each checkpoint is overwritten until the step that starts its block.
         checkpoint = jnp.floor((number + length - 1) / length)
         packed = _packed(state)
         return AdjointTape(
-            with_row(self.plans, _as_index(number), jnp.stack([state.t, *plan])),
+            with_row(self.plans, _as_index(number), jnp.stack([state.t, *attempt.plan])),
             with_row(self.block, _as_index(number - first), packed),
             with_row(self.checkpoints, _as_index(checkpoint), packed),
+            _with_stages(self.stages, number - first, attempt.step),
         )
 
 
@@ -85,6 +92,7 @@ class _Cotangents(NamedTuple):
 class _BlockLoopState(NamedTuple):
     end: Array  # the number of steps that are still to be transposed
     block: Array
+    stages: Array | None
     cotangents: _Cotangents
 
 
@@ -97,6 +105,7 @@ class _RecomputeState(NamedTuple):
     number: Array
     packed: Array
     block: Array
+    stages: Array | None
 
 
 def discrete_adjoint(
@@ -115,7 +124,10 @@ def discrete_adjoint(
     most_stops = len(problem.save_times) + len(problem.event_times)
     max_steps = integrator.max_attempts(most_stops, has_tangent=True) + 1
     conditions = system.jumps.conditions.size if system.jumps else 0
-    tape = AdjointTape.empty(max_steps, system.state.size + system.algebraic.size + conditions)
+    unknowns = system.state.size + system.algebraic.size
+    tape = AdjointTape.empty(
+        max_steps, unknowns + conditions, unknowns * stage_count(integrator.rhs)
+    )
     run = integrator.integrate(problem, events, probe, tape)
     is_ok = run.stats.status == Status.OK.value
     step_count = jnp.where(is_ok, run.stats.steps, 0.0)
@@ -151,7 +163,7 @@ class _BackwardPass:
             t=jnp.zeros(()),
             y=self._saving.transpose_end(self._ys_bar),
         )
-        start = _BlockLoopState(self._step_count, self._tape.block, zeros)
+        start = _BlockLoopState(self._step_count, self._tape.block, self._tape.stages, zeros)
         end = jax.lax.while_loop(
             lambda state: self._exceeds(state.end, 0), self._transpose_block, start
         )
@@ -164,22 +176,23 @@ class _BackwardPass:
     def _transpose_block(self, state: _BlockLoopState) -> _BlockLoopState:
         length = len(state.block)
         first = jnp.floor((state.end - 1) / length) * length
-        block = self._recompute_block(state.block, first, state.end)
+        _, _, block, stages = self._recompute_block(state, first)
 
         def transpose_last_step(state: _StepLoopState) -> _StepLoopState:
             number = state.end - 1
-            packed = row(block, _as_index(number - first))
-            return _StepLoopState(number, self._transpose_step(number, packed, state.cotangents))
+            index = _as_index(number - first)
+            start, plan = self._recorded_step(number, row(block, index))
+            known = None if stages is None else row(stages, index)
+            step = HybridStep(self._rhs, self._inputs, start, plan, known)
+            return _StepLoopState(number, self._transpose_step(step, plan, state.cotangents))
 
         start = _StepLoopState(state.end, state.cotangents)
         end = jax.lax.while_loop(
             lambda state: self._exceeds(state.end, first), transpose_last_step, start
         )
-        return _BlockLoopState(first, block, end.cotangents)
+        return _BlockLoopState(first, block, stages, end.cotangents)
 
-    def _transpose_step(self, number: Array, packed: Array, after: _Cotangents) -> _Cotangents:
-        state, plan = self._recorded_step(number, packed)
-        step = HybridStep(self._rhs, self._inputs, state, plan)
+    def _transpose_step(self, step: HybridStep, plan: StepPlan, after: _Cotangents) -> _Cotangents:
         saved = self._saving.transpose_step(
             self._inputs, plan, step.smooth, self._ys_bar, after.stops
         )
@@ -198,8 +211,9 @@ class _BackwardPass:
             y=bar.y,
         )
 
-    def _recompute_block(self, block: Array, first: Array, end: Array) -> Array:
-        """Return the states of the steps from `first` to `end`. The last block has them already."""
+    def _recompute_block(self, loop: _BlockLoopState, first: Array) -> _RecomputeState:
+        """Take the steps from `first` to the loop's end again. The last block has them already."""
+        end = loop.end
 
         def is_missing(state: _RecomputeState) -> Array:
             return self._exceeds(end, state.number) & (end < self._step_count)
@@ -212,11 +226,12 @@ class _BackwardPass:
                 number=state.number + 1,
                 packed=_packed(step.end),
                 block=with_row(state.block, _as_index(state.number - first), state.packed),
+                stages=_with_stages(state.stages, state.number - first, step),
             )
 
-        checkpoint = row(self._tape.checkpoints, _as_index(first / len(block)))
-        start = _RecomputeState(first, checkpoint, block)
-        return jax.lax.while_loop(is_missing, repeat_step, start).block
+        checkpoint = row(self._tape.checkpoints, _as_index(first / len(loop.block)))
+        start = _RecomputeState(first, checkpoint, loop.block, loop.stages)
+        return jax.lax.while_loop(is_missing, repeat_step, start)
 
     def _recorded_step(self, number: Array, packed: Array) -> tuple[StepperState, StepPlan]:
         values = row(self._tape.plans, _as_index(number))
@@ -228,6 +243,12 @@ class _BackwardPass:
 
 def _packed(state: StepperState) -> Array:
     return jnp.concatenate([state.y, state.z, state.held])
+
+
+def _with_stages(stages: Array | None, number: Array, step: HybridStep) -> Array | None:
+    if stages is None:
+        return None
+    return with_row(stages, _as_index(number), step.smooth.packed_stages)
 
 
 def _as_index(whole_number: Array) -> Array:

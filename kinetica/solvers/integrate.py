@@ -54,7 +54,7 @@ _ERROR_OF_VETO = 256.0  # a squared norm that makes the controller halve the ste
 class StepRecorder(Protocol):
     """A tree of arrays that the loop carries, and to which it shows every attempted step."""
 
-    def record(self, number: Array, state: StepperState, plan: StepPlan) -> "StepRecorder":
+    def record(self, number: Array, state: StepperState, attempt: Attempt) -> "StepRecorder":
         """Return the recorder with this step added. A rejected step's `number` is used again."""
         ...
 
@@ -192,9 +192,9 @@ class Integrator:
         """Attempt one step, and return the state after it is accepted or rejected."""
         inputs = inputs._replace(atol=state.tolerances.atol)
         (plan, forcing), recorder = self._resolved_plan(inputs, state), state.recorder
-        if recorder is not None:
-            recorder = recorder.record(state.accepted, state.stepper, plan)
         attempt = self._attempt(inputs, tangents, state, plan)
+        if recorder is not None:
+            recorder = recorder.record(state.accepted, state.stepper, attempt)
         step, error = attempt.step, self._error(state, attempt)
         is_accurate = error.squared <= 1
         is_candidate = is_accurate & (step.crossings.are_located if step.crossings else True)

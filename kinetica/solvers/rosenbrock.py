@@ -111,6 +111,8 @@ class Rodas4Step:
     Where the weight `euler` is not zero, the step is y + euler K_1, and has no error estimate.
     With 1 / gamma it is a step of Euler's method, which reads f at its start alone, and so can
     cross a jump in f. With 1 it is a linearly implicit Euler step of gamma h.
+
+    If the step has been taken before, its `packed_stages` may be given, and are not solved for.
     """
 
     def __init__(
@@ -122,24 +124,29 @@ class Rodas4Step:
         z_guess: Array,
         scale: Array,
         euler: Array | None = None,
+        packed_stages: Array | None = None,
     ) -> None:
         self._rhs, self.inputs, self._segment, self._fraction = rhs, inputs, segment, fraction
         self.h = h = self._step_size(inputs)
-        self._euler, self._stage_count = euler, len(_ALPHA) if rhs.follows_path else 1
+        self._euler, self._stage_count = euler, stage_count(rhs)
         self._stages: list[Array] = []
         self._stage_zs: list[Array] = []
         self._known = {alpha: self.known_at(inputs, alpha) for alpha in dict.fromkeys(_ALPHA)}
         z = z_guess
+        given = None if packed_stages is None else jnp.split(packed_stages, self._stage_count)
         for i in range(self._stage_count):
             known = self._known[_ALPHA[i]]
             y = _weighted_sum(_A[i], self._stages, start=inputs.y)
-            z = rhs.solve_algebraic(known, y, z)
+            z = given[i][len(y) :] if given else rhs.solve_algebraic(known, y, z)
             self._stage_zs.append(z)
             if i == 0:
                 self.matrix = rhs.factor(known, y, z, 1 / (GAMMA * h), scale)
                 self._dfdt = self._time_derivative(inputs, order=1)
-            b = rhs.tendency(known, y, z) + _stage_coupling(i, h, self._stages, self._dfdt)
-            self._stages.append(rhs.solve(self.matrix, b))
+            if given:
+                self._stages.append(given[i][: len(y)])
+            else:
+                b = rhs.tendency(known, y, z) + _stage_coupling(i, h, self._stages, self._dfdt)
+                self._stages.append(rhs.solve(self.matrix, b))
         self.y, self.error = self._end(inputs.y, y, self._stages)
         self.z = z if euler is None else jnp.where(euler > 0, self._stage_zs[0], z)
         # Between events at one instant nothing changes, and f may even have no value.
@@ -151,6 +158,12 @@ class Rodas4Step:
             )
             self.z = jnp.where(is_empty, z_guess, self.z)
         self.z_at_start, self.known_at_end = self._stage_zs[0], known
+
+    @property
+    def packed_stages(self) -> Array:
+        """Each stage K_i, followed by its algebraic variables."""
+        pairs = zip(self._stages, self._stage_zs, strict=True)
+        return jnp.concatenate([part for pair in pairs for part in pair])
 
     @property
     def interpolant(self) -> Interpolant:
@@ -261,6 +274,11 @@ class Rodas4Step:
         b = rhs.tendency(self.known_at(inputs, _ALPHA[i]), y, self._stage_zs[i], order=1)
         b += _stage_coupling(i, h, earlier_stages, dfdt)
         return b + jacobian_times_stage - stage * (1 / (GAMMA * h))
+
+
+def stage_count(rhs: RightHandSide) -> int:
+    """Return the number of stages, which is one if only implicit Euler steps are taken."""
+    return len(_ALPHA) if rhs.follows_path else 1
 
 
 def _weighted_sum(

@@ -60,13 +60,20 @@ class HybridStep:
     """A step of Rodas4, `smooth`, with the state events in it and the jumps at its end."""
 
     def __init__(
-        self, rhs: RightHandSide, inputs: LoopInputs, state: StepperState, plan: StepPlan
+        self,
+        rhs: RightHandSide,
+        inputs: LoopInputs,
+        state: StepperState,
+        plan: StepPlan,
+        packed_stages: Array | None = None,
     ) -> None:
         self.inputs = StepInputs(inputs.constants, state.t, row(inputs.stops, plan.stop), state.y)
         segment, scale = inputs.events.segment(plan.segment), rhs.scale(state.y, inputs.atol)
         events, jumps = rhs.formulas.state_events, rhs.formulas.jumps
         euler = plan.euler if events or rhs.system.is_steady else None
-        smooth = Rodas4Step(rhs, self.inputs, segment, plan.fraction, state.z, scale, euler)
+        smooth = Rodas4Step(
+            rhs, self.inputs, segment, plan.fraction, state.z, scale, euler, packed_stages
+        )
         self.smooth = smooth
         # t + h may miss the stop by rounding.
         t = jnp.where(plan.fraction == 1, self.inputs.stop, state.t + smooth.h)

@@ -116,3 +116,31 @@ def test_switches_that_coincide_by_chance_keep_their_own_derivatives(load_text):
     )
     found = jax.grad(lambda v: model.solve(v)["A"][-1])({"off": 100.0, "on": 100.0})
     assert found == pytest.approx({"off": 3, "on": -5})
+
+
+@pytest.mark.parametrize(
+    "form",
+    [pytest.param(form, marks=[pytest.mark.slow] * (i % 4 > 0)) for i, form in enumerate(PULSES)],
+)
+def test_a_box_of_resolved_drivers_holds_no_pulse(load_text, monkeypatch, empty_cache, form):
+    monkeypatch.setattr("kinetica.symbolic.forcing._AVOIDED_NODES", 0)
+    model = load_text(
+        "species A",
+        parameters={"w": "0.3 s", "t0": "51234 s"},
+        emissions={"A": f"1e6 * ({form}) + 1e-9 * exp(-t / 1 {{day}}) * (2 + sin(t / 1 {{h}}))"},
+        time={"end": "1 day"},
+    )
+    assert float(model.run().A[-1]) == pytest.approx(0.3e6 * PULSES[form], rel=2e-4)
+
+
+def test_the_centre_of_a_fall_off_curve_costs_no_steps(load_text):
+    """log10 r passes through zero there, once in every hour, but the rate is smooth."""
+
+    def steps(ratio):
+        r = f"({ratio} * (T / 290 {{K}})**-3)"
+        mechanism = f"species A\nA -> : 1e-6 * {r} / (1 + {r}) * 0.6**(1 / (1 + log10({r})**2))"
+        T = "290 {K} + 1 {K} * sin(pi * t / 1 {h})"
+        case = {"environment": {"T": T}, "initial": {"A": 1e9}, "time": {"end": "1 day"}}
+        return load_text(mechanism, **case).run().steps
+
+    assert steps(1) <= 1.1 * steps(10)

@@ -45,11 +45,13 @@ def minimize(
     latest_shifted = np.ones(free.sum())
     # SciPy's gradient test is absolute, so the residuals are scaled to start at length one.
     initial_norm = math.sqrt(best.cost)
+    xtol = max(problem.rtol / 100, 1e-13)
     padding = np.zeros(free.sum() if anchored else 0)
 
     def residuals(shifted: np.ndarray) -> np.ndarray:
         nonlocal best, latest, latest_shifted
-        if not np.array_equal(shifted, latest_shifted):
+        # A step this short ends the search, and could not be told from the solver's own error.
+        if np.linalg.norm(shifted - latest_shifted) > xtol * np.linalg.norm(latest_shifted):
             u = start.copy()
             u[free] = np.clip(shifted + offset, low[free], high[free])
             latest, latest_shifted = problem.evaluate(u), shifted.copy()
@@ -72,7 +74,7 @@ def minimize(
             jacobian,
             (np.minimum(low[free] - offset, 1), np.maximum(high[free] - offset, 1)),
             ftol=1e-10,
-            xtol=max(problem.rtol / 100, 1e-13),
+            xtol=xtol,
             gtol=1e-15,
             max_nfev=_MAX_EVALUATIONS * (1 + int(free.sum())),
         )
