@@ -26,7 +26,7 @@ _CHECKSUM_BYTES = 32
 _KEPT_SHARE = 0.8  # of the limit, after pruning
 _ABANDONED_SECONDS = 3600.0  # the age of a temporary file whose writer must have died
 # Only files with such names are ever deleted, as the folder may hold others.
-_OWN_FILE = re.compile(r"[0-9a-f]{64}\.(o|mechanism|checks|program|facts|[0-9a-f]{32}\.part)")
+_OWN_FILE = re.compile(r"[0-9a-f]{64}\.(o|mechanism|checks|program|facts|table|[0-9a-f]{32}\.part)")
 _SOURCE_SUFFIXES = (".py", ".lark", ".kin")
 
 _unchecked_bytes: dict[Path, int] = {}  # written to each folder since its size was last measured

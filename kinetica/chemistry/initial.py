@@ -137,12 +137,14 @@ def _input(cells: Cells, name: str, given: Amount) -> Node:
 
 def _input_value(cells: Cells, name: str, given: Amount) -> Node:
     """Return the input for an initial value, or the case's formula unless the input replaces it."""
-    formula = mean_amount(cells, cells.at_start, name, given)
-    if given.is_superseded:
-        return formula
-    inputs, value = cells.place.context.inputs, _input(cells, name, given)
+    inputs = cells.place.context.inputs
     flag = inputs.slots[INITIAL + name].flag
-    return value if flag is None else where(inputs.vector[flag], value, formula)
+    if flag is None and not given.is_superseded:
+        return _input(cells, name, given)
+    formula = mean_amount(cells, cells.at_start, name, given)
+    if flag is None or given.is_superseded:
+        return formula
+    return where(inputs.vector[flag], _input(cells, name, given), formula)
 
 
 def _given_last(cells: Cells, amounts: Totals) -> Totals:

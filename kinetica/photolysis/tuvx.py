@@ -4,17 +4,21 @@ ln j is interpolated bilinearly in the table, so j is differentiable with respec
 place. The table is for 1 AU, and j is divided by the square of the distance from the sun.
 """
 
+import io
 import math
 from functools import cache
+from importlib.metadata import version
 
 import numpy as np
 
+from kinetica.cache import entry_name, read_entry, write_entry
 from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.expressions.tree import Expression
 from kinetica.lowering.scope import Scope
 from kinetica.photolysis.sun import distance_from_sun
 from kinetica.spec.light import TuvxRate
 from kinetica.symbolic.graph import HashableArray, Node, apply, minimum, where
+from kinetica.timing import timed
 from kinetica.units import parse_unit
 
 _STEP = math.radians(2)
@@ -29,7 +33,7 @@ def tuvx_rate(scope: Scope, spec: TuvxRate) -> Node:
     ozone = _setting(scope, spec.ozone, "ozone", 10 * dobson, 1000 * dobson, "10 and 1000 DU")
     albedo = _setting(scope, spec.albedo, "albedo", 0, 1, "0 and 1")
     try:
-        rates = _tabulate(ozone, albedo)
+        rates = _rates(ozone, albedo)
     except ImportError:
         remedy = "install it with: pip install 'kinetica[musica]'"
         raise refuse(
@@ -76,6 +80,19 @@ def _bilinear(values: np.ndarray, row: Node, column: Node) -> Node:
 
 
 @cache
+def _rates(ozone: float, albedo: float) -> dict[str, np.ndarray]:
+    """Return the result of `_tabulate`, from the cache on disk if it is there."""
+    name = entry_name("table", version("musica"), repr((ozone, albedo)))
+    if (stored := read_entry(name)) is not None:
+        with np.load(io.BytesIO(stored), allow_pickle=False) as arrays:
+            return dict(zip(arrays["names"].tolist(), arrays["rates"], strict=True))
+    rates, stream = _tabulate(ozone, albedo), io.BytesIO()
+    np.savez(stream, names=list(rates), rates=list(rates.values()))
+    write_entry(name, stream.getvalue())
+    return rates
+
+
+@timed("running TUV-x")
 def _tabulate(ozone: float, albedo: float) -> dict[str, np.ndarray]:
     """Return each reaction's rate at 1 AU, in the standard atmosphere of TUV 5.4."""
     from musica.tuvx import v54

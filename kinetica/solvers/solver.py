@@ -33,7 +33,7 @@ from kinetica.solvers.problem import (
 )
 from kinetica.solvers.settings import SolverSettings
 from kinetica.solvers.statistics import SolveStats
-from kinetica.symbolic.graph import HashableArray, ScatterSum, Stage
+from kinetica.symbolic.graph import HashableArray, ScatterSum, Stage, Vector
 from kinetica.symbolic.system import System
 
 _OUTPUT_CAPACITIES = (1 << 10, 1 << 14)
@@ -48,12 +48,15 @@ class Solver:
         self.system, self.settings, self.packing = system, settings, packing
         self._evaluate = InputFormulas(system.inputs, settings.native)
         # Compiled code knows that there are output times, or an atol, but not what they are.
-        generic = system if system.is_steady else replace(system, times=ScatterSum(2, []))
+        times = system.times if system.is_steady else ScatterSum(2, [])
+        generic = replace(system, times=times, initial=ScatterSum(system.state.size, []))
         limits = replace(settings, atol=settings.atol and math.nan)
         self.cache = FunctionCache(_solver_functions, generic, limits, native=settings.native)
         self._inputs, self._y = (vector_shape(x.size) for x in (system.inputs, system.state))
         self._constants = tuple(map(vector_shape, self.cache.facts["constants"]))
-        self._initial = self.cache.function("initial", (self._inputs, SCALAR), self._y)
+        formula = system.initial, system.inputs, system.time, settings.native
+        start = FunctionCache(_initial_function, *formula, native=settings.native)
+        self._initial = start.function("initial", (self._inputs, SCALAR), self._y)
         self._constants_of = self.cache.function("constants", (self._inputs,), self._constants)
         self._events = _EventFinder(self.cache, system, self._evaluate, packing.nominal)
 
@@ -132,6 +135,12 @@ def _solver_functions(system: System, settings: SolverSettings) -> Any:
     from kinetica.solvers.solver_functions import SolverFunctions
 
     return SolverFunctions(system, settings)
+
+
+def _initial_function(y0: ScatterSum, inputs: Vector, time: Vector, native: bool) -> Any:
+    from kinetica.solvers.initial_function import InitialFunction
+
+    return InitialFunction(y0, inputs, time, native)
 
 
 class _EventFinder:

@@ -20,10 +20,10 @@ from kinetica.symbolic.system import System
 
 
 class SolverFunctions:
-    """A system's initial state, constants, events and time loop, as pure JAX functions."""
+    """A system's constants, events and time loop, as pure JAX functions."""
 
     def __init__(self, system: System, settings: SolverSettings) -> None:
-        self._system, self._monitor = system, ProgressMonitor()
+        self._monitor = ProgressMonitor()
         self.rhs = (
             RefinedRightHandSide(autonomous(system), settings)
             if system.is_steady
@@ -37,10 +37,6 @@ class SolverFunctions:
             "switches": self.rhs.switches.frozen.size,
             "switches_can_move": self.rhs.switches_can_move,
         }
-
-    def initial(self, inputs: Array, t0: Array) -> Array:
-        system = self._system
-        return self.rhs.evaluate(system.initial, {system.inputs: inputs, system.time: t0[None]})
 
     def primal(
         self, problem: InitialValueProblem, events: EventTable

@@ -82,6 +82,15 @@ def test_fits_and_sensitivities_of_other_numbers_trace_no_solver(emitted):
         analyse(*emitted(270, 4e10, [1e6, 3e6, 2e6, 7e6], 6000))
 
 
+def test_another_species_or_unit_at_the_start_needs_no_new_solver(load_text, monkeypatch):
+    case = {"environment": {"T": "300 K", "M": 2e19}, "time": {"end": "1e4 s"}}
+    case["events"] = [{"at": "1 s", "add": {"B": 1e9}}]
+    load_text(DECAY, initial={"A": "1 ppb"}, **case).run()
+    monkeypatch.setattr("kinetica.solvers.solver_functions.SolverFunctions", None)
+    data = load_text(DECAY, initial={"B": 3e9, "A": "500 ppt"}, **case).run()
+    assert float(data.B[-1]) == pytest.approx(14e9 - 1e10 * np.exp(-np.exp(-1)), rel=1e-4)
+
+
 @pytest.mark.parametrize("count", [3, 1024, 1025])
 def test_output_times_may_fill_or_exceed_the_room_for_them(load_text, count):
     model = load_text(

@@ -87,6 +87,16 @@ def test_refusals(load_text, case, message):
 
 def test_without_the_extra_the_message_says_how_to_get_it(load_text, monkeypatch):
     monkeypatch.setitem(sys.modules, "musica.tuvx", None)
-    monkeypatch.setattr(tuvx, "_tabulate", tuvx._tabulate.__wrapped__)
+    monkeypatch.setattr(tuvx, "_rates", tuvx._tabulate)
     with pytest.raises(InputError, match=r"pip install 'kinetica\[musica\]'"):
         load(load_text)
+
+
+def test_the_table_is_kept_on_disk_for_its_own_settings(monkeypatch, empty_cache):
+    pytest.importorskip("musica")
+    monkeypatch.setattr(tuvx, "_tabulate", lambda *given: {"A+hv->B": np.array([given])})
+    uncached = tuvx._rates.__wrapped__
+    assert uncached(1.0, 0.25)["A+hv->B"].tolist() == [[1, 0.25]]
+    assert uncached(1.0, 0.5)["A+hv->B"].tolist() == [[1, 0.5]]
+    monkeypatch.setattr(tuvx, "_tabulate", None)
+    assert uncached(1.0, 0.25)["A+hv->B"].tolist() == [[1, 0.25]]
