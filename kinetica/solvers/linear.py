@@ -9,8 +9,9 @@ variables and shared quantities, with constraints g(y, u) = 0. On their rows d a
 Eliminating w shows that x solves (D - (df/dy - df/du (dg/du)^-1 dg/dy)) x = b, whose matrix holds
 the Jacobian of f(y, u(y)). That Jacobian, which may be dense, is never formed.
 
-The matrix A is factored as LU on a fixed pattern, without pivoting (symbolic/ordering.py). Where
-the complete factors would be too full, incomplete ones M precondition BiCGStab on the left. It
+The matrix A is factored as LU on a fixed pattern, without pivoting, cell after cell
+(symbolic/ordering.py) or by nested dissection (symbolic/dissection.py). Where the complete factors
+would cost too much, incomplete ones M (preconditioners.py) precondition BiCGStab on the left. It
 iterates on M^-1 A x = M^-1 b until the residual r satisfies
 
     |r| <= rtol |M^-1 b|,    |v|^2 = sum_i (v_i / scale_i)^2.
@@ -35,9 +36,18 @@ from jax import Array
 
 from kinetica.codegen.linear_map import linear_map
 from kinetica.codegen.sparse_lu import LUFactorization, LUSolve
-from kinetica.codegen.sparse_product import SparseProduct
+from kinetica.solvers.preconditioners import choose_preconditioner
+from kinetica.symbolic.dissection import plan_dissection
 from kinetica.symbolic.jacobian import SparseJacobian
-from kinetica.symbolic.ordering import plan_elimination
+from kinetica.symbolic.ordering import LUPattern, plan_elimination
+
+# Beyond this many multiply-adds a row, iterating is cheaper than elimination cell after cell.
+_DIRECT_WORK_PER_ROW = 10_000
+_NARROW_BAND = 8  # If no link spans more cells than this, dissection cannot do better.
+_GREATEST_FACTORS = 2e7  # entries
+_SOLVES_PER_STEP = 7
+_DENSE_SPEED = 5  # of the multiply-adds of a factorisation by dissection, over those of a solve
+_ITERATION_COST = 5  # in multiply-adds for each entry of the matrix
 
 
 class KrylovTolerances(NamedTuple):
@@ -45,12 +55,13 @@ class KrylovTolerances(NamedTuple):
 
     rtol: float = 1e-10
     max_iterations: int = 3000
+    expected_iterations: float = 6  # in a solve; a complete factorisation is weighed against these
 
 
 class FactoredMatrix(NamedTuple):
     """The matrix diag(d) - J with its LU factors."""
 
-    factors: Array
+    factors: Any
     diagonal: Array  # d
     entries: Array  # of J
     scale: Array  # the typical size of each state
@@ -60,8 +71,9 @@ class FactoredMatrix(NamedTuple):
 class LinearSolver:
     """Factors and solves systems that share the pattern of `matrix`, for the first `size` unknowns.
 
-    `cells` gives the cell of each state and algebraic variable. `is_hot` says that the solver
-    runs often enough to be worth unrolling.
+    `cells` gives the cell of each state and algebraic variable, and `species` is as in `System`.
+    `is_hot` says that the solver runs often enough to be worth unrolling. `pattern` is that of the
+    complete factors, or None if the solves are iterative.
     """
 
     def __init__(
@@ -72,18 +84,28 @@ class LinearSolver:
         native: bool,
         is_hot: bool = False,
         tolerances: KrylovTolerances | None = None,
+        species: np.ndarray | None = None,
     ) -> None:
-        self.pattern = plan_elimination(matrix.rows, matrix.columns, _cells_of_rows(cells, matrix))
         self._size, self._constraint_count = size, matrix.size - size
         self._native, self._tolerances = native, tolerances or KrylovTolerances()
-        self._factor = LUFactorization(self.pattern, is_hot)
-        self._solve = LUSolve(self._factor, size if self.pattern.is_complete else matrix.size)
-        self._product = partial(SparseProduct, matrix.rows, matrix.columns, matrix.size)
+        rows, columns, cells = matrix.rows, matrix.columns, _cells_of_rows(cells, matrix)
+        # The array back end has an index for every multiply-add, so it cannot afford dissection.
+        iterations = self._tolerances.expected_iterations if native else 0
+        self.pattern = _plan_complete_factors(rows, columns, cells, iterations)
+        if self.pattern:
+            self._factor = LUFactorization(self.pattern, is_hot)
+            self._solve = LUSolve(self._factor, size)
+        else:
+            species = np.zeros(0, int) if species is None else species
+            self._preconditioner = choose_preconditioner(rows, columns, cells, species, native)
 
     def factor(self, diagonal: Array, entries: Array, scale: Array) -> FactoredMatrix:
         """Factor diag(`diagonal`) - J, where J has these `entries`."""
         diagonal = self._padded(diagonal)
-        (factors,) = self._factor(diagonal, entries, native=self._native)
+        if self.pattern:
+            (factors,) = self._factor(diagonal, entries, native=self._native)
+        else:
+            factors = self._preconditioner.factor(diagonal, entries)
         return FactoredMatrix(factors, diagonal, entries, scale)
 
     def solve(self, matrix: FactoredMatrix, b: Array, negligible: float = 0.0) -> Array:
@@ -92,7 +114,7 @@ class LinearSolver:
         An iterative solve also stops once the root mean square of residual / scale is below
         `negligible`. If that is zero, x is linear in `b`, and JAX can transpose the solve.
         """
-        if self.pattern.is_complete:
+        if self.pattern:
             return self._solve(matrix.factors, b, native=self._native)[0]
         forward = partial(self._solve_iteratively, negligible=negligible, transpose=False)
         backward = partial(self._solve_iteratively, negligible=negligible, transpose=True)
@@ -106,20 +128,36 @@ class LinearSolver:
     def _solve_iteratively(
         self, matrix: FactoredMatrix, b: Array, negligible: float, transpose: bool
     ) -> Array:
-        solve = self._solve.transposed((False, True)) if transpose else self._solve
-        product = self._product(transpose)
-
         def precondition(x: Array) -> Array:
-            return solve(matrix.factors, x, native=self._native)[0]
+            return self._preconditioner.solve(matrix.factors, x, transpose)
 
         def operator(x: Array) -> Array:
-            (jacobian_times_x,) = product(matrix.entries, x, native=self._native)
+            jacobian_times_x = self._preconditioner.product(matrix.factors, x, transpose)
             return precondition(matrix.diagonal * x - jacobian_times_x)
 
         weights = self._padded(matrix.scale**2 if transpose else matrix.scale**-2)
         squared_atol = negligible**2 * self._size
         b = precondition(self._padded(b))
         return bicgstab(operator, b, weights, self._tolerances, squared_atol)[: self._size]
+
+
+def _plan_complete_factors(
+    rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, iterations: float
+) -> LUPattern | None:
+    """Return the cheaper complete factorisation, or None if solves of `iterations` cost less."""
+    if not cells.max(initial=0):
+        return plan_elimination(rows, columns, cells, np.inf)
+    iterative_cost = _SOLVES_PER_STEP * iterations * _ITERATION_COST * len(rows)
+
+    def is_affordable(work: float, entries: float) -> bool:
+        cost = work / _DENSE_SPEED + _SOLVES_PER_STEP * entries
+        return cost < iterative_cost and entries < _GREATEST_FACTORS
+
+    spans = np.abs(cells[rows] - cells[columns])[cells[rows] >= 0]
+    is_wide = iterations > 0 and spans.max(initial=0) > _NARROW_BAND
+    dissected = plan_dissection(rows, columns, cells, is_affordable) if is_wide else None
+    work_per_row = min(dissected.work / len(cells) if dissected else np.inf, _DIRECT_WORK_PER_ROW)
+    return plan_elimination(rows, columns, cells, work_per_row) or dissected
 
 
 def _cells_of_rows(cells: np.ndarray, matrix: SparseJacobian) -> np.ndarray:

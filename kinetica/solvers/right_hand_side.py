@@ -54,9 +54,14 @@ class RightHandSide:
         is_box = not system.cells.max(initial=0)
         self.evaluate = KernelEvaluator(settings.native, is_hot=is_box)
         self._algebraic = AlgebraicSolver(residuals, system.algebraic, self.evaluate)
-        tolerances = _krylov_tolerances(system, settings)
         self.linear_solver = LinearSolver(
-            self.jacobian, system.cells, system.state.size, settings.native, is_box, tolerances
+            self.jacobian,
+            system.cells,
+            system.state.size,
+            settings.native,
+            is_box,
+            _krylov_tolerances(system, settings),
+            system.species,
         )
 
         self._constants = self.evaluate.needed(formulas.differentiated, Stage.INPUT)
@@ -135,6 +140,7 @@ class RightHandSide:
 
 def _krylov_tolerances(system: System, settings: SolverSettings) -> KrylovTolerances:
     if system.is_steady:
-        return KrylovTolerances()
+        # Long steps spread a change across the grid, by about one cell in each iteration.
+        return KrylovTolerances(expected_iterations=float(np.sqrt(system.cells.max(initial=0))))
     # A time step that needs many iterations is better rejected, and taken shorter.
     return KrylovTolerances(float(np.clip(settings.rtol / 10, 1e-13, 1e-4)), max_iterations=200)

@@ -10,8 +10,7 @@ cells come last. Row i of the factors then has the pattern
 
     pattern(i) = pattern of A's row i, joined with U's row k for every k < i in pattern(i).
 
-Where that costs too much, as in two dimensions, fill is kept only within cells. The factors are
-then incomplete, and serve as a preconditioner.
+Incomplete factors, which serve as a preconditioner, keep fill only within cells.
 
 References
 ----------
@@ -23,11 +22,9 @@ atmospheric chemical kinetics, Journal of Computational Physics 129, 101-110.
 
 import heapq
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-
-# Beyond this many multiply-adds a row, iterating on an incomplete factorisation is cheaper.
-_DIRECT_WORK_PER_ROW = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +36,20 @@ class LUPattern:
     columns: np.ndarray
     diagonal: np.ndarray  # where each row's pivot is in `columns`
     slots: np.ndarray  # where each entry of the matrix is in `columns`
-    is_complete: bool  # if not, the factors are only a preconditioner
+
+    @classmethod
+    def from_keys(
+        cls, rows: np.ndarray, columns: np.ndarray, order: np.ndarray, filled: np.ndarray
+    ) -> "LUPattern":
+        """Return the pattern whose entries are `filled`, as row * size + column in sorted order."""
+        size = len(order)
+        return cls(
+            order=order,
+            starts=np.searchsorted(filled, np.arange(size + 1) * size),
+            columns=filled % max(size, 1),
+            diagonal=np.searchsorted(filled, np.arange(size) * (size + 1)),
+            slots=np.searchsorted(filled, _keys(rows, columns, order)),
+        )
 
     @property
     def size(self) -> int:
@@ -59,65 +69,79 @@ class LUPattern:
         return int(upper_counts[lower_columns].sum())
 
 
-def plan_elimination(rows: np.ndarray, columns: np.ndarray, cells: np.ndarray) -> LUPattern:
+def plan_elimination(
+    rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, work_per_row: float
+) -> LUPattern | None:
     """Return the order and the factors' pattern for a matrix with entries at `rows`, `columns`.
 
-    `cells` holds each unknown's cell. Those with -1 belong to none, and are eliminated last.
+    `cells` holds each unknown's cell. Those with -1 belong to none, and are eliminated last. The
+    result is None if a factorisation takes more multiply-adds than `work_per_row` allows.
     """
-    size = len(cells)
-    is_linked = np.zeros(size, bool)
-    is_within_cell = cells[rows] == cells[columns]
-    is_linked[rows[~is_within_cell & (cells[rows] >= 0)]] = True
-
-    def keys_in(order: np.ndarray) -> np.ndarray:
-        """Return row * size + column for each entry of the reordered matrix."""
-        position = np.argsort(order)
-        return position[rows] * size + position[columns]
-
+    is_linked = np.zeros(len(cells), bool)
+    is_linked[rows[(cells[rows] != cells[columns]) & (cells[rows] >= 0)]] = True
     order = _elimination_order(rows, columns, cells, is_linked)
-    keys = keys_in(order)
-    has_many_cells = cells.max(initial=0) > 0
-    filled = _filled_pattern(keys, size, _DIRECT_WORK_PER_ROW if has_many_cells else np.inf)
-    is_complete = filled is not None
-    if filled is None:
-        # The links now cause no fill, so each cell is ordered as if it were alone.
-        order = _elimination_order(rows, columns, cells, np.zeros(size, bool))
-        keys = keys_in(order)
-        within_cells = _filled_pattern(keys[is_within_cell], size, np.inf)
-        assert within_cells is not None
-        filled = np.union1d(within_cells, keys)
-    return LUPattern(
-        order=order,
-        starts=np.searchsorted(filled, np.arange(size + 1) * size),
-        columns=filled % max(size, 1),
-        diagonal=np.searchsorted(filled, np.arange(size) * (size + 1)),
-        slots=np.searchsorted(filled, keys),
-        is_complete=is_complete,
-    )
+    filled = _filled_pattern(_keys(rows, columns, order), len(cells), work_per_row)
+    return None if filled is None else LUPattern.from_keys(rows, columns, order, filled)
+
+
+def plan_box_elimination(rows: np.ndarray, columns: np.ndarray, size: int) -> LUPattern:
+    """Return the order and the factors' pattern for `size` unknowns in one cell."""
+    pattern = plan_elimination(rows, columns, np.zeros(size, int), np.inf)
+    assert pattern is not None
+    return pattern
+
+
+def plan_incomplete_elimination(
+    rows: np.ndarray, columns: np.ndarray, cells: np.ndarray
+) -> LUPattern:
+    """Return the order and the pattern of factors that have fill only within cells."""
+    # The links cause no fill, so each cell is ordered as if it were alone.
+    order = _elimination_order(rows, columns, cells, np.zeros(len(cells), bool))
+    keys = _keys(rows, columns, order)
+    within_cells = _filled_pattern(keys[cells[rows] == cells[columns]], len(cells), np.inf)
+    assert within_cells is not None
+    return LUPattern.from_keys(rows, columns, order, distinct(np.r_[within_cells, keys]))
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """Return the sorted distinct integers. `np.unique` hashes them, which is many times slower."""
+    values = np.sort(values)
+    is_new = np.ones(len(values), bool)
+    is_new[1:] = values[1:] != values[:-1]
+    return values[is_new]
+
+
+def _keys(rows: np.ndarray, columns: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Return row * size + column for each entry of the reordered matrix."""
+    position = np.argsort(order)
+    return position[rows] * len(order) + position[columns]
 
 
 def _elimination_order(
     rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, is_linked: np.ndarray
 ) -> np.ndarray:
     """Return the unknowns cell by cell, each cell in Markowitz order."""
+    cells = np.where(cells < 0, cells.max(initial=0) + 1, cells)
+    by_cell = np.argsort(cells, kind="stable")
+    firsts = np.searchsorted(cells[by_cell], cells)  # where each unknown's cell starts
     inside = np.flatnonzero(cells[rows] == cells[columns])
     inside = inside[np.argsort(cells[rows[inside]], kind="stable")]
-    entry_cells = cells[rows[inside]]
-    by_cell = np.argsort(cells, kind="stable")
-    cell_numbers, firsts = np.unique(cells[by_cell], return_index=True)
-    order_by_pattern: dict[bytes, list[int]] = {}  # most cells have the same pattern
-    orders = {}
-    for cell, members in zip(cell_numbers, np.split(by_cell, firsts[1:]), strict=False):
-        start, end = np.searchsorted(entry_cells, [cell, cell + 1])
-        entries = inside[start:end]
-        # Each entry's row and column, counted among the members of the cell.
-        pairs = np.searchsorted(members, np.stack([rows[entries], columns[entries]], axis=1))
-        key = pairs.tobytes() + is_linked[members].tobytes()
+    # Each entry's row and column, counted among the members of its cell.
+    pairs = (np.argsort(by_cell) - firsts)[np.stack([rows[inside], columns[inside]], axis=1)]
+    bounds = np.r_[distinct(firsts), len(cells)]
+    entry_bounds = np.searchsorted(firsts[rows[inside]], bounds)
+    is_linked = is_linked[by_cell]
+    order_by_pattern: dict[tuple[bytes, bytes], list[int]] = {}  # most cells have the same pattern
+    order: list[int] = []
+    for members, entries in zip(
+        pairwise(bounds.tolist()), pairwise(entry_bounds.tolist()), strict=True
+    ):
+        own, links = pairs[slice(*entries)], is_linked[slice(*members)]
+        key = own.tobytes(), links.tobytes()
         if key not in order_by_pattern:
-            order_by_pattern[key] = _markowitz_order(pairs.tolist(), is_linked[members].tolist())
-        orders[cell] = members[order_by_pattern[key]]
-    last = orders.pop(-1, np.zeros(0, int))
-    return np.concatenate([*orders.values(), last])
+            order_by_pattern[key] = _markowitz_order(own.tolist(), links.tolist())
+        order += order_by_pattern[key]
+    return by_cell[firsts[by_cell] + np.array(order, int)]
 
 
 def _markowitz_order(pairs: list[list[int]], is_linked: list[bool]) -> list[int]:
@@ -157,7 +181,7 @@ def _filled_pattern(keys: np.ndarray, size: int, work_per_row: float) -> np.ndar
 
     Sets of columns are the bits of integers, so that joining two rows is one operation.
     """
-    keys = np.union1d(keys, np.arange(size) * (size + 1))
+    keys = distinct(np.r_[keys, np.arange(size) * (size + 1)])
     starts = np.searchsorted(keys, np.arange(size + 1) * size).tolist()
     columns = (keys % max(size, 1)).tolist()
     upper: list[int] = []  # each row of U; bit 0 is the column after its pivot

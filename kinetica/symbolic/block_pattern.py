@@ -1,0 +1,139 @@
+"""The pattern of a column's matrix as blocks, one for each pair of fields.
+
+A field is one species, algebraic variable or shared quantity in all the cells. The block A_ij
+couples field i to field j, and is banded, as only neighbouring cells are linked. A band (i, j, o)
+holds, for each cell c, the entry in the row of (i, c) and the column of (j, c + o). So a band is a
+vector over the cells, and one index serves all of them. A field that is absent from a cell has a
+row of the identity there.
+
+The fields are eliminated in Markowitz order, as the species of a box are. Field k adds
+
+    band (i, j, o1 + o2)   for each band (i, k, o1) and (k, j, o2), with i > k and j > k.
+
+The factors are tridiagonal blocks: a band further out is added to that of offset -1 or 1.
+
+Reference: Saad (2003), Iterative Methods for Sparse Linear Systems, 2nd edition, sections 3.4
+(storage by diagonals) and 10.3.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kinetica.symbolic.ordering import distinct, plan_box_elimination
+
+CELLS_PER_VECTOR = 8  # Bands are padded to a multiple of this.
+_GREATEST_OFFSET = 2  # that of third-order advection
+_GREATEST_PADDING = 8  # the places in the bands, over the entries of the matrix
+
+_Band = tuple[int, int, int]
+
+
+class Bands(NamedTuple):
+    """Bands sorted by row, column and offset, and the place in them of each entry of the matrix."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    offsets: np.ndarray
+    slots: np.ndarray  # band * width + cell
+
+
+@dataclass(frozen=True, eq=False)
+class BlockPattern:
+    """The bands of a matrix and of its factors. Fields are numbered in order of elimination."""
+
+    field_count: int
+    width: int  # the number of cells, with padding
+    places: np.ndarray  # field * width + cell for each unknown, or -1 if it is in no cell
+    entries: np.ndarray  # those of the matrix whose rows are in a cell
+    matrix: Bands
+    factors: Bands
+    updates: np.ndarray  # the factors' bands (ij, ik, kj) of each update, in order of i and then k
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        """Return each field's band (i, i, 0) in the factors, which lies between the other two."""
+        rows, columns, offsets, _ = self.factors
+        return np.flatnonzero((rows == columns) & (offsets == 0))
+
+
+def plan_blocks(
+    rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, species: np.ndarray
+) -> BlockPattern | None:
+    """Return the blocks of a matrix with entries at `rows`, `columns`, or None if not banded.
+
+    `cells` holds each unknown's cell, or -1 for a quadrature. The quadratures must be consecutive,
+    and no equation may read them. `species` numbers the fields of the first unknowns.
+    """
+    is_placed = cells >= 0
+    entries = np.flatnonzero(is_placed[rows])
+    if not is_placed[columns].all() or (np.diff(np.flatnonzero(~is_placed)) > 1).any():
+        return None
+    rows, columns = rows[entries], columns[entries]
+    cell_numbers = distinct(cells[is_placed])
+    positions = np.searchsorted(cell_numbers, cells)
+    offsets = positions[columns] - positions[rows]
+    if np.abs(offsets).max(initial=0) > _GREATEST_OFFSET:
+        return None
+    width = len(cell_numbers) + -len(cell_numbers) % CELLS_PER_VECTOR
+
+    fields = _fields(cells, species)
+    count = int(fields.max()) + 1
+    pairs = distinct(fields[rows] * count + fields[columns])
+    is_ambiguous = np.bincount((fields * width + positions)[is_placed]).max() > 1
+    if is_ambiguous or len(pairs) * width > _GREATEST_PADDING * len(entries):
+        return None
+    box = plan_box_elimination(*np.divmod(pairs, count), count)
+    fields = np.argsort(box.order)[fields]
+
+    def bands_for(offsets: np.ndarray, fill: np.ndarray) -> tuple[Bands, np.ndarray]:
+        keys = _band_keys(fields[rows], fields[columns], offsets, count)
+        found = distinct(np.r_[keys, fill])
+        blocks, shifted = np.divmod(found, 2 * _GREATEST_OFFSET + 1)
+        slots = np.searchsorted(found, keys) * width + positions[rows]
+        return Bands(*np.divmod(blocks, count), shifted - _GREATEST_OFFSET, slots), found
+
+    matrix, _ = bands_for(offsets, np.zeros(0, int))
+    updates = _band_keys(*_updates(matrix, np.split(box.columns, box.starts[1:-1])).T, count).T
+    pivots = _band_keys(np.arange(count), np.arange(count), np.c_[-1:2], count)
+    factors, keys = bands_for(offsets.clip(-1, 1), np.r_[pivots.ravel(), updates[:, 0]])
+    places = np.where(is_placed, fields * width + positions, -1)
+    updates = np.searchsorted(keys, updates)
+    return BlockPattern(count, width, places, entries, matrix, factors, updates)
+
+
+def _fields(cells: np.ndarray, species: np.ndarray) -> np.ndarray:
+    """Number the fields from 0. Beyond the species, each run through the cells is a field."""
+    runs = np.cumsum(np.diff(cells[len(species) :], prepend=cells.max()) <= 0)
+    labels = np.r_[species, species.max(initial=0) + runs]
+    fields = np.zeros(len(cells), int)
+    fields[cells >= 0] = np.unique(labels[cells >= 0], return_inverse=True)[1]
+    return fields
+
+
+def _band_keys(
+    rows: np.ndarray, columns: np.ndarray, offsets: np.ndarray, count: int
+) -> np.ndarray:
+    """Return integers that sort bands by row, column and offset."""
+    return (rows * count + columns) * (2 * _GREATEST_OFFSET + 1) + offsets + _GREATEST_OFFSET
+
+
+def _updates(matrix: Bands, filled_rows: list[np.ndarray]) -> np.ndarray:
+    """Return the bands (ij, ik, kj) of each update, given the blocks in each row of the factors."""
+    offsets: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
+    given = matrix.rows.tolist(), matrix.columns.tolist(), matrix.offsets.clip(-1, 1).tolist()
+    for i, j, offset in zip(*given, strict=True):
+        offsets[i, j].add(offset)
+    upper: list[list[_Band]] = []
+    updates: list[tuple[int, ...]] = []
+    for i, row in enumerate(filled_rows):
+        lower = ((k, first) for k in row[row < i].tolist() for first in sorted(offsets[i, k]))
+        for k, first in lower:
+            for _, j, second in upper[k]:
+                offset = max(-1, min(first + second, 1))
+                offsets[i, j].add(offset)
+                updates.append((i, j, offset, i, k, first, k, j, second))
+        upper.append([(i, j, o) for j in row[row > i].tolist() for o in sorted(offsets[i, j])])
+    return np.array(updates, int).reshape(-1, 3, 3)
