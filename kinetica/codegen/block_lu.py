@@ -37,11 +37,11 @@ from kinetica.codegen.block_tables import MARGIN, Terms, positions, stored_size
 from kinetica.codegen.llvm import block_loops
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.routine import Routine
-from kinetica.symbolic.block_pattern import Bands, BlockPattern
+from kinetica.symbolic.block_pattern import BlockPattern
 
 
 class BlockFactorization(Routine):
-    """A routine from d and the entries of J in cells to the factors M, and the bands of J."""
+    """A routine from d and the entries of J to the factors of M and the bands of J."""
 
     uses_lanes = True
 
@@ -57,10 +57,8 @@ class BlockFactorization(Routine):
         width, (starts, updates) = pattern.width, _on_device(block_tables.update_terms(pattern))
         shifts, pivots = _to_fields(pattern, diagonal, 1.0), positions(pattern, pattern.diagonal)
         read = partial(_read, width)
-
-        def to_bands(bands: Bands) -> Array:
-            zeros = jnp.zeros(stored_size(pattern, len(bands.rows)))
-            return zeros.at[MARGIN + bands.slots].add(entries[pattern.entries])
+        matrix = jnp.where(pattern.entries >= 0, entries[pattern.entries], 0.0)
+        given = jnp.zeros((len(pattern.factors.rows), width)).at[pattern.slots].add(matrix)
 
         def eliminate(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             values, inverses = state
@@ -76,9 +74,9 @@ class BlockFactorization(Routine):
             block, inverse = _factor_block(below, read(shifts, field) - middle, above)
             return _write(values, first, block), _write(inverses, field, inverse)
 
-        start = to_bands(pattern.factors), jnp.zeros_like(shifts)
+        start = jnp.pad(given.ravel(), MARGIN), jnp.zeros_like(shifts)
         factors, _ = jax.lax.fori_loop(0, pattern.field_count, eliminate, start)
-        return [factors, to_bands(pattern.matrix)]
+        return [factors, jnp.pad(matrix.ravel(), MARGIN)]
 
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
         block_loops.emit_factorization(self.pattern, code, *inputs, *outputs)
@@ -133,8 +131,9 @@ class BlockProduct(Routine):
         pattern, (bands, x) = self._pattern, args
         starts, terms = block_tables.product_terms(pattern, self._transpose)
         x, cells = _to_fields(pattern, x, 0.0), jnp.arange(pattern.width)
-        targets = positions(pattern, np.repeat(np.arange(pattern.field_count), np.diff(starts)))
-        products = bands[terms[:, :1] + cells] * x[terms[:, 1:] + cells]
+        fields = np.repeat(np.arange(pattern.field_count), np.diff(starts))
+        targets = fields * pattern.width + terms[:, 2]
+        products = bands[terms[:, :1] + cells] * x[terms[:, 1:2] + cells]
         return [_from_fields(pattern, jnp.zeros_like(x).at[targets[:, None] + cells].add(products))]
 
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
@@ -169,9 +168,12 @@ def _sum(width: int, terms: tuple[Array, Array], i: Array, values: Array, x: Arr
     starts, places = terms
 
     def add(term: Array, total: Array) -> Array:
-        return total + _read(width, values, places[term, 0]) * _read(width, x, places[term, 1])
+        band, source, target = places[term]
+        product = _read(width, values, band) * _read(width, x, source)
+        return _write(total, target, _read(width, total, target) + product)
 
-    return jax.lax.fori_loop(starts[i], starts[i + 1], add, jnp.zeros(width))
+    total = jax.lax.fori_loop(starts[i], starts[i + 1], add, jnp.zeros(width + 2 * MARGIN))
+    return total[MARGIN:-MARGIN]
 
 
 def _factor_block(below: Array, middle: Array, above: Array) -> tuple[Array, Array]:

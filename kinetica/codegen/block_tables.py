@@ -1,12 +1,11 @@
 """The tables of positions that drive the block factorisation, solves and products.
 
 Fields and bands are stored one after another, with a margin of zeros at each end. A position says
-where a vector over the cells starts. It includes the band's offset, so that a term is always
+where a vector over the cells starts. Band (i, j, o), with the values v, adds for every cell c
 
-    values[p + c] x[q + c]   for every cell c.
+    v[c] x_j[c + o]  to  y_i[c],     or in the transpose     v[c] x_i[c]  to  y_j[c + o].
 
-A vector that is shifted reaches into its neighbour or the margin, where the other factor is zero.
-The transpose of band (i, j, o) is band (j, i, -o), read from a position that is o earlier.
+A vector that is shifted reaches into its neighbour or the margin, but v is zero there.
 """
 
 from typing import NamedTuple
@@ -19,9 +18,9 @@ MARGIN = CELLS_PER_VECTOR
 
 
 class Terms(NamedTuple):
-    """The terms of a sum for each field."""
+    """The terms of a sum for each field or band."""
 
-    starts: np.ndarray  # each field's first term, and then the number of terms
+    starts: np.ndarray  # each sum's first term, and then the number of terms
     positions: np.ndarray  # a row for each term
 
 
@@ -36,16 +35,22 @@ def positions(pattern: BlockPattern, numbers: np.ndarray) -> np.ndarray:
 
 
 def product_terms(pattern: BlockPattern, transpose: bool) -> Terms:
-    """Return the positions (band, x) of the terms of J x, or of Jᵀ x."""
+    """Return the terms of J x, or of Jᵀ x."""
     return _terms(pattern, pattern.matrix, np.arange(len(pattern.matrix.rows)), transpose)
 
 
 def sweep_terms(pattern: BlockPattern, transpose: bool) -> tuple[Terms, Terms]:
-    """Return the positions (band, x) of the terms of the forward and of the backward sweep."""
+    """Return the terms of the forward and of the backward sweep."""
     bands = pattern.factors
     lower = _terms(pattern, bands, np.flatnonzero(bands.rows > bands.columns), transpose)
     upper = _terms(pattern, bands, np.flatnonzero(bands.rows < bands.columns), transpose)
     return (upper, lower) if transpose else (lower, upper)
+
+
+def given_terms(pattern: BlockPattern) -> Terms:
+    """Return the position of each band of J that is added to each band of the factors."""
+    starts = np.searchsorted(pattern.slots, np.arange(len(pattern.factors.rows) + 1))
+    return Terms(starts, positions(pattern, np.arange(len(pattern.slots)))[:, None])
 
 
 def update_terms(pattern: BlockPattern) -> Terms:
@@ -66,10 +71,13 @@ def contiguous_runs(pattern: BlockPattern) -> np.ndarray:
 
 
 def _terms(pattern: BlockPattern, bands: Bands, chosen: np.ndarray, transpose: bool) -> Terms:
-    targets, sources, offsets = bands.rows[chosen], bands.columns[chosen], bands.offsets[chosen]
-    values = positions(pattern, chosen)
+    """Return the positions of v and x for each chosen band, and the margin plus the shift of y."""
+    targets, sources = bands.rows[chosen], bands.columns[chosen]
+    source_shifts, target_shifts = bands.offsets[chosen], np.zeros(len(chosen), int)
     if transpose:
-        targets, sources, offsets, values = sources, targets, -offsets, values - offsets
+        targets, sources = sources, targets
+        source_shifts, target_shifts = target_shifts, source_shifts
     order = np.argsort(targets, kind="stable")
-    found = np.stack([values, positions(pattern, sources) + offsets], axis=1)
+    x = positions(pattern, sources) + source_shifts
+    found = np.stack([positions(pattern, chosen), x, MARGIN + target_shifts], axis=1)
     return Terms(np.searchsorted(targets[order], np.arange(pattern.field_count + 1)), found[order])

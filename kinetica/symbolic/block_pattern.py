@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetica.symbolic.ordering import distinct, plan_box_elimination
+from kinetica.symbolic.ordering import LUPattern, distinct, plan_box_elimination
 
 CELLS_PER_VECTOR = 8  # Bands are padded to a multiple of this.
 _GREATEST_OFFSET = 2  # that of third-order advection
@@ -32,12 +32,22 @@ _Band = tuple[int, int, int]
 
 
 class Bands(NamedTuple):
-    """Bands sorted by row, column and offset, and the place in them of each entry of the matrix."""
+    """Bands, sorted by row, column and offset."""
 
     rows: np.ndarray
     columns: np.ndarray
     offsets: np.ndarray
-    slots: np.ndarray  # band * width + cell
+
+    @classmethod
+    def from_keys(cls, keys: np.ndarray, field_count: int) -> "Bands":
+        """Return the bands that have these keys."""
+        blocks, shifted = np.divmod(keys, 2 * _GREATEST_OFFSET + 1)
+        return cls(*np.divmod(blocks, field_count), shifted - _GREATEST_OFFSET)
+
+    def keys(self, field_count: int) -> np.ndarray:
+        """Return integers that sort the bands by row, column and offset."""
+        blocks = self.rows * field_count + self.columns
+        return blocks * (2 * _GREATEST_OFFSET + 1) + self.offsets + _GREATEST_OFFSET
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +57,16 @@ class BlockPattern:
     field_count: int
     width: int  # the number of cells, with padding
     places: np.ndarray  # field * width + cell for each unknown, or -1 if it is in no cell
-    entries: np.ndarray  # those of the matrix whose rows are in a cell
     matrix: Bands
+    entries: np.ndarray  # for each of those bands and each cell, the matrix's entry there, or -1
     factors: Bands
+    slots: np.ndarray  # the factors' band to which each band of the matrix is added
     updates: np.ndarray  # the factors' bands (ij, ik, kj) of each update, in order of i and then k
 
     @property
     def diagonal(self) -> np.ndarray:
         """Return each field's band (i, i, 0) in the factors, which lies between the other two."""
-        rows, columns, offsets, _ = self.factors
+        rows, columns, offsets = self.factors
         return np.flatnonzero((rows == columns) & (offsets == 0))
 
 
@@ -68,10 +79,10 @@ def plan_blocks(
     and no equation may read them. `species` numbers the fields of the first unknowns.
     """
     is_placed = cells >= 0
-    entries = np.flatnonzero(is_placed[rows])
     if not is_placed[columns].all() or (np.diff(np.flatnonzero(~is_placed)) > 1).any():
         return None
-    rows, columns = rows[entries], columns[entries]
+    inside = np.flatnonzero(is_placed[rows])
+    rows, columns = rows[inside], columns[inside]
     cell_numbers = distinct(cells[is_placed])
     positions = np.searchsorted(cell_numbers, cells)
     offsets = positions[columns] - positions[rows]
@@ -83,25 +94,29 @@ def plan_blocks(
     count = int(fields.max()) + 1
     pairs = distinct(fields[rows] * count + fields[columns])
     is_ambiguous = np.bincount((fields * width + positions)[is_placed]).max() > 1
-    if is_ambiguous or len(pairs) * width > _GREATEST_PADDING * len(entries):
+    if is_ambiguous or len(pairs) * width > _GREATEST_PADDING * len(inside):
         return None
     box = plan_box_elimination(*np.divmod(pairs, count), count)
     fields = np.argsort(box.order)[fields]
 
-    def bands_for(offsets: np.ndarray, fill: np.ndarray) -> tuple[Bands, np.ndarray]:
-        keys = _band_keys(fields[rows], fields[columns], offsets, count)
-        found = distinct(np.r_[keys, fill])
-        blocks, shifted = np.divmod(found, 2 * _GREATEST_OFFSET + 1)
-        slots = np.searchsorted(found, keys) * width + positions[rows]
-        return Bands(*np.divmod(blocks, count), shifted - _GREATEST_OFFSET, slots), found
-
-    matrix, _ = bands_for(offsets, np.zeros(0, int))
-    updates = _band_keys(*_updates(matrix, np.split(box.columns, box.starts[1:-1])).T, count).T
-    pivots = _band_keys(np.arange(count), np.arange(count), np.c_[-1:2], count)
-    factors, keys = bands_for(offsets.clip(-1, 1), np.r_[pivots.ravel(), updates[:, 0]])
+    keys = Bands(fields[rows], fields[columns], offsets).keys(count)
+    matrix_keys = distinct(keys)
+    entries = np.full((len(matrix_keys), width), -1)
+    entries[np.searchsorted(matrix_keys, keys), positions[rows]] = inside
+    matrix = Bands.from_keys(matrix_keys, count)
     places = np.where(is_placed, fields * width + positions, -1)
-    updates = np.searchsorted(keys, updates)
-    return BlockPattern(count, width, places, entries, matrix, factors, updates)
+    return BlockPattern(count, width, places, matrix, entries, *_plan_factors(matrix, box))
+
+
+def _plan_factors(matrix: Bands, box: LUPattern) -> tuple[Bands, np.ndarray, np.ndarray]:
+    """Return the factors' bands, and their `slots` and `updates`. `box` says which blocks fill."""
+    count, fields = box.size, np.arange(box.size)
+    given = matrix._replace(offsets=matrix.offsets.clip(-1, 1))
+    updates = Bands(*_updates(given, box).T).keys(count).T
+    pivots = Bands(fields, fields, np.array([[-1], [0], [1]])).keys(count)
+    keys = distinct(np.r_[given.keys(count), pivots.ravel(), updates[:, 0]])
+    slots = np.searchsorted(keys, given.keys(count))
+    return Bands.from_keys(keys, count), slots, np.searchsorted(keys, updates)
 
 
 def _fields(cells: np.ndarray, species: np.ndarray) -> np.ndarray:
@@ -113,22 +128,14 @@ def _fields(cells: np.ndarray, species: np.ndarray) -> np.ndarray:
     return fields
 
 
-def _band_keys(
-    rows: np.ndarray, columns: np.ndarray, offsets: np.ndarray, count: int
-) -> np.ndarray:
-    """Return integers that sort bands by row, column and offset."""
-    return (rows * count + columns) * (2 * _GREATEST_OFFSET + 1) + offsets + _GREATEST_OFFSET
-
-
-def _updates(matrix: Bands, filled_rows: list[np.ndarray]) -> np.ndarray:
-    """Return the bands (ij, ik, kj) of each update, given the blocks in each row of the factors."""
+def _updates(given: Bands, box: LUPattern) -> np.ndarray:
+    """Return the bands (ij, ik, kj) of each update, each as (row, column, offset)."""
     offsets: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
-    given = matrix.rows.tolist(), matrix.columns.tolist(), matrix.offsets.clip(-1, 1).tolist()
-    for i, j, offset in zip(*given, strict=True):
+    for i, j, offset in np.transpose(given).tolist():
         offsets[i, j].add(offset)
     upper: list[list[_Band]] = []
     updates: list[tuple[int, ...]] = []
-    for i, row in enumerate(filled_rows):
+    for i, row in enumerate(np.split(box.columns, box.starts[1:-1])):
         lower = ((k, first) for k in row[row < i].tolist() for first in sorted(offsets[i, k]))
         for k, first in lower:
             for _, j, second in upper[k]:

@@ -21,7 +21,7 @@ atmospheric chemical kinetics, Journal of Computational Physics 129, 101-110.
 """
 
 import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -36,6 +36,7 @@ class LUPattern:
     columns: np.ndarray
     diagonal: np.ndarray  # where each row's pivot is in `columns`
     slots: np.ndarray  # where each entry of the matrix is in `columns`
+    is_complete: bool = True  # if not, the factors are only a preconditioner
 
     @classmethod
     def from_keys(
@@ -100,7 +101,8 @@ def plan_incomplete_elimination(
     keys = _keys(rows, columns, order)
     within_cells = _filled_pattern(keys[cells[rows] == cells[columns]], len(cells), np.inf)
     assert within_cells is not None
-    return LUPattern.from_keys(rows, columns, order, distinct(np.r_[within_cells, keys]))
+    filled = distinct(np.r_[within_cells, keys])
+    return replace(LUPattern.from_keys(rows, columns, order, filled), is_complete=False)
 
 
 def distinct(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ from kinetica.case.loading import load_case
 from kinetica.case.resolve.model import resolve
 from kinetica.codegen.evaluator import KernelEvaluator
 from kinetica.solvers.linear import LinearSolver
-from kinetica.symbolic import ordering
 from kinetica.symbolic.jacobian import jacobian
 
 LAWS = [
@@ -101,7 +100,7 @@ def test_values_and_derivatives_match_numpy(write, seed, geometry, kind):
 )
 def test_the_sparse_solve_inverts_the_exact_jacobian(write, monkeypatch, geometry, kind, is_direct):
     if not is_direct:
-        monkeypatch.setattr(ordering, "_DIRECT_WORK_PER_ROW", 0)
+        monkeypatch.setattr("kinetica.solvers.linear._plan_complete_factors", lambda *_: None)
     assembly, known, (y, rhs, *_) = random_system(write, 5, geometry)
     system, evaluate = assembly.system, KernelEvaluator(*KINDS[kind])
     matrix = jacobian([system.tendency], [system.state])

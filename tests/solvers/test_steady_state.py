@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import kinetica
-from kinetica.symbolic import ordering
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*collision:kinetica.InputWarning")
 
@@ -44,7 +43,7 @@ def test_a_second_order_loss_runs_to_its_end(load_text):
 
 
 def test_a_slab_settles_with_iterative_solves(load_text, monkeypatch):
-    monkeypatch.setattr(ordering, "_DIRECT_WORK_PER_ROW", 0)
+    monkeypatch.setattr("kinetica.solvers.linear._plan_complete_factors", lambda *_: None)
     slab = {
         "type": "slab",
         "x": {"end": "1 km", "cells": 20},

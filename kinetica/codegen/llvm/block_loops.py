@@ -39,11 +39,10 @@ def emit_factorization(
     matrix: str,
 ) -> None:
     """Emit calls that factorise diag(`diagonal`) - J, and store the `entries` of J as bands."""
-    for bands, values in ((pattern.matrix, matrix), (pattern.factors, factors)):
-        order = np.argsort(bands.slots, kind="stable")
-        moves = np.stack([pattern.entries[order], MARGIN + bands.slots[order]], axis=1)
-        code.clear(values, stored_size(pattern, len(bands.rows)))
-        code.call_module(_scatter_module(), *_tables(code, moves), len(moves), entries, values)
+    moves = np.pad(pattern.entries.ravel(), MARGIN, constant_values=-1)
+    code.call_module(_gather_module(), *_tables(code, moves), len(moves), entries, matrix)
+    count, tables = len(pattern.factors.rows), _tables(code, *block_tables.given_terms(pattern))
+    code.call_module(_start_module(), count, pattern.width, matrix, factors, "null", *tables)
     shifts = _to_fields(pattern, code, diagonal, ONE)
     tables = _tables(code, _pivots(pattern), *block_tables.update_terms(pattern))
     work = code.workspace.buffer(2 * pattern.width)
@@ -56,7 +55,8 @@ def emit_solve(
     """Emit calls that solve with the factors."""
     earlier, later = block_tables.sweep_terms(pattern, transpose)
     tables = _tables(code, _pivots(pattern), *earlier, *later)
-    fields, work = _to_fields(pattern, code, b, ZERO), code.workspace.buffer(pattern.width)
+    fields = _to_fields(pattern, code, b, ZERO)
+    work = code.workspace.buffer(stored_size(pattern, 1))
     code.call_module(_solve_module(transpose), *_sizes(pattern), factors, fields, work, *tables)
     _from_fields(pattern, code, fields, x)
 
@@ -123,13 +123,16 @@ def _copy_module() -> RelocatableModule:
 
 
 @cache
-def _scatter_module() -> RelocatableModule:
-    """Return code that adds single values, each given as (source, target)."""
+def _gather_module() -> RelocatableModule:
+    """Return code that gathers values by their index, and gives zero for an index of -1."""
     code = _move_builder()
     with code.loop(0, "%count") as i:
-        source, target = _table_row(code, "%moves", i, 2)
-        term, there = code.load("double", "%source", source), code.load("double", "%target", target)
-        code.store("double", code.op(f"fadd double {there}, {term}"), "%target", target)
+        index = code.op(f"sext i32 {code.load('i32', '%moves', i)} to i64")
+        is_absent = code.op(f"icmp slt i64 {index}, 0")
+        index = code.op(f"select i1 {is_absent}, i64 0, i64 {index}")
+        value = code.load("double", "%source", index)
+        value = code.op(f"select i1 {is_absent}, double 0.0, double {value}")
+        code.store("double", value, "%target", i)
     return code.module()
 
 
@@ -179,9 +182,16 @@ class _BlockBuilder(FunctionBuilder):
         with self.cells() as cell:
             self.write(value, target, cell)
 
+    def accumulate(self, target: str, source: str) -> None:
+        with self.cells() as cell:
+            total = self.math("add", self.read(target, cell), self.read(source, cell))
+            self.write(total, target, cell)
+
     def add_terms(self, target: str, table: str, i: str) -> None:
-        """Add the terms of field i to a vector."""
-        with self.terms(table, i, 2) as (band, source):
+        """Add the terms of field i to a vector, which needs a margin on both sides."""
+        margin = self.shifted(target, -MARGIN)
+        with self.terms(table, i, 3) as (band, source, shift):
+            target = self.shifted(margin, shift)
             operands = self.shifted("%values", band), self.shifted("%fields", source), target
             with self.cells() as cell:
                 total = self.math("fmuladd", *(self.read(pointer, cell) for pointer in operands))
@@ -209,16 +219,32 @@ class _BlockBuilder(FunctionBuilder):
                 lanes = [lane + distance if backward else lane - distance for lane in _LANES]
                 r = self.math("fmuladd", a, self._shuffle(r, lanes, ZERO), r)
                 a = self.math("multiply", a, self._shuffle(a, lanes, ONE))
-            result = self.math("fmuladd", a, self.load(self.type, last), r)
-            self.write(result, x, cell)
+            before = self.load(self.type, last)
+            self.write(self.math("fmuladd", a, before, r), x, cell)
+            # The next vector waits for one multiply-add only.
             end = [0 if backward else _LANES[-1]] * len(_LANES)
-            self.store(self.type, self._shuffle(result, end, ZERO), last)
+            r, a = self._shuffle(r, end, ZERO), self._shuffle(a, end, ZERO)
+            self.store(self.type, self.math("fmuladd", a, before, r), last)
 
     def _shuffle(self, value: str, lanes: Sequence[int], outside: str) -> str:
         """Return these lanes of a vector, and `outside` for those that it does not have."""
         chosen = ", ".join(f"i32 {lane if lane in _LANES else len(_LANES)}" for lane in lanes)
         mask = f"{vector(len(_LANES), 'i32')} <{chosen}>"
         return self.op(f"shufflevector {self.type} {value}, {self.type} {outside}, {mask}")
+
+
+@cache
+def _start_module() -> RelocatableModule:
+    """Return code that sums the bands of J into those of the factors, here the `%fields`."""
+    code = _BlockBuilder(["given_starts", "given"])
+    for margin in ("%fields", code.field("%count")):
+        code.store(code.type, ZERO, margin)
+    with code.loop(0, "%count") as i:
+        target = code.field(i)
+        code.fill(target, ZERO)
+        with code.terms("%given", i, 1) as (band,):
+            code.accumulate(target, code.shifted("%values", band))
+    return code.module()
 
 
 @cache
@@ -284,13 +310,11 @@ def _solve_module(transpose: bool) -> RelocatableModule:
         code.add_terms(field, "%earlier", i)
         code.solve_block(i, field, transpose)
     with code.loop(code.add("%count", -1), -1, -1) as i:
-        field = code.field(i)
-        code.fill("%work", ZERO)
-        code.add_terms("%work", "%later", i)
-        code.solve_block(i, "%work", transpose)
-        with code.cells() as cell:
-            total = code.math("add", code.read(field, cell), code.read("%work", cell))
-            code.write(total, field, cell)
+        change = code.shifted("%work", MARGIN)
+        code.fill(change, ZERO)
+        code.add_terms(change, "%later", i)
+        code.solve_block(i, change, transpose)
+        code.accumulate(code.field(i), change)
     return code.module()
 
 

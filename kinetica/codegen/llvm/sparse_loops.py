@@ -10,6 +10,9 @@ An update that falls outside the pattern is dropped, so an incomplete pattern gi
 solve with L U takes a dot product with each row. One with (L U)ᵀ reads the same rows as columns,
 and subtracts a multiple of each. sparse_lu.py defines A and how its factors are stored.
 
+Neighbouring rows of a grid's factors need nearly the same rows k. So, unless a batch fills the SIMD
+lanes, they hold a panel of consecutive rows of w, and each row of U is read once for all of them.
+
 Reference: Y. Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, SIAM (2003),
 sections 3.4, 3.5 and 10.3.
 """
@@ -19,23 +22,34 @@ from functools import cache
 
 import numpy as np
 
+from kinetica.codegen.llvm.cpu_target import host
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, IntegerOperand
 from kinetica.codegen.llvm.relocatable import RelocatableModule
 from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
-from kinetica.symbolic.ordering import LUPattern
+from kinetica.symbolic.ordering import LUPattern, distinct
 
 _PATTERN_PARAMETERS = ["ptr %order", "ptr %starts", "ptr %pivots", "ptr %columns", "i64 %size"]
+_FACTORIZATION_PARAMETERS = ["ptr %slots", "i64 %count", "ptr %diagonal", "ptr %entries"]
+_ROWS_SHARING = 2.5  # the mean number of rows that an update must serve for panels to be quicker
+_PARTIAL_SUMS = 4
 
 
 def emit_factorization(
     pattern: LUPattern, code: FunctionBuilder, diagonal: str, entries: str, factors: str
 ) -> None:
     """Emit a call that factorises diag(`diagonal`) - J, given the `entries` of J."""
-    work = code.workspace.buffer(pattern.size * code.lanes)
     slots = code.table(pattern.slots.astype(np.int32)), len(pattern.slots)
+    arguments = [*_pattern_arguments(pattern, code), *slots, diagonal, entries]
     code.clear(factors, len(pattern.columns))
-    module, tables = _factorization_module(code.lanes), _pattern_arguments(pattern, code)
-    code.call_module(module, *tables, *slots, diagonal, entries, factors, work)
+    panels = _panels(pattern, host().width) if code.lanes == 1 and pattern.is_complete else None
+    if panels:
+        work = code.workspace.buffer(pattern.size * host().width)
+        code.clear(work, pattern.size * host().width)
+        tables = [code.table(table.astype(np.int32)) for table in panels]
+        code.call_module(_panel_module(host().width), *arguments, *tables, factors, work)
+    else:
+        work = code.workspace.buffer(pattern.size * code.lanes)
+        code.call_module(_factorization_module(code.lanes), *arguments, factors, work)
 
 
 def emit_solve(
@@ -74,6 +88,17 @@ def emit_product(
 def _pattern_arguments(pattern: LUPattern, code: FunctionBuilder) -> list[IntegerOperand]:
     tables = (pattern.order, pattern.starts, pattern.diagonal, pattern.columns)
     return [*(code.table(table.astype(np.int32)) for table in tables), pattern.size]
+
+
+def _panels(pattern: LUPattern, height: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the earlier rows that each panel needs, as compressed rows; None if few are shared."""
+    panels, size = pattern.rows // height, pattern.size
+    is_earlier = pattern.columns < panels * height
+    keys = distinct(panels[is_earlier] * size + pattern.columns[is_earlier])
+    earlier, upper_counts = keys % size, pattern.starts[1:] - pattern.diagonal - 1
+    if pattern.work <= _ROWS_SHARING * (upper_counts[earlier].sum() + upper_counts.sum()):
+        return None
+    return np.searchsorted(keys, np.arange(0, size + height, height) // height * size), earlier
 
 
 class _CompressedRowBuilder(FunctionBuilder):
@@ -117,22 +142,105 @@ class _CompressedRowBuilder(FunctionBuilder):
 
     def dot(self, entries: tuple[str, str]) -> str:
         """Return the dot product of these entries with the dense vector."""
-        so_far = self.alloca(self.type, ZERO)
-        with self.loop(*entries) as k:
+        first, end = entries
+        sums = [self.alloca(self.type, ZERO) for _ in range(_PARTIAL_SUMS)]
+
+        def add_term(so_far: str, k: str) -> None:
             factors = self.value(k), self.load(self.type, self.work_at_column(k))
             total = self.math("fmuladd", *factors, self.load(self.type, so_far))
             self.store(self.type, total, so_far)
-        return self.load(self.type, so_far)
+
+        # Partial sums do not wait for each other.
+        rest = self.add(
+            first, self.op(f"and i64 {self.op(f'sub i64 {end}, {first}')}, -{len(sums)}")
+        )
+        with self.if_then(self.op(f"icmp slt i64 {first}, {rest}")):
+            with self.loop(first, rest, len(sums)) as k:
+                for i, so_far in enumerate(sums):
+                    add_term(so_far, self.add(k, i))
+            a, b, c, d = (self.load(self.type, so_far) for so_far in sums)
+            total = self.math("add", self.math("add", a, b), self.math("add", c, d))
+            self.store(self.type, total, sums[0])
+        with self.loop(rest, end) as k:
+            add_term(sums[0], k)
+        return self.load(self.type, sums[0])
+
+    def place_entries(self) -> None:
+        """Put the negated `%entries` of J into their `%slots`."""
+        with self.loop(0, "%count") as i:
+            negated = self.math("negate", self.load(self.type, "%entries", i))
+            self.store(self.type, negated, "%values", self.load_index("%slots", i))
+
+    def store_pivot(self, row: str, unshifted: str) -> None:
+        """Add d to a row's diagonal entry, and store the inverse."""
+        shift = self.load(self.type, "%diagonal", self.load_index("%order", row))
+        inverse = self.math("divide", ONE, self.math("add", shift, unshifted))
+        self.store(self.type, inverse, "%values", self.pivot(row))
+
+
+class _PanelBuilder(_CompressedRowBuilder):
+    """A function whose `%work` holds a panel: for each column, a vector of `height` rows."""
+
+    def __init__(self, height: int) -> None:
+        super().__init__([*_FACTORIZATION_PARAMETERS, "ptr %panel_starts", "ptr %earlier"], 1)
+        self.wide = VectorMath(self, height)
+
+    def in_panel(self, k: str, lane: IntegerOperand = 0) -> str:
+        """Return a pointer into the panel, at the column of entry `k`."""
+        column = self.at(self.wide.type, "%work", self.load_index("%columns", k))
+        return self.at(self.type, column, lane)
+
+    def everywhere(self, k: str) -> str:
+        return self.splat(self.load("double", "%values", k), self.wide.width)
+
+    def take(self, entries: tuple[str, str], lane: str) -> None:
+        """Move these entries out of a row of the panel, and leave zeros."""
+        with self.loop(*entries) as k:
+            place = self.in_panel(k, lane)
+            self.store(self.type, self.load(self.type, place), "%values", k)
+            self.store(self.type, ZERO, place)
+
+    def eliminate(self, column: str) -> None:
+        """Replace a column of the panel by its multiples, and subtract those of that row of U."""
+        wide = self.wide
+        eliminated = self.load(wide.type, "%work", column)
+        is_used = wide.is_true(eliminated)  # A NaN must not spread to the other rows.
+        with self.if_then(wide.any(is_used)):
+            multiples = wide("multiply", eliminated, self.everywhere(self.pivot(column)))
+            self.store(wide.type, wide.select(is_used, multiples, ZERO), "%work", column)
+            negated = wide("negate", multiples)
+            with self.loop(*self.upper(column)) as k:
+                place = self.in_panel(k)
+                old = self.load(wide.type, place)
+                new = wide("fmuladd", negated, self.everywhere(k), old)
+                self.store(wide.type, wide.select(is_used, new, old), place)
+
+
+@cache
+def _panel_module(height: int) -> RelocatableModule:
+    """Return the factorisation by panels, for a complete pattern and a `%work` of zeros."""
+    code = _PanelBuilder(height)
+    code.place_entries()
+    with code.loop(0, "%size", height) as first:
+        count = code.minimum(height, code.op(f"sub i64 %size, {first}"))
+        with code.loop(0, count) as lane, code.loop(*code.whole_row(code.add(first, lane))) as k:
+            code.store(code.type, code.value(k), code.in_panel(k, lane))
+        starts = code.at("i32", "%panel_starts", code.op(f"udiv i64 {first}, {height}"))
+        with code.loop(code.load_index(starts, 0), code.load_index(starts, 1)) as k:
+            code.eliminate(code.load_index("%earlier", k))
+        with code.loop(0, count) as lane:
+            row = code.add(first, lane)
+            code.take(code.whole_row(row), lane)
+            code.store_pivot(row, code.value(code.pivot(row)))
+            code.eliminate(row)
+    return code.module()
 
 
 @cache
 def _factorization_module(lanes: int) -> RelocatableModule:
-    parameters = ["ptr %slots", "i64 %count", "ptr %diagonal", "ptr %entries"]
-    code = _CompressedRowBuilder(parameters, lanes)
+    code = _CompressedRowBuilder(_FACTORIZATION_PARAMETERS, lanes)
     math, kind = code.math, code.type
-    with code.loop(0, "%count") as i:
-        negated = math("negate", code.load(kind, "%entries", i))
-        code.store(kind, negated, "%values", code.load_index("%slots", i))
+    code.place_entries()
     # An update outside an incomplete pattern lands in the dense vector, and is never read.
     with code.loop(0, "%size") as row:
         with code.loop(*code.whole_row(row)) as k:
@@ -143,9 +251,7 @@ def _factorization_module(lanes: int) -> RelocatableModule:
             multiple = math("multiply", eliminated, code.value(code.pivot(column)))
             code.store(kind, multiple, "%values", k)
             code.subtract_multiple(code.upper(column), multiple)
-        shift = code.load(kind, "%diagonal", code.load_index("%order", row))
-        pivot = math("add", shift, code.load(kind, "%work", row))
-        code.store(kind, math("divide", ONE, pivot), "%values", code.pivot(row))
+        code.store_pivot(row, code.load(kind, "%work", row))
         with code.loop(*code.upper(row)) as k:
             code.store(kind, code.load(kind, code.work_at_column(k)), "%values", k)
     return code.module()
