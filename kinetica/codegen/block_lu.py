@@ -11,8 +11,12 @@ A_ik P_k⁻¹ A_kj, so a diagonal matrix G_k stands for the inverse:
     A_ij ← A_ij - A_ik G_k A_kj,     1 / G_k = max(P_k 1, P_kᵀ 1, 1 / (P_k⁻¹ 1)).
 
 Each of the three vectors estimates the rate of loss without transport, which is what a smooth
-profile feels. The largest is taken, so that the updates do not exhaust later pivots. M equals A
-if there is no transport, or if the order of the fields makes the chemistry triangular.
+profile feels. The largest is taken, so that the updates do not exhaust later pivots.
+
+An update with i = j is matter that leaves i for k and returns, and may have moved meanwhile. For
+those a tridiagonal T_k takes the place of G_k. Its bands are the sums of P_k⁻¹'s rows before, on
+and after the diagonal, scaled to add up to G_k. M equals A if there is no transport, or if the
+order of the fields makes the chemistry triangular.
 
 M x = b is solved by two sweeps over the fields, and Mᵀ x = b by the same with transposed blocks:
 
@@ -33,7 +37,7 @@ import numpy as np
 from jax import Array
 
 from kinetica.codegen import block_tables
-from kinetica.codegen.block_tables import MARGIN, Terms, positions, stored_size
+from kinetica.codegen.block_tables import INVERSE_BANDS, MARGIN, Terms, positions, stored_size
 from kinetica.codegen.llvm import block_loops
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.routine import Routine
@@ -72,9 +76,13 @@ class BlockFactorization(Routine):
             first, field = jnp.asarray(pivots)[i] - width, MARGIN + i * width
             below, middle, above = _read(3 * width, values, first).reshape(3, width)
             block, inverse = _factor_block(below, read(shifts, field) - middle, above)
-            return _write(values, first, block), _write(inverses, field, inverse)
+            place = MARGIN + i * INVERSE_BANDS * width
+            return _write(values, first, block), _write(inverses, place, inverse)
 
-        start = jnp.pad(given.ravel(), MARGIN), jnp.zeros_like(shifts)
+        start = (
+            jnp.pad(given.ravel(), MARGIN),
+            jnp.zeros(stored_size(pattern, INVERSE_BANDS * pattern.field_count)),
+        )
         factors, _ = jax.lax.fori_loop(0, pattern.field_count, eliminate, start)
         return [factors, jnp.pad(matrix.ravel(), MARGIN)]
 
@@ -177,7 +185,7 @@ def _sum(width: int, terms: tuple[Array, Array], i: Array, values: Array, x: Arr
 
 
 def _factor_block(below: Array, middle: Array, above: Array) -> tuple[Array, Array]:
-    """Return the factors of the tridiagonal P with the bands (-below, middle, -above), and G."""
+    """Return the factors of the P with the bands (-below, middle, -above), T and G."""
 
     def next_inverse(previous: Array, cell: tuple[Array, Array]) -> tuple[Array, Array]:
         pivot, coupling = cell
@@ -185,10 +193,16 @@ def _factor_block(below: Array, middle: Array, above: Array) -> tuple[Array, Arr
         return inverse, inverse
 
     _, inverses = jax.lax.scan(next_inverse, jnp.zeros(()), (middle, below * jnp.roll(above, 1)))
-    block = jnp.concatenate([below * jnp.roll(inverses, 1), inverses, above * inverses])
+    alpha, beta = below * jnp.roll(inverses, 1), above * inverses
+    block = jnp.concatenate([alpha, inverses, beta])
+    # The sums of the rows of P⁻¹: whole, on the diagonal, and from there on.
+    whole = _solve_block(block, jnp.ones_like(middle), transpose=False)
+    on = _recurrence(inverses, beta * jnp.roll(alpha, -1), backward=True)
+    onward = _recurrence(on, beta, backward=True)
     links = jnp.minimum(below + above, jnp.roll(below, -1) + jnp.roll(above, 1))
-    response = _solve_block(block, jnp.ones_like(middle), transpose=False)
-    return block, 1 / jnp.maximum(middle - links, 1 / response)
+    lumped = 1 / jnp.maximum(middle - links, 1 / whole)
+    sums = jnp.stack([jnp.where(alpha != 0, whole - onward, 0.0), on, onward - on])
+    return block, jnp.concatenate([(sums * (lumped / whole)).ravel(), lumped])
 
 
 def _solve_block(block: Array, rhs: Array, transpose: bool) -> Array:
@@ -196,10 +210,14 @@ def _solve_block(block: Array, rhs: Array, transpose: bool) -> Array:
     alpha, inverses, beta = block.reshape(3, -1)
     if transpose:
         alpha, beta = jnp.roll(beta, 1), jnp.roll(alpha, -1)
+    return _recurrence(_recurrence(rhs, alpha, backward=False) * inverses, beta, backward=True)
+
+
+def _recurrence(r: Array, a: Array, backward: bool) -> Array:
+    """Return the x for which x_c = r_c + a_c x_{c-1}, or with x_{c+1} if `backward`."""
 
     def substitute(previous: Array, cell: tuple[Array, Array]) -> tuple[Array, Array]:
         value = cell[0] + cell[1] * previous
         return value, value
 
-    _, z = jax.lax.scan(substitute, jnp.zeros(()), (rhs, alpha))
-    return jax.lax.scan(substitute, jnp.zeros(()), (z * inverses, beta), reverse=True)[1]
+    return jax.lax.scan(substitute, jnp.zeros(()), (r, a), reverse=backward)[1]

@@ -15,6 +15,7 @@ import numpy as np
 from kinetica.symbolic.block_pattern import CELLS_PER_VECTOR, Bands, BlockPattern
 
 MARGIN = CELLS_PER_VECTOR
+INVERSE_BANDS = 4  # for each field k: the three bands of T_k, and then G_k
 
 
 class Terms(NamedTuple):
@@ -54,11 +55,22 @@ def given_terms(pattern: BlockPattern) -> Terms:
 
 
 def update_terms(pattern: BlockPattern) -> Terms:
-    """Return the positions (band ij, band ik, field k, band kj) of the updates of each field i."""
+    """Return the positions (band ij, band ik, band of T_k or G_k, band kj) of the updates."""
     bands, (target, left, right) = pattern.factors, pattern.updates.T
-    found = positions(pattern, np.stack([target, left, bands.columns[left], right], axis=1))
-    found[:, 2:] += bands.offsets[left, None]
-    return Terms(np.searchsorted(bands.rows[target], np.arange(pattern.field_count + 1)), found)
+    is_pivot = bands.rows[target] == bands.columns[target]
+    is_used = np.stack([is_pivot, is_pivot, is_pivot, ~is_pivot], axis=1)
+    update, inverse_band = np.nonzero(is_used)
+    target, left, right = pattern.updates[update].T
+    rows, first = bands.rows[target], bands.offsets[left]
+    second = first + np.array([-1, 0, 1, 0])[inverse_band]
+    in_pivot = pattern.diagonal[rows] + (second + bands.offsets[right]).clip(-1, 1)
+    found = [
+        positions(pattern, np.where(is_pivot[update], in_pivot, target)),
+        positions(pattern, left),
+        positions(pattern, INVERSE_BANDS * bands.columns[left] + inverse_band) + first,
+        positions(pattern, right) + second,
+    ]
+    return Terms(np.searchsorted(rows, np.arange(pattern.field_count + 1)), np.stack(found, axis=1))
 
 
 def contiguous_runs(pattern: BlockPattern) -> np.ndarray:

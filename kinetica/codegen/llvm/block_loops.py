@@ -21,13 +21,14 @@ from functools import cache, partial
 import numpy as np
 
 from kinetica.codegen import block_tables
-from kinetica.codegen.block_tables import MARGIN, stored_size
+from kinetica.codegen.block_tables import INVERSE_BANDS, MARGIN, stored_size
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, IntegerOperand, vector
 from kinetica.codegen.llvm.relocatable import RelocatableModule
 from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
 from kinetica.symbolic.block_pattern import CELLS_PER_VECTOR, BlockPattern
 
 _LANES = range(CELLS_PER_VECTOR)
+_VectorAt = Callable[[str], str]  # emits the vector that starts at a cell
 
 
 def emit_factorization(
@@ -45,8 +46,10 @@ def emit_factorization(
     code.call_module(_start_module(), count, pattern.width, matrix, factors, "null", *tables)
     shifts = _to_fields(pattern, code, diagonal, ONE)
     tables = _tables(code, _pivots(pattern), *block_tables.update_terms(pattern))
-    work = code.workspace.buffer(2 * pattern.width)
-    code.call_module(_factorization_module(), *_sizes(pattern), factors, shifts, work, *tables)
+    size = stored_size(pattern, INVERSE_BANDS * pattern.field_count)
+    inverses = code.workspace.buffer(size)
+    code.clear(inverses, size)
+    code.call_module(_factorization_module(), *_sizes(pattern), factors, shifts, inverses, *tables)
 
 
 def emit_solve(
@@ -206,15 +209,14 @@ class _BlockBuilder(FunctionBuilder):
         def scaled(cell: str) -> str:
             return self.math("multiply", self.read(x, cell), self.read(inverses, cell))
 
-        self._recurrence(x, partial(self.read, x), alpha, backward=False)
-        self._recurrence(x, scaled, beta, backward=True)
+        self.recurrence(x, partial(self.read, x), partial(self.read, alpha), backward=False)
+        self.recurrence(x, scaled, partial(self.read, beta), backward=True)
 
-    def _recurrence(
-        self, x: str, rhs: Callable[[str], str], coefficients: str, backward: bool
-    ) -> None:
+    def recurrence(self, x: str, r_at: _VectorAt, a_at: _VectorAt, backward: bool) -> None:
+        """Store the x for which x_c = r_c + a_c x_{c-1}, or with x_{c+1} if `backward`."""
         last = self.alloca(self.type, ZERO)
         with self.cells(backward) as cell:
-            r, a = rhs(cell), self.read(coefficients, cell)
+            r, a = r_at(cell), a_at(cell)
             for distance in (1, 2, 4):
                 lanes = [lane + distance if backward else lane - distance for lane in _LANES]
                 r = self.math("fmuladd", a, self._shuffle(r, lanes, ZERO), r)
@@ -249,26 +251,50 @@ def _start_module() -> RelocatableModule:
 
 @cache
 def _factorization_module() -> RelocatableModule:
-    """Return the factorisation. Each of the `%fields` holds d until it is replaced by G."""
+    """Return the factorisation. The `%fields` hold d, and `%work` receives each T and G."""
     code = _BlockBuilder(["pivots", "updates_starts", "updates"])
     math = code.math
     with code.loop(0, "%count") as i:
         with code.terms("%updates", i, 4) as (ij, ik, k, kj):
             target, left, right = (code.shifted("%values", band) for band in (ij, ik, kj))
-            inverse = code.shifted("%fields", k)
+            inverse = code.shifted("%work", k)
             with code.cells() as cell:
                 multiple = math("multiply", code.read(left, cell), code.read(inverse, cell))
                 total = math("fmuladd", multiple, code.read(right, cell), code.read(target, cell))
                 code.write(total, target, cell)
-        field, losses = code.field(i), code.shifted("%work", "%width")
-        _shift_block(code, i, field, losses)
+        inverses = [
+            code.field(code.add(code.mul(i, INVERSE_BANDS), band), "%work")
+            for band in range(INVERSE_BANDS)
+        ]
+        _shift_block(code, i, code.field(i), losses=inverses[-1])
         _factor_block(code, i)
-        code.fill("%work", ONE)
-        code.solve_block(i, "%work", transpose=False)
-        with code.cells() as cell:
-            rates = code.read(losses, cell), math("divide", ONE, code.read("%work", cell))
-            code.write(math("divide", ONE, math("maximum", *rates)), field, cell)
+        _approximate_inverse(code, i, *inverses)
     return code.module()
+
+
+def _approximate_inverse(
+    code: _BlockBuilder, i: str, before: str, on: str, after: str, lumped: str
+) -> None:
+    """Store the three bands of T_i, and G_i in place of the losses that `lumped` holds."""
+    math, (alpha, inverses, beta) = code.math, code.block(i)
+
+    def there_and_back(cell: str) -> str:
+        return math("multiply", code.read(beta, cell), code.read(code.shifted(alpha, 1), cell))
+
+    code.fill(before, ONE)
+    code.solve_block(i, before, transpose=False)
+    code.recurrence(on, partial(code.read, inverses), there_and_back, backward=True)
+    code.recurrence(after, partial(code.read, on), partial(code.read, beta), backward=True)
+    with code.cells() as cell:
+        # The sums of the rows of P⁻¹: whole, on the diagonal, and from there on.
+        whole, diagonal, onward = (code.read(sums, cell) for sums in (before, on, after))
+        rate = math("divide", ONE, whole)
+        inverse = math("divide", ONE, math("maximum", code.read(lumped, cell), rate))
+        code.write(inverse, lumped, cell)
+        earlier = math("where", code.read(alpha, cell), math("subtract", whole, onward), ZERO)
+        later, scale = math("subtract", onward, diagonal), math("multiply", inverse, rate)
+        for value, band in ((earlier, before), (diagonal, on), (later, after)):
+            code.write(math("multiply", value, scale), band, cell)
 
 
 def _shift_block(code: _BlockBuilder, i: str, shifts: str, losses: str) -> None:
