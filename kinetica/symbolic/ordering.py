@@ -130,7 +130,7 @@ def _elimination_order(
     inside = inside[np.argsort(cells[rows[inside]], kind="stable")]
     # Each entry's row and column, counted among the members of its cell.
     pairs = (np.argsort(by_cell) - firsts)[np.stack([rows[inside], columns[inside]], axis=1)]
-    bounds = np.r_[distinct(firsts), len(cells)]
+    bounds = np.append(distinct(firsts), len(cells))
     entry_bounds = np.searchsorted(firsts[rows[inside]], bounds)
     is_linked = is_linked[by_cell]
     order_by_pattern: dict[tuple[bytes, bytes], list[int]] = {}  # most cells have the same pattern
@@ -215,4 +215,4 @@ def _filled_pattern(keys: np.ndarray, size: int, work_per_row: float) -> np.ndar
 def _set_bits(number: int) -> np.ndarray:
     """Return the positions of the bits that are 1, from the least significant."""
     packed = np.frombuffer(number.to_bytes(number.bit_length() // 8 + 1, "little"), np.uint8)
-    return np.unpackbits(packed, bitorder="little").nonzero()[0]
+    return np.unpackbits(packed, bitorder="little").view(bool).nonzero()[0]
