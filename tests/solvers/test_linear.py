@@ -184,3 +184,34 @@ def test_dissection_knows_its_cost_before_it_makes_the_pattern():
     pattern = plan_dissection(*links, np.arange(144), lambda *cost: not costs.append(cost))
     assert costs[-1] == (pattern.work, len(pattern.columns))
     assert plan_dissection(*links, np.arange(144), lambda work, _: work < pattern.work) is None
+
+
+def test_an_iterated_column_has_the_totals_and_derivatives_of_a_direct_one(load_text, request):
+    mechanism = "species A, B, C\nA -> B : 10\nB -> A : 1e-2\nB + B -> C : 1e-14\nC -> 2 A : 1e-3"
+    case = {
+        "geometry": {"type": "column", "height": "1 km", "cells": 12, "diffusivity": "10 m2/s"},
+        "initial": {"A": "where(z < 250 {m}, 1e11, 0)"},
+        "time": {"end": "1 h", "every": "1 h"},
+        "output": {
+            "derived": {
+                "total": "inventory([A] + [B] + 2 * [C])",
+                "dose": "integral(inventory([C]))",
+            }
+        },
+    }
+
+    def dose_and_derivatives():
+        model = load_text(mechanism, **case)
+        total = model.solve()["total"]
+        np.testing.assert_allclose(total, total[0], rtol=1e-8)
+
+        def dose(scale):
+            return model.solve({"scale": scale})["dose"][-1]
+
+        ones = np.ones(4)
+        value, pushed = jax.jvp(dose, (ones,), (ones,))
+        return [value, pushed, *jax.grad(dose)(ones)]
+
+    direct = dose_and_derivatives()
+    request.getfixturevalue("iterative")
+    np.testing.assert_allclose(dose_and_derivatives(), direct, rtol=1e-6)
