@@ -15,8 +15,10 @@ profile feels. The largest is taken, so that the updates do not exhaust later pi
 
 An update with i = j is matter that leaves i for k and returns, and may have moved meanwhile. For
 those a tridiagonal T_k takes the place of G_k. Its bands are the sums of P_k⁻¹'s rows before, on
-and after the diagonal, scaled to add up to G_k. M equals A if there is no transport, or if the
-order of the fields makes the chemistry triangular.
+and after the diagonal, scaled to add up to G_k. Where A_ik or A_kj holds transport itself, it
+magnifies rough profiles, so 1 / diag(P_k) is taken instead, which is what those feel.
+
+M equals A if there is no transport, or if the order of the fields makes the chemistry triangular.
 
 M x = b is solved by two sweeps over the fields, and Mᵀ x = b by the same with transposed blocks:
 
@@ -185,7 +187,7 @@ def _sum(width: int, terms: tuple[Array, Array], i: Array, values: Array, x: Arr
 
 
 def _factor_block(below: Array, middle: Array, above: Array) -> tuple[Array, Array]:
-    """Return the factors of the P with the bands (-below, middle, -above), T and G."""
+    """Return the factors of P = (-below, middle, -above), and the bands that stand for P⁻¹."""
 
     def next_inverse(previous: Array, cell: tuple[Array, Array]) -> tuple[Array, Array]:
         pivot, coupling = cell
@@ -202,7 +204,7 @@ def _factor_block(below: Array, middle: Array, above: Array) -> tuple[Array, Arr
     links = jnp.minimum(below + above, jnp.roll(below, -1) + jnp.roll(above, 1))
     lumped = 1 / jnp.maximum(middle - links, 1 / whole)
     sums = jnp.stack([jnp.where(alpha != 0, whole - onward, 0.0), on, onward - on])
-    return block, jnp.concatenate([(sums * (lumped / whole)).ravel(), lumped])
+    return block, jnp.concatenate([(sums * (lumped / whole)).ravel(), lumped, 1 / middle])
 
 
 def _solve_block(block: Array, rhs: Array, transpose: bool) -> Array:

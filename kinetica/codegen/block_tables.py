@@ -15,7 +15,7 @@ import numpy as np
 from kinetica.symbolic.block_pattern import CELLS_PER_VECTOR, Bands, BlockPattern
 
 MARGIN = CELLS_PER_VECTOR
-INVERSE_BANDS = 4  # for each field k: the three bands of T_k, and then G_k
+INVERSE_BANDS = 5  # for each field k: the three bands of T_k, G_k, and 1 / diag(P_k)
 
 
 class Terms(NamedTuple):
@@ -55,14 +55,14 @@ def given_terms(pattern: BlockPattern) -> Terms:
 
 
 def update_terms(pattern: BlockPattern) -> Terms:
-    """Return the positions (band ij, band ik, band of T_k or G_k, band kj) of the updates."""
+    """Return the positions (band ij, band ik, a band for P_k⁻¹, band kj) of the updates."""
     bands, (target, left, right) = pattern.factors, pattern.updates.T
-    is_pivot = bands.rows[target] == bands.columns[target]
-    is_used = np.stack([is_pivot, is_pivot, is_pivot, ~is_pivot], axis=1)
+    is_local, is_pivot = pattern.is_local, bands.rows[target] == bands.columns[target]
+    is_used = np.stack([*[is_local & is_pivot] * 3, is_local & ~is_pivot, ~is_local], axis=1)
     update, inverse_band = np.nonzero(is_used)
     target, left, right = pattern.updates[update].T
     rows, first = bands.rows[target], bands.offsets[left]
-    second = first + np.array([-1, 0, 1, 0])[inverse_band]
+    second = first + np.array([-1, 0, 1, 0, 0])[inverse_band]
     in_pivot = pattern.diagonal[rows] + (second + bands.offsets[right]).clip(-1, 1)
     found = [
         positions(pattern, np.where(is_pivot[update], in_pivot, target)),

@@ -6,7 +6,9 @@ holds, for each cell c, the entry in the row of (i, c) and the column of (j, c +
 vector over the cells, and one index serves all of them. A field that is absent from a cell has a
 row of the identity there.
 
-The fields are eliminated in Markowitz order, as the species of a box are. Field k adds
+The fields are eliminated in Markowitz order, as the species of a box are. But those that stay in
+their cell and govern a flux, as the pH does, come first, since they are eliminated exactly. Field k
+adds
 
     band (i, j, o1 + o2)   for each band (i, k, o1) and (k, j, o2), with i > k and j > k.
 
@@ -27,6 +29,7 @@ from kinetica.symbolic.ordering import LUPattern, distinct, plan_box_elimination
 CELLS_PER_VECTOR = 8  # Bands are padded to a multiple of this.
 _GREATEST_OFFSET = 2  # that of third-order advection
 _GREATEST_PADDING = 8  # the places in the bands, over the entries of the matrix
+_BOUNDARY_LINKS = 8  # A block with no more links than this has them at boundaries only.
 
 _Band = tuple[int, int, int]
 
@@ -62,6 +65,7 @@ class BlockPattern:
     factors: Bands
     slots: np.ndarray  # the factors' band to which each band of the matrix is added
     updates: np.ndarray  # the factors' bands (ij, ik, kj) of each update, in order of i and then k
+    is_local: np.ndarray  # for each update, whether the blocks ik and kj are free of transport
 
     @property
     def diagonal(self) -> np.ndarray:
@@ -96,7 +100,12 @@ def plan_blocks(
     is_ambiguous = np.bincount((fields * width + positions)[is_placed]).max() > 1
     if is_ambiguous or len(pairs) * width > _GREATEST_PADDING * len(inside):
         return None
-    box = plan_box_elimination(*np.divmod(pairs, count), count)
+    linked, links = np.unique(
+        (fields[rows] * count + fields[columns])[offsets != 0], return_counts=True
+    )
+    transport = np.array(np.divmod(linked[links > _BOUNDARY_LINKS], count))
+    is_late = np.isin(np.arange(count), np.setdiff1d(transport[1], transport[0]), invert=True)
+    box = plan_box_elimination(*np.divmod(pairs, count), is_late)
     fields = np.argsort(box.order)[fields]
 
     keys = Bands(fields[rows], fields[columns], offsets).keys(count)
@@ -105,7 +114,9 @@ def plan_blocks(
     entries[np.searchsorted(matrix_keys, keys), positions[rows]] = inside
     matrix = Bands.from_keys(matrix_keys, count)
     places = np.where(is_placed, fields * width + positions, -1)
-    return BlockPattern(count, width, places, matrix, entries, *_plan_factors(matrix, box))
+    factors, slots, updates = _plan_factors(matrix, box)
+    is_local = _local_updates(factors, updates, np.argsort(box.order)[transport])
+    return BlockPattern(count, width, places, matrix, entries, factors, slots, updates, is_local)
 
 
 def _plan_factors(matrix: Bands, box: LUPattern) -> tuple[Bands, np.ndarray, np.ndarray]:
@@ -117,6 +128,18 @@ def _plan_factors(matrix: Bands, box: LUPattern) -> tuple[Bands, np.ndarray, np.
     keys = distinct(np.r_[given.keys(count), pivots.ravel(), updates[:, 0]])
     slots = np.searchsorted(keys, given.keys(count))
     return Bands.from_keys(keys, count), slots, np.searchsorted(keys, updates)
+
+
+def _local_updates(factors: Bands, updates: np.ndarray, transport: np.ndarray) -> np.ndarray:
+    """Return which updates read no transport, given the rows and columns of the blocks with it."""
+    blocks = list(zip(factors.rows.tolist(), factors.columns.tolist(), strict=True))
+    has_transport = set(zip(*transport.tolist(), strict=True))
+    is_local = np.ones(len(updates), bool)
+    for update, (target, left, right) in enumerate(updates.tolist()):
+        if blocks[left] in has_transport or blocks[right] in has_transport:
+            has_transport.add(blocks[target])
+            is_local[update] = False
+    return is_local
 
 
 def _fields(cells: np.ndarray, species: np.ndarray) -> np.ndarray:

@@ -85,11 +85,12 @@ def plan_elimination(
     return None if filled is None else LUPattern.from_keys(rows, columns, order, filled)
 
 
-def plan_box_elimination(rows: np.ndarray, columns: np.ndarray, size: int) -> LUPattern:
-    """Return the order and the factors' pattern for `size` unknowns in one cell."""
-    pattern = plan_elimination(rows, columns, np.zeros(size, int), np.inf)
-    assert pattern is not None
-    return pattern
+def plan_box_elimination(rows: np.ndarray, columns: np.ndarray, is_late: np.ndarray) -> LUPattern:
+    """Return the order and the factors' pattern for one cell, with the late unknowns last."""
+    order = _elimination_order(rows, columns, np.zeros(len(is_late), int), is_late)
+    filled = _filled_pattern(_keys(rows, columns, order), len(order), np.inf)
+    assert filled is not None
+    return LUPattern.from_keys(rows, columns, order, filled)
 
 
 def plan_incomplete_elimination(

@@ -6,7 +6,7 @@ from kinetica.symbolic.ordering import plan_box_elimination, plan_elimination
 def test_an_arrow_matrix_is_ordered_without_fill():
     matrix = np.eye(8, dtype=bool)
     matrix[0, :] = matrix[:, 0] = True
-    pattern = plan_box_elimination(*np.nonzero(matrix), size=8)
+    pattern = plan_box_elimination(*np.nonzero(matrix), np.zeros(8, bool))
     assert len(pattern.columns) == matrix.sum()
 
 

@@ -251,7 +251,7 @@ def _start_module() -> RelocatableModule:
 
 @cache
 def _factorization_module() -> RelocatableModule:
-    """Return the factorisation. The `%fields` hold d, and `%work` receives each T and G."""
+    """Return the factorisation. The `%fields` hold d, and `%work` receives the inverses."""
     code = _BlockBuilder(["pivots", "updates_starts", "updates"])
     math = code.math
     with code.loop(0, "%count") as i:
@@ -262,21 +262,20 @@ def _factorization_module() -> RelocatableModule:
                 multiple = math("multiply", code.read(left, cell), code.read(inverse, cell))
                 total = math("fmuladd", multiple, code.read(right, cell), code.read(target, cell))
                 code.write(total, target, cell)
-        inverses = [
+        *spread, lumped, pointwise = [
             code.field(code.add(code.mul(i, INVERSE_BANDS), band), "%work")
             for band in range(INVERSE_BANDS)
         ]
-        _shift_block(code, i, code.field(i), losses=inverses[-1])
+        _shift_block(code, i, code.field(i), lumped, pointwise)
         _factor_block(code, i)
-        _approximate_inverse(code, i, *inverses)
+        _approximate_inverse(code, i, spread, lumped)
     return code.module()
 
 
-def _approximate_inverse(
-    code: _BlockBuilder, i: str, before: str, on: str, after: str, lumped: str
-) -> None:
+def _approximate_inverse(code: _BlockBuilder, i: str, spread: Sequence[str], lumped: str) -> None:
     """Store the three bands of T_i, and G_i in place of the losses that `lumped` holds."""
     math, (alpha, inverses, beta) = code.math, code.block(i)
+    before, on, after = spread
 
     def there_and_back(cell: str) -> str:
         return math("multiply", code.read(beta, cell), code.read(code.shifted(alpha, 1), cell))
@@ -297,8 +296,8 @@ def _approximate_inverse(
             code.write(math("multiply", value, scale), band, cell)
 
 
-def _shift_block(code: _BlockBuilder, i: str, shifts: str, losses: str) -> None:
-    """Complete the diagonal of P_i, and store the larger of its row and column sums."""
+def _shift_block(code: _BlockBuilder, i: str, shifts: str, losses: str, inverse: str) -> None:
+    """Complete the diagonal of P_i; store its inverse, and the larger row or column sum."""
     math, (below, middle, above) = code.math, code.block(i)
     with code.cells() as cell:
         pivot = math("subtract", code.read(shifts, cell), code.read(middle, cell))
@@ -310,6 +309,7 @@ def _shift_block(code: _BlockBuilder, i: str, shifts: str, losses: str) -> None:
         links = math("minimum", in_row, math("add", from_next, from_previous))
         code.write(math("subtract", pivot, links), losses, cell)
         code.write(pivot, middle, cell)
+        code.write(math("divide", ONE, pivot), inverse, cell)
 
 
 def _factor_block(code: _BlockBuilder, i: str) -> None:
