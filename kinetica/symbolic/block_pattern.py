@@ -7,8 +7,7 @@ vector over the cells, and one index serves all of them. A field that is absent 
 row of the identity there.
 
 The fields are eliminated in Markowitz order, as the species of a box are. But those that stay in
-their cell and govern a flux, as the pH does, come first, since they are eliminated exactly. Field k
-adds
+their cell and govern a flux, as the pH does, come first, which is exact. Field k adds
 
     band (i, j, o1 + o2)   for each band (i, k, o1) and (k, j, o2), with i > k and j > k.
 
