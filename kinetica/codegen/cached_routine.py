@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 use_64_bits()
 
 
-class _Function(Protocol):
+class _CachedFunctionView(Protocol):
     """What a routine needs of a `CachedFunction`."""
 
     make: Callable[[], Callable]
@@ -45,7 +45,7 @@ class CachedRoutine(Routine):
 
     is_fused = True
 
-    def __init__(self, function: _Function) -> None:
+    def __init__(self, function: _CachedFunctionView) -> None:
         self._function, self._native = function, function.native
         self._shapes = leaves(function.arguments)
         self.input_sizes = tuple(shape.size for shape in self._shapes)

@@ -30,7 +30,7 @@ from kinetica.solvers.problem import (
 from kinetica.solvers.statistics import SolveStats
 
 
-class _Solver(Protocol):
+class _SolverView(Protocol):
     """What the derivatives need of a `Solver`."""
 
     packing: InputPacking
@@ -64,7 +64,7 @@ class _LinearizedProblem(NamedTuple):
 class DifferentiableSolve:
     """Has the function `states` of a solver, with the rule for its derivatives."""
 
-    def __init__(self, solver: _Solver) -> None:
+    def __init__(self, solver: _SolverView) -> None:
         self._solver = solver
         self.states = jax.custom_jvp(lambda values, until: solver.solve(values, until)[:2])
         self.states.defjvp(self._states_jvp, symbolic_zeros=True)
