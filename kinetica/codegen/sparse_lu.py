@@ -24,15 +24,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kinetica.codegen.kernel import MAX_UNROLLED_OPERATIONS
 from kinetica.codegen.kernel_graph import KernelGraph
-from kinetica.codegen.llvm import sparse_loops, unrolled_kernel
+from kinetica.codegen.llvm import listed_lu, sparse_loops, unrolled_kernel
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.routine import Routine
 from kinetica.symbolic.graph import ZERO, Node, ScatterSum, Stage, Vector, linear_combination
 from kinetica.symbolic.ordering import LUPattern
 
 _UPDATES_PER_STEP = 64  # updates that the array back end does at once
+# In multiply-adds and entries. Beyond these, the next form of code is as fast, and compiles sooner.
+_MAX_UNROLLED_WORK, _MAX_UNROLLED_ENTRIES, _MAX_LISTED_WORK = 8000, 8000, 200_000
 
 
 class LUFactorization(Routine):
@@ -40,7 +41,10 @@ class LUFactorization(Routine):
 
     def __init__(self, pattern: LUPattern, is_hot: bool) -> None:
         self.pattern = pattern
-        self.is_unrolled = is_hot and pattern.work + len(pattern.columns) < MAX_UNROLLED_OPERATIONS
+        work, entries = pattern.work, len(pattern.columns)
+        self.is_unrolled = is_hot and work + entries < _MAX_UNROLLED_WORK
+        self._is_listed = is_hot and work < _MAX_LISTED_WORK and entries < listed_lu.MAX_ENTRIES
+        self.has_unrolled_solves = self._is_listed and entries < _MAX_UNROLLED_ENTRIES
         self.input_sizes = (pattern.size, len(pattern.slots))
         self.output_sizes = (len(pattern.columns),)
 
@@ -104,6 +108,8 @@ class LUFactorization(Routine):
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
         if self.is_unrolled:
             unrolled_kernel.emit_kernel(self._unrolled, code, inputs, outputs)
+        elif self._is_listed:
+            listed_lu.emit_factorization(self.pattern, code, *inputs, *outputs)
         else:
             sparse_loops.emit_factorization(self.pattern, code, *inputs, *outputs)
 
@@ -158,14 +164,16 @@ class LUSolve(Routine):
 
     @cached_property
     def _unrolled(self) -> KernelGraph:
-        """The solution as formulas, for factors that unrolled code has made."""
+        """The solution as formulas."""
         pattern = self.factor.pattern
         rows, columns = self._coordinates()
         factors, rhs = (Vector("system", Stage.STATE, size) for size in self.input_sizes)
         x = [rhs[unknown] if unknown < self.size else ZERO for unknown in pattern.order]
 
+        sign = 1.0 if self.factor.is_unrolled else -1.0
+
         def substitute(row: int, entries: np.ndarray, has_pivot: bool) -> None:
-            known = [(1.0, factors[entry] * x[columns[entry]]) for entry in entries]
+            known = [(sign, factors[entry] * x[columns[entry]]) for entry in entries]
             x[row] = linear_combination([(1.0, x[row]), *known])
             if has_pivot:
                 x[row] = x[row] * factors[pattern.diagonal[row]]
@@ -181,7 +189,7 @@ class LUSolve(Routine):
         return KernelGraph(0, [factors, rhs], [ScatterSum(self.size, kept[::-1])])
 
     def emit(self, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]) -> None:
-        if self.factor.is_unrolled:
+        if self.factor.has_unrolled_solves:
             unrolled_kernel.emit_kernel(self._unrolled, code, inputs, outputs)
         else:
             sparse_loops.emit_solve(

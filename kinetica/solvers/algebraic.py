@@ -23,6 +23,8 @@ Griewank and Walther (2008), Evaluating Derivatives, 2nd edition, chapter 15 (im
 iterative differentiation).
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -97,12 +99,23 @@ class AlgebraicSolver:
         if not self._unknowns.size or not order:
             return z
         fixed = {vector: jax.lax.stop_gradient(value) for vector, value in known.items()}
-        entries = self._evaluate(self._jacobian.values, {**fixed, self._unknowns: z})
-        minus_jacobian = self._linear_solver.factor(jnp.zeros_like(z), entries, jnp.ones_like(z))
+        solve = self._solver_for(
+            self._evaluate(self._jacobian.values, {**fixed, self._unknowns: z})
+        )
         for _ in range(order):
             residual = self._evaluate(self._residuals, {**known, self._unknowns: z})
-            z = z + self._linear_solver.solve(minus_jacobian, residual)
+            z = z + solve(residual)
         return z
+
+    def _solver_for(self, entries: Array) -> Callable[[Array], Array]:
+        """Return the function from b to -G^-1 b. With one liquid in each cell, G is diagonal."""
+        matrix = self._jacobian
+        if len(entries) == matrix.size and (matrix.rows == matrix.columns).all():
+            return partial(jnp.multiply, -1 / entries)
+        zeros = jnp.zeros(matrix.size)
+        return partial(
+            self._linear_solver.solve, self._linear_solver.factor(zeros, entries, zeros + 1)
+        )
 
 
 def _with_diagonal(residuals: ScatterSum, matrix: SparseJacobian) -> ScatterSum:

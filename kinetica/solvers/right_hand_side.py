@@ -22,6 +22,7 @@ from kinetica.symbolic.preparation import prepare
 from kinetica.symbolic.system import System
 
 _NEGLIGIBLE = 1e-3  # of the tolerance
+_FEW_ENTRIES = 2500  # The factors of a grid with no more are worth unrolling.
 
 Constants = tuple[Array, ...]  # the values of the formulas that depend on the inputs alone
 
@@ -54,12 +55,13 @@ class RightHandSide:
         is_box = not system.cells.max(initial=0)
         self.evaluate = KernelEvaluator(settings.native, is_hot=True)
         self._algebraic = AlgebraicSolver(residuals, system.algebraic, self.evaluate)
+        is_hot = is_box or len(self.jacobian.rows) < _FEW_ENTRIES
         self.linear_solver = LinearSolver(
             self.jacobian,
             system.cells,
             system.state.size,
             settings.native,
-            is_box,
+            is_hot,
             _krylov_tolerances(system, settings),
             system.species,
         )

@@ -12,6 +12,7 @@ import pytest
 import kinetica
 from kinetica.codegen.llvm import compiler, ffi_handler, linker
 from kinetica.codegen.llvm.cpu_target import CpuTarget
+from kinetica.codegen.llvm.direct_call import caller_module
 from kinetica.codegen.llvm.relocatable import OptimizationLevel, RelocatableModule
 
 FULL = OptimizationLevel.FULL
@@ -67,7 +68,8 @@ def test_everything_builds_for_arm(load_text, monkeypatch, empty_cache):
         "species A\nparam k = 1\n2 A -> : k * exp(-t / 9 {s}) * 1e-9", time={"end": 1}
     )
     jax.vmap(lambda k: model.solve({"k": k})["A"])(jax.numpy.ones(8))
-    sources = {(module.source, module.level) for module in modules}
+    modules.add(caller_module("aarch64"))
+    sources = {(module.source, module.level) for module in modules if "x86" not in module.source}
     arm = CpuTarget("aarch64-unknown-linux-gnu", "neoverse-n1")
     for source, effort in sources:
         header = compiler.object_code(source, arm.triple, arm.cpu, "", effort.name)[:20]

@@ -33,6 +33,8 @@ from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
 from kinetica.symbolic.graph import HashableArray, Index, Node
 
 _LOOP, _COUNT, _NUMBER, _FIRST_ARGUMENT, _FIELDS = 0, 1, 2, 3, 6
+_MAX_WIDTH = 32  # Buffers and constants are padded for a vector this long.
+_SHORT_CHAIN = 2000  # nodes times items
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def emit_unrolled_over_items(
     kernel: KernelGraph, code: FunctionBuilder, inputs: Sequence[str], outputs: Sequence[str]
 ) -> None:
     """Do as `emit_kernel`, but with straight-line code between the passes that move values."""
-    width, one_item = host().width, kernel.of_one_item
+    width, one_item = _unrolled_width(kernel), kernel.of_one_item
     results = {node: i for i, node in enumerate(dict.fromkeys(kernel.roots))}
     read = _table(kernel, "reads", width, lambda: _reads(kernel, width))
     write = _table(kernel, "writes", width, lambda: _writes(kernel, width, results))
@@ -105,6 +107,14 @@ def emit_unrolled_over_items(
         read.run(code, given, operands, *items)
         unrolled_kernel.emit_kernel(one_item, code, [given], [found], cells=width)
         write.run(code, found, operands, *items)
+
+
+def _unrolled_width(kernel: KernelGraph) -> int:
+    """Return how many items to take at once. A short chain of operations needs several vectors."""
+    width = host().width
+    while width < min(kernel.length, _MAX_WIDTH) and len(kernel.nodes) * width <= _SHORT_CHAIN:
+        width *= 2
+    return width
 
 
 def _operands(

@@ -14,7 +14,7 @@ import numpy as np
 
 from kinetica.symbolic.graph import ConstantVector, HashableArray
 
-_VECTOR_BYTES = 64
+_VECTOR_BYTES = 256
 _SHARED_ARRAYS: dict["SharedMemory", np.ndarray] = {}
 
 

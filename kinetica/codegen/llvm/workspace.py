@@ -52,7 +52,7 @@ class Workspace:
     def buffer(self, doubles: int) -> str:
         """Return a pointer to this many doubles, with room for a vector store to overrun."""
         name = f"%buffer{len(self._buffers)}"
-        padded = (doubles // _DOUBLES_PER_CACHE_LINE + 2) * _DOUBLES_PER_CACHE_LINE
+        padded = (doubles // _DOUBLES_PER_CACHE_LINE + 5) * _DOUBLES_PER_CACHE_LINE
         self._buffers[name] = _LiveRange(padded, self._statement, self._statement)
         return name
 
