@@ -87,6 +87,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="of workloads or measurements")
     parser.add_argument("--plot", type=Path, default=Path("work_precision.png"))
     parser.add_argument("--baseline", type=Path, help="another checkout, to time in turn with this")
+    parser.add_argument("--repeats", type=int, default=1, help="of whole commands and their solves")
     options = parser.parse_args()
     warnings.simplefilter("ignore", kinetica.InputWarning)
     known = {workload.name: workload for workload in workloads(options.third_party)}
@@ -105,7 +106,7 @@ def main() -> None:
                 for what, figure in measure():
                     print(f"{what}: {figure}", flush=True)
     if rows := [name for name in chosen if name in table.ROWS]:
-        for line in table.rows(rows, options.third_party, options.baseline):
+        for line in table.rows(rows, options.third_party, options.baseline, options.repeats):
             print(line, flush=True)
 
 

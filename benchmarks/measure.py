@@ -118,8 +118,16 @@ def frequent_output(folder: Path) -> Figures:
 
 
 def week(folder: Path) -> Figures:
-    model = kinetica.load(folder / "week.yaml")
-    return {"s": solving(model, ["OH"]), "steps": model.run().attrs["steps"]}
+    """At the case's own rtol, and at 0.1, for which every row of the data is still a step."""
+    own, loose = (kinetica.load(folder / "week.yaml", x) for x in ({}, {"solver.rtol": 0.1}))
+    results = own.run(), loose.run()
+    reference, found = (np.stack(list(data.values()), axis=-1) for data in results)
+    return {
+        "s": solving(own, ["OH"]),
+        "steps": results[0].attrs["steps"] + results[0].attrs["rejected_steps"],
+        "s at rtol 0.1": solving(loose, ["OH"]),
+        "% between them": 100 * error(found, reference),
+    }
 
 
 def _ozone(model: kinetica.Model) -> tuple[Callable[[Any], Any], np.ndarray]:
@@ -131,7 +139,7 @@ def gradient(folder: Path) -> Figures:
     ozone, ones = _ozone(kinetica.load(folder / "saprc99.yaml"))
     functions = map(jax.jit, (ozone, jax.grad(ozone), jax.value_and_grad(ozone)))
     solve, alone, both = (best(lambda function=f: function(ones)) for f in functions)
-    return {"solves with the value": both / solve, "without": alone / solve, "ms": 1e3 * both}
+    return {"ms": 1e3 * both, "solves with the value": both / solve, "without": alone / solve}
 
 
 def first_gradient(folder: Path) -> Figures:
@@ -150,7 +158,7 @@ def column(folder: Path) -> Figures:
     one, all_cells = (
         solving(kinetica.load(folder / "mcm_isoprene.yaml", x), ["O3"]) for x in ({}, overrides)
     )
-    return {"times 40 boxes": all_cells / one / 40, "s": all_cells}
+    return {"s": all_cells, "times 40 boxes": all_cells / one / 40}
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from kinetica.bundled import EXAMPLES
 Figures = dict[str, float]
 HERE = Path(__file__).resolve().parents[1]
 _MEASURE = Path(__file__).with_name("measure.py")
-_WARM_TEMPERATURES = ("297 K", "296 K", "295 K")
+_WARM_TEMPERATURES = ("297 K", "296 K")
 # The command reports its own peak, as that of a child starts at the size of its parent.
 _COMMAND = (
     "import atexit, re, sys, kinetica.cli\n"
@@ -126,15 +126,19 @@ ROWS: dict[str, Callable[[Checkout], Figures]] = {
 }
 
 
-def rows(names: list[str], third_party: Path, baseline: Path | None) -> Iterator[str]:
-    """Yield a line for each figure: this checkout's, and then the baseline's and the ratio."""
+def rows(names: list[str], third_party: Path, baseline: Path | None, repeats: int) -> Iterator[str]:
+    """Yield a line for each figure: this checkout's best, and then the baseline's and the ratio."""
     sources = [HERE, *([baseline.resolve()] if baseline else [])]
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         write_cases(folder, third_party)
         checkouts = [Checkout(x, folder, folder / f"cache{n}") for n, x in enumerate(sources)]
         for name in names:
-            ours, *others = map(ROWS[name], checkouts)
+            rounds = [list(map(ROWS[name], checkouts)) for _ in range(repeats)]
+            ours, *others = (
+                {unit: min(figures[unit] for figures in found) for unit in found[0]}
+                for found in zip(*rounds, strict=True)
+            )
             for unit, figure in ours.items():
                 theirs = (f"; baseline {x[unit]:.3g}, ratio {figure / x[unit]:.2f}" for x in others)
                 yield f"{name}: {figure:.3g} {unit}{''.join(theirs)}"

@@ -102,4 +102,4 @@ def test_every_option_of_a_command_is_documented(command, capsys):
     manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     section = manual.partition(f"\n## {command}\n")[2].partition("\n## ")[0]
     written = set(re.findall(r"--[a-z][\w-]*", section.replace("-o ", "--output ")))
-    assert options - {"--help"} == written
+    assert options - {"--help", "--verbose"} == written  # The latter stands with the shared ones.

@@ -111,7 +111,7 @@ def preconditioned(matrix, cells, species, native):
 
 
 @pytest.fixture
-def iterative(monkeypatch):
+def iterative(monkeypatch, empty_cache):
     monkeypatch.setattr(linear, "_plan_complete_factors", lambda *_: None)
 
 
