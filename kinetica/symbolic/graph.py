@@ -195,8 +195,9 @@ _NODES: dict[tuple, _NodeReference] = {}
 
 
 def _forget(dead: Any, nodes: dict[tuple, _NodeReference] = _NODES) -> None:
-    if nodes.get(dead.key) is dead:
-        del nodes[dead.key]
+    key = dead.key
+    if nodes.get(key) is dead:
+        del nodes[key]
 
 
 def _intern(op: str, args: tuple[Node, ...], detail: Any, stage: Stage, length: int) -> Node:

@@ -215,3 +215,25 @@ def test_an_iterated_column_has_the_totals_and_derivatives_of_a_direct_one(load_
     direct = dose_and_derivatives()
     request.getfixturevalue("iterative")
     np.testing.assert_allclose(dose_and_derivatives(), direct, rtol=1e-6)
+
+
+@pytest.mark.parametrize("members", [1, 5])
+def test_a_box_of_middling_size_is_factored_from_lists(members):
+    random = np.random.default_rng(1)
+    reactions = (random.random((90, 90)) < 0.04) * (1 - np.eye(90))
+    jacobian = conservative(reactions * random.uniform(1, 1e3, reactions.shape))
+    rows, columns = np.nonzero(jacobian + np.eye(90))
+    matrix = SparseJacobian(90, rows, columns, None)
+    solver = LinearSolver(matrix, np.zeros(90, int), 90, native=True, is_hot=True)
+    assert solver._factor._is_listed and not solver._factor.is_unrolled
+    diagonals, b = random.uniform(1, 2, (members, 90)), random.normal(size=90)
+
+    def both_ways(diagonal):
+        factored = solver.factor(diagonal, jacobian[rows, columns], np.ones(90))
+        x, transposed = jax.vjp(lambda b: solver.solve(factored, b), b)
+        return x, transposed(b)[0]
+
+    for diagonal, x, y in zip(diagonals, *jax.vmap(both_ways)(diagonals), strict=True):
+        dense = np.diag(diagonal) - jacobian
+        np.testing.assert_allclose(x, np.linalg.solve(dense, b), rtol=1e-8)
+        np.testing.assert_allclose(y, np.linalg.solve(dense.T, b), rtol=1e-8)

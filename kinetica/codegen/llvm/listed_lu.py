@@ -12,6 +12,7 @@ Reference: Y. Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, SI
 10.3.1 for this order of elimination, and chapter 11 for level scheduling.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -79,7 +80,7 @@ def _module(lanes: int) -> RelocatableModule:
         place = code.at(kind, "%values", code.load_index("%pivots", i))
         code.store(kind, math("add", code.load(kind, place), code.load(kind, "%shifts", i)), place)
 
-    formulas = [
+    formulas: list[Callable[..., str]] = [
         lambda pivot: math("divide", ONE, pivot),
         lambda entry, inverse: math("multiply", entry, inverse),
         lambda entry, left, right: math("fmuladd", math("negate", left), right, entry),
