@@ -18,6 +18,7 @@ from kinetica.diagnostics import Code, Diagnostic, Span
 from kinetica.expressions import tree
 from kinetica.io.serialization import UnstorableError, deserialize, serialize
 from kinetica.mechanism import mechanism
+from kinetica.memory import paused_collection
 
 _Result = TypeVar("_Result")
 _LENGTH_BYTES = 8
@@ -58,6 +59,7 @@ class CachedReading(Generic[_Result]):
         return digest_of(self.entry, *(part for d in self.dependencies for part in astuple(d)))
 
 
+@paused_collection()
 def read_through_cache(
     reader: str,
     paths: Sequence[Path],

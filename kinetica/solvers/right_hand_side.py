@@ -13,6 +13,7 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from kinetica.codegen.evaluator import KernelEvaluator, Known
+from kinetica.codegen.kernel import MAX_UNROLLED_OPERATIONS
 from kinetica.solvers.algebraic import AlgebraicSolver
 from kinetica.solvers.linear import FactoredMatrix, KrylovTolerances, LinearSolver
 from kinetica.solvers.settings import SolverSettings
@@ -53,7 +54,9 @@ class RightHandSide:
         self._tendency = formulas.tendency
         self.jacobian = jacobian([self._tendency, residuals], [system.state, system.algebraic])
         is_box = not system.cells.max(initial=0)
-        self.evaluate = KernelEvaluator(settings.native, is_hot=True)
+        # If the largest kernels must be loops, unrolling the others would only delay the start.
+        is_small = len(self.jacobian.values.terms) < MAX_UNROLLED_OPERATIONS
+        self.evaluate = KernelEvaluator(settings.native, is_hot=is_small)
         self._algebraic = AlgebraicSolver(residuals, system.algebraic, self.evaluate)
         is_hot = is_box or len(self.jacobian.rows) < _FEW_ENTRIES
         self.linear_solver = LinearSolver(

@@ -199,9 +199,13 @@ class SaveAtTimes:
                 reach=_next_reach(state.reach, attempt.step.smooth.h, error.squared),
                 observed_peak=jnp.where(is_accepted, error.observed_peak, state.observed_peak),
             )
-        # The row is written at every step, which is cheaper than a branch.
-        y, dy = self._saved(attempt.step.end.y), self._saved(tangent.result.y) if tangent else None
-        return _with_next_row(state, y, dy)._replace(next_row=last + is_saved)
+
+        def save_end(state: SaveState) -> SaveState:
+            dy = self._saved(tangent.result.y) if tangent else None
+            saved = _with_next_row(state, self._saved(attempt.step.end.y), dy)
+            return saved._replace(next_row=state.next_row + 1)
+
+        return jax.lax.while_loop(lambda state: state.next_row < last + is_saved, save_end, state)
 
     def _save_interpolated(self, attempt: Attempt, last: Array, state: SaveState) -> SaveState:
         """Save the outputs before the one at `last`."""

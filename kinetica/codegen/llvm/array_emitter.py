@@ -161,11 +161,12 @@ class ArrayEmitter:
             return
         code = self.code
         sources, targets = self._lane_pointers(row), self._row_pointers(array, index, row.size)
-        if mask:  # an idle lane copies the old row onto itself
-            for lane, target in enumerate(targets):
-                is_active = code.op(f"extractelement {self.narrow.mask} {mask}, i64 {lane}")
-                sources[lane] = code.op(f"select i1 {is_active}, ptr {sources[lane]}, ptr {target}")
-        self._copy_lanes(targets, sources, row.size)
+        if not mask:
+            self._copy_lanes(targets, sources, row.size)
+            return
+        for lane, (target, source) in enumerate(zip(targets, sources, strict=True)):
+            with code.if_then(code.op(f"extractelement {self.narrow.mask} {mask}, i64 {lane}")):
+                self._copy_lanes([target], [source], row.size)
 
     def _vectors(self, value: EmittedArray) -> VectorAt:
         """Return the array by machine vectors. A single element is repeated without end."""

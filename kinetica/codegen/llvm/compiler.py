@@ -25,6 +25,7 @@ _ELF, _MACH_O, _COFF = b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\x64\x86"
 
 _COMPILED: dict[str, Future[bytes]] = {}  # by the name of its entry in the cache
 _IN_THIS_PROCESS = threading.Lock()
+_LLVM_THREAD = ThreadPoolExecutor(1)  # Each further thread would keep a heap of its own.
 _IN_OTHERS = threading.Semaphore(min(thread_count() - 1, _MAX_PROCESSES))
 # The linker hands out bare addresses, so loaded code stays for the life of the process.
 _LOADED: dict[bytes, llvm.ExecutionEngine] = {}
@@ -73,7 +74,7 @@ def _compile(arguments: list[str]) -> bytes:
                 _IN_OTHERS.release()
             may_delegate = False
     try:
-        return object_code(*arguments)
+        return _LLVM_THREAD.submit(object_code, *arguments).result()
     finally:
         _IN_THIS_PROCESS.release()
 

@@ -1,16 +1,12 @@
 """Emits a kernel of any size as a table of passes, each run by a small loop that is compiled once.
 
 The passes gather the inputs into slots, follow the level schedule, and scatter the results. A
-kernel over many items runs all its passes for one vector of items after another.
-
-A pass is a row of six 64-bit fields: the position of its loop among the module's symbols, a
-count, a slot or an operand's number, and three arguments. An argument that is an array is stored
-after the rows, and its field holds its distance in bytes from the start of the row.
+kernel over many items runs all its passes for one vector of items after another. If it is small and
+runs often, straight-line code takes the place of the passes that compute.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import count
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -23,16 +19,30 @@ from kinetica.codegen.llvm import unrolled_kernel
 from kinetica.codegen.llvm.cell_math import CellMath
 from kinetica.codegen.llvm.cpu_target import host
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder, IntegerOperand, vector
+from kinetica.codegen.llvm.pass_loops import (
+    COUNT,
+    FIELDS,
+    FIRST_ARGUMENT,
+    LOOP,
+    NUMBER,
+    emit_batch_transfer,
+    emit_broadcast,
+    emit_contiguous_transfer,
+    emit_indexed_transfer,
+    emit_operation,
+    emit_sums,
+    loop_module,
+    runner_module,
+)
 from kinetica.codegen.llvm.relocatable import (
     AddressList,
     BoundData,
     ConstantData,
     RelocatableModule,
 )
-from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
+from kinetica.codegen.llvm.vector_math import VectorMath
 from kinetica.symbolic.graph import HashableArray, Index, Node
 
-_LOOP, _COUNT, _NUMBER, _FIRST_ARGUMENT, _FIELDS = 0, 1, 2, 3, 6
 _MAX_WIDTH = 32  # Buffers and constants are padded for a vector this long.
 _SHORT_CHAIN = 2000  # nodes times items
 
@@ -168,14 +178,14 @@ def _writes(kernel: KernelGraph, width: int, slot: Mapping[Node, int]) -> list[_
 
 def _pack(passes: Sequence[_KernelPass], width: int) -> _PassTable:
     """Lay out the rows and then their arrays, each distinct array once, in one block of bytes."""
-    rows = np.zeros((len(passes), _FIELDS), np.int64)
+    rows = np.zeros((len(passes), FIELDS), np.int64)
     loops: dict[RelocatableModule, int] = {}
     offsets: dict[bytes, int] = {}
     end = rows.nbytes
     for i, (row, kernel_pass) in enumerate(zip(rows, passes, strict=True)):
-        row[_LOOP] = loops.setdefault(kernel_pass.loop, len(loops))
-        row[_COUNT], row[_NUMBER] = kernel_pass.count, kernel_pass.number
-        for field, argument in enumerate(kernel_pass.arguments, _FIRST_ARGUMENT):
+        row[LOOP] = loops.setdefault(kernel_pass.loop, len(loops))
+        row[COUNT], row[NUMBER] = kernel_pass.count, kernel_pass.number
+        for field, argument in enumerate(kernel_pass.arguments, FIRST_ARGUMENT):
             if isinstance(argument, int):
                 row[field] = argument
                 continue
@@ -184,7 +194,7 @@ def _pack(passes: Sequence[_KernelPass], width: int) -> _PassTable:
                 offsets[content] = end
                 end += len(content)
             row[field] = offsets[content] - i * row.nbytes
-    runner = replace(_runner(width), symbols=tuple(loops))
+    runner = replace(runner_module(width), symbols=tuple(loops))
     return _PassTable(runner, ConstantData(b"".join([rows.tobytes(), *offsets])), len(passes))
 
 
@@ -197,11 +207,11 @@ def _computation(
 ) -> _KernelPass:
     arguments: list[np.ndarray | int] = [_indices(loop.operands)]
     if loop.lengths is not None and loop.weights is not None:
-        module = _loop_module(_emit_sums, width)
+        module = loop_module(emit_sums, width)
         arguments += [_indices(np.r_[0, np.cumsum(loop.lengths)]), loop.weights]
     else:
         math = CellMath if kernel.length else VectorMath
-        module = _loop_module(_emit_operation, width, math, loop.op, loop.operands.shape[1])
+        module = loop_module(emit_operation, width, math, loop.op, loop.operands.shape[1])
         if loop.table:
             arguments.append(tables[loop.table])
     return _KernelPass(module, loop.count, loop.first, arguments)
@@ -217,144 +227,22 @@ def _transfers(
     passes = []
     for loop, members in groups.items():
         positions = kernel.positions([index for _, index in members])
-        if loop is _emit_indexed_transfer:  # by vector of items, then by slot
+        if loop is emit_indexed_transfer:  # by vector of items, then by slot
             padded = np.pad(positions, ((0, 0), (0, -kernel.length % width)), "edge")
             positions = padded.reshape(len(members), -1, width).swapaxes(0, 1)
         else:
             positions = positions[:, 0]
         tables = [_indices([slot for slot, _ in members]), _indices(positions)]
-        module = _loop_module(loop, width, is_read)
+        module = loop_module(loop, width, is_read)
         passes.append(_KernelPass(module, len(members), operand, tables))
     return passes
 
 
 def _transfer_loop(kernel: KernelGraph, index: Index, is_read: bool) -> Callable[..., None]:
     if not kernel.length:
-        return _emit_batch_transfer
+        return emit_batch_transfer
     if isinstance(index, HashableArray) and (np.diff(index.values) == 1).all():
-        return _emit_contiguous_transfer
+        return emit_contiguous_transfer
     if isinstance(index, int) and is_read:
-        return _emit_broadcast
-    return _emit_indexed_transfer
-
-
-class _PassBuilder(FunctionBuilder):
-    """The loop of a pass, for the vector of items that starts at `%item`; `%left` items remain."""
-
-    def __init__(self, width: int) -> None:
-        super().__init__(
-            ["ptr %row", "ptr %values", "ptr %operands", "i64 %item", "i64 %left"], width
-        )
-        self.math = VectorMath(self, width)
-        self.count, self.number = (self.load("i64", "%row", i) for i in (_COUNT, _NUMBER))
-        self.arguments = [self.load("i64", "%row", i) for i in range(_FIRST_ARGUMENT, _FIELDS)]
-        self.tables = [self.at("i8", "%row", offset) for offset in self.arguments]
-
-    def operand(self) -> str:
-        return self.load("ptr", "%operands", self.number)
-
-    def slot(self, i: str) -> str:
-        """Return a pointer to the slot that entry `i` of the first table names."""
-        return self.at(self.type, "%values", self.load_index(self.tables[0], i))
-
-    def position(self, i: str) -> str:
-        """Return where in its operand a transfer finds or puts value `i`."""
-        return self.load_index(self.tables[1], i)
-
-    def store_result(self, value: str, i: str) -> None:
-        self.store(self.type, value, "%values", self.add(self.number, i))
-
-
-@cache
-def _loop_module(emit: Callable[..., None], width: int, *options: object) -> RelocatableModule:
-    code = _PassBuilder(width)
-    emit(code, *options)
-    return code.module()
-
-
-def _emit_operation(code: _PassBuilder, math: type[VectorMath], op: str, arity: int) -> None:
-    with code.loop(0, code.count) as i:
-        first = code.mul(i, arity)
-        args = [code.load(code.type, code.slot(code.add(first, k))) for k in range(arity)]
-        if op in ("search", "lookup"):
-            table = code.load("ptr", "%operands", code.arguments[1])
-            result = code.math.with_table(op, args[0], table)
-        else:
-            result = math(code, code.lanes)(op, *args)
-        code.store_result(result, i)
-
-
-def _emit_sums(code: _PassBuilder) -> None:
-    _, starts, weights = code.tables
-    with code.loop(0, code.count) as i:
-        so_far = code.alloca(code.type, ZERO)
-        with code.loop(code.load_index(starts, i), code.load_index(starts, code.add(i, 1))) as k:
-            weight = code.splat(code.load("double", weights, k), code.lanes)
-            term = code.load(code.type, code.slot(k))
-            total = code.math("fmuladd", weight, term, code.load(code.type, so_far))
-            code.store(code.type, total, so_far)
-        code.store_result(code.load(code.type, so_far), i)
-
-
-def _emit_batch_transfer(code: _PassBuilder, is_read: bool) -> None:
-    """Copy whole vectors, where the lanes of both operand and slots are members of a batch."""
-    operand = code.operand()
-    with code.loop(0, code.count) as i:
-        place, slot = code.at(code.type, operand, code.position(i)), code.slot(i)
-        source, target = (place, slot) if is_read else (slot, place)
-        code.store(code.type, code.load(code.type, source), target)
-
-
-def _emit_broadcast(code: _PassBuilder, is_read: bool) -> None:
-    """Read values that all items share."""
-    operand = code.operand()
-    with code.loop(0, code.count) as i:
-        value = code.load("double", operand, code.position(i))
-        code.store(code.type, code.splat(value, code.lanes), code.slot(i))
-
-
-def _emit_contiguous_transfer(code: _PassBuilder, is_read: bool) -> None:
-    """Read, or add to, positions that are consecutive from item to item."""
-    # Operands are padded, so the last vector may run over; its spare lanes change nothing.
-    operand = code.at("double", code.operand(), "%item")
-    inside = code.first_lanes("%left", code.lanes)
-    with code.loop(0, code.count) as i:
-        place = code.at("double", operand, code.position(i))
-        there, slot = code.load(code.type, place), code.slot(i)
-        if is_read:
-            code.store(code.type, code.math.select(inside, there, ONE), slot)
-        else:
-            added = code.math("add", there, code.load(code.type, slot))
-            code.store(code.type, code.math.select(inside, added, there), place)
-
-
-def _emit_indexed_transfer(code: _PassBuilder, is_read: bool) -> None:
-    """Gather from, or scatter-add to, a position for each item."""
-    operand = code.operand()
-    positions = code.at("i32", code.tables[1], code.mul("%item", code.count))
-    inside = code.minimum("%left", code.lanes)
-    with code.loop(0, code.count) as i:
-        own, slot = code.at("i32", positions, code.mul(i, code.lanes)), code.slot(i)
-        if is_read:
-            for lane in range(code.lanes):
-                value = code.load("double", operand, code.load_index(own, lane))
-                code.store("double", value, slot, lane)
-        else:
-            with code.loop(0, inside) as k:
-                place = code.at("double", operand, code.load_index(own, k))
-                there, term = code.load("double", place), code.load("double", slot, k)
-                code.store("double", code.op(f"fadd double {there}, {term}"), place)
-
-
-@cache
-def _runner(width: int) -> RelocatableModule:
-    """Return the loop over items and passes. Each kernel gives it its own loops as symbols."""
-    table, items = ["ptr %passes", "i64 %count"], ["i64 %first", "i64 %stop", "i64 %items"]
-    code = FunctionBuilder(["ptr %addresses", *table, "ptr %values", "ptr %operands", *items])
-    with code.loop("%first", "%stop", width) as item, code.loop(0, "%count") as i:
-        row = code.at("i64", "%passes", code.mul(i, _FIELDS))
-        loop = code.load("ptr", "%addresses", code.load("i64", row, _LOOP))
-        pointers = [("ptr", pointer) for pointer in (row, "%values", "%operands")]
-        left = code.op(f"sub i64 %items, {item}")
-        code.call("void", loop, *pointers, ("i64", item), ("i64", left))
-    return code.module()
+        return emit_broadcast
+    return emit_indexed_transfer
