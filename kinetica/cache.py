@@ -19,6 +19,7 @@ from pathlib import Path
 
 import platformdirs
 
+from kinetica.environment_variables import size_variable
 from kinetica.version import __version__
 
 DEFAULT_MEGABYTES = 1000
@@ -39,8 +40,7 @@ def cache_folder() -> Path:
 
 def size_limit() -> int:
     """Return the size in bytes to which the cache is held. Zero turns it off."""
-    chosen = os.environ.get("KINETICA_CACHE_MB", "")
-    return 10**6 * (int(chosen) if chosen.isdecimal() else DEFAULT_MEGABYTES)
+    return int(1e6 * size_variable("KINETICA_CACHE_MB", DEFAULT_MEGABYTES))
 
 
 def digest_of(*parts: str | bytes) -> str:

@@ -1,22 +1,26 @@
 """Chooses between the native back end and the array back end."""
 
-import os
 import warnings
 from functools import cache
 from importlib.metadata import version
 
 from kinetica.cache import entry_name, read_entry, write_entry
+from kinetica.environment_variables import choice_variable
 from kinetica.timing import timed
 
 
 def use_native_code(backend: str | None) -> bool:
     """Return True unless the case or KINETICA_BACKEND asks for arrays, or the self-test fails."""
-    return (backend or os.environ.get("KINETICA_BACKEND")) != "array" and _native_works()
+    return (backend or _default_backend()) != "array" and _native_works()
 
 
 def can_poll_natively() -> bool:
     """Return whether the array back end may call native code to learn of an interrupt."""
-    return os.environ.get("KINETICA_BACKEND") != "array" and not _self_test_failure()
+    return _default_backend() != "array" and not _self_test_failure()
+
+
+def _default_backend() -> str:
+    return choice_variable("KINETICA_BACKEND", "native", "array")
 
 
 @cache

@@ -2,6 +2,8 @@
 
 import os
 
+from kinetica.environment_variables import count_variable
+
 MAX_THREADS = 256
 
 
@@ -10,6 +12,4 @@ def thread_count() -> int:
     if os.name != "posix":
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    chosen = os.environ.get("KINETICA_THREADS", "")
-    count = int(chosen) if chosen.isdecimal() else cores or 1
-    return min(max(count, 1), MAX_THREADS)
+    return min(max(count_variable("KINETICA_THREADS", cores or 1), 1), MAX_THREADS)

@@ -96,7 +96,8 @@ def _solve_interruptibly(
     first, last = engine.assembly.values([timeline.times[0], timeline.end], inputs)
 
     def report() -> None:
-        if progress and (time := time_reached()) > first:
+        # A steady state has no span of time, and its solver may publish any time.
+        if progress and first < (time := time_reached()) <= last:
             progress(float((time - first) / (last - first)))
 
     def solve() -> RawResult:

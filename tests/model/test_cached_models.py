@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kinetica
 from kinetica.bundled import EXAMPLES
 from kinetica.codegen import cached_routine
+from kinetica.model import running
 from kinetica.model.model import compiled
 from kinetica.symbolic.graph import ScatterSum
 from kinetica.symbolic.structure import structure_of
@@ -227,3 +228,13 @@ def test_few_outputs_keep_few_states_and_change_no_result(load_text):
         for model, mode in ((few, jax.grad), (few, jax.jacfwd), (every, jax.grad))
     ]
     assert_allclose(slopes, slopes[-1], rtol=1e-3)
+
+
+def test_a_steady_state_reports_no_progress_whatever_time_was_published(write, monkeypatch):
+    mechanism = write("pair.kin", "species A, B\nR1: A -> B : 1e-3\nR2: B -> A : 2e-3")
+    case = {"mechanism": str(mechanism), "initial": {"A": 1e9}, "time": "steady"}
+    monkeypatch.setattr(running, "time_reached", lambda: 5.0)
+    monkeypatch.setattr(running, "run_in_background", lambda solve, report: report() or solve())
+    fractions = []
+    running.run_checked(compiled(kinetica.load(case)), {}, fractions.append)
+    assert fractions == []

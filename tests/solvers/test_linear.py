@@ -220,7 +220,7 @@ def test_an_iterated_column_has_the_totals_and_derivatives_of_a_direct_one(load_
 @pytest.mark.parametrize("members", [1, 5])
 def test_a_box_of_middling_size_is_factored_from_lists(members):
     random = np.random.default_rng(1)
-    reactions = (random.random((90, 90)) < 0.04) * (1 - np.eye(90))
+    reactions = (random.random((90, 90)) < 0.07) * (1 - np.eye(90))
     jacobian = conservative(reactions * random.uniform(1, 1e3, reactions.shape))
     rows, columns = np.nonzero(jacobian + np.eye(90))
     matrix = SparseJacobian(90, rows, columns, None)
