@@ -1,6 +1,7 @@
-"""How much more memory this process can have."""
+"""How much more memory this process can have, and how it frees some."""
 
 import contextlib
+import ctypes
 import gc
 import math
 import os
@@ -116,3 +117,9 @@ def paused_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def release_freed_memory() -> None:
+    """Return freed pages to the system. glibc would keep each for the thread that freed it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))

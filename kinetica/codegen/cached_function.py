@@ -17,7 +17,7 @@ from kinetica.cache import entry_name, read_entry, write_entry
 from kinetica.codegen.arrays import is_numpy, namespace
 from kinetica.codegen.backend import environment
 from kinetica.codegen.shapes import leaves, with_leaves
-from kinetica.memory import paused_collection
+from kinetica.memory import paused_collection, release_freed_memory
 from kinetica.symbolic.structure import structure_of
 from kinetica.timing import timed
 
@@ -133,4 +133,5 @@ class CachedFunction:
         if stored is None and (program := self.routine.translated(lanes)):
             stored = encode_program(program, structure.data)
             write_entry(name, stored)
+            release_freed_memory()
         return stored

@@ -90,9 +90,9 @@ class CachedRoutine(Routine):
         from kinetica.codegen.llvm.program import build_program
 
         with timed("generating code"), paused_collection():
-            return build_program(self._fused, lanes) if self._fused else None
+            fused = self._fused()
+            return build_program(fused, lanes) if fused else None
 
-    @cached_property
     def _fused(self) -> FusedFunction | None:
         shapes = [shape.padded for shape in self._shapes]
         examples = [jax.ShapeDtypeStruct((shape.size,), float) for shape in shapes]

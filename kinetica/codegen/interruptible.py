@@ -5,10 +5,11 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from functools import partial
+from functools import cache, partial
 from typing import TypeVar
 
 from kinetica.codegen.llvm.interrupts import INTERRUPTED_MESSAGE, Word, shared_words
+from kinetica.memory import release_freed_memory
 from kinetica.timing import timed
 
 Result = TypeVar("Result")
@@ -71,10 +72,13 @@ def to_numpy(results: Result) -> Result:
 
 def interruptible(function: Callable[..., Result]) -> Callable[..., Result]:
     """Return a JAX function that runs in the background, and gives NumPy arrays."""
+    release_once = cache(release_freed_memory)  # The first call compiles, which leaves much behind.
 
     @timed("solving through JAX")
     def work(*args: object) -> Result:
-        return to_numpy(function(*args))
+        results = to_numpy(function(*args))
+        release_once()
+        return results
 
     return lambda *args: run_in_background(partial(work, *args))
 
