@@ -95,7 +95,7 @@ def test_a_dimension_lists_its_thousands_of_variables(tmp_path):
     names = [f"S{n}" for n in range(4200)]  # The list is too long for a header.
     write_dataset(Results(dict.fromkeys(names, time), {"time": time}, {}), tmp_path / "out.nc")
     with h5py.File(tmp_path / "out.nc") as file:
-        assert list(file) == [*names, "time"]
+        assert list(file["/"]) == [*names, "time"]  # h5py 3.11 sorts a File itself by name.
         uses = file["time"].attrs["REFERENCE_LIST"]
         assert len(uses) == len(names)
         assert file[uses[-1][0]] == file[names[-1]]
