@@ -35,7 +35,19 @@ _unchecked_bytes: dict[Path, int] = {}  # written to each folder since its size 
 
 def cache_folder() -> Path:
     """Return KINETICA_CACHE if it is set, and otherwise the user's usual folder for caches."""
-    return Path(os.environ.get("KINETICA_CACHE") or platformdirs.user_cache_dir("kinetica"))
+    chosen = os.path.expanduser(os.environ.get("KINETICA_CACHE", ""))
+    return Path(chosen or platformdirs.user_cache_dir("kinetica"))
+
+
+def describe_cache() -> str:
+    """Return a sentence that says where the cache is, or why nothing is kept."""
+    folder = cache_folder()
+    if not size_limit():
+        return "the cache is turned off"
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK):
+        return f"the cache is in {folder}"
+    return f"the cache cannot be written to {folder}; set KINETICA_CACHE to another folder"
 
 
 def size_limit() -> int:

@@ -18,21 +18,28 @@ def size_variable(name: str, default: float) -> float:
             raise ValueError
         return float(text)
 
-    return _variable(name, read, "a number of 0 or more", default)
+    return read_variable(name, read, "a finite number of 0 or more", default)
 
 
 def count_variable(name: str, default: int) -> int:
-    """Return a variable that holds a whole number."""
-    return _variable(name, int, "a whole number", default)
+    """Return a variable that holds a whole number of one or more."""
+
+    def read(text: str) -> int:
+        if int(text) < 1:
+            raise ValueError
+        return int(text)
+
+    return read_variable(name, read, "a whole number of 1 or more", default)
 
 
 def choice_variable(name: str, *choices: str) -> str:
     """Return a variable that holds one of some words. The first is the default."""
     wanted = " or ".join(choices)
-    return _variable(name, lambda text: choices[choices.index(text)], wanted, choices[0])
+    return read_variable(name, lambda text: choices[choices.index(text)], wanted, choices[0])
 
 
-def _variable(name: str, read: Callable[[str], Value], wanted: str, default: Value) -> Value:
+def read_variable(name: str, read: Callable[[str], Value], wanted: str, default: Value) -> Value:
+    """Return a variable as `read` makes it, or the default if that raises ValueError."""
     text = os.environ.get(name, "").strip()
     try:
         return read(text) if text else default

@@ -39,10 +39,10 @@ def with_verbose_option(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _print_timings(timings: dict[str, float], total: float) -> None:
-    from kinetica.cache import cache_folder, size_limit
+    from kinetica.cache import describe_cache
 
     shown = {name: seconds for name, seconds in timings.items() if seconds >= _NOTICEABLE_SECONDS}
     shown |= {"other imports and work": max(total - sum(shown.values()), 0.0), "in all": total}
     for activity, seconds in shown.items():
         print_message(f"{seconds:8.2f} s  {activity}")
-    print_message(f"the cache is {f'in {cache_folder()}' if size_limit() else 'turned off'}")
+    print_message(describe_cache())

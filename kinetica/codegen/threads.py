@@ -12,4 +12,4 @@ def thread_count() -> int:
     if os.name != "posix":
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(max(count_variable("KINETICA_THREADS", cores or 1), 1), MAX_THREADS)
+    return min(count_variable("KINETICA_THREADS", cores or 1), MAX_THREADS)

@@ -236,7 +236,9 @@ def test_atchem2s_own_models_match_its_results(kinetica, third_party, name):
     if name == "firstorder":
         # AtChem2's own error passes 1% as A nears its absolute tolerance of 1e-3.
         exact = 100 * np.exp(-0.01 * 281.95 / 300 * theirs["t"])
-        assert data.A.values == pytest.approx(exact, rel=1e-5)
+        assert (abs(data.A.values - exact) <= 1e-3 + 1e-4 * exact).all()  # its own atol and rtol
+        tight = load("new/case.yaml", {"solver": {"rtol": 1e-8, "atol": 1e-12}}).run()
+        assert tight.A.values == pytest.approx(exact, rel=1e-5)
         theirs, data = theirs[:500], data.isel(time=slice(500))
     for species in theirs.dtype.names[1:]:
         assert data[species].values == pytest.approx(theirs[species], rel=0.01, abs=1e-2), species

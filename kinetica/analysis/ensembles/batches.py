@@ -16,6 +16,7 @@ from kinetica.model.compiled import CompiledModel, RawResult
 from kinetica.model.failures import explain
 from kinetica.solvers.statistics import Status
 from kinetica.symbolic.graph import Node, ScatterSum, positions_of, vectors_read, where
+from kinetica.timing import timed
 
 IMPOSSIBLE_INPUT = -1  # a status besides the solver's
 # The first columns of a member's row. Its fields follow.
@@ -96,6 +97,7 @@ class BatchSolver:
             for name, start, stop in zip(self.fields, ends, ends[1:], strict=False)
         }
 
+    @timed("preparing the batches")
     def prepare(self, values: Mapping[str, np.ndarray], size: int) -> None:
         """Compile for batches of `size` members, unless that is done. Smaller ones are padded."""
         if self._compiled is None:
@@ -124,6 +126,7 @@ class BatchSolver:
                 filled[SCALE][:, inputs.slots[name].position] *= filled.pop(name)
         return filled
 
+    @timed("solving through JAX")
     def solve(self, values: Mapping[str, np.ndarray]) -> BatchResult:
         """Solve the members with these inputs. `prepare` must have been called."""
         engine, count = self.engine, len(next(iter(values.values())))

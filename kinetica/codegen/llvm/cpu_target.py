@@ -1,8 +1,12 @@
 """The processor for which code is generated."""
 
-import os
+import json
+import subprocess
+import sys
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+
+from kinetica.environment_variables import read_variable
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,20 @@ def host() -> CpuTarget:
     """Return this processor, or the older one that KINETICA_CPU names, such as `haswell`."""
     import llvmlite.binding as llvm  # the array back end must work even if this fails
 
-    if cpu := os.environ.get("KINETICA_CPU"):
-        return CpuTarget(llvm.get_process_triple(), cpu)
-    features = llvm.get_host_cpu_features().flatten()
-    return CpuTarget(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+    triple, features = llvm.get_process_triple(), llvm.get_host_cpu_features().flatten()
+    own = llvm.get_host_cpu_name()
+    wanted = "LLVM's name for a processor, such as haswell"
+    cpu = read_variable("KINETICA_CPU", partial(_checked_name, triple), wanted, own)
+    return CpuTarget(triple, cpu, features if cpu == own else "")
+
+
+def _checked_name(triple: str, cpu: str) -> str:
+    """Try the name in another process, because LLVM ends a process that gives it a wrong one."""
+    from kinetica.codegen.llvm import object_code
+
+    arguments = json.dumps(["define void @entry() { ret void }", triple, cpu, "", "NONE"])
+    command = [sys.executable, "-P", object_code.__file__]
+    trial = subprocess.run(command, input=arguments.encode(), capture_output=True)
+    if trial.returncode or b"not a recognized processor" in trial.stderr:
+        raise ValueError
+    return cpu
