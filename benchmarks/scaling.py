@@ -68,7 +68,8 @@ def _command(folder: str, *words: object) -> tuple[float, float]:
 
 def checking() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
-        seconds = min(_command(folder, "check", MECHANISMS / "troposphere.kin")[0] for _ in "abc")
+        path = MECHANISMS / "troposphere.kin"
+        seconds = min(_command(folder, "check", path)[0] for _ in range(3))
     yield "kinetica check, troposphere", f"{seconds:.2f} s"
 
 

@@ -109,16 +109,21 @@ def load_model(case: Path, settings: Iterable[str] | None) -> "Model":
 
 def load_compiled(case: Path, settings: Iterable[str] | None) -> "CompiledModel":
     """Do as `load_model`, for a plain run, which imports JAX only if it has to compile."""
-    from kinetica.assembly.assembly import assemble
-    from kinetica.case.loading import load_case
-    from kinetica.case.resolve.model import resolve
     from kinetica.model.compiled import CompiledModel
 
-    loaded = load_case(case, parse_settings(settings))
-    assembly = assemble(resolve(loaded))
+    loaded, assembly = _assembled(case, settings)
     for diagnostic in (*loaded.warnings, *assembly.nominal_warnings):
         print_message(str(diagnostic))
     return CompiledModel(assembly)
+
+
+def _assembled(file: str | Path, settings: Iterable[str] | None) -> tuple["Case", "Assembly"]:
+    from kinetica.assembly.assembly import assemble
+    from kinetica.case.loading import load_case
+    from kinetica.case.resolve.model import resolve
+
+    case = load_case(file, parse_settings(settings))
+    return case, assemble(resolve(case))
 
 
 class LoadedFile(NamedTuple):
@@ -145,13 +150,9 @@ def load_file(file: str, settings: Iterable[str] | None) -> LoadedFile:
         print_warnings(mechanism.warnings)
         return LoadedFile(mechanism)
 
-    from kinetica.assembly.assembly import assemble
     from kinetica.assembly.event_warnings import early_events
-    from kinetica.case.loading import load_case
-    from kinetica.case.resolve.model import resolve
 
-    case = load_case(file, parse_settings(settings))
-    assembly = assemble(resolve(case))
+    case, assembly = _assembled(file, settings)
     early = early_events(assembly, assembly.inputs.nominal)
     print_warnings([*case.warnings, *assembly.nominal_warnings, *early])
     return LoadedFile(case.mechanism, case, assembly)

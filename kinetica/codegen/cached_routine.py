@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from kinetica.codegen.arrays import use_64_bits
-from kinetica.codegen.fusion import FusedFunction
+from kinetica.codegen.fusion import FusedFunction, to_vectors
 from kinetica.codegen.interruptible import to_numpy
 from kinetica.codegen.llvm.jaxpr_support import UnsupportedJaxprError
 from kinetica.codegen.routine import Routine, routine_p
@@ -77,8 +77,7 @@ class CachedRoutine(Routine):
 
         def flat(*vectors: Array) -> list[Array]:
             arrays = (x.reshape(shape.shape) for x, shape in zip(vectors, shapes, strict=True))
-            results = function(*with_leaves(self._function.arguments, arrays))
-            return [jnp.ravel(x).astype(float) for x in jax.tree.leaves(results)]
+            return to_vectors(function(*with_leaves(self._function.arguments, arrays)))
 
         return flat
 

@@ -40,16 +40,17 @@ class FusedFunction(Routine):
 
     def apply(self, *args: Any) -> Any:
         """Return the function's result, computed by native code."""
-        return _from_vectors(self(*_to_vectors(args), native=True), self._results)
+        return _from_vectors(self(*to_vectors(args), native=True), self._results)
 
     def on_arrays(self, *args: Array) -> list[Array]:
-        return _to_vectors(self._function(*_from_vectors(args, self._arguments)))
+        return to_vectors(self._function(*_from_vectors(args, self._arguments)))
 
     def emit_results(self, code: FunctionBuilder, inputs: Sequence[str]) -> list[str]:
         return emit_jaxpr(self._jaxpr, code, inputs)
 
 
-def _to_vectors(tree: Any) -> list[Array]:
+def to_vectors(tree: Any) -> list[Array]:
+    """Return the leaves of a tree as vectors of floating-point numbers."""
     return [jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(tree)]
 
 

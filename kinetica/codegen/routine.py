@@ -51,7 +51,7 @@ class Routine(ABC):
         """Return the native code for a batch of this size, or None if there can be none."""
         from kinetica.codegen.llvm import program  # llvmlite may be absent or broken
 
-        lanes = program.lanes_for(members)
+        lanes = 1 if self.uses_lanes else program.lanes_for(members)
         if lanes not in self._programs:
             with timed("generating code"):
                 self._programs[lanes] = program.LinkedProgram(program.build_program(self, lanes))

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
-from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, suggest
 from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS, TRANSFER
 from kinetica.expressions.instants import warn_of_instants
@@ -86,10 +86,8 @@ def _check_coefficients(
 ) -> None:
     coefficients = CoefficientChecker(m, checker)
     for reaction in reactions:
-        try:
+        with checker.findings.catching():
             coefficients.check(reaction)
-        except InputError as error:
-            checker.findings.add(error.diagnostics)
 
 
 def _check_species_names(m: Mechanism, findings: Findings) -> None:

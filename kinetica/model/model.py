@@ -10,7 +10,6 @@ from kinetica.case.resolve.model import resolve
 from kinetica.diagnostics import Code, refuse
 from kinetica.display import render_html
 from kinetica.forking import refuse_if_forked
-from kinetica.io.results import Results
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.model.compiled import CompiledModel
 from kinetica.model.datasets import to_dataset, to_results
@@ -108,7 +107,7 @@ class Model:
         >>> round(float(later["O3"][0] / results["O3"][-1]), 9)
         1.0
         """
-        return to_dataset(run_model(self, values, initial=initial))
+        return run_model(self, values, initial=initial)
 
     def solve(self, values: Mapping[str, Any] | None = None) -> Solution:
         """Solve the model as a pure JAX function, for `jax.jit`, `jax.vmap` and first derivatives.
@@ -182,9 +181,9 @@ def run_model(
     values: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
     initial: Any = None,
-) -> Results:
-    """Do as `Model.run` without xarray, and call `progress` with the fraction that is done."""
+) -> "xarray.Dataset":
+    """Do as `Model.run`, and call `progress` now and then with the fraction that is done."""
     engine, numbers = compiled_for(model, values)
     given = numbers if initial is None else with_initial_state(engine, numbers, initial)
     raw = run_checked(engine, given, progress)
-    return to_results(engine, raw, numbers, engine.inputs.pack(given))
+    return to_dataset(to_results(engine, raw, numbers, engine.inputs.pack(given)))

@@ -15,7 +15,6 @@ from kinetica.analysis.sensitivity import Sensitivity, sensitivity
 from kinetica.diagnostics import Code, Findings, InputError, InputWarning, suggest
 from kinetica.io.text import read_text
 from kinetica.loading import load
-from kinetica.model.datasets import to_dataset
 from kinetica.model.failures import SolverError
 from kinetica.model.model import Model, case_of, compiled, run_model
 from kinetica.model.running import Progress
@@ -64,7 +63,7 @@ def compute_report(
                 fit, _ = solve_fit(*set_up_fit(model, None, {}), progress=progress)
         values = fit.values if fit else None
         with show_progress("solving") as progress:
-            data = to_dataset(run_model(model, values, progress))
+            data = run_model(model, values, progress)
         report = ReportData(
             case.name, read_text(case), overrides, focus, model, fit, data, input_warnings
         )

@@ -9,10 +9,7 @@ from kinetica.codegen.arrays import InputFormulas, stop_gradient
 from kinetica.codegen.cached_function import CachedFunction, FunctionCache
 from kinetica.codegen.interruptible import run_here
 from kinetica.codegen.shapes import SCALAR, ArrayShape, vector_shape
-from kinetica.solvers.problem import (
-    MAX_TIME_EVENTS,
-    EventTable,
-)
+from kinetica.solvers.problem import MAX_TIME_EVENTS, EventTable
 from kinetica.symbolic.graph import HashableArray, Stage
 from kinetica.symbolic.system import System
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetica.symbolic.ordering import LUPattern, distinct
+from kinetica.symbolic.ordering import LUPattern, distinct, index_ranges
 
 
 class _Edges(NamedTuple):
@@ -120,7 +120,7 @@ def _levels(edges: _Edges, sources: np.ndarray, size: int) -> np.ndarray:
     frontier, level = sources, 0
     while len(frontier):
         levels[frontier] = level
-        reached = edges.heads[_ranges(starts[frontier], degrees[frontier])]
+        reached = edges.heads[index_ranges(starts[frontier], degrees[frontier])]
         frontier, level = distinct(reached[levels[reached] < 0]), level + 1
     return levels
 
@@ -147,11 +147,5 @@ def _dense_blocks(order: np.ndarray, firsts: np.ndarray, borders: np.ndarray) ->
     members = np.sort(np.r_[firsts * size + rows, separators * size + neighbours])
     starts = np.searchsorted(members, firsts * size + rows) + 1
     counts = np.searchsorted(members, (firsts + 1) * size) - starts
-    above, beside = np.repeat(rows, counts), (members % size)[_ranges(starts, counts)]
+    above, beside = np.repeat(rows, counts), (members % size)[index_ranges(starts, counts)]
     return np.sort(np.r_[above * size + beside, beside * size + above, rows * (size + 1)])
-
-
-def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Return `counts` consecutive integers from each of the `starts`, end to end."""
-    ends = counts.cumsum()
-    return (starts - ends + counts).repeat(counts) + np.arange(ends[-1])

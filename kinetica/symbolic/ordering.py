@@ -114,6 +114,12 @@ def distinct(values: np.ndarray) -> np.ndarray:
     return values[is_new]
 
 
+def index_ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return `counts` consecutive integers from each of the `starts`, end to end."""
+    offsets = (starts - counts.cumsum() + counts).repeat(counts)
+    return offsets + np.arange(len(offsets))
+
+
 def _keys(rows: np.ndarray, columns: np.ndarray, order: np.ndarray) -> np.ndarray:
     """Return row * size + column for each entry of the reordered matrix."""
     position = np.argsort(order)

@@ -1,7 +1,5 @@
 """Compiles modules on all cores, through a cache of object code on disk, and loads the result."""
 
-import json
-import subprocess
 import sys
 import threading
 from collections.abc import Sequence
@@ -12,9 +10,8 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from kinetica.cache import digest_of, read_entry, write_entry
-from kinetica.codegen.llvm import object_code as script
 from kinetica.codegen.llvm.cpu_target import host
-from kinetica.codegen.llvm.object_code import object_code, target_machine
+from kinetica.codegen.llvm.object_code import object_code, run_as_script, target_machine
 from kinetica.codegen.llvm.relocatable import RelocatableModule
 from kinetica.codegen.threads import thread_count
 from kinetica.timing import timed
@@ -81,15 +78,13 @@ def _compile(arguments: list[str]) -> bytes:
 
 def _compile_elsewhere(arguments: list[str]) -> bytes | None:
     """Return the object code from a new process, or None if that fails for any reason."""
-    command = [sys.executable, "-P", script.__file__]
     try:
-        finished = subprocess.run(
-            command, input=json.dumps(arguments).encode(), capture_output=True, check=True
-        )
-    except (OSError, TypeError, subprocess.CalledProcessError):
+        finished = run_as_script(*arguments)
+    except (OSError, TypeError):
         return None
     # A site's start-up script may have printed something first.
-    return finished.stdout if finished.stdout.startswith((_ELF, _MACH_O, _COFF)) else None
+    is_object = finished.stdout.startswith((_ELF, _MACH_O, _COFF))
+    return finished.stdout if is_object and not finished.returncode else None
 
 
 def address_of(code: bytes, name: str = "entry") -> int:

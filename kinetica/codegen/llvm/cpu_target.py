@@ -1,8 +1,5 @@
 """The processor for which code is generated."""
 
-import json
-import subprocess
-import sys
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -37,11 +34,9 @@ def host() -> CpuTarget:
 
 def _checked_name(triple: str, cpu: str) -> str:
     """Try the name in another process, because LLVM ends a process that gives it a wrong one."""
-    from kinetica.codegen.llvm import object_code
+    from kinetica.codegen.llvm.object_code import run_as_script
 
-    arguments = json.dumps(["define void @entry() { ret void }", triple, cpu, "", "NONE"])
-    command = [sys.executable, "-P", object_code.__file__]
-    trial = subprocess.run(command, input=arguments.encode(), capture_output=True)
+    trial = run_as_script("define void @entry() { ret void }", triple, cpu, "", "NONE")
     if trial.returncode or b"not a recognized processor" in trial.stderr:
         raise ValueError
     return cpu

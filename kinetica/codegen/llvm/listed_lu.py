@@ -20,7 +20,7 @@ import numpy as np
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
 from kinetica.codegen.llvm.relocatable import RelocatableModule
 from kinetica.codegen.llvm.vector_math import ONE, VectorMath
-from kinetica.symbolic.ordering import LUPattern
+from kinetica.symbolic.ordering import LUPattern, index_ranges
 
 MAX_ENTRIES = 1 << 16  # Three positions and their padding then fill 64 bits.
 _FIELD_BITS = 16
@@ -56,8 +56,7 @@ def _operation_lists(pattern: LUPattern) -> list[np.ndarray]:
     pivot = columns[lower]
     counts = pattern.starts[pivot + 1] - pattern.diagonal[pivot] - 1
     left = np.repeat(lower, counts)
-    right = np.repeat(pattern.diagonal[pivot] + 1 - np.cumsum(counts) + counts, counts)
-    right += np.arange(len(right))
+    right = index_ranges(pattern.diagonal[pivot] + 1, counts)
     target = np.searchsorted(rows * size + columns, rows[left] * size + columns[right])
     kinds = [
         (level, pattern.diagonal),

@@ -41,9 +41,9 @@ from kinetica.codegen.llvm.relocatable import (
     RelocatableModule,
 )
 from kinetica.codegen.llvm.vector_math import VectorMath
+from kinetica.codegen.llvm.workspace import MAX_VECTOR_WIDTH
 from kinetica.symbolic.graph import HashableArray, Index, Node
 
-_MAX_WIDTH = 32  # Buffers and constants are padded for a vector this long.
 _SHORT_CHAIN = 2000  # nodes times items
 
 
@@ -121,8 +121,8 @@ def emit_unrolled_over_items(
 
 def _unrolled_width(kernel: KernelGraph) -> int:
     """Return how many items to take at once. A short chain of operations needs several vectors."""
-    width = host().width
-    while width < min(kernel.length, _MAX_WIDTH) and len(kernel.nodes) * width <= _SHORT_CHAIN:
+    width, widest = host().width, min(kernel.length, MAX_VECTOR_WIDTH)
+    while width < widest and len(kernel.nodes) * width <= _SHORT_CHAIN:
         width *= 2
     return width
 

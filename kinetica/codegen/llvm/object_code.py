@@ -1,10 +1,11 @@
 """Compiles LLVM IR to object code.
 
-llvmlite lets only one thread work at a time, so compiler.py also runs this file as a script, which
+llvmlite lets only one thread work at a time, so this file also runs as a script, which
 filters IR into object code. It imports nothing of Kinetica, so that it starts quickly.
 """
 
 import json
+import subprocess
 import sys
 from functools import cache
 
@@ -25,6 +26,12 @@ def object_code(source: str, triple: str, cpu: str, features: str, level: str) -
             passes.add_simplify_cfg_pass()
             passes.run(module, builder)
         return machine.emit_object(module)
+
+
+def run_as_script(*arguments: str) -> subprocess.CompletedProcess[bytes]:
+    """Call `object_code` in a new process, which writes the result to its standard output."""
+    command = [sys.executable, "-P", __file__]
+    return subprocess.run(command, input=json.dumps(arguments).encode(), capture_output=True)
 
 
 def target_machine(triple: str, cpu: str, features: str, opt: int) -> llvm.TargetMachine:

@@ -9,9 +9,7 @@ from collections.abc import Callable
 from functools import cache
 
 from kinetica.codegen.llvm.ir_builder import FunctionBuilder
-from kinetica.codegen.llvm.relocatable import (
-    RelocatableModule,
-)
+from kinetica.codegen.llvm.relocatable import RelocatableModule
 from kinetica.codegen.llvm.vector_math import ONE, ZERO, VectorMath
 
 LOOP, COUNT, NUMBER, FIRST_ARGUMENT, FIELDS = 0, 1, 2, 3, 6

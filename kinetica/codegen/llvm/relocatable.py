@@ -12,9 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
+from kinetica.codegen.llvm.workspace import MAX_VECTOR_WIDTH
 from kinetica.symbolic.graph import ConstantVector, HashableArray
 
-_VECTOR_BYTES = 256
+_VECTOR_BYTES = 8 * MAX_VECTOR_WIDTH
 _SHARED_ARRAYS: dict["SharedMemory", np.ndarray] = {}
 
 

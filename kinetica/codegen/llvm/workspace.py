@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
+MAX_VECTOR_WIDTH = 32  # doubles; buffers and constants are padded for a vector this long
 _BUFFER_NAME = re.compile(r"%buffer\d+")
 _DOUBLES_PER_CACHE_LINE = 8
 
@@ -52,7 +53,8 @@ class Workspace:
     def buffer(self, doubles: int) -> str:
         """Return a pointer to this many doubles, with room for a vector store to overrun."""
         name = f"%buffer{len(self._buffers)}"
-        padded = (doubles // _DOUBLES_PER_CACHE_LINE + 5) * _DOUBLES_PER_CACHE_LINE
+        lines = (doubles + MAX_VECTOR_WIDTH) // _DOUBLES_PER_CACHE_LINE + 1
+        padded = lines * _DOUBLES_PER_CACHE_LINE
         self._buffers[name] = _LiveRange(padded, self._statement, self._statement)
         return name
 
