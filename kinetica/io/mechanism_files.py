@@ -1,6 +1,6 @@
 """Read the files of a mechanism, each by the reader of its format, and merge them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,25 +8,16 @@ from kinetica.dependencies import real_path
 from kinetica.diagnostics import Code, Findings, InputError, Span
 from kinetica.expressions.tree import Function
 from kinetica.frozen import FrozenDict
-from kinetica.io.facsimile.reader import read_facsimile
 from kinetica.io.importing.bare_numbers import as_bare_numbers
 from kinetica.io.importing.completion import ImportedMechanism, complete
 from kinetica.io.kin import library, parse_kin
 from kinetica.io.kin_export import CONVERTED
-from kinetica.io.kpp.fortran import read_fortran
-from kinetica.io.kpp.reader import read_kpp
 from kinetica.io.mechanism_formats import format_of
+from kinetica.io.mechanism_readers import READ_TOGETHER
 from kinetica.io.musica.reader import read_musica
 from kinetica.io.text import read_text
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.mechanism.merge import merge
-
-# The files of these formats share their names, so all of one format are read together.
-_READ_TOGETHER: dict[str, Callable[[Sequence[Path], Findings], ImportedMechanism]] = {
-    "KPP": read_kpp,
-    "FACSIMILE": read_facsimile,
-    "Fortran": read_fortran,
-}
 
 
 def read_files(
@@ -78,7 +69,7 @@ class _Loader:
         for part in self._parts:
             try:
                 if isinstance(part, str):
-                    reading = _READ_TOGETHER[part](self._waiting[part], self._findings)
+                    reading = READ_TOGETHER[part](self._waiting[part], self._findings)
                     self.readings.append(reading)
                     part = reading.mechanism
                 mechanisms.append(part)
