@@ -5,9 +5,9 @@ from pathlib import Path
 
 FORMAT_BY_SUFFIX = {
     ".kin": "kin",
-    **dict.fromkeys((".kpp", ".def", ".eqn", ".spc"), "KPP"),
+    **dict.fromkeys((".kpp", ".def", ".eqn", ".spc", ".k"), "KPP"),
     **dict.fromkeys((".fac", ".facsimile"), "FACSIMILE"),
-    ".f90": "Fortran",
+    **dict.fromkeys((".f", ".for", ".f77", ".f90", ".f95", ".f03", ".f08"), "Fortran"),
     **dict.fromkeys((".json", ".yaml", ".yml"), "MUSICA"),
 }
 _SIGNATURES = {
@@ -15,6 +15,13 @@ _SIGNATURES = {
     "FACSIMILE": r"^[ \t]*+(?:%[^:\n]*+:[^=\n]*+=|VARIABLE\b)",
     "MUSICA": r"""(?:^|")(?:reactions|camp-files)"?[ \t]*+:[ \t]*+(?:$|[\[{])""",
 }
+_KPP_COMMENT = re.compile(r"\{[^{}]*+\}|//[^\n]*+|^[ \t]*+[#!][^\n]*+", re.MULTILINE)
+_KPP_EQUATION = re.compile(r"\s*+(?:<[^<>\n]*+>)?[\w\s.+*-]++=[\w\s.+*-]*+:[^:;]++")
+_KIN_STATEMENT = re.compile(
+    r"->|<=>|^[ \t]*+(?:mechanism|include|species|phase|fixed|initial|family|conserve|param|let"
+    r"|default|func)[ \t]++[\w\"`]",
+    re.MULTILINE,
+)
 
 
 def format_of(path: Path, text: str) -> str:
@@ -25,4 +32,17 @@ def format_of(path: Path, text: str) -> str:
     signs = [kind for kind, sign in _SIGNATURES.items() if re.search(sign, text, re.MULTILINE)]
     if by_suffix and (by_suffix in signs or not signs):
         return by_suffix
-    return signs[0] if signs else "kin"
+    if signs:
+        return signs[0]
+    return "KPP" if _holds_bare_kpp_equations(text) else "kin"
+
+
+def _holds_bare_kpp_equations(text: str) -> bool:
+    """Return whether the text is KPP's equations without a header, as in ``A = B : 0.5 ;``.
+
+    A .kin file whose author wrote some reactions in that way still has an arrow or a declaration.
+    """
+    code = _KPP_COMMENT.sub(" ", text)
+    statements = code.split(";")[:-1]
+    equations = sum(bool(_KPP_EQUATION.fullmatch(statement)) for statement in statements)
+    return 2 * equations >= len(statements) > 0 and not _KIN_STATEMENT.search(code)
