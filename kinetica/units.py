@@ -29,7 +29,7 @@ from kinetica.constants import (
 )
 from kinetica.diagnostics import Code, Span, refuse, suggest
 
-_LONGEST_UNIT = 100
+LONGEST_UNIT = 100
 _HIGHEST_POWER = 24
 _HOW_TO_SPELL = "write units like cm3/molecule/s, cm3 molecule-1 s-1 or 1/(M s)"
 
@@ -242,6 +242,8 @@ class _UnitError(Exception):
 
 
 _TO_ASCII = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–‐‑µμº·⋅∙×", "0123456789-+----uu°****")
+# In 'deg K' and 'degrees Celsius' the degree is not an angle.
+_DEGREES_OF = re.compile(r"(?:°|\bdeg(?:rees?)?) +(?=(?:[KC]|[Kk]elvin|[Cc]elsius)(?![^\W\d]))")
 _POWER = r"[+-]?[0-9]+(?:\.[0-9]+)?"
 _TOKEN = re.compile(
     rf"""\s*(?:
@@ -369,9 +371,10 @@ def _scale(factors: list[_UnitFactor]) -> float:
 
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> Unit:
-    if len(text) > _LONGEST_UNIT:
-        raise _UnitError(f"it is longer than {_LONGEST_UNIT} characters")
-    factors = _parse_factors(text.translate(_TO_ASCII).replace("° ", "°").strip())
+    if len(text) > LONGEST_UNIT:
+        raise _UnitError(f"it is longer than {LONGEST_UNIT} characters")
+    plain = _DEGREES_OF.sub("deg", text.translate(_TO_ASCII)).strip()
+    factors = _parse_factors(re.sub(r"deg(?=[Kk]elvin|[Cc]elsius)", "", plain))
     molar, air = _molar_power(factors), _air_power(factors)
     if air != int(air):
         raise _UnitError("a mixing ratio has a fractional power", "use molecule/cm3")
@@ -384,10 +387,19 @@ def _parse(text: str) -> Unit:
     return Unit(_scale(factors), offset, dimension, int(air))
 
 
+def is_unit(text: str) -> bool:
+    """Return whether `parse_unit` can read the text."""
+    try:
+        _parse(text)
+    except _UnitError:
+        return False
+    return True
+
+
 def parse_unit(text: str, span: Span | None = None) -> Unit:
     """Return the unit that `text` spells, or raise an InputError that points at `span`."""
     try:
         return _parse(text)
     except _UnitError as error:
-        message = f"cannot read the unit '{text[:_LONGEST_UNIT]}': {error.reason}"
+        message = f"cannot read the unit '{text[:LONGEST_UNIT]}': {error.reason}"
         raise refuse(message, span, error.remedy, code=Code.UNKNOWN_UNIT) from None

@@ -178,6 +178,8 @@ def _from_table(table: Table, name: str, span: Span, date: dt.datetime | None) -
     variables: dict[str, StoredVariable] = {}
     for column in table.columns:
         if column is not clock and column not in axes:
+            if column.name.startswith("CONC.") or not column.unit:
+                column = _named_for_species(column, table)
             variable = _from_column(column, rows)
             if column.name in variables:
                 message = f"{name} has several columns named '{column.name}'"
@@ -185,6 +187,12 @@ def _from_table(table: Table, name: str, span: Span, date: dt.datetime | None) -
                 variable = replace(variable, errors=(error,))
             variables[column.name] = variable
     return StoredState(name, span, variables, coordinates, time)
+
+
+def _named_for_species(column: TableColumn, table: Table) -> TableColumn:
+    """Return a column such as O3_ppb or CONC.O3.mol m-3 as O3, with its unit."""
+    subject = column.as_subject()
+    return subject if subject.unit and subject.name not in table.names else column
 
 
 def _whole_coordinate(

@@ -9,9 +9,9 @@ from kinetica.case.case import Case
 from kinetica.case.schema.fit import DataSource
 from kinetica.diagnostics import Code, Findings, InputError, refuse, suggest
 from kinetica.expressions.tree import Name
+from kinetica.io.tables.column_units import unit_of_values
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.coordinates import find_coordinate
-from kinetica.io.tables.headers import mixing_ratio_in_name
 from kinetica.io.tables.origin import listed
 from kinetica.io.tables.table import Table
 from kinetica.io.tables.times import holds_clock_times
@@ -46,8 +46,9 @@ def map_columns(
     rest = []
     for column in _wanted_columns(table, source, case):
         name = column.name
-        if name not in outputs and (unit := mixing_ratio_in_name(name)) and not column.unit:
-            name, column = name[: -len(unit) - 1], replace(column, unit=unit)
+        is_known = name in outputs or name.removeprefix(_PARAMETER) in inputs
+        if not is_known and (subject := column.as_subject().name) in outputs:
+            name, column = subject, replace(column, unit=unit_of_values(column, None, findings))
         if name in outputs:
             mapping.observed.append((name, column))
             if name in inputs:
@@ -103,7 +104,7 @@ def _wanted_columns(table: Table, source: DataSource, case: Case) -> list[TableC
         if case.folder / series["file"] == table.path and series.get("sheet") == source.sheet
     )
     return [
-        replace(column, name=names[column]) if column in names else column
+        replace(column.as_subject(), name=names[column]) if column in names else column
         for column in table.columns
         if column in names or column not in skipped
     ]
@@ -144,7 +145,8 @@ def _take_errors(mapping: ColumnMapping, columns: list[TableColumn]) -> list[Tab
     names = list(dict.fromkeys(name for name, _ in mapping.observed))
     rest = []
     for column in columns:
-        match = _ERROR_OF.fullmatch(column.name)
+        subject = column.as_subject()  # A unit may end the name, as in O3_error_ppb.
+        match = _ERROR_OF.fullmatch(subject.name)
         owner = match and (match[1] or match[2])
         if match and owner is None and len(names) > 1:
             remedy = f"head it '{names[0]}_error', or the like"
@@ -155,7 +157,7 @@ def _take_errors(mapping: ColumnMapping, columns: list[TableColumn]) -> list[Tab
                 code=Code.AMBIGUOUS_INPUT,
             )
         if match and (owner or names[0]) in names:
-            _assign(mapping.errors, owner or names[0], column)
+            _assign(mapping.errors, owner or names[0], subject)
         else:
             rest.append(column)
     return rest

@@ -10,6 +10,7 @@ from kinetica.case.schema.fields import Duration, ReadingContext, Section, Word,
 from kinetica.case.schema.validation import validate
 from kinetica.diagnostics import Code, InputError, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Product, Series, Sum
+from kinetica.io.tables.column_units import unit_of_values
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.coordinates import find_coordinate, read_coordinate
 from kinetica.io.tables.reader import read_table
@@ -75,7 +76,6 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
     source = validate(SeriesSource, node, reading, "a series")
     table = open_table(source, reading)
     column = table.column(source.column, source.column.span)
-    unit = _unit(source, column)
     axes = _axes(source, table, reading)
 
     if source.repeat and "t" not in axes:
@@ -86,7 +86,7 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
             code=Code.NOT_ALLOWED_HERE,
         )
     if not axes:
-        return _only_value(column, unit, node.span)
+        return _only_value(column, unit_of_values(column, source.unit, reading.findings), node.span)
 
     def series(samples: Samples, unit: str | None) -> Series:
         is_stepwise = source.interpolation == "step"
@@ -107,9 +107,10 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
         ((along, axis),) = axes.items()
         findings, date = reading.findings, reading.date
         samples = read_series(
-            table, column.name, along, axis=axis, start=date, unit=unit, findings=findings
+            table, column, along, axis=axis, start=date, unit=source.unit, findings=findings
         )
         return series(samples, samples.unit)
+    unit = unit_of_values(column, source.unit, reading.findings)
     (inner, inner_knots), (outer, outer_knots), values = _grid(table, column, axes, reading)
     # Linear in the outer coordinate: each row counts by a hat that peaks at its own knot.
     hats = np.eye(len(outer_knots))
@@ -157,20 +158,6 @@ def _one_period(
         raise refuse(covers, repeat.span, remedy, code=Code.INCOMPLETE_DATA)
     values = np.append(samples.values, samples.values[0])
     return replace(samples, knots=np.append(knots, knots[0] + period), values=values)
-
-
-def _unit(source: SeriesSource, column: TableColumn) -> str | None:
-    if source.unit and column.unit:
-        stated, own = (
-            parse_unit(source.unit, source.unit.span),
-            parse_unit(column.unit, column.span),
-        )
-        if stated != own:
-            message = f"the table gives '{column.name}' in {column.unit}, not {source.unit}"
-            raise refuse(
-                message, source.unit.span, "remove 'unit', or correct the table", code=Code.CONFLICT
-            )
-    return str(source.unit) if source.unit else column.unit
 
 
 def _axes(source: SeriesSource, table: Table, reading: ReadingContext) -> dict[str, TableColumn]:

@@ -2,15 +2,17 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from kinetica.diagnostics import Code, Findings, Span
 from kinetica.io.tables.cells import Cell, clean_text, format_number
 from kinetica.io.tables.fill_values import equals_any, is_certain_fill, is_likely_fill
+from kinetica.io.tables.name_units import split_name
 from kinetica.io.tables.number_parser import parse_numbers
 from kinetica.io.tables.origin import MAX_LISTED, TableOrigin
+from kinetica.io.tables.unit_spellings import standard_spelling
 
 _LONGEST_QUOTATION = 40
 
@@ -29,6 +31,17 @@ class TableColumn:
     epoch: dt.datetime | None = None  # the date from which the numbers count, if the format says
     zone: dt.tzinfo | None = None  # the zone of its dates, if the format says
     description: str = ""  # the file's own words, where `unit` is only the format's default
+    written_unit: str | None = field(default=None, repr=False)  # which cells may repeat
+
+    def __post_init__(self) -> None:
+        if self.unit and not self.written_unit:
+            object.__setattr__(self, "written_unit", self.unit)
+            object.__setattr__(self, "unit", standard_spelling(self.unit))
+
+    def as_subject(self) -> "TableColumn":
+        """Return the column named for what it measures, with any unit that its name states."""
+        subject, unit = split_name(self.name)
+        return replace(self, name=subject, unit=self.unit or unit)
 
     def texts(self) -> list[str]:
         """Return every cell as text."""
@@ -73,7 +86,7 @@ class TableColumn:
 
     def gap_rows(self) -> np.ndarray:
         """Return the rows that are empty or hold a declared fill value."""
-        parsed = parse_numbers(self.cells, self.unit, self.source)
+        parsed = parse_numbers(self.cells, self.written_unit, self.source)
         is_gap = np.isnan(parsed.values) | self._is_declared_fill(parsed.values)
         is_gap[parsed.text_rows + parsed.ambiguous_rows] = False
         return np.flatnonzero(is_gap)
@@ -94,7 +107,7 @@ class TableColumn:
         return equals_any(values, self.source.options.fill_values + self.fill_values)
 
     def _parse(self, findings: Findings) -> np.ndarray:
-        parsed = parse_numbers(self.cells, self.unit, self.source)
+        parsed = parse_numbers(self.cells, self.written_unit, self.source)
         self.report_cells(
             parsed.text_rows,
             "is not a number",

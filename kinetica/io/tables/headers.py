@@ -3,10 +3,11 @@
 import re
 from typing import NamedTuple
 
-from kinetica.diagnostics import InputError
 from kinetica.io.tables.cells import clean_text
 from kinetica.io.tables.dates import find_zone
-from kinetica.units import parse_unit
+from kinetica.io.tables.name_units import is_temperature_name
+from kinetica.io.tables.unit_spellings import standard_spelling
+from kinetica.units import is_unit
 
 # In order of preference, spelled as `split_words` gives them.
 COORDINATE_NAMES = {
@@ -29,7 +30,7 @@ _UNITS_IN_NAMES = {
     **dict.fromkeys(["utc", "gmt"], "UTC"),
     **{unit: unit for unit in ("ms", "km", "m", "cm", "mm", "rad")},
 }
-_NO_UNIT = frozenset(["", "-", "--", "n/a", "none", "unit", "units"])
+_NO_UNIT = frozenset(["", "-", "--", "n/a", "none", "no unit", "unit", "units"])
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]$|\{([^{}]*)\}$")
 _PARENTHESISED = re.compile(r"\(((?:[^()]|\([^()]*+\))*+)\)$")
 # Phases, oxidation states and term symbols: SO2(aq), S(IV), Hg(0), O(1D).
@@ -47,7 +48,6 @@ _UNIT_OF_ELAPSED_TIME = re.compile(
     r"(?<!\d )\b(?:[mµun]s|min|minute|h|hr|hour|d|day|week|year)"
     r"(?= (?:since|from|after|elapsed)\b)"
 )
-_MIXING_RATIO_SUFFIX = re.compile(r"[_ .](pp[mbt]v?)$")
 
 
 class CoordinateName(NamedTuple):
@@ -84,7 +84,7 @@ def _is_unit_in_parentheses(name: str, inside: str) -> bool:
     """Return whether `name(inside)` is a name and a unit, rather than one name."""
     if _CHEMICAL_STATE.fullmatch(inside):
         return False
-    if name.endswith(" ") or name == "T" or coordinate_of(name):
+    if name.endswith(" ") or is_temperature_name(name) or coordinate_of(name):
         return True
     if name.lower() == "j":  # j(H2) names a photolysis
         return False
@@ -112,11 +112,7 @@ def looks_like_unit(text: str) -> bool:
         return False
     if find_zone(unit) or _DATE_PATTERN.fullmatch(unit):
         return True
-    try:
-        parse_unit(unit)
-    except InputError:
-        return False
-    return True
+    return is_unit(standard_spelling(unit))
 
 
 def split_words(name: str) -> list[str]:
@@ -133,12 +129,6 @@ def unit_in_name(name: str) -> str | None:
     return _UNITS_IN_NAMES.get(words[-1])
 
 
-def mixing_ratio_in_name(name: str) -> str | None:
-    """Return the unit that ends a name such as O3_ppbv."""
-    match = _MIXING_RATIO_SUFFIX.search(name.lower())
-    return match[1] if match else None
-
-
 def other_time_unit(heading: str) -> str | None:
     """Return the words that show a time not to be in seconds, as in 'days from the start'."""
     words = split_words(heading)
@@ -149,24 +139,6 @@ def other_time_unit(heading: str) -> str | None:
     text = " ".join(words)
     match = _OTHER_TIME_UNIT.search(text) or _UNIT_OF_ELAPSED_TIME.search(text)
     return match[0] if match else None
-
-
-def unread_unit_in_name(name: str) -> str | None:
-    """Return a compound unit that ends a name, as in O3_ug/m3, if ignoring it changes the values.
-
-    Such a unit is not read, because it cannot be told for certain from the rest of the name.
-    """
-    tail = name[-_LONGEST_UNIT:]
-    for separator in re.finditer(r"[_ .]", tail):
-        ending = tail[separator.end() :]
-        if not re.search(r"[^\W\d](?:/|\^?-\d)", ending):
-            continue
-        try:
-            unit = parse_unit(ending)
-        except InputError:
-            continue
-        return ending if unit.factor != 1 or unit.air else None
-    return None
 
 
 def coordinate_of(name: str) -> CoordinateName | None:

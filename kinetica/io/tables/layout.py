@@ -143,10 +143,13 @@ def _choose_header(rows: Sequence[TableRow], candidates: Sequence[int]) -> int:
 
 def _has_sure_heading(row: TableRow) -> bool:
     """Return whether a cell has both a name and a unit, or names a coordinate and is no unit."""
-    for name, unit in map(split_heading, row.texts[:_CELLS_SEARCHED]):
+    texts = row.texts[:_CELLS_SEARCHED]
+    are_units = all(map(looks_like_unit, texts))
+    for name, unit in map(split_heading, texts):
         if name and unit:
             return True
-        if coordinate_of(name) and (name == "t" or not looks_like_unit(name)):
+        is_unit = looks_like_unit(name) and (are_units or name.islower())
+        if coordinate_of(name) and (name == "t" or not is_unit):
             return True
     return False
 

@@ -13,6 +13,7 @@ from kinetica.io.tables.limits import check_size
 from kinetica.io.tables.numerals import parse_numeral
 from kinetica.io.tables.origin import TableOptions, TableOrigin, listed
 from kinetica.io.tables.table import Table
+from kinetica.io.tables.unit_spellings import standard_spelling
 
 # A spreadsheet's error values start with '#' too.
 COMMENT = re.compile(r"\s*+(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)#*+|%++|!++|//|```)")
@@ -88,7 +89,7 @@ def build_table(
             continue
         name, unit = split_heading(heading)
         unit_below = clean_unit(units.text(index)) if units else None
-        if unit and unit_below and unit_below != unit:
+        if unit and unit_below and standard_spelling(unit_below) != standard_spelling(unit):
             raise refuse(
                 f"column '{name}' is in '{unit}' by its heading and in '{unit_below}' below it",
                 span_of(units, unit_below),

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
+from kinetica.io.tables.column_units import unit_of_values
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.coordinates import COORDINATE_NOUNS, find_coordinate, read_coordinate
-from kinetica.io.tables.headers import mixing_ratio_in_name, unread_unit_in_name
 from kinetica.io.tables.origin import listed
 from kinetica.io.tables.table import Table
 from kinetica.io.tables.times import holds_dates
@@ -32,7 +32,7 @@ class Samples:
 
 def read_series(
     table: Table,
-    column: str,
+    column: str | TableColumn,
     along: str,
     *,
     axis: TableColumn | None = None,
@@ -46,7 +46,7 @@ def read_series(
     values, if the user gives them. Gaps are bridged, with a warning in `findings`. Bad rows raise
     one InputError that names them all.
     """
-    measured = table.column(column)
+    measured = table.column(column) if isinstance(column, str) else column
     if axis is None:
         axis = _require_coordinate(table, along, start)
     faults, axis_faults = Findings(), Findings()
@@ -72,9 +72,7 @@ def read_series(
         raise InputError(*faults.errors, *faults.warnings)
     if along == "t":
         _warn_of_day_numbers(axis, knots[rows], faults)
-    unit = unit or measured.unit or mixing_ratio_in_name(measured.name)
-    if unit is None:
-        _warn_of_unread_unit(measured, faults)
+    unit = unit_of_values(measured, unit, faults)
     findings.add(faults.warnings)
     return Samples(knots[rows], values[rows], unit, measured.span, along)
 
@@ -114,16 +112,6 @@ def _warn_of_day_numbers(axis: TableColumn, times: np.ndarray, findings: Finding
             axis.span,
             f"head it '{axis.name} [days since 1899-12-30 UTC]', or '{axis.name} [s]'",
             code=Code.ASSUMED_VALUE,
-        )
-
-
-def _warn_of_unread_unit(column: TableColumn, findings: Findings) -> None:
-    if unit := unread_unit_in_name(column.name):
-        findings.warn(
-            f"the '{unit}' in '{column.name}' is not read as a unit, so the values have none",
-            column.span,
-            f"add the option 'unit: {unit}', or 'unit: 1' if plain numbers are meant",
-            code=Code.MISSING_UNIT,
         )
 
 

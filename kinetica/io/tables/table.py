@@ -10,6 +10,7 @@ from kinetica.io.tables.cells import clean_text
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.headers import split_heading
 from kinetica.io.tables.origin import TableOrigin, listed
+from kinetica.io.tables.unit_spellings import standard_spelling
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +38,23 @@ class Table:
         return self.source.span(row)
 
     def column(self, name: str, span: Span | None = None) -> TableColumn:
-        """Return the column with this name, this whole heading, or this number counted from 1."""
+        """Return the column with this name, this whole heading, or this number counted from 1.
+
+        Failing those, O3 also finds a column such as O3_ppbv or CONC.O3.mol m-3.
+        """
         span = span or getattr(name, "span", None) or Span(self.source.file)
-        found = self._by_name.get(clean_text(name))
-        if not found:
-            bare, unit = split_heading(name)
-            found = [column for column in self._by_name.get(bare, []) if column.unit == unit]
+        is_number = re.fullmatch("[1-9][0-9]{0,5}", name) and int(name) <= len(self.columns)
+        found = self._by_name.get(clean_text(name), [])
+        if not found and is_number and name not in self.unusable:
+            return self.columns[int(name) - 1]
+        if not found and name not in self.unusable:
+            found = self._with_heading(name)
         if len(found) == 1:
             return found[0]
         file = self.path.name
         if found:
-            remedy = "rename one; if their units differ, ask for 'name [unit]'"
+            numbers = listed([self.columns.index(column) + 1 for column in found])
+            remedy = f"ask for one by its number ({numbers}), or as 'name [unit]' if those differ"
             raise refuse(
                 f"{file} has {len(found)} columns named '{name}'",
                 span,
@@ -62,12 +69,22 @@ class Table:
                 remedy,
                 code=Code.UNSUPPORTED_FORMAT,
             )
-        if re.fullmatch("[1-9][0-9]{0,5}", name) and int(name) <= len(self.columns):
-            return self.columns[int(name) - 1]
         remedy = suggest(name, self.names, f"its columns are {listed(self.names)}")
         if not name.isascii():
             remedy += " (if the names look garbled, save the file as UTF-8)"
         raise refuse(f"{file} has no column '{name}'", span, remedy, code=Code.UNKNOWN_NAME)
+
+    def _with_heading(self, heading: str) -> list[TableColumn]:
+        name, unit = split_heading(heading)
+        unit = unit and standard_spelling(unit)
+        if found := [column for column in self._by_name.get(name, []) if column.unit == unit]:
+            return found
+        subjects = {column: column.as_subject() for column in self.columns}
+        return [
+            column
+            for column, subject in subjects.items()
+            if subject.name == name and unit in (None, subject.unit)
+        ]
 
     @cached_property
     def _by_name(self) -> dict[str, list[TableColumn]]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from kinetica.diagnostics import Code, Findings, InputError
+from kinetica.diagnostics import Findings, InputError
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.series import check_coverage, read_series
 
@@ -65,15 +65,6 @@ def test_days_with_hours_apart_are_not_counted_from_the_start(series):
 
 def test_a_mixing_ratio_in_the_name_is_the_unit(series):
     assert series("t,O3_ppbv\n0,30\n", column="O3_ppbv").unit == "ppbv"
-
-
-@pytest.mark.parametrize("name", ["CONC.O3.mol m-3", "O3_ug/m3", "O3 nmol/mol"])
-def test_a_unit_in_the_name_that_is_not_read_is_reported(series, findings, name):
-    text = f"t,{name}\n0,30\n"
-    assert series(text, column=name, unit="ppb").unit == "ppb"
-    assert not findings.warnings
-    assert series(text, column=name).unit is None
-    assert [warning.code for warning in findings.warnings] == [Code.MISSING_UNIT]
 
 
 @pytest.mark.parametrize("name", ["PHOTO.O3.s-1", "O3.molecule cm-3", "NO/NO2", "site_m", "run h2"])
