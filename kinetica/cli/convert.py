@@ -1,5 +1,6 @@
 """The command `kinetica convert`, which translates the files of other tools."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -14,8 +15,8 @@ def command(
         list[Path],
         typer.Argument(
             metavar="SOURCE",
-            help="The files of one mechanism; or an AtChem2 model folder, and then its "
-            "mechanism if it holds none or several.",
+            help="The files of one mechanism; a MusicBox configuration; or an AtChem2 model "
+            "folder, and then its mechanism if it holds none or several.",
         ),
     ],
     target: Annotated[
@@ -25,12 +26,15 @@ def command(
 ) -> None:
     """Convert another tool's mechanism or model.
 
-    A KPP, FACSIMILE or MUSICA mechanism becomes a .kin file, and an AtChem2 model folder
-    becomes a folder that holds case.yaml.
+    A mechanism of any format becomes a .kin file. An AtChem2 model folder or a MusicBox
+    configuration becomes a folder that holds case.yaml. With a .kin file as the target, a
+    MusicBox configuration gives its mechanism alone.
     """
     findings = Findings()
-    if sources[0].is_dir():
-        _convert_model(sources[0], sources[1:], target, findings)
+    if configuration := _musicbox_configuration(sources[0], target):
+        _convert_musicbox(configuration, sources[1:], target, findings)
+    elif sources[0].is_dir():
+        _convert_atchem2(sources[0], sources[1:], target, findings)
     else:
         _convert_mechanism(sources, target, findings)
     # Those with no place sum up the rest, and so come last.
@@ -71,20 +75,56 @@ def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) ->
         temporary.write_text(export_kin(mechanism, sources, findings), encoding="utf-8")
 
 
-def _convert_model(folder: Path, sources: list[Path], target: Path, findings: Findings) -> None:
+def _musicbox_configuration(source: Path, target: Path) -> Path | None:
+    """Return the MusicBox file that is to become a case, if there is one."""
+    from kinetica.io.musica.files import is_musicbox_file
+
+    if target.suffix.lower() == ".kin" or str(target) == "-":
+        return None
+    if source.is_dir() and not (source / "configuration").exists():
+        source = source / "my_config.json"  # MusicBox's own name for it
+    return source if is_musicbox_file(source) else None
+
+
+def _convert_musicbox(path: Path, others: list[Path], target: Path, findings: Findings) -> None:
+    from kinetica.io.musicbox.conversion import convert_configuration
+
+    if others:
+        raise refuse(
+            "a MusicBox configuration is converted by itself",
+            Span(str(others[0])),
+            "leave this file out, and then list it under 'mechanism' in the new case",
+            code=Code.NOT_ALLOWED_HERE,
+        )
+    remedy = "name a new folder; to convert the mechanism alone, name a .kin file"
+    _write_case(lambda new: convert_configuration(path, new, findings), target, remedy, findings)
+
+
+def _convert_atchem2(folder: Path, sources: list[Path], target: Path, findings: Findings) -> None:
+    from kinetica.io.atchem2.conversion import convert_model
+
+    remedy = "name a new folder; to convert the mechanism alone, name that file as the source"
+    _write_case(lambda new: convert_model(folder, sources, new, findings), target, remedy, findings)
+
+
+def _write_case(
+    write: Callable[[Path], None], target: Path, remedy: str, findings: Findings
+) -> None:
+    """Make the folder `target` with `write`, and warn of what keeps its case from running.
+
+    `remedy` is for a target that is a file.
+    """
     from kinetica.assembly.assembly import assemble
     from kinetica.case.loading import load_case
     from kinetica.case.resolve.model import resolve
-    from kinetica.io.atchem2.conversion import convert_model
     from kinetica.io.output import replacing
 
     if target.is_file() or target.suffix.lower() in (".kin", ".yaml", ".yml"):
-        remedy = "name a new folder; to convert the mechanism alone, name that file as the source"
         raise refuse(
             "a model converts to a folder", Span(str(target)), remedy, code=Code.UNWRITABLE_FILE
         )
     with replacing(target) as temporary:
-        convert_model(folder, sources, temporary, findings)
+        write(temporary)
     try:
         assemble(resolve(load_case(target / "case.yaml")))
     except InputError as error:

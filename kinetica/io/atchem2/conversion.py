@@ -8,9 +8,10 @@ from pathlib import Path
 from kinetica.bundled import MECHANISMS
 from kinetica.diagnostics import Code, Findings, refuse, suggest
 from kinetica.expressions.tree import Call, Expression, Name, Number
-from kinetica.io.atchem2.case_writer import CaseWriter, yaml_scalar
+from kinetica.io.atchem2.constraints import ConstrainedCaseWriter
 from kinetica.io.atchem2.environment import EnvironmentVariables, Site
 from kinetica.io.atchem2.folder import ModelFolder, parse_number
+from kinetica.io.case_writer import yaml_scalar
 from kinetica.io.importing.name_resolution import AMBIENT
 from kinetica.io.kin import library
 from kinetica.io.kin.packaged import read_packaged_kin
@@ -88,7 +89,9 @@ class _ModelConverter:
         latitude = parse_number(words[7])
         longitude = 0.0 - parse_number(words[8])  # never -0.0, which would be printed
         self._site = Site(latitude, longitude, _date(*words[9:12]))
-        self.writer = CaseWriter(start, start + steps * self._output_step, folder.findings)
+        self.writer = ConstrainedCaseWriter(
+            start, start + steps * self._output_step, folder.findings
+        )
         self._environment = EnvironmentVariables(
             folder, self.writer, self._site, self._conditions_are_stepwise
         )
@@ -163,7 +166,7 @@ class _ModelConverter:
 
     def _measured_photolysis(self, word: Text) -> str:
         samples = self._folder.constraint("photolysis", word)
-        return self.writer.add_table(word, samples, "1/s", self._conditions_are_stepwise)
+        return self.writer.add_constraint(word, samples, "1/s", self._conditions_are_stepwise)
 
     def _write_calculated_photolysis(
         self, names: list[str], listed: Mapping[str, Text]
@@ -228,7 +231,9 @@ class _ModelConverter:
         for name, word in constrained.items():
             with self._findings.catching():
                 samples = folder.constraint("species", word)
-                value = writer.add_table(name, samples, "molecule/cm3", self._species_are_stepwise)
+                value = writer.add_constraint(
+                    name, samples, "molecule/cm3", self._species_are_stepwise
+                )
                 writer.put("fixed", name, value)
         for name, word in initial.items():
             if name in constant or name in constrained:

@@ -14,7 +14,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from kinetica.diagnostics import Code, Span, refuse, suggest
-from kinetica.io.atchem2.case_writer import CaseWriter
+from kinetica.io.atchem2.constraints import ConstrainedCaseWriter
 from kinetica.io.atchem2.folder import ModelFolder, parse_number
 from kinetica.io.kin.printer import format_number
 from kinetica.io.yaml.tree import Text
@@ -59,7 +59,7 @@ class EnvironmentVariables:
     """AtChem2's environment variables. Each is written to the case when it is first needed."""
 
     def __init__(
-        self, folder: ModelFolder, writer: CaseWriter, site: Site, is_stepwise: bool
+        self, folder: ModelFolder, writer: ConstrainedCaseWriter, site: Site, is_stepwise: bool
     ) -> None:
         self._folder, self._writer, self._site = folder, writer, site
         self._is_stepwise = is_stepwise
@@ -123,7 +123,7 @@ class EnvironmentVariables:
         if word == "CONSTRAINED":
             kind = "photolysis" if name == "JFAC" else "environment"
             samples = self._folder.constraint(kind, Text(name, word.span))
-            return self._writer.add_table(name, samples, unit, self._is_stepwise)
+            return self._writer.add_constraint(name, samples, unit, self._is_stepwise)
         if name == "H2O":
             if self.setting("RH") == "NOTUSED":
                 raise refuse(

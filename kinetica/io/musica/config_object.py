@@ -1,7 +1,7 @@
 """Typed access to the objects of a MUSICA configuration, with a diagnostic for each mistake."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from kinetica.constants import AVOGADRO, CM_PER_M
 from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
@@ -61,6 +61,9 @@ class ConfigObject:
     def __contains__(self, key: str) -> bool:
         return key in self._map
 
+    def __iter__(self) -> Iterator[Text]:
+        return iter(self._map)
+
     def get(self, key: str) -> YamlNode:
         node: YamlNode = self._map.get(key)
         return node
@@ -80,6 +83,21 @@ class ConfigObject:
                     suggest(key[:60], keys, "start a key of your own with two underscores"),
                     code=Code.UNKNOWN_NAME,
                 )
+
+    def warn_of_other_keys(self, keys: Collection[str], findings: Findings) -> None:
+        """Warn of keys other than `keys` and the user's own, where the format allows them."""
+        for key in self._map:
+            if key not in keys and not key.startswith("__"):
+                findings.warn(
+                    f"'{key[:60]}' in {self.what} is not read",
+                    key.span,
+                    suggest(key[:60], keys, "start a key of your own with two underscores"),
+                    code=Code.IGNORED_INPUT,
+                )
+
+    def child(self, key: str) -> "ConfigObject":
+        """Return the object under a key."""
+        return ConfigObject(self._require(key), f"'{key[:60]}'", self.key_span(key))
 
     def _require(self, key: str) -> YamlNode:
         if key not in self._map:

@@ -15,7 +15,8 @@ from kinetica.io.importing.stoichiometry import check_orders
 from kinetica.io.kin.packaged import read_packaged_kin
 from kinetica.io.musica import keys, rates
 from kinetica.io.musica.config_object import ConfigObject, from_si
-from kinetica.io.musica.files import VERSION_0_KEYS, read_tree
+from kinetica.io.musica.files import VERSION_0_KEYS, conditions_warning, read_tree
+from kinetica.io.musica.host import PARTICLE_NUMBER, RADIUS, HostInput, HostInterface
 from kinetica.io.yaml.tree import Text, YamlMapping, YamlNode, YamlSequence
 from kinetica.mechanism.builtins import LIGHT, RESERVED_SPECIES
 from kinetica.mechanism.composition import make_species
@@ -44,10 +45,13 @@ def read_musica(path: Path, findings: Findings) -> ImportedMechanism:
     """Read the mechanism in a YAML or JSON file, and convert it to molecule, cm and s."""
     root = ConfigObject(read_tree(path), "a MUSICA mechanism", Span(str(path)))
     if any(key in root for key in (*VERSION_0_KEYS, "model components")):
+        remedy = "convert it with the musica package: 'musica-cli --convert FILE -o FILE'"
+        if "model components" in root:
+            remedy = f"make a case of it with 'kinetica convert {path.name} -o FOLDER', or {remedy}"
         raise refuse(
             "this is version 0 of MUSICA's configuration, and only version 1 is read",
             root.span,
-            "convert it with the musica package: 'musica-cli --convert FILE -o FILE'",
+            remedy,
             code=Code.UNSUPPORTED_FORMAT,
         )
     if "mechanism" in root:
@@ -58,13 +62,15 @@ def read_musica(path: Path, findings: Findings) -> ImportedMechanism:
                 "name its mechanism",
                 code=Code.UNSUPPORTED_FORMAT,
             )
-        findings.warn(
-            "only the mechanism of this MusicBox file is read",
-            root.key_span("mechanism"),
-            "give its conditions and times in the case",
-            code=Code.IGNORED_INPUT,
-        )
+        findings.add([conditions_warning(root.key_span("mechanism"))])
         root = ConfigObject(root.get("mechanism"), root.what, root.span)
+    return read_version_1(root, path, findings)[0]
+
+
+def read_version_1(
+    root: ConfigObject, path: Path, findings: Findings
+) -> tuple[ImportedMechanism, HostInterface]:
+    """Return the mechanism in an object of the file `path`, and the names that a host sets."""
     version = root.text("version")
     if version.partition(".")[0] != "1":
         raise refuse(
@@ -72,10 +78,9 @@ def read_musica(path: Path, findings: Findings) -> ImportedMechanism:
             version.span,
             code=Code.UNSUPPORTED_FORMAT,
         )
-    mechanism = _MusicaReader(path, root, findings).read()
-    return ImportedMechanism(
-        mechanism, read_packaged_kin(Path(__file__).with_name("musica_functions.kin"))
-    )
+    reader = _MusicaReader(path, root, findings)
+    functions = read_packaged_kin(Path(__file__).with_name("musica_functions.kin"))
+    return ImportedMechanism(reader.read(), functions), reader.host
 
 
 class _MusicaReader:
@@ -85,7 +90,8 @@ class _MusicaReader:
         self._path = path
         self._root = root
         self._findings = findings
-        self._names: dict[str, str] = {}  # our name for each of MUSICA's species
+        self.host = HostInterface()
+        self._names = self.host.species  # our name for each of MUSICA's species
         self._declared: dict[str, ConfigObject] = {}
         self._species: dict[str, Species] = {}
         self._fixed: dict[str, Expression | None] = {}
@@ -93,6 +99,7 @@ class _MusicaReader:
         self._reactions: list[Reaction] = []
         self._untranslated: list[Diagnostic] = []
         self._types_by_name: dict[str, set[str]] = defaultdict(set)
+        self._reaction_names: set[str] = set()
         # Inputs whose value in MUSICA's SI differs from that in molecule, cm and s.
         self._si_inputs: dict[str, Span] = {}
         self._species_namer = NameAllocator((AIR, LIGHT, *RESERVED_SPECIES).__contains__)
@@ -190,6 +197,8 @@ class _MusicaReader:
                 code=Code.DUPLICATE,
             )
         self._declared[written] = entry
+        if "absolute tolerance" in entry:
+            self.host.tolerances[written] = entry.key_span("absolute tolerance")
         self._names[written] = AIR
         is_third_body = entry.flag("is third body") or entry.get("tracer type") == "THIRD_BODY"
         held = [key for key in (keys.CONCENTRATION, keys.MIXING_RATIO) if key in entry]
@@ -199,6 +208,13 @@ class _MusicaReader:
                 entry.span,
                 "keep one of constant concentration, constant mixing ratio and third body",
                 code=Code.CONFLICT,
+            )
+        if entry.get("tracer type") == "CONSTANT" and not held:
+            self._findings.warn(
+                f"'{written}' is not held: MUSICA gives this tracer type no meaning",
+                entry.key_span("tracer type"),
+                "to hold it, list it under 'fixed' in the case",
+                code=Code.IGNORED_INPUT,
             )
         if written == AIR and not held and not is_third_body:
             self._findings.warn(
@@ -247,8 +263,17 @@ class _MusicaReader:
     def _record_name(self, entry: ConfigObject) -> None:
         """Record the type of a named reaction, because several types may share one name."""
         name, kind = entry.get("name"), entry.text("type")
-        if isinstance(name, Text) and kind in _INPUT_PREFIXES:
-            self._types_by_name[name].add(kind)
+        if isinstance(name, Text):
+            self._reaction_names.add(name.strip())
+            if kind in _INPUT_PREFIXES:
+                self._types_by_name[name].add(kind)
+
+    def _name_by_position(self) -> str:
+        """Return a name for the next reaction, which has none, that no other reaction has."""
+        name = f"R{len(self._reactions) + 1}"
+        while name in self._reaction_names:
+            name += "_"
+        return name
 
     def _add_reaction(self, entry: ConfigObject) -> None:
         kind = entry.text("type")
@@ -361,8 +386,9 @@ class _MusicaReader:
         """Return a coefficient that the host model sets in MUSICA, and that the case sets here."""
         kind = entry.text("type")
         scale = Number(entry.number("scaling factor", 1.0))
-        stem = name or f"R{len(self._reactions) + 1}"
+        stem = name or self._name_by_position()
         if kind == "PHOTOLYSIS":
+            self.host.add_input(f"PHOTO.{stem}", HostInput(stem, "photolysis"))
             if order != 1:
                 scale = Number(from_si(entry.number("scaling factor", 1.0), 1 - order, entry.span))
             return rates.product_of(scale, Photolysis(stem, span=entry.span))
@@ -371,7 +397,7 @@ class _MusicaReader:
             return rate
         is_shared = len(self._types_by_name[name]) > 1 or name in self._declared
         wanted = f"{_INPUT_PREFIXES[kind]}_{stem}" if is_shared or not name else stem
-        given = self._inputs.name((kind, stem), to_identifier(wanted))
+        given = self._inputs.name((kind, stem, order), to_identifier(wanted))
         if is_lambda:
             self._findings.warn(
                 "this lambda function cannot be translated",
@@ -379,6 +405,9 @@ class _MusicaReader:
                 f"give '{given}' in the case's 'environment', or define it in a .kin file",
                 code=Code.UNTRANSLATED,
             )
+        else:
+            label = f"{_INPUT_PREFIXES[kind]}.{stem}"
+            self.host.add_input(label, HostInput(given, "coefficient", order))
         if order != 1:
             self._si_inputs[given] = entry.span
         return rates.product_of(scale, Name(given, span=entry.span))
@@ -395,11 +424,14 @@ class _MusicaReader:
                 f"give '{keys.MASS}' under 'species' and '{keys.DIFFUSIVITY}' under 'phases'",
                 code=Code.MISSING_VALUE,
             )
-        stem = to_identifier(name or f"R{len(self._reactions) + 1}")
+        name = name or self._name_by_position()
+        stem = to_identifier(name)
         radius, number = (
-            Name(self._inputs.name((part, name or stem), f"{stem}_{part}"), span=entry.span)
+            Name(self._inputs.name((part, name), f"{stem}_{part}"), span=entry.span)
             for part in ("radius", "number")
         )
+        self.host.add_input(f"SURF.{name}.{RADIUS}", HostInput(radius.name, "radius"))
+        self.host.add_input(f"SURF.{name}.{PARTICLE_NUMBER}", HostInput(number.name, "number"))
         self._si_inputs[radius.name] = entry.span
         self._si_inputs[number.name] = entry.span
         diffusivity = float(f"{diffusing.number(keys.DIFFUSIVITY) * 1e4:.15g}")  # cm2/s

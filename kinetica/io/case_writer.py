@@ -5,29 +5,35 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from kinetica.diagnostics import Code, Findings
 from kinetica.io.importing.naming import NameAllocator, to_identifier
 from kinetica.io.kin_export import format_comment
 from kinetica.io.output import write_csv
 from kinetica.io.tables.series import Samples
 
 _NEEDS_NO_QUOTES = re.compile(r"[A-Za-z_][\w+()-]*", re.ASCII)
-_TABLES = "constraints"
-_STARTS_LATE = "before the first time AtChem2 uses the last value, so results will differ"
+# Other readers of YAML take these words for Booleans, or for no value.
+_KEYWORDS = ("null", "true", "false", "yes", "no", "on", "off", "y", "n")
+_LONGEST_FILE_STEM = 60
 
 
 def yaml_scalar(text: str) -> str:
     """Return the text as a YAML scalar, in quotes if it needs them."""
-    return text if _NEEDS_NO_QUOTES.fullmatch(text) else json.dumps(text)
+    if _NEEDS_NO_QUOTES.fullmatch(text) and text.lower() not in _KEYWORDS:
+        return text
+    quoted = json.dumps(text, ensure_ascii=False)
+    return "".join(c if " " <= c <= "~" else _escape(c) for c in quoted)
+
+
+def _escape(character: str) -> str:
+    code = ord(character)
+    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
 
 
 @dataclass
 class CaseWriter:
-    """Collects the lines of case.yaml by section. The run lasts from `start` to `end`, in s."""
+    """Collects the lines of case.yaml by section, and the tables for its `table_folder`."""
 
-    start: float
-    end: float
-    findings: Findings
+    table_folder: str
     sections: dict[str, list[str]] = field(default_factory=dict)
     tables: dict[str, tuple[str, Samples]] = field(default_factory=dict)
     _files: NameAllocator = field(default_factory=lambda: NameAllocator(lambda name: False))
@@ -39,25 +45,29 @@ class CaseWriter:
     def add_comment(self, section: str, text: str) -> None:
         self.sections.setdefault(section, []).extend(format_comment(text, "  "))
 
-    def add_table(self, name: str, samples: Samples, unit: str | None, is_stepwise: bool) -> str:
-        """Add a table of samples in time, and return the YAML value that refers to it."""
-        column = to_identifier(name)
+    def add_event(self, time: str, amounts: dict[str, str]) -> None:
+        """Add an event that sets these amounts. They and the time are already YAML."""
+        lines = self.sections.setdefault("events", [])
+        lines += [f"  - at: {time}", "    set:"]
+        lines += [f"      {yaml_scalar(name)}: {amount}" for name, amount in amounts.items()]
+
+    def add_table(
+        self, name: str, samples: Samples, unit: str | None, *, is_stepwise: bool, is_held: bool
+    ) -> str:
+        """Add a table of samples in time, and return the YAML value that refers to it.
+
+        If `is_held`, the first and last values also hold beyond the samples.
+        """
         # Some file systems ignore case.
-        file = f"{_TABLES}/{self._files.name(len(self.tables), column.upper())}.csv"
+        stem = to_identifier(name)[:_LONGEST_FILE_STEM].upper()
+        file = f"{self.table_folder}/{self._files.name(len(self.tables), stem)}.csv"
         heading = f"value [{unit}]" if unit else "value"
         self.tables[file] = (heading, samples)
         options = f"file: {file}, column: value"
         if is_stepwise:
             options += ", interpolation: step"
-        first, last = samples.knots[0], samples.knots[-1]
-        if first > self.start or last < self.end:
+        if is_held:
             options += ", outside: hold"
-            message = (
-                f"the data for {name} cover {first:.12g} to {last:.12g} s of a run from "
-                f"{self.start:.12g} to {self.end:.12g} s; their end values are held"
-            )
-            remedy = _STARTS_LATE if first > self.start else ""
-            self.findings.warn(message, samples.span, remedy, code=Code.INCOMPLETE_DATA)
         return f"{{{options}}}"
 
     def write(self, folder: Path, header: list[str], order: tuple[str, ...]) -> None:
@@ -67,5 +77,5 @@ class CaseWriter:
             lines += [f"{section}:", *self.sections[section]]
         (folder / "case.yaml").write_text("\n".join(lines) + "\n", encoding="utf-8")
         for file, (heading, samples) in self.tables.items():
-            (folder / _TABLES).mkdir(exist_ok=True)
+            (folder / self.table_folder).mkdir(exist_ok=True)
             write_csv(folder / file, ["time [s]", heading], [samples.knots, samples.values])

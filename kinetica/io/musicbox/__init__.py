@@ -1,0 +1,1 @@
+"""Convert a whole MusicBox configuration to a case."""
