@@ -8,7 +8,7 @@ from kinetica.diagnostics import Code, Findings, Span, closest, suggest
 from kinetica.expressions.symbols import ENVIRONMENT, VARIABLES
 from kinetica.expressions.tree import Expression, Name, Number
 from kinetica.io.yaml.tree import Text
-from kinetica.mechanism.checks import NAMES_ELSEWHERE
+from kinetica.mechanism.checks import NAMES_ELSEWHERE, warn_of_default_temperatures
 from kinetica.mechanism.mechanism import PROTON
 from kinetica.mechanism.references import photolyses_among, root_expressions
 
@@ -36,6 +36,7 @@ def check_names(checker: CaseChecker, expressions: Sequence[Expression]) -> None
     _check_photolysis_names(case, photolyses_among(nodes), findings)
     _check_photolysis_forms(case, findings)
     _warn_of_bare_si_inputs(case, findings)
+    warn_of_default_temperatures(expressions, symbols, findings)
 
 
 def _report_undefined(checker: CaseChecker, name: str, span: Span | None, is_input: bool) -> None:

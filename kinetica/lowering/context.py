@@ -1,6 +1,7 @@
 """What all the scopes of one model share, and what they record while its graph is built."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class LoweringContext:
         self.spec, self.symbols = spec, spec.symbols
         self.findings = Findings()
         self.time = Vector("time", Stage.TIME, 1)
+        self.start = ZERO  # of the run, once the timeline has been made
         self.inputs = InputTable(len(spec.mechanism.reactions))
         for parameter in spec.inputs:
             self.inputs.add(parameter.name, parameter.value, parameter.unit)
@@ -58,6 +60,12 @@ class LoweringContext:
         if condition.stage < Stage.STATE:
             error = Diagnostic(message, span, remedy, code=Code.OUT_OF_RANGE)
             self.preconditions.setdefault(condition, error)
+
+    def without_conditions(self) -> "LoweringContext":
+        """Return a context for places or times at which the run's conditions need not hold."""
+        context = copy(self)
+        context.preconditions, context.series_lookups = {}, {}
+        return context
 
     def restart_input(
         self, name: str, value_from: Callable[[StoredState], float | None], default: float

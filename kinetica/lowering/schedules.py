@@ -55,7 +55,7 @@ def event_schedule(
 
     `twins` is the number of earlier events that are written in just the same way.
     """
-    scope, start = Scope(context, {"t": ZERO}), timeline.start
+    scope, start = Scope(context, {"t": timeline.start}), timeline.start
     at, every = scope(times[0]), scope.positive(times[1], "'every'") if times[1] else None
     is_included = _is_included(context, timeline, changes, twins)
     first = at
@@ -95,7 +95,7 @@ def release_schedule(
     a result or a steady state. A spin-up does not repeat a release.
     """
     changes, beginning = f"release {name}", timeline.beginning
-    at, tolerance = Scope(context, {"t": ZERO})(until), time_tolerance(beginning)
+    at, tolerance = Scope(context, {"t": timeline.start})(until), time_tolerance(beginning)
     has_value = context.restart_input(
         f"whether {name} has a value",
         lambda stored: None if stored.variables.keys().isdisjoint(keys) else 1.0,

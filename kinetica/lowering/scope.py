@@ -194,8 +194,10 @@ class Scope:
         raise refuse(f"'{name}' has no value here", span, remedy, code=Code.NOT_ALLOWED_HERE)
 
     def _require_radians(self, angle: Expression) -> None:
-        at_zero = self.with_values(t=ZERO)(angle)  # Later, an hour angle may grow without end.
-        is_angle = apply("abs", at_zero) < 2 * math.pi + 1e-9
+        """Require one turn at most, at t = 0 or at the start. An hour angle may grow later."""
+        aside = replace(self, context=self.context.without_conditions())
+        sizes = [apply("abs", aside.with_values(t=t)(angle)) for t in (ZERO, self.context.start)]
+        is_angle = graph.maximum(*(size < 2 * math.pi + 1e-9 for size in sizes))
         self.context.require(is_angle, "a bare angle is in radians", angle.span, "add 'deg'")
 
     def _from_gas_law(self, name: str) -> Node:

@@ -14,7 +14,6 @@ Reference: LeVeque (2002), Finite Volume Methods for Hyperbolic Problems, chapte
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -138,8 +137,7 @@ class Inside:
         self._centres, self._axes = centres, axes
         self._variables = [axis.variable for axis in axes]
         # Conditions on the variables cannot be evaluated, so they are kept from the model's own.
-        context = copy(centres.context)
-        context.preconditions, context.series_lookups = {}, {}
+        context = centres.context.without_conditions()
         positions = {axis.name: axis.at(axis.variable) for axis in axes}
         self.scope = replace(centres, context=context, values={**centres.values, **positions})
         self._means: dict[tuple[Node, int], Node] = {}

@@ -63,8 +63,8 @@ def make_timeline(context: LoweringContext) -> Timeline:
     spec, now = context.spec.time, context.time[0]
     if spec is None:
         return Timeline(ZERO, ZERO, ScatterSum(1, []), now)
-    scope = Scope(context, {"t": ZERO})
-    start = scope(spec.start)
+    start = context.start = Scope(context, {"t": ZERO})(spec.start)
+    scope = Scope(context, {"t": start})
     end, listed = _later_times(spec, scope, start)
     first, forcing_time, period, cycle = [start], now, ZERO, ZERO
     if spec.spin_up:

@@ -8,7 +8,7 @@ from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS, TRANSFER
 from kinetica.expressions.instants import warn_of_instants
 from kinetica.expressions.symbols import AIR, ENVIRONMENT, VARIABLES, SymbolTable
-from kinetica.expressions.tree import Call, Concentration, Name
+from kinetica.expressions.tree import Call, Concentration, Expression, Function, Name, walk
 from kinetica.mechanism.balance import check_balance
 from kinetica.mechanism.builtins import RESERVED_SPECIES
 from kinetica.mechanism.coefficients import CoefficientChecker
@@ -61,6 +61,7 @@ def check_mechanism(
     check_balance(mechanism, reactions, findings)
     _check_labels(mechanism, findings)
     _warn_of_negative_yields(mechanism, findings)
+    warn_of_default_temperatures(_all_expressions(mechanism), symbols, findings)
     if not imported:
         _warn_sparingly(_repeats(mechanism), "repeated reactions", findings)
         _warn_of_odd_elements(mechanism, findings)
@@ -239,6 +240,35 @@ def _warn_of_negative_yields(m: Mechanism, findings: Findings) -> None:
                     "make it a reactant if the rate should fall as it runs out",
                     code=Code.NEGATIVE_CONCENTRATION,
                 )
+
+
+def _all_expressions(m: Mechanism) -> list[Expression]:
+    """Return the mechanism's expressions, with those that only a case's outputs may read."""
+    coefficients = {id(value): value for r in m.reactions for value in r.coefficients}
+    groups = coefficients, m.definitions, m.parameters, m.defaults, m.photolysis, m.fixed, m.initial
+    found = [value for group in groups for value in group.values() if value is not None]
+    for function in m.functions.values():
+        found += [function.body, *(default for _, default in function.defaults)]
+    return found
+
+
+def warn_of_default_temperatures(
+    expressions: Iterable[Expression], symbols: SymbolTable, findings: Findings
+) -> None:
+    """Warn of each call of the library's jpl_activation() that leaves T0 at its default."""
+    function = symbols.function("jpl_activation")
+    if not isinstance(function, Function) or symbols.is_own(function):
+        return
+    message = "jpl_activation() takes T0 = 300 K by default, but JPL 19 uses 298 K"
+    remedy = "add 'T0 = 298' for the parameters of JPL 19, or 'T0 = 300' to keep this"
+    warnings = [
+        Diagnostic(message, node.span, remedy, "warning", code=Code.ASSUMED_VALUE)
+        for expression in expressions
+        for node in walk(expression)
+        if isinstance(node, Call) and node.function == function.name
+        if "T0" not in (*function.arguments[: len(node.arguments)], *dict(node.keywords))
+    ]
+    _warn_sparingly(warnings, "calls of jpl_activation() without T0", findings)
 
 
 def _warn_of_odd_elements(m: Mechanism, findings: Findings) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from lark import Token, Tree, UnexpectedCharacters, UnexpectedToken
 
 from kinetica.diagnostics import Code, Span, refuse
+from kinetica.expressions.functions import CASE_FUNCTIONS
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import (
     Call,
@@ -228,6 +229,18 @@ class ParsedText:
                     "name it too, or move it forward",
                     code=Code.WRONG_ARGUMENTS,
                 )
+            elif _is_kind(part, "STRING"):
+                arguments.append(self._label(part, function, len(arguments)))
             else:
                 arguments.append(self.expression(part, depth))
         return Call(function, tuple(arguments), tuple(keywords.items()), span=span)
+
+    def _label(self, token: Token, function: str, position: int) -> Name:
+        """Convert an argument in quotes, which must stand for a reaction, a phase or a side."""
+        span, callee = self.span(token), CASE_FUNCTIONS.get(function)
+        kinds = (*callee.arguments, *callee.optional) if callee else ()
+        if position >= len(kinds) or not kinds[position].is_label:
+            message = f"{function}() takes no text in quotes here"
+            remedy = 'quotes are for a label, as in rate("#5"); put an unusual name in backticks'
+            raise refuse(message, span, remedy, code=Code.WRONG_ARGUMENTS)
+        return Name(unquote(str(token), span), span=span)

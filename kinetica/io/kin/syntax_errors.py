@@ -41,6 +41,7 @@ _REMEDIES_BY_TOKEN = {
     "=": "compare with ==",
     "?": "write where(condition, a, b)",
     "if": "write where(condition, a, b)",
+    "#": 'put the number of a reaction in quotes, as in rate("#5")',
     "'": 'use double quotes: "..."',
 }
 
