@@ -12,12 +12,12 @@ from kinetica.diagnostics import Code, InputError, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Product, Series, Sum
 from kinetica.io.tables.column_units import unit_of_values
 from kinetica.io.tables.columns import TableColumn
-from kinetica.io.tables.coordinates import find_coordinate, read_coordinate
+from kinetica.io.tables.coordinates import find_coordinate, named_axis, read_coordinate
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.series import Samples, read_series
 from kinetica.io.tables.table import Table
 from kinetica.io.yaml.tree import YamlMapping
-from kinetica.units import parse_unit
+from kinetica.units import is_unit, parse_unit
 
 _ROUNDING = 1e-9
 _COORDINATES = ("t", "z", "depth", "x", "sza")
@@ -167,9 +167,8 @@ def _axes(source: SeriesSource, table: Table, reading: ReadingContext) -> dict[s
     for name in source.along or possible:
         along = "t" if name == "time" else str(name)
         if along not in _COORDINATES:
-            column = table.column(name, getattr(name, "span", None))
-            is_length = column.unit and not parse_unit(column.unit).dimension.time
-            axes[possible[-1] if is_length else "t"] = column
+            column = named_axis(table, name)
+            axes["t" if _is_time(column) else possible[-1]] = column
         elif (found := find_coordinate(table, along, reading.date)) is not None:
             axes[along] = found
         elif source.along:
@@ -193,6 +192,12 @@ def _axes(source: SeriesSource, table: Table, reading: ReadingContext) -> dict[s
             code=Code.LIMIT_EXCEEDED,
         )
     return axes
+
+
+def _is_time(column: TableColumn) -> bool:
+    """Return whether a column is a time. One such as 'h since 2008-07-11' has no plain unit."""
+    unit = column.unit
+    return unit is None or not is_unit(unit) or bool(parse_unit(unit).dimension.time)
 
 
 def _no_coordinate(table: Table, wanted: tuple[str, ...], span: Span) -> Exception:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kinetica.diagnostics import Code, Findings, Span
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span
 from kinetica.io.tables.cells import Cell, clean_text, format_number
 from kinetica.io.tables.fill_values import equals_any, is_certain_fill, is_likely_fill
 from kinetica.io.tables.name_units import split_name
@@ -30,7 +30,8 @@ class TableColumn:
     scale: float = 1.0
     epoch: dt.datetime | None = None  # the date from which the numbers count, if the format says
     zone: dt.tzinfo | None = None  # the zone of its dates, if the format says
-    description: str = ""  # the file's own words, where `unit` is only the format's default
+    # What the header leaves unclear about its times. It counts only if they are a coordinate.
+    time_doubt: Diagnostic | None = None
     written_unit: str | None = field(default=None, repr=False)  # which cells may repeat
 
     def __post_init__(self) -> None:

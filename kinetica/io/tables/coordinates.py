@@ -2,14 +2,22 @@
 
 import datetime as dt
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from kinetica.diagnostics import Code, Findings, Span, refuse
 from kinetica.io.tables import times
 from kinetica.io.tables.columns import TableColumn
-from kinetica.io.tables.headers import COORDINATE_NAMES, coordinate_of, unit_in_name
+from kinetica.io.tables.headers import (
+    COORDINATE_NAMES,
+    coordinate_of,
+    looks_like_unit,
+    split_heading,
+    unit_in_name,
+)
 from kinetica.io.tables.table import Table
+from kinetica.io.tables.unit_spellings import standard_spelling
 from kinetica.units import DIMENSIONLESS, LENGTH, parse_unit
 
 COORDINATE_NOUNS = {
@@ -26,7 +34,7 @@ def find_coordinate(
 ) -> TableColumn | None:
     """Return the column that holds the coordinate `along`, by its name or the file's format."""
     if table.independent is not None:
-        independent = table.column(table.independent)
+        independent = next(each for each in table.columns if each.name == table.independent)
         if _may_hold(independent, along):
             return independent
     named = _columns_named_for(table, along)
@@ -38,6 +46,18 @@ def find_coordinate(
     if along == "t":
         return _find_time(table, named, start)
     return table.column(named[0].name) if named else None
+
+
+def named_axis(table: Table, heading: str) -> TableColumn:
+    """Return the column that `along` names. In 'name [unit]' the unit replaces an unclear one."""
+    span = getattr(heading, "span", None)
+    name, unit = split_heading(heading)
+    if unit and table.names.count(name) == 1:
+        column = table.column(name, span)
+        is_unclear = column.time_doubt or not looks_like_unit(column.unit or "?")
+        if is_unclear:
+            return replace(column, unit=standard_spelling(unit), epoch=None, time_doubt=None)
+    return table.column(heading, span)
 
 
 def _may_hold(column: TableColumn, along: str) -> bool:

@@ -39,6 +39,8 @@ _DATE_FORMS = [
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?Z?", re.ASCII)
 _CLOCK_ALONE = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?( ?[ap]m)?", re.I | re.A)
 _OFFSET = re.compile(r"(?:UTC?|GMT|Z)? ?(?:([+-]) ?(\d\d?)(?::?([0-5]\d))?)?", re.I | re.A)
+# In a column '10:00 - 11:00' is an interval, so only a single date may space out its offset.
+_SPACED_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? +([+-]?) *(\d\d?:\d\d)$")
 _LARGEST_OFFSET = dt.timedelta(hours=14)
 _LONGEST_DATE = 80
 
@@ -205,11 +207,16 @@ def localize(moment: dt.datetime, zone: dt.tzinfo) -> dt.datetime:
     return moment.replace(tzinfo=dt.timezone(offset))
 
 
+def _closed_offset(match: re.Match[str]) -> str:
+    sign = match[2] or ("" if match[3].strip("0:") else "+")  # Only zero needs no sign.
+    return f"{match[1] or ''} {sign}{match[3]}"
+
+
 def parse_instant(
     text: str, span: Span | None, timezone: str | dt.tzinfo | None = None
 ) -> dt.datetime:
     """Return a date and time with a fixed offset; `timezone` applies if the text states none."""
-    plain = plain_cell(text)
+    plain = _SPACED_OFFSET.sub(_closed_offset, plain_cell(text))
     zone = None if timezone is None else parse_zone(timezone, span)
     try:
         moment = parse_date(plain, day_order([plain]))

@@ -11,19 +11,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kinetica.diagnostics import Code, InputError, Span, refuse
+from kinetica.io.tables.ames_times import as_further_time, as_independent_time
 from kinetica.io.tables.columns import TableColumn
-from kinetica.io.tables.headers import (
-    SECOND_WORDS,
-    clean_unit,
-    coordinate_of,
-    split_heading,
-    split_words,
-)
+from kinetica.io.tables.headers import clean_unit, split_heading
 from kinetica.io.tables.limits import check_size
+from kinetica.io.tables.name_units import split_name
 from kinetica.io.tables.numerals import parse_numeral
 from kinetica.io.tables.origin import TableOptions, TableOrigin
 from kinetica.io.tables.rows import TableLayout, TableRow, check_widths
 from kinetica.io.tables.table import Table
+from kinetica.io.tables.unit_spellings import standard_spelling
+from kinetica.units import is_unit
 
 _FIRST_LINE = re.compile(
     r" *(\d{1,6})[, \t]+(1001|1010|1020|2\d[16]0|[34]010)\b(?:[, ]+V\S+)?[,\s]*"
@@ -69,53 +67,37 @@ def read_icartt(text: str, file: str, options: TableOptions) -> Table:
         span = header.span(header.length)
         raise refuse("the table has headings but no data", span, code=Code.MISSING_VALUE)
     variables = header.variables(count)
-    names = header.column_names([variable.name for variable in variables])
+    variables = header.as_headed(variables)
+    names = [variable.name for variable in variables]
     # Any separator but a space, a tab or a comma gives the remedy that suits both of ICARTT's.
     check_widths(TableLayout(TableRow(header.length, names), None, rows), file, lines, ";")
     source = TableOrigin(file, options, [row.line for row in rows], lines)
     source.cells = list(zip(*(row.cells for row in rows), strict=False))
 
     independent, *dependents = (
-        TableColumn(name, variable.unit, header.span(variable.line), cells, source)
-        for name, variable, cells in zip(names, variables, source.cells, strict=False)
+        TableColumn(variable.name, variable.unit, header.span(variable.line), cells, source)
+        for variable, cells in zip(variables, source.cells, strict=False)
     )
     midnight, limit_flags = header.date(), header.limit_flags()
-    if _is_start_time(independent):
-        # The standard's unit is the second, but NASA Ames files may name another in free text.
-        description = f"{variables[0].name} {variables[0].unit or ''}".strip()
-        independent = replace(independent, unit="s", epoch=midnight, description=description)
+    independent = as_independent_time(independent, independent.span.text, midnight)
     columns = [independent]
     for column, scale, fill in zip(dependents, scales, fills, strict=True):
         column = replace(column, fill_values=(fill, *limit_flags), scale=scale)
-        if _is_stop_or_mid_time(column):
-            column = replace(column, unit="s", epoch=midnight)
-        columns.append(column)
+        columns.append(as_further_time(column, column.span.text, midnight, independent))
     return Table(source, tuple(columns), independent.name)
 
 
-def _is_start_time(column: TableColumn) -> bool:
-    """Return whether the independent variable counts from 00:00 UTC on the file's date."""
-    coordinate = coordinate_of(column.name)
-    if (coordinate and coordinate.along != "t") or _has_own_epoch(column):
-        return False
-    unit_words = split_words(column.unit or "")
-    return _is_in_seconds(column) or not unit_words or "utc" in unit_words
-
-
-def _is_stop_or_mid_time(column: TableColumn) -> bool:
-    """Return whether a dependent variable counts seconds from 00:00 UTC on the file's date."""
-    words = set(split_words(column.name))
-    is_named_so = bool(words & {"utc", "time"} and words & {"stop", "end", "mid"})
-    return is_named_so and _is_in_seconds(column) and not _has_own_epoch(column)
-
-
-def _is_in_seconds(column: TableColumn) -> bool:
-    return not SECOND_WORDS.isdisjoint(split_words(column.unit or ""))
-
-
-def _has_own_epoch(column: TableColumn) -> bool:
-    is_local = "local" in split_words(column.name)
-    return is_local or bool(re.search(r"since \d{4}-", column.unit or ""))
+def _unit_on_line(heading: str, fields: list[str]) -> str | None:
+    """Return the unit after a variable's name. In NASA Ames it may stand anywhere in the text."""
+    first, *later = [clean_unit(field) for field in fields] or [None]
+    if not fields:
+        return split_name(heading.strip()).unit if " " in heading.strip() else None
+    if first is None or is_unit(standard_spelling(first)):
+        return first
+    # The description may come before the unit. A short field is itself a unit, though unreadable.
+    is_prose = len(first.split()) > 2 and not re.search(r"since|from|after|past", first)
+    readable = (unit for unit in later if unit and is_unit(standard_spelling(unit)))
+    return (is_prose and (split_heading(first)[1] or next(readable, None))) or first
 
 
 def _split_line(line: str) -> list[str]:
@@ -200,18 +182,19 @@ class _IcarttHeader:
 
     def _variable(self, line: int) -> _IcarttVariable:
         """Parse a line of the form 'name, unit, description'."""
-        heading, _, rest = self.lines[line - 1].partition(",")
+        heading, *fields = re.split(r",(?![^()\[\]]{0,80}[)\]])", self.lines[line - 1])
         name, unit = split_heading(heading)
         if not name:
             raise self._expected("a variable's name and unit", line)
-        return _IcarttVariable(name, unit or clean_unit(rest.partition(",")[0]), line)
+        return _IcarttVariable(name, unit or _unit_on_line(heading, fields), line)
 
-    def column_names(self, described: list[str]) -> list[str]:
-        """Return the names on the header's last line if they fit, or else those `described`."""
-        headings = _split_line(self.lines[self.length - 1].rstrip(", "))
-        names = [split_heading(heading)[0] for heading in headings]
+    def as_headed(self, variables: list[_IcarttVariable]) -> list[_IcarttVariable]:
+        """Return the variables with the names on the header's last line, if those fit."""
+        cells = _split_line(self.lines[self.length - 1].rstrip(", "))
+        headings = [split_heading(cell) for cell in cells]
+        names, described = [name for name, _ in headings], [each.name for each in variables]
         if len(names) != len(described) or not all(names):
-            return described
+            return variables
         if names != described and sorted(names) == sorted(described):
             message = "these columns are in another order than the variables described above"
             raise refuse(
@@ -220,7 +203,12 @@ class _IcarttHeader:
                 "put both in the order of the data",
                 code=Code.CONFLICT,
             )
-        return names
+        return [
+            _IcarttVariable(name, each.unit or unit or split_name(each.name).unit, each.line)
+            if name != each.name or unit
+            else each
+            for (name, unit), each in zip(headings, variables, strict=True)
+        ]
 
     def limit_flags(self) -> list[float]:
         """Return the flags for values beyond the upper and lower limits of detection."""

@@ -21,6 +21,8 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
+_PADDING = b"\0\x1a \t\r\n"
+
 MissingValues = Iterable[str | float] | str | float | None
 
 
@@ -57,10 +59,18 @@ def read_table(
         )
     if data.startswith(_NETCDF_SIGNATURES):
         return read_netcdf(data, file, options)
-    text = decode(data, file, allow_few_controls=True)
+    text = decode(_without_padding(data), file, allow_few_controls=True)
     if is_icartt(text):
         return read_icartt(text, file, options)
     return read_delimited(text, file, options)
+
+
+def _without_padding(data: bytes) -> bytes:
+    """Remove the NUL and Ctrl-Z bytes with which loggers fill the last block of a file."""
+    content = data.rstrip(_PADDING)
+    is_padded = bool(data[len(content) :].strip())
+    is_utf16_or_utf32 = b"\0" in content
+    return content + b"\n" if content and is_padded and not is_utf16_or_utf32 else data
 
 
 def table_from_data(

@@ -54,7 +54,7 @@ def read_series(
     knots = np.full(len(table), np.nan)
     with axis_faults.catching():
         knots = read_coordinate(axis, along, start, axis_faults)
-    faults.add(axis_faults.errors)
+    faults.add((*axis_faults.errors, *axis_faults.warnings))
 
     has_knot, has_value = np.isfinite(knots), ~np.isnan(values)
     unplaced = np.flatnonzero(has_value & ~has_knot).tolist()

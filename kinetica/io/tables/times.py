@@ -11,7 +11,8 @@ from itertools import islice
 
 import numpy as np
 
-from kinetica.diagnostics import Code, Findings, refuse
+from kinetica.constants import SECONDS_PER_DAY
+from kinetica.diagnostics import Code, Findings, InputError, refuse
 from kinetica.io.tables import dates
 from kinetica.io.tables.cells import format_number, plain_cell
 from kinetica.io.tables.columns import TableColumn
@@ -66,6 +67,9 @@ def read_seconds(column: TableColumn, start: dt.datetime | None, findings: Findi
 def _seconds_from_numbers(
     column: TableColumn, start: dt.datetime | None, findings: Findings
 ) -> np.ndarray:
+    doubt = column.time_doubt
+    if doubt and doubt.severity == "error":
+        raise InputError(doubt)
     spelling = _time_unit(column)
     unit = parse_unit(spelling, column.span)
     if unit.dimension != TIME:
@@ -73,13 +77,23 @@ def _seconds_from_numbers(
         message = f"'{spelling}' is not a unit of time"
         raise refuse(message, column.span, remedy, code=Code.WRONG_DIMENSION)
     seconds = column.read_numbers(findings, is_coordinate=True) * unit.factor
+    if column.epoch and unit.factor == SECONDS_PER_DAY:
+        seconds = _in_whole_seconds(seconds)
     if start is None:
         return seconds
+    if doubt:
+        findings.add([doubt])
     epoch = column.epoch
     if epoch is None and (since := _since_epoch(column)):
         zone = column.source.options.timezone or column.zone
         epoch = dates.parse_instant(since["epoch"], column.span, zone)
     return seconds if epoch is None else seconds + _elapsed(start, epoch)
+
+
+def _in_whole_seconds(seconds: np.ndarray) -> np.ndarray:
+    """Undo the rounding of days to six decimals, by which EBAS writes an hour as 0.041667."""
+    whole = np.round(seconds)
+    return seconds if (np.abs(seconds - whole) > 0.5e-6 * SECONDS_PER_DAY).any() else whole
 
 
 def _time_unit(column: TableColumn) -> str:
@@ -95,10 +109,9 @@ def _time_unit(column: TableColumn) -> str:
             "[s since 1970-01-01 UTC] or, for Excel's day numbers, [d since 1899-12-30 UTC]",
             code=Code.MISSING_UNIT,
         )
-    heading = column.description or column.name
-    if (spelling is None or column.description) and (word := other_time_unit(heading)):
+    if spelling is None and (word := other_time_unit(column.name)):
         raise refuse(
-            f"cannot read the unit of time in '{heading}': it mentions '{word}', not seconds",
+            f"cannot read the unit of time in '{column.name}': it mentions '{word}', not seconds",
             column.span,
             "give the unit in brackets, as in 'time [h]' or 'time [days since 2008-07-11 UTC]'",
             code=Code.UNKNOWN_UNIT,

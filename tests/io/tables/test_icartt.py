@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from kinetica.diagnostics import Code, InputError
+from kinetica.diagnostics import InputError
 from kinetica.io.tables.reader import read_table
 from tests.io.tables.support import ICARTT, START, series
 
@@ -64,18 +64,6 @@ def with_time_line(line):
 )
 def test_time_is_in_seconds_unless_the_header_says_otherwise(read, line):
     assert series(read(with_time_line(line)), start=START)[0] == [86340, 86580]
-
-
-@pytest.mark.parametrize(
-    "line",
-    ["days from file reference point", "Start_UTC, hours UTC", "Time_hr", "Fractional day"],
-)
-def test_another_unit_of_time_is_not_taken_for_seconds(read, line):
-    table = read(with_time_line(line))
-    with pytest.raises(InputError, match=r"(?s)obs\.csv:9.*unit of time.*days since") as caught:
-        series(table, start=START)
-    assert caught.value.diagnostics[0].code == Code.UNKNOWN_UNIT
-    assert series(table, start=START, axis=table.column("Stop_UTC"))[0] == [86400, 86640]
 
 
 def test_time_with_its_own_unit_and_epoch(read):
