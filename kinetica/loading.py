@@ -75,11 +75,10 @@ def load(case: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None
     from kinetica.case.loading import load_case
 
     with timed("importing JAX"):
-        from kinetica.model.model import Model, compiled
+        from kinetica.model.model import Model, warnings_of
 
-    loaded = load_case(case, overrides)
-    model = Model(loaded)
-    _warn([*loaded.warnings, *compiled(model).assembly.nominal_warnings])
+    model = Model(load_case(case, overrides))
+    _warn(warnings_of(model))
     return model
 
 

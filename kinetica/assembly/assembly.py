@@ -92,8 +92,8 @@ class Assembler:
 
     @timed(_ACTIVITY)
     @paused_collection()
-    def __init__(self, spec: ModelSpec) -> None:
-        context = LoweringContext(spec)
+    def __init__(self, spec: ModelSpec, folds_zeros: bool = True) -> None:
+        context = LoweringContext(spec, folds_zeros)
         with _reporting_all(context.findings):
             self.discretization = discretize(context)
         self.quadratures = Quadratures(self.discretization)
@@ -137,9 +137,12 @@ class Assembler:
         )
 
 
-def assemble(spec: ModelSpec) -> Assembly:
-    """Return a model's equations and outputs, or raise an InputError with its mistakes."""
-    assembler = Assembler(spec)
+def assemble(spec: ModelSpec, folds_zeros: bool = True) -> Assembly:
+    """Return a model's equations and outputs, or raise an InputError with its mistakes.
+
+    Unless it `folds_zeros`, the terms that a zero of the case multiplies stay in the graph.
+    """
+    assembler = Assembler(spec, folds_zeros)
     return assembler.finish(assembler.requested_outputs())
 
 

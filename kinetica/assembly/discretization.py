@@ -233,6 +233,7 @@ def _atol(scope: Scope, timeline: Timeline) -> float | None:
     if context.spec.solver.atol is None:
         return None
     atol = scope.with_values(t=timeline.start).positive(context.spec.solver.atol, "atol")
+    context.log.evaluated.append(atol)
     return float(evaluate([atol], _at_start(context, timeline, context.inputs.nominal))[0])
 
 

@@ -38,6 +38,7 @@ class Case:
     spectrum: Table | None
     unchecked: UncheckedMechanism  # kept, so that further overrides need not read it again
     overridden: frozenset[str] = frozenset()  # the names of the overrides
+    displaced: frozenset[str] = frozenset()  # the words that only the values they replaced had
     warnings: tuple[Diagnostic, ...] = ()
 
     @property

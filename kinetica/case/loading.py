@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +23,7 @@ from kinetica.io.tables.dates import parse_instant
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.table import Table
 from kinetica.io.yaml.reader import read_yaml
-from kinetica.io.yaml.tree import DuplicateKeyError, Text, YamlMapping, YamlNode, to_tree
+from kinetica.io.yaml.tree import DuplicateKeyError, Text, YamlMapping, YamlNode, texts_in, to_tree
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.timing import timed
 
@@ -82,7 +83,7 @@ def _case_from(
     # These count only if the mechanism is sound, or its parameters could look like mistakes.
     dependent = Findings()
     mechanism = unchecked.mechanism if unchecked else Mechanism()
-    tree = apply_overrides(tree, overrides, mechanism, dependent)
+    original, tree = tree, apply_overrides(tree, overrides, mechanism, dependent)
     for key in [key for key in CaseFile.model_fields if tree.get(key, "") is None]:
         del tree[key]
     reading = _start_reading(tree, folder, findings)
@@ -115,6 +116,7 @@ def _case_from(
         spectrum=_spectrum(file, folder, findings),
         unchecked=unchecked,
         overridden=frozenset(map(str, overrides)),
+        displaced=_words_in(original) - _words_in(tree) if overrides else frozenset(),
     )
     check_case(case, reading.expected, findings)
     if findings.errors:
@@ -122,6 +124,10 @@ def _case_from(
     # Whatever the mechanism leaves undefined has now been found in the case.
     own = [warning for warning in mechanism.warnings if warning.code != Code.UNDEFINED_INPUT]
     return replace(case, warnings=tuple(dict.fromkeys((*own, *findings.warnings))))
+
+
+def _words_in(tree: YamlMapping) -> frozenset[str]:
+    return frozenset(word for text in texts_in(tree) for word in re.findall(r"\w+", text))
 
 
 def _check_alone(unchecked: UncheckedMechanism, reading: ReadingContext) -> None:

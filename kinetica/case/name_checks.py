@@ -1,10 +1,10 @@
-"""The checks that a case supplies every name that is read, and that all it supplies is read."""
+"""The checks that a case supplies every name that is read, and gives each a name that it may."""
 
 from collections.abc import Mapping, Sequence
 
 from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
-from kinetica.diagnostics import Code, Findings, Span, closest, suggest
+from kinetica.diagnostics import Code, Findings, Span, closest
 from kinetica.expressions.symbols import ENVIRONMENT, VARIABLES
 from kinetica.expressions.tree import Expression, Name, Number
 from kinetica.io.yaml.tree import Text
@@ -79,15 +79,9 @@ def _check_parameters(case: Case, read: set[str], findings: Findings) -> None:
             if not _is_computed(case, name):
                 remedy = f"set it under 'environment', as '{name}: ...', or {remedy}"
             findings.error(f"'{name}' is built in", name.span, remedy, code=Code.RESERVED_NAME)
-        elif name in mechanism.parameters or name in read:
-            continue
-        elif not name.isidentifier():
+        elif not (name.isidentifier() or name in mechanism.parameters or name in read):
             message = f"'{name}' cannot name a parameter"
             findings.error(message, name.span, "use letters, digits and _", code=Code.INVALID_VALUE)
-        elif name not in mechanism.definitions and not _may_have_lost_its_reader(case, name):
-            message = f"nothing reads the parameter '{name}'"
-            remedy = suggest(name, {*read, *mechanism.parameters}, "use it, or remove it")
-            findings.warn(message, name.span, remedy, code=Code.IGNORED_INPUT)
     for name in (*case.file.parameters, *case.file.environment):
         if name in mechanism.definitions:
             message = f"'{name}' is defined by 'let' in the mechanism"
@@ -99,12 +93,6 @@ def _is_computed(case: Case, name: str) -> bool:
     """Return whether a built-in variable follows from the rest of the case."""
     file = case.file
     return name in ("t", "pi", *file.geometry.coordinates) or (name == "sza" and bool(file.sun))
-
-
-def _may_have_lost_its_reader(case: Case, parameter: str) -> bool:
-    """Return whether an override of something else may have replaced what read the parameter."""
-    is_set = bool({parameter, f"parameters.{parameter}"} & case.overridden)
-    return not is_set and bool(case.overridden - case.parameters.keys())
 
 
 def _check_environment(checker: CaseChecker, read: set[str]) -> None:
@@ -122,20 +110,17 @@ def _check_environment(checker: CaseChecker, read: set[str]) -> None:
             remedy = "keep one: a parameter supplies an input of the same name"
             findings.error(message, name.span, remedy, code=Code.DUPLICATE)
         elif name not in known and name not in mechanism.definitions:
-            _report_unread(checker.case, name, known, findings)
+            _refuse_misplaced(checker.case, name, findings)
 
 
-def _report_unread(case: Case, name: Text, known: set[str], findings: Findings) -> None:
-    """Report an unread part of the environment: as an error, if its purpose is plain."""
+def _refuse_misplaced(case: Case, name: Text, findings: Findings) -> None:
+    """Refuse an unread part of the environment whose purpose is plain. Any other is warned of."""
     message, meant = f"nothing reads environment.{name}", _BUILT_IN_AS.get(name.casefold())
     if name in case.mechanism.species:
         remedy = f"to hold the species {name} at this value, move it to 'fixed'"
         findings.error(message, name.span, remedy, code=Code.IGNORED_INPUT)
     elif meant in ENVIRONMENT and meant not in case.file.environment:
         findings.error(message, name.span, f"did you mean '{meant}'?", code=Code.IGNORED_INPUT)
-    else:
-        remedy = suggest(name, known, "remove it")
-        findings.warn(message, name.span, remedy, code=Code.IGNORED_INPUT)
 
 
 def _check_gas_state(case: Case, findings: Findings) -> None:
@@ -166,11 +151,6 @@ def _check_photolysis_names(
             if similar := closest(name, unread):
                 remedy += f", or rename '{similar}'"
             findings.error(message, span, remedy, code=Code.MISSING_VALUE)
-    for name in unread:
-        if name not in defaults and name not in file.light.scale_to:
-            message = f"nothing reads the photolysis rate j({name})"
-            remedy = suggest(name, read, "remove it")
-            findings.warn(message, name.span, remedy, code=Code.IGNORED_INPUT)
 
 
 def _check_photolysis_forms(case: Case, findings: Findings) -> None:

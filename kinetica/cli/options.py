@@ -9,7 +9,7 @@ import typer
 
 from kinetica.bundled import EXAMPLES, MECHANISMS
 from kinetica.cli.terminal import print_message, print_warnings
-from kinetica.diagnostics import Code, Span, refuse
+from kinetica.diagnostics import Code, Diagnostic, Span, refuse
 
 if TYPE_CHECKING:
     from kinetica.assembly.assembly import Assembly
@@ -112,7 +112,7 @@ def load_compiled(case: Path, settings: Iterable[str] | None) -> "CompiledModel"
     from kinetica.model.compiled import CompiledModel
 
     loaded, assembly = _assembled(case, settings)
-    for diagnostic in (*loaded.warnings, *assembly.nominal_warnings):
+    for diagnostic in _warnings(loaded, assembly):
         print_message(str(diagnostic))
     return CompiledModel(assembly)
 
@@ -124,6 +124,13 @@ def _assembled(file: str | Path, settings: Iterable[str] | None) -> tuple["Case"
 
     case = load_case(file, parse_settings(settings))
     return case, assemble(resolve(case))
+
+
+def _warnings(case: "Case", assembly: "Assembly") -> list[Diagnostic]:
+    from kinetica.assembly.dependence import Dependence
+    from kinetica.case.effects.warnings import case_warnings
+
+    return case_warnings(case, Dependence(assembly))
 
 
 class LoadedFile(NamedTuple):
@@ -154,7 +161,7 @@ def load_file(file: str, settings: Iterable[str] | None) -> LoadedFile:
 
     case, assembly = _assembled(file, settings)
     early = early_events(assembly, assembly.inputs.nominal)
-    print_warnings([*case.warnings, *assembly.nominal_warnings, *early])
+    print_warnings([*_warnings(case, assembly), *early])
     return LoadedFile(case.mechanism, case, assembly)
 
 

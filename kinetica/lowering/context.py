@@ -6,10 +6,11 @@ from copy import copy
 import numpy as np
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span
-from kinetica.expressions.tree import Expression, Number, Series
+from kinetica.expressions.tree import Expression, Number, Series, walk
 from kinetica.io.stored_state import StoredState
 from kinetica.lowering.inputs import InputTable
 from kinetica.lowering.knots import resampled, shared_knots
+from kinetica.lowering.read_log import ReadLog, Source
 from kinetica.lowering.unresolved import DiscretizedProfile
 from kinetica.spec.model import ModelSpec
 from kinetica.symbolic.graph import ZERO, ConstantVector, Node, Stage, Vector
@@ -20,7 +21,7 @@ GAS_STATE = ("T", "p", "M")  # Any two give the third, by the ideal gas law.
 class LoweringContext:
     """The graph's inputs and time, and the conditions under which the graph makes sense."""
 
-    def __init__(self, spec: ModelSpec) -> None:
+    def __init__(self, spec: ModelSpec, folds_zeros: bool = True) -> None:
         self.spec, self.symbols = spec, spec.symbols
         self.findings = Findings()
         self.time = Vector("time", Stage.TIME, 1)
@@ -34,9 +35,9 @@ class LoweringContext:
         self.series_lookups: dict[tuple[Series, Node], None] = {}
         # The functions of time that enter radiative transfer, which the solver cannot bound.
         self.hidden_forcing: dict[Node, None] = {}
-        # What is being lowered, from the outside in; and in a steady case, that for each read of t.
-        self.readers: list[str | Expression] = []
-        self.clock_readers: list[list[str | Expression]] = []
+        self.log = ReadLog()
+        # In a steady case, what was being lowered at each read of t, from the outside in.
+        self.clock_readers: list[list[Source]] = []
         # For some segments of the inputs: the value that a stored state gives, if it gives one.
         self.restart_inputs: dict[str, Callable[[StoredState], float | None]] = {}
         # What varies within cells, by its formula and by what the equations use for it.
@@ -45,6 +46,7 @@ class LoweringContext:
         # The numbers that are data, and by its identity, each that has been lowered.
         self._data = ConstantVector(np.zeros(0))
         self._numbers: dict[int, tuple[Number, Node]] = {}
+        self._folds_zeros = folds_zeros
 
     def as_data(self, number: Number, value: float) -> Node:
         """Return the node for a number of the case, which has this value in internal units.
@@ -53,7 +55,17 @@ class LoweringContext:
         """
         if id(number) not in self._numbers:
             self._numbers[id(number)] = number, self._data.append(value)
-        return self._numbers[id(number)][1] if value else ZERO
+        return ZERO if self._folds_zeros and not value else self._numbers[id(number)][1]
+
+    def data_in(self, expression: Expression) -> list[Node]:
+        """Return the nodes that hold the numbers which are written in an expression."""
+        lowered = (self._numbers.get(id(part)) for part in walk(expression))
+        return [node for _, node in filter(None, lowered)]
+
+    @property
+    def has_zeros(self) -> bool:
+        """Whether a zero of the case has been made a literal."""
+        return self._folds_zeros and not self._data.values.all()
 
     def require(self, condition: Node, message: str, span: Span | None, remedy: str = "") -> None:
         """Record a condition on the inputs and the time, which is checked before each run."""

@@ -32,6 +32,7 @@ from kinetica.expressions.tree import (
 )
 from kinetica.lowering.context import GAS_STATE, LoweringContext
 from kinetica.lowering.operators import OPERATORS, apply_primitive
+from kinetica.lowering.read_log import photolysis_key
 from kinetica.symbolic import graph
 from kinetica.symbolic.graph import ZERO, Node, Stage, apply, as_node
 from kinetica.symbolic.numeric import evaluate
@@ -95,11 +96,13 @@ class Scope:
         return replace(self, providers=providers)
 
     def __call__(self, expression: Expression) -> Node:
-        self.context.readers.append(expression)
+        log = self.context.log
+        log.open.append(expression)
         try:
-            return self._lower(expression, TOP_LEVEL)
+            node = self._lower(expression, TOP_LEVEL)
         finally:
-            self.context.readers.pop()
+            log.open.pop()
+        return log.note_lowered(expression, node)
 
     def positive(self, expression: Expression, what: str) -> Node:
         """Lower the expression, and require that it be above zero."""
@@ -125,6 +128,7 @@ class Scope:
             raise refuse(
                 f"{what} must be a constant", expression.span, remedy, code=Code.NOT_ALLOWED_HERE
             )
+        self.context.log.evaluated.append(node)
         return float(evaluate([node], {})[0])
 
     def in_unit(self, value: Node, unit: str | None, span: Span | None = None) -> Node:
@@ -146,14 +150,16 @@ class Scope:
 
     def name(self, name: str, span: Span | None = None) -> Node:
         """Return the value of a name. `span` is the place to blame if it has none."""
+        log = self.context.log
         if name in self.values:
             if self.context.spec.time is None and self.values[name].stage == Stage.TIME:
-                self.context.clock_readers.append(list(self.context.readers))
+                self.context.clock_readers.append(list(log.open))
+            log.note_read(name)
             return self.values[name]
         if name not in self._lowered:  # Unlike `cached`, this adds no frames to a long chain.
             with self._computing(name, span):
                 self._lowered[name] = self._resolve(name, span)
-        return self._lowered[name]
+        return log.note_lowered(name, self._lowered[name])
 
     @contextmanager
     def _computing(self, key: str, span: Span | None) -> Iterator[None]:
@@ -161,12 +167,12 @@ class Scope:
             message, remedy = f"'{key}' depends on itself", "give it a value that does not"
             raise refuse(message, span, remedy, code=Code.CIRCULAR_DEFINITION)
         self._open.add(key)
-        self.context.readers.append(key)
+        self.context.log.open.append(key)
         try:
             yield
         finally:
             self._open.discard(key)
-            self.context.readers.pop()
+            self.context.log.open.pop()
 
     def _resolve(self, name: str, span: Span | None) -> Node:
         context = self.context
@@ -221,7 +227,9 @@ class Scope:
             case Concentration() if self.cells is not None:
                 return self.cells.read(node, self.phases)
             case Photolysis(name) if (rate := self.providers.photolysis) is not None:
-                return self.cached(f"j({name})", node.span, lambda: rate(self, node))
+                key = photolysis_key(name)
+                found = self.cached(key, node.span, lambda: rate(self, node))
+                return self.context.log.note_lowered(key, found)
             case Sum(terms):
                 return graph.linear_combination([(s, self._lower(x, frame)) for s, x in terms])
             case Product(factors):

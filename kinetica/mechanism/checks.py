@@ -63,14 +63,14 @@ def check_mechanism(
     _warn_of_negative_yields(mechanism, findings)
     warn_of_default_temperatures(_all_expressions(mechanism), symbols, findings)
     if not imported:
-        _warn_sparingly(_repeats(mechanism), "repeated reactions", findings)
+        warn_sparingly(_repeats(mechanism), "repeated reactions", findings)
         _warn_of_odd_elements(mechanism, findings)
         _warn_of_inputs(mechanism, symbols, findings)
     if not findings.errors:
         warn_of_instants(symbols, root_expressions(mechanism), findings)
     # After an error, a species may look unused only because its reaction could not be read.
     if not imported and not findings.errors:
-        _warn_sparingly(_unused_species(mechanism, symbols, tracers), "unused species", findings)
+        warn_sparingly(_unused_species(mechanism, symbols, tracers), "unused species", findings)
 
 
 def check_formulas(
@@ -209,7 +209,7 @@ def _side(terms: Iterable[StoichiometricTerm]) -> frozenset[tuple[str, float]]:
     return frozenset(totals.items())
 
 
-def _warn_sparingly(warnings: Iterable[Diagnostic], kind: str, findings: Findings) -> None:
+def warn_sparingly(warnings: Iterable[Diagnostic], kind: str, findings: Findings) -> None:
     """Report the first few: a large mechanism has hundreds, which would bury all others."""
     found = list(warnings)
     findings.add(found[:_MAX_OF_A_KIND])
@@ -268,7 +268,7 @@ def warn_of_default_temperatures(
         if isinstance(node, Call) and node.function == function.name
         if "T0" not in (*function.arguments[: len(node.arguments)], *dict(node.keywords))
     ]
-    _warn_sparingly(warnings, "calls of jpl_activation() without T0", findings)
+    warn_sparingly(warnings, "calls of jpl_activation() without T0", findings)
 
 
 def _warn_of_odd_elements(m: Mechanism, findings: Findings) -> None:

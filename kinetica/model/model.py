@@ -1,13 +1,17 @@
 """The public `Model`, and the functions through which analyses reach its parts."""
 
+import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from kinetica.assembly.assembly import assemble
+from kinetica.assembly.dependence import Dependence
 from kinetica.case.case import Case
+from kinetica.case.effects.warnings import case_warnings, value_warnings
 from kinetica.case.loading import reloaded
 from kinetica.case.resolve.model import resolve
-from kinetica.diagnostics import Code, refuse
+from kinetica.diagnostics import Code, Diagnostic, InputWarning, refuse
 from kinetica.display import render_html
 from kinetica.forking import refuse_if_forked
 from kinetica.mechanism.mechanism import Mechanism
@@ -46,6 +50,10 @@ class Model:
         self._case = case
         self._compiled = CompiledModel(assemble(resolve(case)))
         self._solutions = SolutionFactory(self._compiled)
+
+    @cached_property
+    def _dependence(self) -> Dependence:
+        return Dependence(self._compiled.assembly)
 
     @property
     def mechanism(self) -> Mechanism:
@@ -135,6 +143,7 @@ class Model:
         """
         inputs = compiled(self).inputs
         numbers = inputs.read(values)
+        _warn_of_values(self, values, stacklevel=3)
         for name in filter(inputs.shapes_results, numbers):
             message = f"'{name}' decides how many output times there are"
             remedy = "give it to load() or run(), or list the times under 'time.at'"
@@ -156,6 +165,11 @@ def case_of(model: Model) -> Case:
     return model._case
 
 
+def warnings_of(model: Model) -> list[Diagnostic]:
+    """Return the warnings that loading the model's case calls for."""
+    return case_warnings(model._case, model._dependence)
+
+
 def with_overrides(model: Model, overrides: Mapping[str, Any]) -> Model:
     """Return the model with further overrides, without reading its mechanism again."""
     return Model(reloaded(model._case, overrides))
@@ -170,10 +184,18 @@ def compiled_for(
     """
     inputs = compiled(model).inputs
     numbers = inputs.read(values)
+    _warn_of_values(model, values, stacklevel=5)
     shaping = [name for name in numbers if inputs.shapes_results(name)]
     if shaping and not inputs.keeps_shape(numbers):
         model = with_overrides(model, {name: float(numbers.pop(name)) for name in shaping})
     return compiled(model), numbers
+
+
+def _warn_of_values(model: Model, values: Mapping[str, Any] | None, stacklevel: int) -> None:
+    if values:
+        slots = model._compiled.inputs.slots
+        for diagnostic in value_warnings(model._case, model._dependence, slots, values):
+            warnings.warn(InputWarning(diagnostic), stacklevel=stacklevel)
 
 
 def run_model(

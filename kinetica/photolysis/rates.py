@@ -8,6 +8,7 @@ measured reference rate over the calculated one.
 from kinetica.diagnostics import Span
 from kinetica.expressions.tree import Call, Photolysis
 from kinetica.lowering.operators import cosine
+from kinetica.lowering.read_log import RADIATION
 from kinetica.lowering.scope import Providers, Scope
 from kinetica.photolysis.radiation import RadiationField, VerticalAxis
 from kinetica.photolysis.tuvx import tuvx_rate
@@ -27,7 +28,10 @@ class Light:
         self._field = RadiationField(spec, self.scope, vertical)
 
     def _actinic_flux(self, scope: Scope, call: Call) -> Node:
-        return self._field.at(scope, None, call.span)
+        return self._in_field(scope, None, call.span)
+
+    def _in_field(self, scope: Scope, rate: SpectralRate | None, span: Span | None) -> Node:
+        return scope.context.log.note_lowered(RADIATION, self._field.at(scope, rate, span))
 
     def _rate(self, scope: Scope, wanted: Photolysis) -> Node:
         reference, given = self._spec.reference, self._spec.rates[wanted.name]
@@ -51,5 +55,5 @@ class Light:
             case TuvxRate():
                 rate = tuvx_rate(scope, given)
             case SpectralRate():
-                rate = self._field.at(scope, given, span)
+                rate = self._in_field(scope, given, span)
         return rate * scope(self._spec.factor) if self._spec.factor else rate

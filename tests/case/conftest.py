@@ -3,6 +3,8 @@ import pytest
 
 from kinetica import InputError
 from kinetica.assembly.assembly import assemble
+from kinetica.assembly.dependence import Dependence
+from kinetica.case.effects.warnings import case_warnings
 from kinetica.case.loading import load_case
 from kinetica.case.resolve.model import resolve
 from kinetica.symbolic.numeric import evaluate
@@ -52,7 +54,8 @@ class Loaded:
     def __init__(self, source, overrides=None):
         self.case = load_case(source, overrides)
         self.assembly = assembly = assemble(resolve(self.case))
-        self.warnings = "\n".join(map(str, self.case.warnings))
+        found = case_warnings(self.case, Dependence(assembly))
+        self.warnings = "\n".join(str(x) for x in found if x not in assembly.nominal_warnings)
         self._known = {assembly.inputs.vector: assembly.inputs.nominal}
         self.times = list(self._all(assembly.system.times))
         self._known[assembly.context.time] = np.array(self.times[:1])

@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -41,6 +41,15 @@ class YamlSequence(list[Any]):
 
 
 YamlNode: TypeAlias = YamlMapping | YamlSequence | Text | None
+
+
+def texts_in(node: YamlNode) -> Iterator[Text]:
+    """Yield the scalars in a tree, without its keys."""
+    if isinstance(node, Text):
+        yield node
+    elif node:
+        for inner in node.values() if isinstance(node, dict) else node:
+            yield from texts_in(inner)
 
 
 class DuplicateKeyError(InputError):
