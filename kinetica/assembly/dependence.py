@@ -15,7 +15,7 @@ from kinetica.assembly.assembly import Assembly, assemble
 from kinetica.assembly.start import state_before_steady_state
 from kinetica.diagnostics import InputError
 from kinetica.expressions.symbols import AIR
-from kinetica.expressions.tree import Expression, walk
+from kinetica.expressions.tree import Expression, Number, walk
 from kinetica.lowering.read_log import Source
 from kinetica.memory import paused_collection
 from kinetica.symbolic.graph import ZERO, HashableArray, Node, ScatterSum, Stage, nodes_of
@@ -42,6 +42,8 @@ class Dependence:
             return True
         if not self.assembly.context.has_zeros:
             return False
+        if not self._made_zero.isdisjoint(self._log.readers_of(source)):
+            return True  # This spares a large mechanism in the dark a second assembly.
         return self._switched_on is None or self._switched_on.is_reached(source)
 
     def on_input(self, position: int) -> bool:
@@ -76,6 +78,16 @@ class Dependence:
             if isinstance(source, Expression) and key not in own and source.children()
             if self.is_reached(source)
             for part in walk(source)
+        }
+
+    @cached_property
+    def _made_zero(self) -> set[str | int]:
+        """The identities of the sources that read a zero of the case, and are zero themselves."""
+        log = self._log
+        zeros = [x for x in log.sources.values() if isinstance(x, Number) and not x.value]
+        readers = {key for zero in zeros if zero.is_data for key in log.readers_of(zero)}
+        return {
+            key for key in readers if key in log.sources and ZERO in log.nodes_of(log.sources[key])
         }
 
     @cached_property

@@ -1,8 +1,8 @@
 """The warning about a bare amount of a few molecules per cm3, which is likely a mixing ratio.
 
 A test problem in scaled units has such amounts on purpose. It differs in that nothing else in it
-is in molecule/cm3 either: no amount is a mixing ratio, and its coefficients of second order are far above
-any in cm3/molecule/s. So the warning needs a sign that the case is in physical units.
+is in molecule/cm3 either: no amount is a mixing ratio, and its coefficients of second order are far
+above any in cm3/molecule/s. So the warning needs a sign that the case is in physical units.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
