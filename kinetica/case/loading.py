@@ -19,6 +19,7 @@ from kinetica.case.schema.validation import STAND_IN, validate_past_mistakes
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Expression
 from kinetica.io.mechanisms import UncheckedMechanism, is_mechanism_file, read_mechanism
+from kinetica.io.musica.files import conditions_warning, is_musicbox_file
 from kinetica.io.tables.dates import parse_instant
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.table import Table
@@ -57,6 +58,13 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
 
 def _read(path: Path, findings: Findings) -> YamlNode:
     if os.path.isfile(path) and is_mechanism_file(path):
+        if is_musicbox_file(path):
+            raise refuse(
+                "this is a MusicBox configuration, not a case",
+                Span(str(path)),
+                f"make a case of it with 'kinetica convert {path.name} -o FOLDER'",
+                code=Code.UNSUPPORTED_FORMAT,
+            )
         remedy = f"write a case with the line 'mechanism: {path.name}'; see 'kinetica examples'"
         raise refuse(
             "this is a mechanism, not a case", Span(str(path)), remedy, code=Code.UNSUPPORTED_FORMAT
@@ -119,10 +127,14 @@ def _case_from(
         displaced=_words_in(original) - _words_in(tree) if overrides else frozenset(),
     )
     check_case(case, reading.expected, findings)
+    unread = [found for found in unchecked.diagnostics if found == conditions_warning(found.span)]
     if findings.errors:
-        raise _all_errors(reading)
+        lacks_values = any(error.code == Code.MISSING_VALUE for error in findings.errors)
+        raise InputError(*_all_errors(reading).diagnostics, *(unread if lacks_values else ()))
     # Whatever the mechanism leaves undefined has now been found in the case.
     own = [warning for warning in mechanism.warnings if warning.code != Code.UNDEFINED_INPUT]
+    if file.initial or _species_put_in(file):  # These take the place of a MusicBox file's amounts.
+        own = [warning for warning in own if warning not in unread]
     return replace(case, warnings=tuple(dict.fromkeys((*own, *findings.warnings))))
 
 

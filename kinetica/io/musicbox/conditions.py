@@ -54,7 +54,7 @@ class MergedConditions:
 
     def __init__(self, host: HostInterface, findings: Findings) -> None:
         self.histories: dict[Settable, dict[float, ConditionValue]] = {}
-        self.left_out: list[str] = []  # the headings of columns that set nothing
+        self.left_out: dict[str, None] = {}  # the headings of columns that set nothing
         self._headings = HeadingReader(host)
         self._findings = findings
         self._cells = 0
@@ -79,13 +79,13 @@ class MergedConditions:
             if not heading and not any(row.cells[index].strip() for row in block.rows):
                 continue  # Each line ends in a comma.
             quantities, unit = self._headings.read(heading)
-            if not quantities:
+            if not quantities and heading not in self.left_out:
                 unknown.append(heading)
             for quantity in quantities:
                 convert = self._conversion(quantity, unit, heading)
                 columns.append(_ConditionColumn(index, heading, quantity, convert))
         if unknown:
-            self.left_out += unknown
+            self.left_out.update(dict.fromkeys(unknown))
             self._findings.warn(
                 f"the mechanism has no use for {list_names(unknown)}, so the case leaves "
                 f"{'it' if len(unknown) == 1 else 'them'} out",
@@ -117,11 +117,11 @@ class MergedConditions:
             )
             return as_in_musicbox
         conversion = quantity.conversion_from(unit, heading.span)
-        if conversion != as_in_musicbox and heading.startswith("CONC."):
+        if conversion != as_in_musicbox and not heading.startswith(("time", "ENV.")):
             self._warn_once(
                 unit,
-                f"concentrations in {unit} are read in that unit; MusicBox 3 takes every one to "
-                "be in mol m-3, so its results differ",
+                f"values in {unit} are read in that unit; MusicBox 3 ignores it and reads them in "
+                f"{quantity.si_unit}, so its results differ",
                 heading.span,
                 "",
                 Code.AMBIGUOUS_INPUT,

@@ -33,7 +33,7 @@ from kinetica.io.musicbox.quantities import (
 from kinetica.io.tables.series import Samples
 from kinetica.mechanism.mechanism import Mechanism
 
-MAX_RESETS = 20_000  # concentrations that are set after the start
+MAX_RESETS = 100_000  # concentrations that are set after the start
 
 _SECTION_ORDER = ("environment", "photolysis", "initial", "events", "time", "solver", "output")
 _DEFAULT_AIR = {AIR_TEMPERATURE: 298.15, AIR_PRESSURE: 101325.0}
@@ -59,7 +59,7 @@ def convert_configuration(path: Path, target: Path, findings: Findings) -> None:
     converter.write_time_and_output()
     header = format_comment(f"Converted from the MusicBox configuration {path.name}.")
     if conditions.left_out:
-        names = ", ".join(dict.fromkeys(conditions.left_out))
+        names = ", ".join(conditions.left_out)
         header += format_comment(f"The mechanism has no use for its columns {names}.")
     header += [f"title: {yaml_scalar(mechanism.name)}"] if mechanism.name else []
     header += ["mechanism: mechanism.kin"]
@@ -191,9 +191,7 @@ class _ConditionsConverter:
                 "convert without them, and hold those species to a series under 'fixed'",
                 code=Code.LIMIT_EXCEEDED,
             )
-        note = (
-            "An output at one of these times shows the state after it. MusicBox's shows it before."
-        )
+        note = "An output at one of these times shows the state after the event."
         self.writer.add_comment("events", note)
         for time in sorted(amounts):
             self.writer.add_event(_format_duration(time), amounts[time])
@@ -220,17 +218,15 @@ class _ConditionsConverter:
         writer.put("output", "units", "mol/m3")
 
     def _warn_of_times_between_steps(self, step: float) -> None:
-        """Warn of changes and outputs that MusicBox would delay until its next chemistry step."""
-        remedy = "the case keeps the time as it is stated, so its results differ from MusicBox's"
-        delay = f"MusicBox waits for the end of its chemistry time step of {step:.12g} s"
-        between = [time for time in self._changes if not _is_multiple(time, step)]
+        between = [time for time in self._changes if abs(math.remainder(time, step)) > 1e-9 * time]
         if between and min(between) < self._options.length:
-            message = f"the conditions change at {min(between):.12g} s, where {delay}"
-            span = self._changes[min(between)]
-            self._findings.warn(message, span, remedy, code=Code.AMBIGUOUS_INPUT)
-        if not _is_multiple(self._options.output_step, step):
-            message = f"an output is due at {self._options.output_step:.12g} s, where {delay}"
-            self._findings.warn(message, self._span, remedy, code=Code.AMBIGUOUS_INPUT)
+            self._findings.warn(
+                f"the conditions change at {min(between):.12g} s, within a chemistry time step of "
+                f"{step:.12g} s; up to version 3.3, MusicBox waits for the end of that step",
+                self._changes[min(between)],
+                "the case keeps the stated time, as MusicBox 3.4 does",
+                code=Code.AMBIGUOUS_INPUT,
+            )
 
 
 def _from_start(history: History) -> History:
@@ -250,10 +246,6 @@ def _common_unit(quantity: Settable, history: History) -> str:
                 code=Code.CONFLICT,
             )
     return unit
-
-
-def _is_multiple(time: float, step: float) -> bool:
-    return abs(math.remainder(time, step)) <= 1e-9 * time
 
 
 def _format_duration(seconds: float) -> str:
