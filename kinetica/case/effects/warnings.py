@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kinetica.assembly.dependence import Dependence
+from kinetica.assembly.event_warnings import late_events
 from kinetica.case.case import Case
 from kinetica.case.effects.amounts import scarce_amounts, scarce_values
 from kinetica.case.effects.entries import sections_of
@@ -26,6 +27,9 @@ def case_warnings(case: Case, depends: Dependence) -> list[Diagnostic]:
         findings.add([warning])
         unread = [entry for entry in unread if entry.path != sun.path]
     findings.add(lamp_warnings(case, depends))
+    # An override of the time may well stop a run early, to restart it later.
+    if not any(name.partition(".")[0] == "time" for name in case.overridden):
+        warn_sparingly(late_events(assembly), "events after the end", findings)
     warn_sparingly([unread_warning(case, depends, x) for x in unread], "unread keys", findings)
     warn_sparingly(scarce_amounts(case, assembly), "bare amounts", findings)
     return [*case.warnings, *findings.warnings, *assembly.nominal_warnings]

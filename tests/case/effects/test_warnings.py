@@ -95,6 +95,16 @@ def test_a_key_that_cannot_be_removed_is_reported_only_if_it_is_overridden(said)
     assert said(DECAY, {"geometry.area": "2 m2"}, geometry=bed) == ["nothing reads geometry.area"]
 
 
+def test_an_event_after_the_end_is_reported_unless_the_run_is_stopped_early(said):
+    keys = {"events": [{"at": x, "add": {"A": 1e9}} for x in ("1 h", "2 h")]}
+    keys["fixed"] = {"B": {"value": 1e9, "until": "3 h"}}
+    assert said(DECAY, **keys) == [
+        "event 2 never happens: it is at 2 h, and the run ends at 1 h",
+        "the release of B never happens: it is at 3 h, and the run ends at 1 h",
+    ]
+    assert said(DECAY, {"time.end": "30 min"}, **keys) == []
+
+
 def test_a_zero_is_a_switch_but_excuses_nothing_else(said):
     keys = {"sun": SUN, "photolysis": {"a": MCM_FORM, "b": 1e-3}, "light": {"factor": 0}}
     assert said(DEFAULTS, **keys) == []
