@@ -29,6 +29,7 @@ _UNREADABLE = "unreadable"
 _QUESTIONS: Mapping[str, Callable[[str], str]] = {
     "is file": lambda path: "yes" if os.path.isfile(path) else "",
     "real path": os.path.realpath,
+    "subfolders": lambda path: "/".join(sorted(next(os.walk(path), ("", [], []))[1])),
     "variable": lambda name: os.environ.get(name, ""),
 }
 _RECORDS: ContextVar[tuple[dict[Dependency, None], ...]] = ContextVar("records", default=())
@@ -67,6 +68,11 @@ def is_file(path: str | Path) -> bool:
 def real_path(path: str | Path) -> str:
     """Return the absolute path without symbolic links, which tells whether two files are one."""
     return _ask("real path", str(path))
+
+
+def subfolders(path: Path) -> list[Path]:
+    """Return the folders in a folder, by name. One that cannot be listed has none."""
+    return [path / name for name in _ask("subfolders", str(path)).split("/") if name]
 
 
 def environment_variable(name: str) -> str:

@@ -3,37 +3,52 @@
 import re
 from pathlib import Path
 
+from kinetica.io.unsupported_formats import refuse_unsupported_format
+
 FORMAT_BY_SUFFIX = {
     ".kin": "kin",
     **dict.fromkeys((".kpp", ".def", ".eqn", ".spc", ".k"), "KPP"),
     **dict.fromkeys((".fac", ".facsimile"), "FACSIMILE"),
     **dict.fromkeys((".f", ".for", ".f77", ".f90", ".f95", ".f03", ".f08"), "Fortran"),
+    ".m": "F0AM",
     **dict.fromkeys((".json", ".yaml", ".yml"), "MUSICA"),
 }
 _SIGNATURES = {
     "KPP": r"^[ \t]*+#(?:EQUATIONS|DEFVAR|DEFFIX|INCLUDE|MODEL|INLINE|INITVALUES)\b",
+    "CMAQ": r"^[ \t]*+(?:(?i:RE[ \t]*+AC[a-z \t]*+(?:\[[ \t]*+(?:CM|PP)|=[ \t]*+$))"
+    r"|<[^<>\n]++>[^=#:;\n]*+=[^=#:;\n]*+#[ \t]*+[\d.][^;\n]*+;)",
+    "F0AM": r"^[ \t]*+(?:SpeciesToAdd[ \t]*+=|Rnames\{)",
     "FACSIMILE": r"^[ \t]*+(?:%[^:\n]*+:[^=\n]*+=|VARIABLE\b)",
     "MUSICA": r"""(?:^|")(?:reactions|camp-files)"?[ \t]*+:[ \t]*+(?:$|[\[{])""",
 }
 _KPP_COMMENT = re.compile(r"\{[^{}]*+\}|//[^\n]*+|^[ \t]*+[#!][^\n]*+", re.MULTILINE)
 _KPP_EQUATION = re.compile(r"\s*+(?:<[^<>\n]*+>)?[\w\s.+*-]++=[\w\s.+*-]*+:[^:;]++")
-_KIN_STATEMENT = re.compile(
-    r"->|<=>|^[ \t]*+(?:mechanism|include|species|phase|fixed|initial|family|conserve|param|let"
+_KIN_DECLARATION = re.compile(
+    r"^[ \t]*+(?:mechanism|include|species|phase|fixed|initial|family|conserve|param|let"
     r"|default|func)[ \t]++[\w\"`]",
     re.MULTILINE,
 )
 
 
 def format_of(path: Path, text: str) -> str:
-    """Return the name of the format, which is "kin" if nothing points to another."""
+    """Return the name of the format, which is "kin" if nothing points to another.
+
+    Raise an InputError for a well-known format that has no reader.
+    """
     by_suffix = FORMAT_BY_SUFFIX.get(path.suffix.lower())
-    if by_suffix in ("kin", "MUSICA", "Fortran"):
+    if by_suffix == "Fortran" or (by_suffix == "kin" and _KIN_DECLARATION.search(text)):
+        return by_suffix
+    if by_suffix in ("kin", "MUSICA"):
+        refuse_unsupported_format(path, text)
         return by_suffix
     signs = [kind for kind, sign in _SIGNATURES.items() if re.search(sign, text, re.MULTILINE)]
-    if by_suffix and (by_suffix in signs or not signs):
+    # MATLAB's comments start as FACSIMILE's reactions do.
+    if by_suffix in signs or (by_suffix == "F0AM" and "KPP" not in signs):
         return by_suffix
-    if signs:
-        return signs[0]
+    if not {"KPP", "F0AM"}.intersection(signs):
+        refuse_unsupported_format(path, text)
+    if signs or by_suffix:
+        return signs[0] if signs else str(by_suffix)
     return "KPP" if _holds_bare_kpp_equations(text) else "kin"
 
 
@@ -45,4 +60,5 @@ def _holds_bare_kpp_equations(text: str) -> bool:
     code = _KPP_COMMENT.sub(" ", text)
     statements = code.split(";")[:-1]
     equations = sum(bool(_KPP_EQUATION.fullmatch(statement)) for statement in statements)
-    return 2 * equations >= len(statements) > 0 and not _KIN_STATEMENT.search(code)
+    is_kin = "->" in code or "<=>" in code or _KIN_DECLARATION.search(code)
+    return 2 * equations >= len(statements) > 0 and not is_kin

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from kinetica.diagnostics import Findings
+from kinetica.io.cmaq.reader import read_cmaq
+from kinetica.io.f0am.reader import read_f0am
 from kinetica.io.facsimile.reader import read_facsimile
 from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.kpp.fortran import read_fortran
@@ -13,5 +15,7 @@ from kinetica.io.kpp.reader import read_kpp
 READ_TOGETHER: dict[str, Callable[[Sequence[Path], Findings], ImportedMechanism]] = {
     "KPP": read_kpp,
     "FACSIMILE": read_facsimile,
+    "F0AM": read_f0am,
+    "CMAQ": read_cmaq,
     "Fortran": read_fortran,
 }

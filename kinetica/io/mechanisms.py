@@ -63,7 +63,7 @@ def load_mechanism(
 def read_mechanism(
     source: str | Path | Sequence[str | Path], base: Path | None = None
 ) -> UncheckedMechanism:
-    """Read a .kin, KPP, FACSIMILE or MUSICA file, a bundled mechanism, or a list of these.
+    """Read a .kin file, a file of another tool, a bundled mechanism, or a list of these.
 
     The mechanisms in a list are merged. Paths are relative to `base`, or else to the working
     directory.

@@ -1,0 +1,1 @@
+"""The reader of CMAQ's mechanism definitions, the files called mech.def."""
