@@ -117,7 +117,7 @@ class _MechDefReader:
         firsts = {reaction.label: reaction for reaction in reactions[::-1]}
         for label in filter(None, firsts):
             namer.name(label, label)
-        labels = []
+        labels: list[str | None] = []
         for number, reaction in enumerate(reactions):
             label, first = reaction.label, firsts[reaction.label]
             if label and first is not reaction:
