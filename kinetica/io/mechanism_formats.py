@@ -15,10 +15,10 @@ FORMAT_BY_SUFFIX = {
 }
 _SIGNATURES = {
     "KPP": r"^[ \t]*+#(?:EQUATIONS|DEFVAR|DEFFIX|INCLUDE|MODEL|INLINE|INITVALUES)\b",
-    "CMAQ": r"^[ \t]*+(?:(?i:RE[ \t]*+AC[a-z \t]*+(?:\[[ \t]*+(?:CM|PP)|=[ \t]*+$))"
-    r"|<[^<>\n]++>[^=#:;\n]*+=[^=#:;\n]*+#[ \t]*+[\d.][^;\n]*+;)",
     "F0AM": r"^[ \t]*+(?:SpeciesToAdd[ \t]*+=|Rnames\{)",
     "FACSIMILE": r"^[ \t]*+(?:%[^:\n]*+:[^=\n]*+=|VARIABLE\b)",
+    "CMAQ": r"^[ \t]*+(?:(?i:RE[ \t]*+AC[a-z \t]*+(?:\[[ \t]*+(?:CM|PP)|=[ \t]*+$))"
+    r"|<[^<>\n]++>[^=#:;\n]*+=[^=#:;\n]*+#[ \t]*+[\d.][^;\n]*+;)",
     "MUSICA": r"""(?:^|")(?:reactions|camp-files)"?[ \t]*+:[ \t]*+(?:$|[\[{])""",
 }
 _KPP_COMMENT = re.compile(r"\{[^{}]*+\}|//[^\n]*+|^[ \t]*+[#!][^\n]*+", re.MULTILINE)
@@ -45,7 +45,7 @@ def format_of(path: Path, text: str) -> str:
     # MATLAB's comments start as FACSIMILE's reactions do.
     if by_suffix in signs or (by_suffix == "F0AM" and "KPP" not in signs):
         return by_suffix
-    if not {"KPP", "F0AM"}.intersection(signs):
+    if not {"KPP", "F0AM", "FACSIMILE"}.intersection(signs):
         refuse_unsupported_format(path, text)
     if signs or by_suffix:
         return signs[0] if signs else str(by_suffix)

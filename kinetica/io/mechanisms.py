@@ -17,6 +17,7 @@ from kinetica.io.mechanism_cache import read_through_cache
 from kinetica.io.mechanism_formats import FORMAT_BY_SUFFIX
 from kinetica.io.musica.files import holds_mechanism
 from kinetica.io.text import read_text
+from kinetica.io.unsupported_formats import unsupported_format
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.mechanism.references import symbol_table
 from kinetica.timing import timed
@@ -98,7 +99,10 @@ def is_mechanism_file(path: str | Path) -> bool:
     kind = FORMAT_BY_SUFFIX.get(path.suffix.lower())
     try:
         if kind == "MUSICA":
-            return holds_mechanism(path)
+            text = read_text(path)
+            return holds_mechanism(path) or bool(
+                not _CASE.search(text) and unsupported_format(text)
+            )
         return kind is not None or not _CASE.search(read_text(path))
     except InputError:
         return kind != "MUSICA"

@@ -12,7 +12,7 @@ _LINE = r"^[ \t]*+"
 _FORMATS = (
     (
         "input for CAM-chem's preprocessor (MOZART)",
-        rf"(?i){_LINE}(?:BEGSIM|End[ \t]++(?:Solution|Photolysis|Chemistry))[ \t]*+$",
+        rf"(?i){_LINE}(?:BEGSIM|End[ \t]++(?:Solution|Implicit))[ \t]*+$",
         f"use the mechanism's MUSICA or KPP version, or {_BY_HAND}",
     ),
     (
@@ -27,7 +27,7 @@ _FORMATS = (
     ),
     (
         "a Cantera CTI mechanism",
-        r"^(?:ideal_gas|ideal_interface|(?:three_body_|falloff_|surface_)?+reaction)\(",
+        r"^(?:ideal_gas|units|species|(?:three_body_|falloff_|surface_)?+reaction)\(",
         _COMBUSTION,
     ),
     ("a Cantera XML mechanism", r"<ctml[\s>]", _COMBUSTION),
@@ -69,9 +69,15 @@ _FORMATS = (
 )
 
 
+def unsupported_format(text: str) -> tuple[str, str] | None:
+    """Return what the text is and a remedy, if it is in a well-known format that has no reader."""
+    found = (entry for entry in _FORMATS if re.search(entry[1], text, re.MULTILINE))
+    return next(((what, remedy) for what, _, remedy in found), None)
+
+
 def refuse_unsupported_format(path: Path, text: str) -> None:
-    """Raise an InputError if the text is in a well-known format that has no reader."""
-    for what, pattern, remedy in _FORMATS:
-        if re.search(pattern, text, re.MULTILINE):
-            message = f"this is {what}, which Kinetica does not read"
-            raise refuse(message, Span(str(path)), remedy, code=Code.UNSUPPORTED_FORMAT)
+    """Raise an InputError that names the format of the text, if that has no reader."""
+    if found := unsupported_format(text):
+        what, remedy = found
+        message = f"this is {what}, which Kinetica does not read"
+        raise refuse(message, Span(str(path)), remedy, code=Code.UNSUPPORTED_FORMAT)

@@ -115,8 +115,8 @@ class _MechDefReader:
         namer = NameAllocator(lambda name: False)
         reactions = self._content.reactions
         firsts = {reaction.label: reaction for reaction in reactions[::-1]}
-        for label in filter(None, firsts):
-            namer.name(label, label)
+        for written in filter(None, firsts):
+            namer.name(written, written)
         labels: list[str | None] = []
         for number, reaction in enumerate(reactions):
             label, first = reaction.label, firsts[reaction.label]

@@ -209,9 +209,9 @@ def test_a_packaged_file_counts_although_the_process_has_read_it(write, tmp_path
 
 def test_the_readers_ask_the_system_only_through_the_record():
     package = Path(kinetica.__file__).parent
-    formats = ("kin", "kpp", "facsimile", "musica", "importing", "yaml")
+    formats = ("kin", "kpp", "facsimile", "musica", "importing", "yaml", "f0am", "cmaq")
     readers = [package / "io/mechanism_files.py", *package.glob("mechanism/*.py")]
-    readers += [path for name in formats for path in package.glob(f"io/{name}/*.py")]
+    readers += [path for name in formats for path in package.glob(f"io/{name}/**/*.py")]
     questions = {"environ", "getenv", "isfile", "is_file", "isdir", "is_dir", "exists", "lexists"}
     questions |= {"realpath", "resolve", "stat", "samefile", "read_text", "read_bytes", "open"}
     questions |= {"glob", "rglob", "iterdir", "listdir", "scandir", "expanduser", "cwd", "getcwd"}
