@@ -114,6 +114,7 @@ TEMPERATURE = Dimension(temperature=1)
 MOLARITY = Dimension(molarity=1)
 PRESSURE = MASS / LENGTH / TIME**2
 NUMBER_DENSITY = LENGTH**-3
+MASS_DENSITY = MASS * NUMBER_DENSITY
 VELOCITY = LENGTH / TIME
 DIFFUSIVITY = LENGTH**2 / TIME
 FREQUENCY = TIME**-1
@@ -369,12 +370,16 @@ def _scale(factors: list[_UnitFactor]) -> float:
     return rounded if math.isclose(rounded, scale, rel_tol=2e-15) else scale
 
 
+def _plain(text: str) -> str:
+    joined = _DEGREES_OF.sub("deg", text.translate(_TO_ASCII))
+    return re.sub(r"deg(?=[Kk]elvin|[Cc]elsius)", "", joined).strip()
+
+
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> Unit:
     if len(text) > LONGEST_UNIT:
         raise _UnitError(f"it is longer than {LONGEST_UNIT} characters")
-    plain = _DEGREES_OF.sub("deg", text.translate(_TO_ASCII)).strip()
-    factors = _parse_factors(re.sub(r"deg(?=[Kk]elvin|[Cc]elsius)", "", plain))
+    factors = _parse_factors(_plain(text))
     molar, air = _molar_power(factors), _air_power(factors)
     if air != int(air):
         raise _UnitError("a mixing ratio has a fractional power", "use molecule/cm3")
@@ -385,6 +390,13 @@ def _parse(text: str) -> Unit:
         dimension *= _UNITS[factor.name].dimension ** factor.power
     offset = ZERO_CELSIUS if factors == [_UnitFactor("", "celsius", 1)] else 0.0
     return Unit(_scale(factors), offset, dimension, int(air))
+
+
+def is_mass_per_litre(text: str) -> bool:
+    """Return whether a readable unit is such as mg/L, which like mol/L refers to a liquid."""
+    factors = _parse_factors(_plain(text))
+    as_moles = [replace(f, name="mole") if f.name == "gram" else f for f in factors]
+    return _molar_power(as_moles) == 1 and not _molar_power(factors)
 
 
 def is_unit(text: str) -> bool:

@@ -23,6 +23,7 @@ from kinetica.analysis import probes
 from kinetica.analysis.locations import parse_position, parse_time
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.schema.sections import LOOKS_LIKE_DATE
+from kinetica.chemistry.masses import amount_in_unit
 from kinetica.codegen.interruptible import interruptible
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, InputWarning, Span, refuse, suggest
@@ -299,10 +300,11 @@ def _observe(
 
 def _in_molecules(assembly: Assembly, name: str, inputs: np.ndarray) -> float:
     """Return about how many molecule/cm3 one unit of a gas is, or infinity for other outputs."""
-    output = assembly.outputs[name]
-    if output.kind != "species" or parse_unit(output.unit).dimension != NUMBER_DENSITY:
+    output, masses = assembly.outputs[name], assembly.spec.chemistry.masses
+    if output.kind != "species" or masses.counted_dimension(name, output.unit) != NUMBER_DENSITY:
         return np.inf
-    (size,) = assembly.values([assembly.terms.main_cells.place.in_unit(ONE, output.unit)], inputs)
+    one = amount_in_unit(assembly.terms.main_cells.place, ONE, output.unit, name)
+    (size,) = assembly.values([one], inputs)
     return float(np.mean(size))
 
 

@@ -22,6 +22,7 @@ from kinetica.lowering.scope import Providers, Scope, label_of
 from kinetica.lowering.subgrid import SOURCE
 from kinetica.mechanism.mechanism import GAS
 from kinetica.spec.model import DerivedOutput, reporting_unit
+from kinetica.spec.molar_masses import unknown_masses
 from kinetica.symbolic.graph import Node, ScatterSum, apply, sum_items, take, total
 from kinetica.units import parse_unit
 
@@ -80,27 +81,35 @@ class OutputBuilder:
         names = [f"{name}@{p}" for p in phases] if network.are_instances_of_one(phases) else [name]
         unit = reporting_unit(spec.symbols.concentrations[name].dimension, spec.outputs.gas_unit)
         kind: OutputKind = "species" if name in spec.mechanism.species else "family"
+        mass = spec.outputs.by_mass.get(name)
+        if mass:
+            unit = spec.outputs.gas_unit
+        elif phases == [GAS] and kind == "species" and unit != spec.outputs.gas_unit:
+            raise unknown_masses([name], spec.outputs.gas_unit_span)  # An analysis asks for it.
         outputs = {}
         for each in names:
-            values = self._terms.profile(partial(self._concentration, each, unit))
+            values = self._terms.profile(partial(self._concentration, each, mass, unit))
             outputs[each] = Output(
                 values, unit, True, "fixed" if each in self._layout.fixed else kind
             )
         return outputs
 
-    def _concentration(self, name: str, unit: str, cells: Cells) -> Node:
-        return self._in_unit(cells, cells.read(Concentration(name), {}), unit)
+    def _concentration(self, name: str, mass: Expression | None, unit: str, cells: Cells) -> Node:
+        value = cells.scope(mass) if mass else cells.read(Concentration(name), {})
+        return self._in_unit(cells, value, unit)
 
-    def _in_unit(self, cells: Cells, value: Node, unit: str) -> Node:
+    def _in_unit(self, cells: Cells, value: Node, unit: str, is_difference: bool = False) -> Node:
         """Convert a value from the internal unit to this one."""
         parsed, span = parse_unit(unit), self._spec.outputs.gas_unit_span
         if parsed.air:
             value *= cells.scope.name(AIR, span) ** -parsed.air
-        return (value - parsed.offset if parsed.offset else value) / parsed.factor
+        has_offset = parsed.offset and not is_difference
+        return (value - parsed.offset if has_offset else value) / parsed.factor
 
     def _derived(self, output: DerivedOutput) -> Output:
         def value(cells: Cells) -> Node:
-            return self._in_unit(cells, self._scopes[cells](output.value), output.unit)
+            internal = self._scopes[cells](output.value)
+            return self._in_unit(cells, internal, output.unit, output.is_difference)
 
         cells = self._terms.main_cells
         if self._scopes[cells](output.value).length:

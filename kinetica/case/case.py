@@ -3,21 +3,26 @@
 import datetime as dt
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from kinetica.case.schema.sections import CaseFile
-from kinetica.diagnostics import Diagnostic
+from kinetica.diagnostics import Diagnostic, InputError
 from kinetica.expressions.functions import CASE_FUNCTIONS
 from kinetica.expressions.symbols import VARIABLES, Origin, SymbolTable
 from kinetica.expressions.tree import Expression, Name, Series
 from kinetica.frozen import FrozenDict
+from kinetica.io.kin_export import CONVERTED
 from kinetica.io.mechanisms import UncheckedMechanism
 from kinetica.io.tables.series import Samples
 from kinetica.io.tables.table import Table
+from kinetica.io.text import read_text
 from kinetica.io.yaml.tree import YamlMapping
 from kinetica.mechanism.mechanism import Mechanism
+from kinetica.spec.molar_masses import MolarMasses
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -46,11 +51,29 @@ class Case:
         """The parameters and the environment."""
         return self.symbols.values_from(Origin.PARAMETER, Origin.CASE)
 
+    @cached_property
+    def masses(self) -> MolarMasses:
+        """The molar masses that the case states, and those that the compositions give."""
+        species = self.mechanism.species.values() if self.unchecked.is_imported else ()
+        files = {each.span.file for each in species if each.span}
+        imported = frozenset(filter(_is_from_another_tool, files))
+        stated = {str(name): value for name, value in self.file.molar_mass.items()}
+        return MolarMasses(self.mechanism, FrozenDict(stated), imported)
+
     def is_measured(self, expression: Expression) -> bool:
         """Return whether the expression is a series in time, in place or by name."""
         if isinstance(expression, Name):
             expression = self.supplied.get(expression.name, expression)
         return isinstance(expression, Series) and expression.along == "t"
+
+
+def _is_from_another_tool(file: str) -> bool:
+    """Return whether a mechanism's file is in another format, or was converted from one."""
+    if not file.lower().endswith(".kin"):
+        return True
+    with suppress(InputError):
+        return read_text(Path(file)).startswith(f"# {CONVERTED} ")
+    return False
 
 
 def with_inputs(

@@ -4,7 +4,10 @@ from collections.abc import Iterable, Sequence
 
 from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.mass_units import amount_in_molecules, check_molar_masses, condition_in_molecules
 from kinetica.case.name_checks import check_names
+from kinetica.case.output_units import resolve_outputs
+from kinetica.case.pure_numbers import check_amount_is_no_share, check_densities
 from kinetica.case.schema.fields import ExpectedDimension
 from kinetica.case.schema.sections import CaseFile
 from kinetica.diagnostics import Code, Findings, suggest
@@ -16,7 +19,7 @@ from kinetica.mechanism.builtins import RESERVED_SPECIES
 from kinetica.mechanism.mechanism import GAS, PROTON, reaction_name
 from kinetica.mechanism.phases import concentration_dimension
 from kinetica.mechanism.references import root_expressions
-from kinetica.units import MOLARITY, NUMBER_DENSITY, parse_unit
+from kinetica.units import MOLARITY, NUMBER_DENSITY
 
 
 def check_case(case: Case, expected: Sequence[ExpectedDimension], findings: Findings) -> None:
@@ -31,6 +34,9 @@ def check_case(case: Case, expected: Sequence[ExpectedDimension], findings: Find
     _check_species_names(case, findings)
     _check_amounts(checker)
     _check_fixed_species(case, findings)
+    check_molar_masses(checker)
+    check_densities(checker)
+    _check_temperature(checker)
     _check_output(checker)
     _check_keys(case, findings)
 
@@ -52,9 +58,14 @@ def _check_dimensions(checker: CaseChecker, expected: Sequence[ExpectedDimension
     bands = {column.name: Number(1.0, column.unit) for column in columns}
     in_bands = CaseChecker(case, checker.findings, case.symbols.with_values(Origin.SPECTRUM, bands))
     spectral = {id(expression) for expression in _spectral_expressions(case.file)}
+    conditions = {id(event.when) for event in case.file.events}
     for entry in expected:
-        chosen = in_bands if id(entry.expression) in spectral else checker
-        chosen.check_one_of(entry.expression, entry.dimensions, entry.what)
+        expression = entry.expression
+        chosen = in_bands if id(expression) in spectral else checker
+        with checker.findings.catching():
+            if id(expression) in conditions:
+                expression = condition_in_molecules(checker, expression)
+            chosen.check_one_of(expression, entry.dimensions, entry.what)
 
 
 def _spectral_expressions(file: CaseFile) -> list[Expression | None]:
@@ -68,6 +79,14 @@ def _spectral_expressions(file: CaseFile) -> list[Expression | None]:
     for rate in file.photolysis.values():
         found += [rate.cross_section, rate.quantum_yield]
     return found
+
+
+def _check_temperature(checker: CaseChecker) -> None:
+    """Warn of a T such as `T0 - 2 {degC}`, which is some 273 K too low."""
+    value = checker.symbols.value("T")
+    level = checker.measure(value).level if value else None
+    if value and level and level.has_celsius and level.weight == 0:
+        checker.warn_of_celsius("'T' is the difference of two temperatures", value)
 
 
 def _check_keys(case: Case, findings: Findings) -> None:
@@ -125,7 +144,10 @@ def _check_amounts(checker: CaseChecker) -> None:
     def check(name: str, value: Expression, is_per_melt: bool = False) -> None:
         if own := concentration_dimension(mechanism, name.partition("@")[0]):
             choices = (MOLARITY,) if is_per_melt else (own, NUMBER_DENSITY)
-            checker.check_one_of(value, choices, f"the amount of {name}")
+            with checker.findings.catching():
+                counted = amount_in_molecules(checker, name, value)
+                checker.check_one_of(counted, choices, f"the amount of {name}")
+                check_amount_is_no_share(checker, name, value, choices[0])
 
     for name, amount in (*file.fixed.items(), *file.initial_amounts, *file.event_amounts):
         check(name, amount.value, is_per_melt=amount.per == "melt")
@@ -175,16 +197,8 @@ def _check_output(checker: CaseChecker) -> None:
     output, findings = checker.case.file.output, checker.findings
     known = checker.symbols.concentrations
     require_known(findings, output.species or (), known, "a species of the mechanism")
-    with findings.catching():
-        if output.units and parse_unit(output.units, output.units.span).dimension != NUMBER_DENSITY:
-            message = f"'{output.units}' is not a unit for gases"
-            remedy = "use molecule/cm3, mol/m3, mol/mol, ppm, ppb or ppt"
-            findings.error(message, output.units.span, remedy, code=Code.WRONG_DIMENSION)
-    for name, derived in output.derived.items():
+    for name in output.derived:
         if name in RESERVED_SPECIES or name in known:
             message = f"the results already have a '{name}'"
             findings.error(message, name.span, "choose another name", code=Code.RESERVED_NAME)
-        with findings.catching():
-            if derived.unit:
-                unit = parse_unit(derived.unit, derived.unit.span)
-                checker.check(derived.value, unit.dimension, f"'{name}', in {derived.unit},")
+    resolve_outputs(checker)

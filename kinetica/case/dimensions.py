@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from kinetica.case.case import Case
-from kinetica.case.schema.fields import MASS_DENSITY
 from kinetica.diagnostics import Code, Findings, refuse
 from kinetica.expressions import quantities
 from kinetica.expressions.dimensions import DimensionChecker
@@ -11,9 +10,17 @@ from kinetica.expressions.functions import ArgumentKind, CaseFunction
 from kinetica.expressions.quantities import Freedom
 from kinetica.expressions.symbols import VARIABLES, SymbolTable
 from kinetica.expressions.tree import Call, Concentration, Expression, Name, Number, walk
-from kinetica.units import DIMENSIONLESS, LENGTH, MOLARITY, NUMBER_DENSITY, TIME, Dimension
+from kinetica.units import (
+    DIMENSIONLESS,
+    LENGTH,
+    MASS_DENSITY,
+    MOLARITY,
+    NUMBER_DENSITY,
+    TIME,
+    Dimension,
+)
 
-# In a derived output, a bare number within this factor of one is taken to have no dimension.
+# Where nothing else decides, a bare number within this factor of one is taken to have no dimension.
 _LARGEST_PLAIN_FACTOR = 1e3
 
 
@@ -41,9 +48,12 @@ class CaseChecker(DimensionChecker):
         found = self.measure(expression)
         if found.known_dimension is not None or found.freedom == Freedom.ANY:
             return found.known_dimension
+        return found.dimension if self.has_only_plain_factors(expression) else None
+
+    def has_only_plain_factors(self, expression: Expression) -> bool:
+        """Return whether all bare numbers are near enough to one to be taken as dimensionless."""
         sizes = [abs(number) for number in self._bare_numbers(expression) if number]
-        are_factors = all(1 / _LARGEST_PLAIN_FACTOR <= x <= _LARGEST_PLAIN_FACTOR for x in sizes)
-        return found.dimension if are_factors else None
+        return all(1 / _LARGEST_PLAIN_FACTOR <= x <= _LARGEST_PLAIN_FACTOR for x in sizes)
 
     def _bare_numbers(self, expression: Expression) -> list[float]:
         """Return the numbers without a unit in the expression and in the values that it names."""

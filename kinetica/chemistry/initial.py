@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from kinetica.chemistry.cell_means import mean_amount
 from kinetica.chemistry.cells import LEAST_LIQUID, Cells
 from kinetica.chemistry.components import Component
+from kinetica.chemistry.masses import amount_in_unit
 from kinetica.chemistry.state_layout import StateLayout
 from kinetica.diagnostics import Code, refuse
 from kinetica.expressions.tree import Number
@@ -52,9 +53,9 @@ def declare_initial_values(layout: StateLayout, inputs: InputTable) -> None:
     """Add an input `initial.NAME` for every amount that a run can be started with."""
     last = _last_inputs(layout)
     for name, amount in {**_unstated(layout), **layout.spec.initial}.items():
-        if isinstance(amount.value, Number):
-            value = 0.0 if name in last else amount.value.value
-            inputs.add(INITIAL + name, value, amount.value.unit, has_flag=name in last)
+        if isinstance(number := amount.as_written, Number):
+            value = 0.0 if name in last else number.value
+            inputs.add(INITIAL + name, value, number.unit, has_flag=name in last)
         else:
             inputs.add(INITIAL + name, 0.0, None, has_flag=True)
 
@@ -132,7 +133,7 @@ def _require_not_negative(cells: Cells, name: str, given: Amount, value: Node) -
 def _input(cells: Cells, name: str, given: Amount) -> Node:
     inputs = cells.place.context.inputs
     unit = inputs.slots[INITIAL + name].unit
-    return cells.at_start.in_unit(inputs.node(INITIAL + name), unit, given.value.span)
+    return amount_in_unit(cells.at_start, inputs.node(INITIAL + name), unit, name, given.value.span)
 
 
 def _input_value(cells: Cells, name: str, given: Amount) -> Node:

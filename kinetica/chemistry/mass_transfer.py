@@ -20,21 +20,16 @@ import math
 
 from kinetica.chemistry.cells import Cells
 from kinetica.chemistry.kinetics import concentration_powers, reaction_factor
+from kinetica.chemistry.masses import molecular_mass
 from kinetica.chemistry.network import Process
-from kinetica.constants import AVOGADRO, BOLTZMANN, STANDARD_ATMOSPHERE
+from kinetica.constants import BOLTZMANN, STANDARD_ATMOSPHERE
 from kinetica.diagnostics import Code, Span, refuse
 from kinetica.lowering.scope import Scope
-from kinetica.mechanism.composition import molar_mass
-from kinetica.mechanism.mechanism import Species, transfer_arguments
-from kinetica.symbolic.graph import Node, as_node, product
+from kinetica.mechanism.mechanism import transfer_arguments
+from kinetica.symbolic.graph import Node, product
 
 MEAN_FREE_PATH = 6.6e-6  # cm, of air at 1 atm and the temperature below
 MEAN_FREE_PATH_TEMPERATURE = 293.15  # K
-
-
-def molecular_mass(species: Species) -> Node | None:
-    """Return the mass of one molecule in grams, if the species' composition is known."""
-    return as_node(molar_mass(species.composition) / AVOGADRO) if species.composition else None
 
 
 def transfer_rate(cells: Cells, process: Process) -> Node:
@@ -53,9 +48,7 @@ def uptake_frequency(cells: Cells, process: Process) -> Node:
     scope = cells.scope_for(process.phases)
     temperature = scope.name("T", span)
     radius, area = _radius_and_area(cells, process, span)
-    species = cells.network.mechanism.species[gas]
-    mass = scope(given["mass"]) if "mass" in given else molecular_mass(species)
-    assert mass is not None
+    mass = scope(given["mass"]) if "mass" in given else molecular_mass(scope, gas, span)
     speed = (temperature * (8 * BOLTZMANN / math.pi) / mass) ** 0.5
     conductance = scope(given["alpha"]) * speed / 4
     if cells.network.phases[liquid].gas_diffusion:

@@ -12,6 +12,7 @@ import numpy as np
 
 from kinetica.chemistry.cells import LEAST_LIQUID, Cells
 from kinetica.chemistry.components import Component
+from kinetica.chemistry.masses import amount_in_unit
 from kinetica.chemistry.state_layout import StateLayout
 from kinetica.constants import WATER_NUMBER_DENSITY
 from kinetica.diagnostics import Code, InputError, refuse
@@ -19,7 +20,7 @@ from kinetica.io.stored_state import StoredState, StoredVariable
 from kinetica.mechanism.phases import concentration_dimension
 from kinetica.spec.chemistry import Basis
 from kinetica.symbolic.graph import ZERO, Node, Stage, as_node, constant_items, rewrite, where
-from kinetica.units import NUMBER_DENSITY, parse_unit
+from kinetica.units import NUMBER_DENSITY
 
 Points = int | slice  # which of a result's points some cells are
 
@@ -85,8 +86,9 @@ def _at(values: np.ndarray, points: Points) -> Node:
 
 def _amount(cells: Cells, stored: StoredState, name: str, key: str, points: Points) -> Node:
     variable = _checked(stored, name)
-    value = cells.at_start.in_unit(_at(variable.values, points), variable.unit, stored.span)
-    return value * cells.basis_capacity(key, stored_basis(cells.layout, stored, name), stored.span)
+    basis, values = stored_basis(cells.layout, stored, name), _at(variable.values, points)
+    value = amount_in_unit(cells.at_start, values, variable.unit, name, stored.span)
+    return value * cells.basis_capacity(key, basis, stored.span)
 
 
 def _checked(stored: StoredState, name: str) -> StoredVariable:
@@ -107,7 +109,7 @@ def stored_basis(layout: StateLayout, stored: StoredState, name: str) -> Basis:
     """Return what a variable is measured against, which its unit decides."""
     own = concentration_dimension(layout.network.mechanism, name.partition("@")[0])
     unit = stored.variables[name].unit
-    dimension = parse_unit(unit, stored.span).dimension if unit else own
+    dimension = layout.spec.masses.counted_dimension(name, unit, stored.span) if unit else own
     if dimension not in (own, NUMBER_DENSITY):
         message = f"'{name}' in {stored.name} is in {unit}, which is no amount of it"
         raise refuse(message, stored.span, f"give it in {own}", code=Code.WRONG_DIMENSION)

@@ -22,7 +22,7 @@ from dataclasses import replace
 from functools import partial
 
 from kinetica.chemistry.cells import Cells, Medium
-from kinetica.chemistry.mass_transfer import molecular_mass
+from kinetica.chemistry.masses import molecular_mass
 from kinetica.constants import (
     AVOGADRO,
     GAS_CONSTANT,
@@ -128,12 +128,12 @@ class Snowpack(Domain[SnowpackSpec]):
 
     def _diffusivity_in_air(self, gas: str, scope: Scope) -> Node:
         """Return water vapour's diffusivity, scaled to this gas by Graham's law."""
-        span, mass = self.spec.span, molecular_mass(scope.context.spec.mechanism.species[gas])
-        if mass is None:
+        span = self.spec.span
+        if not scope.context.spec.chemistry.masses.is_known(gas):
             message = f"the diffusivity of {gas} is not known"
-            remedy = "give it a 'diffusivity' in the geometry, or a composition in the mechanism"
+            remedy = "give it a 'diffusivity' in the geometry, a composition, or a 'molar_mass'"
             raise refuse(message, span, remedy, code=Code.MISSING_VALUE)
-        by_mass = (WATER_MOLAR_MASS / AVOGADRO / mass) ** 0.5
+        by_mass = (WATER_MOLAR_MASS / AVOGADRO / molecular_mass(scope, gas, span)) ** 0.5
         by_temperature = (scope.name("T", span) / ZERO_CELSIUS) ** _VAPOUR_EXPONENT
         by_pressure = STANDARD_ATMOSPHERE / scope.name("p", span)
         return _VAPOUR_DIFFUSIVITY * by_mass * by_temperature * by_pressure

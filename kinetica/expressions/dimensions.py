@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, refuse, suggest
-from kinetica.expressions import quantities
+from kinetica.expressions import quantities, temperatures
 from kinetica.expressions.arguments import bind
 from kinetica.expressions.functions import (
     BUILTIN_FUNCTIONS,
@@ -74,9 +74,10 @@ class DimensionChecker:
 
     def measure(self, expression: Expression) -> Quantity:
         """Report what is wrong inside the expression, and return all that is known of it."""
-        return (
-            self._guarded(lambda: self._visit(expression, TOP_LEVEL), expression.span) or ANYTHING
-        )
+        found = self._guarded(lambda: self._visit(expression, TOP_LEVEL), expression.span)
+        if found and found.level:
+            self.warn_of_celsius(temperatures.misused_whole(found), expression)
+        return found or ANYTHING
 
     def check_function(self, function: Function) -> None:
         """Report what is wrong in a function's body, whatever its arguments are."""
@@ -131,7 +132,7 @@ class DimensionChecker:
                 case Number(value, None):
                     return quantities.bare(value) if math.isfinite(value) else BARE_NUMBER
                 case Number(_, unit) | Series(unit=unit):
-                    return self._with_unit(unit, node.span)
+                    return temperatures.of_number(node, self._with_unit(unit, node.span))
                 case Name(name) if name in frame.arguments:
                     return frame.arguments[name]
                 case Name(name):
@@ -144,7 +145,7 @@ class DimensionChecker:
                 case Call():
                     return self._call(node, frame)
             parts = [self._visit(child, frame) for child in node.children()]
-            return self._combine(node, parts, frame)
+            return self._with_level(node, parts, self._combine(node, parts, frame), frame)
         except _TooLargeError:
             raise
         except InputError as error:
@@ -172,7 +173,29 @@ class DimensionChecker:
         if symbol.value is None:
             for other in _GAS_LAW.get(name, ()):
                 self._resolve(other, self.symbols.value(other), span)
+        if name == "T":
+            return temperatures.ABSOLUTE
         return found if symbol.dimension is None else quantities.exact(symbol.dimension)
+
+    def _with_level(
+        self, node: Expression, parts: list[Quantity], found: Quantity, frame: Frame[Quantity]
+    ) -> Quantity:
+        """Return the quantity of a formula with its level, if its parts hold temperatures."""
+        if not any(part.level for part in parts):
+            return found
+        found = replace(found, level=temperatures.combined_level(node, parts, found))
+        if not frame.in_library:
+            self.warn_of_celsius(temperatures.misused_part(node, parts, found), node, frame)
+        return found
+
+    def warn_of_celsius(
+        self, fault: str | None, node: Expression, frame: Frame[Quantity] = TOP_LEVEL
+    ) -> None:
+        if fault:
+            span = (frame.outermost_call or node).span
+            message = f"{fault}, but a value in degC is a temperature: 10 degC is 283.15 K"
+            remedy = "write a difference of temperatures in K, as in '10 {K}'"
+            self.findings.warn(message, span, remedy, code=Code.AMBIGUOUS_INPUT)
 
     def _enter(self, name: str, span: Span | None) -> None:
         if name in self._open:
@@ -195,6 +218,7 @@ class DimensionChecker:
             deepest, self._deepest = self._deepest, self._depth
             self._named[name] = (self._visit(value, TOP_LEVEL), self._deepest - self._depth)
             self._deepest = deepest
+            self.warn_of_celsius(temperatures.misused_name(name, self._named[name][0]), value)
             self._open.popitem()
         found, depth = self._named[name]
         self._check_limits(self._depth + depth)
@@ -298,7 +322,8 @@ class DimensionChecker:
         function = self.symbols.function(call.function, frame.in_library)
         if isinstance(function, BuiltinFunction):
             parts = [self._visit(argument, frame) for argument in call.arguments]
-            return self._built_in(call, function, parts, frame)
+            found = self._built_in(call, function, parts, frame)
+            return self._with_level(call, parts, found, frame)
         if isinstance(function, CaseFunction):
             dimension = self.case_function_dimension(call, function)
             return ANYTHING if dimension is None else quantities.exact(dimension)

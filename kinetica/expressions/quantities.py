@@ -30,6 +30,15 @@ class Freedom(IntEnum):
 
 
 @dataclass(frozen=True, slots=True)
+class TemperatureLevel:
+    """Whether a temperature counts from absolute zero. `temperatures.py` has the rules."""
+
+    weight: float | None  # 1 for T, 0 for T - T0, 2 for T + T0; None if a factor is not known
+    has_celsius: bool = False  # whether 273.15 K was added to any part of it
+    is_difference: bool = False  # surely, and not merely because it is small
+
+
+@dataclass(frozen=True, slots=True)
 class Quantity:
     """What is inferred about the dimension, and perhaps the value, of an expression."""
 
@@ -38,6 +47,7 @@ class Quantity:
     uncustomary: Dimension = DIMENSIONLESS  # the part that lengths, pressures and such bring
     states_unit: bool = False  # of a coefficient or constant, not of a mere variable's value
     value: float | None = None  # of a constant without a unit
+    level: TemperatureLevel | None = None  # of a temperature, if anything is known of it
 
     @property
     def is_bare_number(self) -> bool:

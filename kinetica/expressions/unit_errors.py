@@ -1,7 +1,9 @@
 """The messages and remedies for an expression of the wrong dimension."""
 
+import re
+
 from kinetica.expressions.quantities import Freedom, Quantity
-from kinetica.expressions.tree import Expression, Name, Number, Product, walk
+from kinetica.expressions.tree import Expression, Name, Number, Product, Series, walk
 from kinetica.units import (
     DIFFUSIVITY,
     DIMENSIONLESS,
@@ -14,6 +16,7 @@ from kinetica.units import (
     TIME,
     VELOCITY,
     Dimension,
+    parse_unit,
 )
 
 _KINDS = {
@@ -70,6 +73,24 @@ def _scale_with_unit(expression: Expression, dimension: Dimension) -> str | None
     return None
 
 
+def share_remedy(expression: Expression) -> str:
+    """Return how to write a share of the air, such as 1 %, as a number density."""
+    if not (isinstance(expression, Number | Series) and expression.unit):
+        return "multiply a mixing ratio by M, or give it in mol/mol"
+    if isinstance(expression, Series):
+        share = "NAME"
+        how = f"name the series under 'environment', and write '{share} * M'"
+    else:
+        share = f"{expression.value * parse_unit(expression.unit).factor:.6g}"
+        how = f"write '{share} * M', or give it in mol/mol"
+    if re.search(r"g\b.*g\b", expression.unit):
+        by_moles = f"{share} * 28.96 / MOLAR_MASS * M"
+        return (
+            f"a mixing ratio by mass needs the molar masses, as in '{by_moles}' (18.02 for water)"
+        )
+    return f"for a share of the air, {how}"
+
+
 def mismatch(
     subject: str, expression: Expression, found: Quantity, expected: Dimension
 ) -> tuple[str, str]:
@@ -95,7 +116,10 @@ def mismatch(
         example = scale or _with_unit(1, needed)
         return message, f"a bare number cannot make up the difference; state its unit: '{example}'"
     if needed == NUMBER_DENSITY and found.dimension == DIMENSIONLESS:
-        return message, "multiply a mixing ratio by M, or give it in mol/mol"
+        return message, share_remedy(expression)
+    if needed in (MASS, MASS**-1):
+        verb = "multiply" if needed == MASS else "divide"
+        return message, f"{verb} by the molar mass, as in '48 {{g/mol}}', or correct the unit"
     if needed.length % 3 == 0 and needed == LENGTH**needed.length:
         return message, "a factor of M or of a concentration is missing, or is one too many"
     return (

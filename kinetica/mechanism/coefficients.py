@@ -44,7 +44,7 @@ STANDARD_AIR = {
 }
 
 # Somewhat above the fastest known reactions of each kind, so that real ones draw no warning.
-_GAS_COLLISIONS = 2e-9
+GAS_COLLISIONS = 2e-9
 _ION_COLLISIONS = 1e-5
 _LIQUID_DIFFUSION = 5e11
 _BIMOLECULAR = NUMBER_DENSITY**-1 / TIME
@@ -158,7 +158,7 @@ class CoefficientChecker:
         value: float,
     ) -> None:
         species = (self._mechanism.species.get(term.species) for term in reactants)
-        limit = _ION_COLLISIONS if any(s and s.charge for s in species) else _GAS_COLLISIONS
+        limit = _ION_COLLISIONS if any(s and s.charge for s in species) else GAS_COLLISIONS
         if dimension == _IN_SOLUTION:
             limit = _LIQUID_DIFFUSION
         elif dimension == _TERMOLECULAR:

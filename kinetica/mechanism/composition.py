@@ -44,15 +44,44 @@ _NUMBERED_CHARGE = re.compile(r"(.+)(?:-([1-4])|\(([1-4])-\))")  # SO4-2, SO4(2-
 _MAX_ATOMS_IN_A_NAME = 99  # beyond this the digits are a serial number, as in C510O2
 _MAX_FORMULA_LENGTH = 200
 
+# The names that mean one molecule in every tool's mechanism, in any letter case.
+_COMMON_FORMULAS = """
+    O O2 O3 H H2 H2O H2O2 OH HO HO2 N N2 NO NO2 NO3 N2O N2O4 N2O5 HONO HNO2 HNO3 HNO4 HO2NO2 NH3 HCN
+    CO CO2 CH4 C2H2 C2H4 C2H6 C3H6 C3H8 C4H10 C5H8 C6H6 HCHO CH2O CH3OH C2H5OH CH3CHO CH3COCH3
+    HCOOH CH3COOH CH3O2 CH3OOH CH3CN SO2 SO3 H2S H2SO4 CS2 OCS CH3SCH3 SF6 HF Ar He Hg Rn
+    Cl Cl2 ClO OClO Cl2O2 HCl HOCl ClNO2 ClONO2 CH3Cl CH2Cl2 CHCl3 CCl4
+    Br Br2 BrO HBr HOBr BrCl BrNO2 BrONO2 CH3Br CH2Br2 CHBr3 I I2 IO OIO HI HOI ICl IBr CH3I
+"""
+_COMMON_SPECIES = {name.upper(): name for name in _COMMON_FORMULAS.split()} | {
+    "O1D": "O",
+    "O3P": "O",
+}
+# These read as formulas, but VOC holds no vanadium and BC no boron.
+_ACRONYM = re.compile(r"[A-Z]*VOC[0-9]*|(?:[BOH]C|[PS]OC|WSOC)")
+
+
+def is_common_species(name: str) -> bool:
+    return name.upper() in _COMMON_SPECIES
+
+
+def trusted_composition(species: Species, is_imported: bool) -> Mapping[str, float] | None:
+    """Return a species' atoms if its mass may be derived from them.
+
+    Another tool's name is no formula, unless it is that of a common species: the MCM's C58OOH
+    has five carbons. Nor is a composition whole that KPP gives only for a balance of one element.
+    """
+    atoms = species.composition
+    is_from_name = atoms == make_species(species.name, species.phase).composition
+    if is_imported and (is_from_name or len(atoms or ()) == 1):
+        formula = _COMMON_SPECIES.get(species.name.upper())
+        return parse_formula(formula) if formula else None
+    if not atoms or (is_from_name and _ACRONYM.fullmatch(species.name)):
+        return None
+    return atoms if atoms.keys() <= ATOMIC_WEIGHTS.keys() else None
+
 
 def molar_mass(composition: Mapping[str, float]) -> float:
     """Return the molar mass in g/mol."""
-    if unknown := [element for element in composition if element not in ATOMIC_WEIGHTS]:
-        raise refuse(
-            f"the atomic weight of '{unknown[0]}' is not known",
-            remedy="give the mass",
-            code=Code.MISSING_VALUE,
-        )
     return sum(ATOMIC_WEIGHTS[element] * count for element, count in composition.items())
 
 

@@ -11,6 +11,7 @@ from kinetica.expressions.tree import Expression, Number
 from kinetica.frozen import FrozenDict
 from kinetica.io.stored_state import StoredState
 from kinetica.mechanism.mechanism import Mechanism
+from kinetica.spec.molar_masses import MolarMasses
 from kinetica.units import Dimension
 
 
@@ -33,11 +34,16 @@ class Amount:
     is_initial: bool = False  # of a fixed species that is held at its initial amount
     is_superseded: bool = False  # of an initial amount that a later step may replace
     until: Expression | None = None  # when a fixed amount is released
+    by_mass: Expression | None = None  # as it is written, if `value` is converted from a mass
+
+    @property
+    def as_written(self) -> Expression:
+        return self.by_mass or self.value
 
     @property
     def is_zero(self) -> bool:
         """Whether it is written as zero, so that its basis does not matter."""
-        return isinstance(self.value, Number) and self.value.value == 0
+        return isinstance(self.as_written, Number) and self.as_written.value == 0
 
 
 @dataclass(frozen=True)
@@ -117,6 +123,7 @@ class ChemistrySpec:
     emissions: tuple[Exchange, ...]
     deposition: tuple[Exchange, ...]
     dilution: Dilution | None
+    masses: MolarMasses
     # Of each dissolution's Henry constant, by the reaction's number; None if it states no unit.
     henry_dimensions: Mapping[int, Dimension | None]
     air: Literal["parcel", "fixed_volume"] | None  # what is kept when the air's density changes

@@ -2,19 +2,20 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from kinetica.diagnostics import Span
 from kinetica.expressions.symbols import SymbolTable
 from kinetica.expressions.tree import Expression, Series
+from kinetica.frozen import FrozenDict
 from kinetica.io.tables.series import Samples
 from kinetica.mechanism.mechanism import Mechanism
 from kinetica.spec.chemistry import ChemistrySpec
 from kinetica.spec.domains import DomainSpec, GrainSurfaceSpec
 from kinetica.spec.events import EventSpec
 from kinetica.spec.light import LightSpec, SunSpec
-from kinetica.units import NUMBER_DENSITY, PRESSURE, Dimension
+from kinetica.units import NUMBER_DENSITY, PRESSURE, Dimension, parse_unit
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class DerivedOutput:
 
     value: Expression
     unit: str
+    is_difference: bool = False  # of two temperatures, so that degC has no offset
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,16 @@ class OutputSpec:
     derived: Mapping[str, DerivedOutput]
     gas_unit: str
     gas_unit_span: Span | None = None
+    # If the gas unit is a mass: the mass per volume of each gas, or family, that is reported in it.
+    by_mass: Mapping[str, Expression] = field(default_factory=FrozenDict)
 
 
 def reporting_unit(dimension: Dimension | None, gas_unit: str) -> str:
     """Return the unit in which a result of this dimension is reported unless the case says."""
     if dimension is None:
         return "1"
+    if parse_unit(gas_unit).dimension != NUMBER_DENSITY:  # A mass needs to know its species.
+        gas_unit = str(NUMBER_DENSITY)
     return {NUMBER_DENSITY: gas_unit, PRESSURE: "Pa"}.get(dimension, str(dimension))
 
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from kinetica.analysis.fitting.column_mapping import ColumnMapping
 from kinetica.assembly.assembly import Assembly
+from kinetica.case.mass_units import only_species
+from kinetica.chemistry.masses import amount_in_unit
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Number
@@ -17,6 +20,7 @@ from kinetica.io.tables.table import Table
 from kinetica.io.yaml.tree import Text
 from kinetica.lowering.inputs import INITIAL
 from kinetica.model.values import NamedInputs
+from kinetica.spec.model import ModelSpec
 from kinetica.symbolic.graph import ONE
 from kinetica.units import parse_unit
 
@@ -107,8 +111,19 @@ def read_observations(
     return found
 
 
+def weighed_species(spec: ModelSpec, measured: ObservedColumn, output_unit: str) -> str | None:
+    """Return the name whose molar mass converts an output to its measurements' unit, if any."""
+    name, masses = measured.output, spec.chemistry.masses
+    if name in spec.outputs.derived and name not in masses.stated:
+        name = only_species(spec.outputs.derived[name].value) or name
+    units = output_unit, measured.unit or output_unit
+    written = {parse_unit(unit, measured.span).dimension for unit in units}
+    counted = {masses.counted_dimension(name, unit) for unit in units}
+    return name if len(written) > len(counted) else None
+
+
 def resolve_units(
-    measured: ObservedColumn, output_unit: str, stated: Mapping[Text, Text]
+    spec: ModelSpec, measured: ObservedColumn, output_unit: str, stated: Mapping[Text, Text]
 ) -> ObservedColumn:
     """Return the column with a definite unit, and with its errors in that unit.
 
@@ -116,7 +131,8 @@ def resolve_units(
     """
     name, unit = measured.output, measured.unit or output_unit
     own = parse_unit(unit, measured.span)
-    if own.dimension != parse_unit(output_unit).dimension:
+    is_same_kind = own.dimension == parse_unit(output_unit).dimension
+    if not (is_same_kind or weighed_species(spec, measured, output_unit)):
         message = f"the model gives '{name}' in {output_unit}, which cannot be converted to {unit}"
         raise refuse(
             message,
@@ -181,7 +197,8 @@ def _in_declared_units(
         else:
             inputs.convert(name, f"1 {column.unit}", column.span)  # refuses what cannot convert
             scope = assembly.terms.main_cells.place
-            by_air[name] = scope.in_unit(ONE, column.unit) / scope.in_unit(ONE, declared)
+            size = partial(amount_in_unit, scope, ONE, name=name.removeprefix(INITIAL))
+            by_air[name] = size(column.unit) / size(declared)
     # Converting between a mixing ratio and a number density needs the density of the air, which
     # may depend on the row's other settings.
     for name, ratio in by_air.items():

@@ -17,16 +17,17 @@ import numpy as np
 from jax import Array
 
 from kinetica.analysis import probes
-from kinetica.analysis.fitting.observations import ObservedColumn, distinct_rows
+from kinetica.analysis.fitting.observations import ObservedColumn, distinct_rows, weighed_species
 from kinetica.assembly.assembly import Assembly
 from kinetica.assembly.outputs import Output
 from kinetica.chemistry.cells import Cells
+from kinetica.chemistry.masses import amount_in_unit
 from kinetica.codegen.interruptible import interruptible
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.model.compiled import CompiledModel
 from kinetica.solvers.statistics import Status
 from kinetica.spec.model import ModelSpec
-from kinetica.symbolic.graph import Node
+from kinetica.symbolic.graph import ONE, Node
 from kinetica.units import parse_unit
 
 _AIR = "[M]"  # no output can have this name
@@ -117,15 +118,19 @@ class Predictor:
 
     def read(self, runs: ExperimentRuns, points: ObservationPoints, xp: Any = np) -> Any:
         """Return an output at the points, in their unit. `xp` is NumPy or jax.numpy."""
-        own = self.engine.assembly.outputs[points.output]
-        value = self._interpolate(runs, points.output, points, xp)
-        given, wanted = parse_unit(own.unit), parse_unit(points.unit or own.unit)
+        name, spec = points.output, self.engine.spec
+        own = self.engine.assembly.outputs[name].unit
+        value = self._interpolate(runs, name, points, xp)
+        given, wanted = parse_unit(own), parse_unit(points.unit or own)
         if given == wanted:
             return value
-        value = value * given.factor + given.offset
+        if (ratio := _unit_ratio(name, points.unit)) in runs.outputs:
+            return value * self._interpolate(runs, ratio, points, xp)
+        is_difference = name in spec.outputs.derived and spec.outputs.derived[name].is_difference
+        value = value * given.factor + (0.0 if is_difference else given.offset - wanted.offset)
         if given.air != wanted.air:
             value = value * self._interpolate(runs, _AIR, points, xp) ** (given.air - wanted.air)
-        return (value - wanted.offset) / wanted.factor
+        return value / wanted.factor
 
     def _interpolate(
         self, runs: ExperimentRuns, name: str, points: ObservationPoints, xp: Any
@@ -260,6 +265,20 @@ def _air_density(span: Span, cells: Cells) -> Node:
     return cells.scope.name("M", span)
 
 
+def _unit_ratio(output: str, unit: str | None) -> str:
+    """Return the name of the hidden output that converts another to or from a mass unit."""
+    return f"one of {output} in {unit}"
+
+
+def _by_molar_mass(series: ObservedColumn, own_unit: str, species: str, cells: Cells) -> Node:
+    """Return the size of an output's own unit, in the unit of its measurements."""
+    own, measured = (
+        amount_in_unit(cells.scope, ONE, unit, species, series.span)
+        for unit in (own_unit, series.unit)
+    )
+    return own / measured
+
+
 def _assemble(
     spec: ModelSpec, measured: Sequence[ObservedColumn], times: np.ndarray | None
 ) -> Assembly:
@@ -288,7 +307,13 @@ def _assemble(
                     remedy,
                     code=Code.MISSING_VALUE,
                 )
-        if series.unit and parse_unit(series.unit, series.span).air != parse_unit(output.unit).air:
+        if species := weighed_species(spec, series, output.unit):
+            ratio = partial(_by_molar_mass, series, output.unit, species)
+            values = assembler.discretization.terms.profile(ratio)
+            outputs[_unit_ratio(name, series.unit)] = Output(values, "1", True)
+        elif (
+            series.unit and parse_unit(series.unit, series.span).air != parse_unit(output.unit).air
+        ):
             air = assembler.discretization.terms.profile(partial(_air_density, series.span))
             outputs[_AIR] = Output(air, "molecule/cm3", True)
     findings.raise_errors()

@@ -31,7 +31,10 @@ def build_problem(
     )
     predictor = _cached_predictor(model, measured, [parameter.name for parameter in parameters])
     units = {name: output.unit for name, output in predictor.engine.assembly.outputs.items()}
-    measured = [resolve_units(series, units[series.output], section.errors) for series in measured]
+    measured = [
+        resolve_units(base.spec, series, units[series.output], section.errors)
+        for series in measured
+    ]
     predictor.check(measured, [parameter.start for parameter in parameters])
     if predictor.times is not None and not predictor.settings:
         _, end = probes.start_and_end(base.assembly, base.inputs.nominal)

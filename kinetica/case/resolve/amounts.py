@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.mass_units import amount_in_molecules
 from kinetica.case.schema.sections import AmountSection
 from kinetica.expressions.tree import Expression
 from kinetica.io.yaml.tree import Text
@@ -15,9 +16,11 @@ def resolve_amount(checker: CaseChecker, name: str, value: Expression) -> Amount
     """Return an amount of a species or a family, whose unit decides its basis."""
     own = concentration_dimension(checker.case.mechanism, name.partition("@")[0])
     assert own is not None
-    is_per_air = checker.matching_dimension(value, (own, NUMBER_DENSITY)) == NUMBER_DENSITY
+    counted = amount_in_molecules(checker, name, value)
+    is_per_air = checker.matching_dimension(counted, (own, NUMBER_DENSITY)) == NUMBER_DENSITY
     span = name.span if isinstance(name, Text) else value.span
-    return Amount(value, Basis.AIR if is_per_air else Basis.PHASE, span=span)
+    basis, by_mass = Basis.AIR if is_per_air else Basis.PHASE, None if counted is value else value
+    return Amount(counted, basis, span=span, by_mass=by_mass)
 
 
 def amount_in_section(checker: CaseChecker, name: Text, given: AmountSection) -> Amount:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from kinetica.case.case import Case
 from kinetica.case.checks import require_known
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.mass_units import source_in_molecules
 from kinetica.case.resolve.amounts import amount_in_section, resolve_amount
 from kinetica.case.resolve.initial import initial_steps, without_fixed
 from kinetica.case.schema.geometry import BoxSection
@@ -53,6 +54,7 @@ def resolve_chemistry(checker: CaseChecker) -> ChemistrySpec:
         emissions=_exchanges(checker, file.emissions, NUMBER_DENSITY / TIME),
         deposition=_exchanges(checker, file.deposition, FREQUENCY),
         dilution=dilution,
+        masses=case.masses,
         henry_dimensions=FrozenDict(henry_dimensions(case.mechanism, checker)),
         air=file.air,
     )
@@ -86,7 +88,8 @@ def _exchanges(
     """Return emissions or depositions, of which those per area go through the floor of a box."""
     geometry, error = checker.case.file.geometry, checker.findings.error
     exchanges = []
-    for name, value in given.items():
+    for name, written in given.items():
+        value = source_in_molecules(checker, name, written)
         if checker.matching_dimension(value, (per_volume, per_volume * LENGTH)) == per_volume:
             exchanges.append(Exchange(str(name), value, None, name.span))
         elif not isinstance(geometry, BoxSection):

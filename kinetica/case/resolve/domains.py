@@ -5,6 +5,7 @@ from typing import TypedDict
 
 from kinetica.case.checks import require_known
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.mass_units import source_in_molecules
 from kinetica.case.resolve.amounts import resolve_amount
 from kinetica.case.schema import geometry
 from kinetica.diagnostics import Code, Span
@@ -240,7 +241,8 @@ class _DomainResolver:
 
     def _boundary(self, name: Text, given: geometry.ConditionSection) -> BoundarySpec:
         value = resolve_amount(self._checker, name, given.value) if given.value else None
-        return BoundarySpec(str(name), value, given.flux, given.deposition, name.span)
+        flux = source_in_molecules(self._checker, name, given.flux) if given.flux else None
+        return BoundarySpec(str(name), value, flux, given.deposition, name.span)
 
     def _axis(
         self,

@@ -4,26 +4,22 @@ import json
 
 from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.output_units import resolve_outputs
 from kinetica.case.resolve.chemistry import resolve_chemistry
 from kinetica.case.resolve.domains import resolve_domains
 from kinetica.case.resolve.events import resolve_events
 from kinetica.case.resolve.light import resolve_light, resolve_sun
 from kinetica.diagnostics import Code, Findings
-from kinetica.expressions.symbols import AIR
-from kinetica.expressions.tree import Name, Number
+from kinetica.expressions.tree import Number
 from kinetica.frozen import FrozenDict
 from kinetica.spec.model import (
-    DerivedOutput,
     InputSpec,
     ModelSpec,
-    OutputSpec,
     Provenance,
     SolverSpec,
     SpinUp,
     TimeSpec,
-    reporting_unit,
 )
-from kinetica.units import NUMBER_DENSITY
 
 
 def resolve(case: Case) -> ModelSpec:
@@ -57,7 +53,7 @@ def resolve(case: Case) -> ModelSpec:
         series=case.series,
         must_cover=FrozenDict(case.must_cover),
         solver=_solver(case, findings),
-        outputs=_outputs(checker),
+        outputs=resolve_outputs(checker),
         provenance=Provenance(
             title=str(file.title or ""),
             mechanism_files=tuple(map(str, file.mechanism)),
@@ -89,20 +85,3 @@ def _solver(case: Case, findings: Findings) -> SolverSpec:
         message, span = "rtol must lie between 1e-14 and 1", case.tree["solver"]["rtol"].span
         findings.error(message, span, "1e-4 is usual", code=Code.OUT_OF_RANGE)
     return SolverSpec(solver.rtol, solver.atol, solver.max_step, solver.max_steps, solver.backend)
-
-
-def _outputs(checker: CaseChecker) -> OutputSpec:
-    output = checker.case.file.output
-    gas_unit = str(output.units or NUMBER_DENSITY)
-    derived = {}
-    for name, given in output.derived.items():
-        if given.unit:
-            unit = str(given.unit)
-        elif given.value == Name(AIR):
-            unit = str(NUMBER_DENSITY)  # As a mixing ratio it would always be one.
-        else:
-            unit = reporting_unit(checker.output_dimension(given.value), gas_unit)
-        derived[str(name)] = DerivedOutput(given.value, unit)
-    species = checker.symbols.concentrations if output.species is None else output.species
-    span = output.units.span if output.units else None
-    return OutputSpec(tuple(map(str, species)), FrozenDict(derived), gas_unit, span)

@@ -31,12 +31,12 @@ from kinetica.units import (
     FREQUENCY,
     LENGTH,
     MASS,
+    MASS_DENSITY,
     TIME,
     VELOCITY,
     Dimension,
 )
 
-MASS_DENSITY = MASS / LENGTH**3
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?")
 _PLAIN = "write digits only: no unit, parameter or expression"
 _SCALAR = {"type": ["string", "number"]}
@@ -183,4 +183,4 @@ Diffusivity = Annotated[Expression, value(DIFFUSIVITY), FIELD]
 MassDensity = Annotated[Expression, value(MASS_DENSITY), FIELD]
 PerLength = Annotated[Expression, value(LENGTH**-1), FIELD]
 Area = Annotated[Expression, value(LENGTH**2), FIELD]
-Flux = Annotated[Expression, value(LENGTH**-2 / TIME), FIELD]
+Flux = Annotated[Expression, value(LENGTH**-2 / TIME, MASS / LENGTH**2 / TIME), FIELD]

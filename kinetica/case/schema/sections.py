@@ -38,7 +38,7 @@ from kinetica.io.stored_state import StoredState, read_stored_state
 from kinetica.io.tables.dates import parse_instant
 from kinetica.io.yaml.tree import Text, YamlMapping
 from kinetica.spec.chemistry import SteadyStart
-from kinetica.units import DIMENSIONLESS, FREQUENCY, LENGTH, NUMBER_DENSITY, TIME, VELOCITY
+from kinetica.units import DIMENSIONLESS, FREQUENCY, LENGTH, MASS, NUMBER_DENSITY, TIME, VELOCITY
 
 LOOKS_LIKE_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
 _ZERO = Number(0.0)
@@ -199,7 +199,9 @@ class PhaseSection(Section):
     residual_water: MassDensity | None = None
 
 
-Emission = Annotated[Expression, value(NUMBER_DENSITY / TIME, LENGTH**-2 / TIME), FIELD]
+_SOURCES = NUMBER_DENSITY / TIME, LENGTH**-2 / TIME
+Emission = Annotated[Expression, value(*_SOURCES, *(MASS * each for each in _SOURCES)), FIELD]
+MolarMass = Annotated[Expression, value(MASS, series=False), WithJsonSchema({"type": "string"})]
 Deposition = Annotated[Expression, value(FREQUENCY, VELOCITY), FIELD]
 Amounts = dict[Word, Annotated[AmountSection, shorthand("value")]]
 
@@ -240,6 +242,7 @@ class CaseFile(Section):
     title: Word | None = None
     mechanism: Words
     parameters: dict[Word, Formula] = {}
+    molar_mass: dict[Word, MolarMass] = {}
     geometry: AnyGeometry = BoxSection()
     air: Literal["parcel", "fixed_volume"] | None = None
     date: Word | None = None
