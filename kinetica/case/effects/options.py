@@ -21,10 +21,12 @@ from kinetica.units import NUMBER_DENSITY
 Rule = Callable[[Case, Dependence, Entry], bool | None]
 
 # Every model uses these as they stand: they shape it, steer its solver or go into its results.
+# Molar masses also convert what a run, a restart, a budget or a fit may yet be given by mass.
 ALWAYS_USED = frozenset(
     {
         "title",
         "mechanism",
+        "molar_mass",
         "date",
         "time",
         "geometry.type",

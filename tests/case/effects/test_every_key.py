@@ -93,6 +93,17 @@ time: {start: 1 min, end: 2 h, every: 1 h, spin_up: {repeats: 2, period: 1 h}}
 solver: {rtol: 1e-4, atol: 1, max_step: 1 min, max_steps: 100, backend: array}
 output: {units: ppb, species: [A], derived: {more: {value: "2 * [A]", unit: ppt}}}
 """,
+    "by mass": GAS
+    + """
+parameters: {heavy: 70 g/mol, dose: 3 ug/m3}
+molar_mass: {A: heavy, B: 50 g/mol}
+geometry: {type: column, height: 9 m, cells: 2, diffusivity: 1 m2/s}
+initial: {A: dose, B: 2 ug/m3}
+emissions: {A: 1 ug/m3/h}
+boundaries: {top: {A: dose}, bottom: {A: {flux: 1e-12 kg/m2/s}}}
+dilution: {rate: 1e-4, background: {B: 1 ug/m3}}
+events: [{when: "[A] > 9 {ug/m3}", add: {B: 1 ug/m3}}]
+""",
     "restart": GAS + "initial: start.csv\ntime: {at: [1 h]}",
     "sunlit column": LIT
     + """
