@@ -113,6 +113,8 @@ def mismatch(
     needed = expected / found.dimension
     if found.freedom >= Freedom.COUNT:
         scale = _scale_with_unit(expression, needed**-1)
+        if not scale and needed.mass == -1 and found.dimension.length == -3:
+            return message, "divide a mass of gas by its molar mass: '7 {g/m3} / 18.02 {g/mol}'"
         example = scale or _with_unit(1, needed)
         return message, f"a bare number cannot make up the difference; state its unit: '{example}'"
     if needed == NUMBER_DENSITY and found.dimension == DIMENSIONLESS:

@@ -40,6 +40,12 @@ def test_a_share_is_no_density(mcm, refusal, given, remedy):
     assert remedy in error.remedy
 
 
+def test_a_mass_of_water_needs_its_molar_mass(mcm):
+    with pytest.raises(InputError, match="by its molar mass"):
+        mcm(H2O="7 g/m3")
+    assert "H2O" not in mcm(H2O="7 {g/m3} / 18.02 {g/mol}").warnings
+
+
 def test_a_series_of_shares_is_no_density(mcm, write):
     table = write("w.csv", "time [s],H2O [%]\n0,1\n1,1\n")
     with pytest.raises(InputError, match=r"NAME \* M"):

@@ -14,6 +14,7 @@ _PHRASES = {
     "K": r"k|(?:deg|degs|degrees?) ?(?:k|kelvin)|kelvins",
     "deg": r"(?:decimal )?(?:deg|degs|degrees?)(?: ?(?:n|e|north|east))?",
     "%": r"pct|per ?cent|% ?rh",
+    "‰": r"per ?mill?e?",
     "mol/mol": r"v/v|vmr|ppv",
     "mmol/mol": r"ppthv?|parts per thousand(?: by volume)?",
     "ppm": r"ppm ?(?:v|\(v\))|parts per million(?: by volume)?",

@@ -61,6 +61,7 @@ def unit_of(read):
         ("x [molec_cm-3]", "1/cm3"),
         ("x [molecules per cm3]", "1/cm3"),
         ("x [per_second]", "1/s"),
+        ("x [permil]", "‰"),
         ("x [HPA]", "hPa"),
         ("x [mM]", "mM"),
     ],
