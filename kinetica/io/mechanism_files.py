@@ -1,17 +1,23 @@
 """Read the files of a mechanism, each by the reader of its format, and merge them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from kinetica.dependencies import real_path
 from kinetica.diagnostics import Code, Findings, InputError, Span
-from kinetica.expressions.tree import Function
+from kinetica.expressions.symbols import VARIABLES
+from kinetica.expressions.tree import Call, Function, Name
 from kinetica.frozen import FrozenDict
+from kinetica.io.fortran.reader import read_fortran
+from kinetica.io.fortran.translator import OtherFiles
 from kinetica.io.importing.bare_numbers import as_bare_numbers
-from kinetica.io.importing.completion import ImportedMechanism, complete
+from kinetica.io.importing.completion import ImportedMechanism, all_nodes, complete
+from kinetica.io.importing.naming import is_builtin_or_library_function
 from kinetica.io.kin import library, parse_kin
 from kinetica.io.kin_export import CONVERTED
+from kinetica.io.kpp.reader import read_kpp
 from kinetica.io.mechanism_formats import format_of
 from kinetica.io.mechanism_readers import READ_TOGETHER
 from kinetica.io.musica.reader import read_musica
@@ -43,8 +49,9 @@ def read_files(
             message = "the mechanism has no species and no reactions"
             findings.error(message, Span(name), code=Code.MISSING_VALUE)
     si_inputs = frozenset(given for part in parts for given in part.si_inputs)
+    host_inputs = frozenset(given for part in parts for given in part.host_inputs)
     is_imported = bool(loader.readings) or loader.is_converted
-    return replace(mechanism, si_inputs=si_inputs), stand_ins, is_imported
+    return replace(mechanism, si_inputs=si_inputs, host_inputs=host_inputs), stand_ins, is_imported
 
 
 class _Loader:
@@ -65,17 +72,46 @@ class _Loader:
             self._fail(error)
 
     def finish(self) -> list[Mechanism]:
-        mechanisms = []
-        for part in self._parts:
-            try:
-                if isinstance(part, str):
-                    reading = READ_TOGETHER[part](self._waiting[part], self._findings)
-                    self.readings.append(reading)
-                    part = reading.mechanism
-                mechanisms.append(part)
-            except InputError as error:
-                self._fail(error)
-        return mechanisms
+        """Read the files that are waiting, and return all the parts in the order of their files."""
+        read: dict[str, Mechanism] = {}
+        kpp, fortran = self._waiting.pop("KPP", []), self._waiting.pop("Fortran", [])
+        for kind, paths in self._waiting.items():
+            read[kind] = self._keep(partial(READ_TOGETHER[kind], paths))
+        # Code is translated last, because only what the other files leave open is taken from it.
+        if kpp:
+            read["KPP"] = self._keep(partial(read_kpp, kpp, fortran, self._other_files()))
+        elif fortran:
+            read["Fortran"] = self._keep(partial(read_fortran, fortran, self._other_files()))
+        return [
+            read.get(part, Mechanism()) if isinstance(part, str) else part for part in self._parts
+        ]
+
+    def _keep(self, read: Callable[[Findings], ImportedMechanism]) -> Mechanism:
+        try:
+            self.readings.append(read(self._findings))
+        except InputError as error:
+            self._fail(error)
+            return Mechanism()
+        return self.readings[-1].mechanism
+
+    def _other_files(self) -> OtherFiles:
+        """Return what the .kin files define, and what they and the files read so far need."""
+        imported = [part for r in self.readings for part in (r.mechanism, r.fallback)]
+        own = [
+            p for p in self._parts if isinstance(p, Mechanism) and not any(p is i for i in imported)
+        ]
+        values = {name for m in own for name in (*m.definitions, *m.parameters, *m.defaults)}
+        functions = {name for m in own for name in m.functions}
+        nodes = [node for part in (*own, *imported) for node in all_nodes(part)]
+        names = dict.fromkeys(node.name for node in nodes if isinstance(node, Name))
+        calls = dict.fromkeys(node.function for node in nodes if isinstance(node, Call))
+        defined = {*values, *VARIABLES, *(name for m in imported for name in m.definitions)}
+        return OtherFiles(
+            values,
+            functions,
+            [name for name in names if name not in defined],
+            [n for n in calls if n not in functions and not is_builtin_or_library_function(n)],
+        )
 
     def _fail(self, error: InputError) -> None:
         self._findings.add(error.diagnostics)

@@ -8,14 +8,10 @@ from kinetica.io.cmaq.reader import read_cmaq
 from kinetica.io.f0am.reader import read_f0am
 from kinetica.io.facsimile.reader import read_facsimile
 from kinetica.io.importing.completion import ImportedMechanism
-from kinetica.io.kpp.fortran import read_fortran
-from kinetica.io.kpp.reader import read_kpp
 
 # The files of these formats share their names, so all of one format are read together.
 READ_TOGETHER: dict[str, Callable[[Sequence[Path], Findings], ImportedMechanism]] = {
-    "KPP": read_kpp,
     "FACSIMILE": read_facsimile,
     "F0AM": read_f0am,
     "CMAQ": read_cmaq,
-    "Fortran": read_fortran,
 }

@@ -1,4 +1,4 @@
-"""Parse arithmetic as Fortran, C, MATLAB and FACSIMILE write it.
+"""Parse arithmetic as FACSIMILE and C write it. io/fortran/formulas.py adds the rest of code.
 
 Names stay as they are spelled; name_resolution.py gives them their meaning. The parser works by
 recursive descent, with this grammar::
@@ -12,7 +12,7 @@ recursive descent, with this grammar::
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from operator import mul, truediv
 
@@ -31,7 +31,7 @@ _TOKEN = re.compile(
       | (?P<operator>\*\*|\.[*/^]|\S)""",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
-_OPERATOR_SYNONYMS = {"@": "**", "^": "**", ".^": "**", ".*": "*", "./": "/"}
+OPERATOR_SYNONYMS = {"@": "**", "^": "**", ".^": "**", ".*": "*", "./": "/"}
 _REAL_OPERATIONS: dict[str, Callable[[float, float], float]] = {
     "*": mul,
     "/": truediv,
@@ -42,19 +42,18 @@ _CLOSING = {"(": ")", "[": "]", "<": ">"}
 
 
 @dataclass(frozen=True, slots=True)
-class _IntegerConstant(Number):
+class IntegerConstant(Number):
     """A constant of integer type, with which Fortran and C divide differently."""
 
 
 def parse_arithmetic(
-    fragment: Fragment, findings: Findings, integers: Mapping[str, int] | None = None
+    fragment: Fragment, findings: Findings, has_integers: bool = False
 ) -> Expression:
     """Return the tree of an expression. An element such as ``J<4>`` or ``C[ind_O3]`` is a call.
 
-    `integers` holds the integer constants by lower-case name; None means that the language has
-    no integer arithmetic.
+    `has_integers` says whether the language divides whole numbers as Fortran and C do.
     """
-    return _ArithmeticParser(fragment, findings, integers).parse()
+    return ArithmeticParser(fragment, findings, has_integers).parse()
 
 
 def sum_of(terms: list[tuple[int, Expression]]) -> Expression:
@@ -84,7 +83,7 @@ def is_too_large(value: Expression, max_nodes: float = math.inf) -> bool:
 def integer_value(node: Expression) -> int | None:
     """Return the value of a constant of integer type, or None for any other expression."""
     match node:
-        case _IntegerConstant():
+        case IntegerConstant():
             return int(node.value)
         case Sum():
             total = 0
@@ -96,19 +95,22 @@ def integer_value(node: Expression) -> int | None:
     return None
 
 
-class _ArithmeticParser:
-    def __init__(
-        self, fragment: Fragment, findings: Findings, integers: Mapping[str, int] | None
-    ) -> None:
+class ArithmeticParser:
+    """Parses one expression. A language with more operators or arguments extends it."""
+
+    _pattern = _TOKEN
+    _synonyms = OPERATOR_SYNONYMS
+
+    def __init__(self, fragment: Fragment, findings: Findings, has_integers: bool) -> None:
         self._fragment = fragment
         self._findings = findings
-        self._integers = integers
-        self._tokens: Iterator[re.Match[str]] = _TOKEN.finditer(fragment.text)
+        self._has_integers = has_integers
+        self._tokens: Iterator[re.Match[str]] = self._pattern.finditer(fragment.text)
         self._depth = 0
         self._advance()
 
     def parse(self) -> Expression:
-        result = self._sum()
+        result = self._expression()
         if self._token:
             raise self._unexpected("an operator")
         if is_too_large(result):
@@ -118,7 +120,7 @@ class _ArithmeticParser:
     def _advance(self) -> None:
         self._token = next(self._tokens, None)
         text = self._token[0] if self._token else ""
-        self._text = _OPERATOR_SYNONYMS.get(text, text)
+        self._text = self._synonyms.get(text, text)
 
     def _span(self) -> Span:
         if self._token is None:
@@ -131,6 +133,9 @@ class _ArithmeticParser:
         return refuse(
             f"expected {wanted}, but found {found}", self._span(), remedy, code=Code.SYNTAX
         )
+
+    def _expression(self) -> Expression:
+        return self._sum()
 
     def _sum(self) -> Expression:
         terms = [(1, self._product())]
@@ -161,8 +166,9 @@ class _ArithmeticParser:
         return first if len(factors) == 1 else Product(tuple(factors), span=first.span)
 
     def _signed_power(self) -> Expression:
-        sign = self._sign()
-        power = self._power()
+        return self._with_sign(self._sign(), self._power())
+
+    def _with_sign(self, sign: int, power: Expression) -> Expression:
         if sign < 0 and isinstance(power, Number):
             return replace(power, value=-power.value)
         return power if sign > 0 else Sum(((-1, power),), span=power.span)
@@ -172,14 +178,17 @@ class _ArithmeticParser:
         if self._depth > MAX_NESTING:
             raise _nesting_error(self._span())
         result = self._operand()
-        if self._text == "**":
+        while self._text == "**":
             span = self._span()
             self._advance()
-            exponent = self._signed_power()
+            exponent = self._exponent()
             folded = self._fold_integers(result, "**", exponent, span)
             result = folded or Operation("**", (result, exponent), span=result.span)
         self._depth -= 1
         return result
+
+    def _exponent(self) -> Expression:
+        return self._signed_power()
 
     def _fold_integers(
         self, first: Expression, operator: str, second: Expression, span: Span
@@ -203,13 +212,13 @@ class _ArithmeticParser:
                 f"write {left}.0 if you mean {real:.6g}",
                 code=Code.AMBIGUOUS_INPUT,
             )
-        return _IntegerConstant(float(int(real)), span=first.span)
+        return IntegerConstant(float(int(real)), span=first.span)
 
     def _operand(self) -> Expression:
         token, span = self._token, self._span()
         if self._text == "(":
             self._advance()
-            inner = self._sum()
+            inner = self._expression()
             self._close(")")
             return inner
         if token is None or token["operator"]:
@@ -222,22 +231,22 @@ class _ArithmeticParser:
             return Name(f"text {token[0][1:-1]}", span=span)
         if token["logical"]:
             return Number(float(token[0].lower() == ".true."), span=span)
-        if self._text in _CLOSING:
-            return Call(token[0], self._arguments(), span=span)
-        if self._integers and (value := self._integers.get(token[0].lower())) is not None:
-            return _IntegerConstant(float(value), span=span)
+        if self._opens_arguments():
+            return Call(token[0], self._arguments(_CLOSING[self._text]), span=span)
         return Name(token[0], span=span)
 
     def _number(self, text: str, span: Span) -> Expression:
         value = float(text.translate(_EXPONENT_LETTERS))
         if math.isinf(value):
             raise refuse("this number is too large for 64 bits", span, code=Code.OUT_OF_RANGE)
-        if self._integers is not None and text.isdigit():
-            return _IntegerConstant(value, span=span)
+        if self._has_integers and text.isdigit():
+            return IntegerConstant(value, span=span)
         return Number(value, span=span)
 
-    def _arguments(self) -> tuple[Expression, ...]:
-        closing = _CLOSING[self._text]
+    def _opens_arguments(self) -> bool:
+        return self._text in _CLOSING
+
+    def _arguments(self, closing: str) -> tuple[Expression, ...]:
         self._advance()
         arguments: list[Expression] = []
         while self._text != closing:
@@ -245,13 +254,16 @@ class _ArithmeticParser:
                 if self._text != ",":
                     break
                 self._advance()
-            argument = self._sum()
-            if self._text == "=" and isinstance(argument, Name) and argument.name.lower() == "kind":
-                self._advance()
-                argument = self._sum()
-            arguments.append(argument)
+            arguments.append(self._argument(closing))
         self._close(closing)
         return tuple(arguments)
+
+    def _argument(self, closing: str) -> Expression:
+        argument = self._sum()
+        if self._text == "=" and isinstance(argument, Name) and argument.name.lower() == "kind":
+            self._advance()
+            return self._sum()
+        return argument
 
     def _close(self, bracket: str) -> None:
         if self._text != bracket:

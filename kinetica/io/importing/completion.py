@@ -22,13 +22,16 @@ _FALLBACK_TABLES = ("functions", "definitions", "defaults", "photolysis")
 class ImportedMechanism:
     """A mechanism from another tool, with fallbacks for what that tool would supply.
 
-    `notes` maps a name, function or photolysis rate to the warning to give if it is used and no
-    file defines it.
+    `fallback` holds what its files define but another file may replace. `library` holds what the
+    tool itself supplies, which yields to the fallbacks of every file. `notes` and `library_notes`
+    map a name, function or photolysis rate to the warning to give if the search for it gets there.
     """
 
     mechanism: Mechanism
     fallback: Mechanism = field(default_factory=Mechanism)
     notes: Mapping[str, Diagnostic] = field(default_factory=dict)
+    library: Mechanism = field(default_factory=Mechanism)
+    library_notes: Mapping[str, Diagnostic] = field(default_factory=dict)
 
 
 def complete(
@@ -40,7 +43,7 @@ def complete(
     rest of it be checked.
     """
     search = _FallbackSearch(mechanism, imported, findings)
-    search.run([Name("T"), Name(AIR), *_all_nodes(mechanism)])
+    search.run([Name("T"), Name(AIR), *all_nodes(mechanism)])
     functions = search.tables["functions"]
     # In a .kin file an unknown function is a mistake, which the checks report.
     missing = {
@@ -70,13 +73,12 @@ class _FallbackSearch:
         self.notes = ChainMap(*(dict(part.notes) for part in imported))
         self.unresolved_calls: dict[str, list[Call]] = {}
         self._findings = findings
-        self._fallbacks: dict[str, ChainMap[str, Any]] = {
-            table: ChainMap(*(dict(getattr(part.fallback, table)) for part in imported))
-            for table in _FALLBACK_TABLES
-        }
-        self._functions_by_lower_name = {
-            name.lower(): function for name, function in self._fallbacks["functions"].items()
-        }
+        self._sources = [(part.fallback, part.notes) for part in imported]
+        self._sources += [(part.library, part.library_notes) for part in imported]
+        self._functions_by_lower_name = [
+            {name.lower(): function for name, function in source.functions.items()}
+            for source, _ in self._sources
+        ]
         self._seen_names = {*mechanism.parameters, *mechanism.definitions, *mechanism.defaults}
         self._queue: deque[Expression] = deque()
 
@@ -96,27 +98,30 @@ class _FallbackSearch:
         name = call.function
         if is_builtin_or_library_function(name) or name in self.tables["functions"]:
             return
-        function = self._fallbacks["functions"].get(name)
-        function = function or self._functions_by_lower_name.get(name.lower())
+        pairs = zip(self._sources, self._functions_by_lower_name, strict=True)
+        found = (
+            own.functions.get(name) or any_case.get(name.lower()) for (own, _), any_case in pairs
+        )
+        function = next(filter(None, found), None)
         if function is None or not _accepts(function, len(call.arguments)):
             self.unresolved_calls.setdefault(name, []).append(call)
             return
-        self._report_note(name)
+        self._findings.add([self.notes[name]] if name in self.notes else [])
         self.tables["functions"][name] = replace(function, name=name)
         self._queue.extend(_free_nodes(function))
 
     def _supply_value(self, name: str, *tables: str) -> None:
-        """Take the fallback from the first of these tables that has one."""
-        self._report_note(name)
-        for table in tables:
-            if (value := self._fallbacks[table].get(name)) is not None:
-                self.tables[table][name] = value
-                self._queue.extend(walk(value))
-                return
-
-    def _report_note(self, name: str) -> None:
-        if name in self.notes:
-            self._findings.add([self.notes[name]])
+        """Take the fallback from the first source that has one in any of these tables."""
+        unknown = []
+        for source, notes in self._sources:
+            for table in tables:
+                if (value := getattr(source, table).get(name)) is not None:
+                    self._findings.add([notes[name]] if name in notes else [])
+                    self.tables[table][name] = value
+                    self._queue.extend(walk(value))
+                    return
+            unknown += [notes[name]] if name in notes else []
+        self._findings.add(unknown[:1])
 
 
 def _accepts(function: Function, count: int) -> bool:
@@ -135,7 +140,8 @@ def _stand_in(name: str, calls: list[Call]) -> Function:
     return Function(name, arguments, tuple((argument, unknown) for argument in arguments), unknown)
 
 
-def _all_nodes(mechanism: Mechanism) -> Iterator[Expression]:
+def all_nodes(mechanism: Mechanism) -> Iterator[Expression]:
+    """Yield the nodes of all the mechanism's formulas, whether or not a run needs them."""
     expressions = [
         *mechanism.definitions.values(),
         *(rate for reaction in mechanism.reactions for rate in reaction.coefficients),
@@ -165,8 +171,8 @@ def _unknown_function_error(
     first = calls[0]
     arguments = ", ".join(f"a{number + 1}" for number in range(len(first.arguments)))
     remedy = (
-        f"write 'func {first.function}({arguments}) = ...' in a .kin file, "
-        "and list that file with this one"
+        "list the Fortran file that defines it with this one, "
+        f"or a .kin file with 'func {first.function}({arguments}) = ...'"
     )
     if alike := [name for name in known if name.lower() == first.function.lower()]:
         remedy = f"{suggest(first.function, alike)} Names in a .kin file are case-sensitive"

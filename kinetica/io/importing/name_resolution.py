@@ -37,21 +37,18 @@ _SPELLINGS = {
     "log": "log alog dlog logf",
     "log10": "log10 alog10 dlog10 log10f",
     "sqrt": "sqrt dsqrt sqrtf",
-    "abs": "abs dabs fabs",
-    "min": "min amin amin1 dmin1 fmin",
-    "max": "max amax amax1 dmax1 fmax",
+    "abs": "abs dabs fabs iabs",
+    "min": "min amin amin1 dmin1 fmin min0",
+    "max": "max amax amax1 dmax1 fmax max0",
     "mod": "modulo",  # Fortran's MOD differs from ours below zero
-    "sin": "sin dsin",
-    "cos": "cos dcos",
-    "tan": "tan dtan",
-    **{name: name for name in ("asin", "acos", "atan", "sinh", "cosh", "tanh")},
-    **{name: name for name in ("erf", "erfc", "floor")},
+    **{name: f"{name} d{name}" for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
+    **{name: f"{name} d{name}" for name in ("sinh", "cosh", "tanh", "erf", "erfc")},
+    "floor": "floor",
 }
-_INTRINSICS = {theirs: ours for ours, words in _SPELLINGS.items() for theirs in words.split()}
+INTRINSICS = {theirs: ours for ours, words in _SPELLINGS.items() for theirs in words.split()}
 _CONVERSIONS = frozenset(("real", "dble", "float", "dfloat", "sngl", "double"))
-_PHOTOLYSIS_ARRAYS = frozenset(("j", "jx", "photol"))
+PHOTOLYSIS_ARRAYS = frozenset(("j", "jx", "photol", "ph_rat"))
 _CONCENTRATION = re.compile(r"(?:c|var|fix|y)\((?:ind|indf|i)_(\w+)\)", re.IGNORECASE)
-_NO_LOCALS: Mapping[str, Expression] = FrozenDict({})
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,13 +96,14 @@ class NameResolver:
         findings: Findings,
         is_concentration: Callable[[str], bool] = lambda name: False,
     ) -> None:
-        self._species = species
+        self.species = species
         self._library = library
         self._findings = findings
         self._is_concentration = is_concentration
         self._namer = NameAllocator()
         self._namer.prefer((*AMBIENT, "RO2", *library.definitions, *library.defaults))
         self._namer.prefer(library.functions)
+        self._library_functions = {name.lower() for name in library.functions}
         self._photolysis_namer = NameAllocator(lambda name: False)
         # What each variable stands for, at the present point in the assignments.
         self._current: dict[Expression | str, Expression] = {}
@@ -114,6 +112,7 @@ class NameResolver:
         self._photolysis: dict[str, Expression] = {}
         self._fallback_definitions: dict[str, Expression] = {}
         self.fallback_defaults: dict[str, Expression] = {}
+        self.host_defaults: dict[str, Expression] = {}  # rank below all that a file defines
         self.fallback_functions: dict[str, Function] = {}
         self.notes: dict[str, Diagnostic] = {}
         self.referenced: set[Expression] = set()  # names, concentrations and photolyses
@@ -122,13 +121,16 @@ class NameResolver:
         """Return the mechanism's name for a variable or function of the file."""
         return self._namer.name(spelled.lower(), to_identifier(spelled))
 
+    def is_library_function(self, spelled: str) -> bool:
+        return spelled.lower() in self._library_functions
+
     def assign(self, assignments: Sequence[Assignment]) -> None:
         """Turn assignments that run in order into definitions that hold in any order.
 
         This is static single assignment: if K is assigned three times, its values are named K_1,
         K_2 and K.
         """
-        finals = [self._variable(assignment.target) for assignment in assignments]
+        finals = [self.variable(assignment.target) for assignment in assignments]
         self._current = {self._key(a.target): f for a, f in zip(assignments, finals, strict=True)}
         remaining = Counter(finals)
         made = Counter[Name | Photolysis]()
@@ -139,26 +141,33 @@ class NameResolver:
                 self._warn_if_overwritten(*earlier[final], assignment)
             remaining[final] -= 1
             made[final] += 1
-            version = final
-            if remaining[final]:
-                wanted = f"{final.name}_{made[final]}"
-                version = Name(self._namer.name((final, made[final]), wanted))
+            version = self.version_name(final, made[final]) if remaining[final] else final
             self._current[self._key(assignment.target)] = version
             earlier[final] = assignment, version
             if value is None:
-                self._withhold(version, assignment)
+                self.withhold(version, assignment)
             elif remaining[final]:
-                self._fallback_definitions[version.name] = value
+                self.record_intermediate(version.name, value)
             else:
-                self._table_for(final, assignment.runs_once)[final.name] = value
+                self.record(final, value, is_replaceable=assignment.runs_once)
 
-    def _table_for(self, variable: Name | Photolysis, runs_once: bool) -> dict[str, Expression]:
+    def version_name(self, variable: Name | Photolysis, number: int) -> Name:
+        """Return the name of a value that a variable has before its last assignment."""
+        return Name(self._namer.name((variable, number), f"{variable.name}_{number}"))
+
+    def record_intermediate(self, name: str, value: Expression) -> None:
+        self._fallback_definitions[name] = value
+
+    def record(self, variable: Name | Photolysis, value: Expression, is_replaceable: bool) -> None:
+        """Record the last value of a variable: as a default if a case may replace it."""
         if isinstance(variable, Photolysis):
-            return self._photolysis
-        is_replaceable = runs_once or variable.name in _REPLACEABLE
-        return self.fallback_defaults if is_replaceable else self._definitions
+            self._photolysis[variable.name] = value
+        elif is_replaceable or variable.name in _REPLACEABLE:
+            self.fallback_defaults[variable.name] = value
+        else:
+            self._definitions[variable.name] = value
 
-    def _withhold(self, variable: Name | Photolysis, assignment: Assignment) -> None:
+    def withhold(self, variable: Name | Photolysis, assignment: Assignment) -> None:
         """Leave a variable undefined, with a warning for the case that something uses it."""
         self._withheld.add(variable.name)
         is_photolysis = isinstance(variable, Photolysis)
@@ -175,26 +184,25 @@ class NameResolver:
     def _warn_if_overwritten(self, old: Assignment, version: Expression, new: Assignment) -> None:
         is_lost = old.value and new.value and not old.runs_once and version not in self.referenced
         if is_lost and old.value != new.value:
-            self._findings.warn(
-                f"this replaces the value given to '{variable_text(new.target)}' "
-                f"at {old.target.span}, which is never used",
-                new.target.span,
-                "remove one of the two",
-                code=Code.IGNORED_INPUT,
-            )
+            self.warn_of_overwriting(variable_text(new.target), old.target.span, new.target.span)
+
+    def warn_of_overwriting(self, text: str, old: Span | None, new: Span | None) -> None:
+        message = f"this replaces the value given to '{text}' at {old}, which is never used"
+        self._findings.warn(message, new, "remove one of the two", code=Code.IGNORED_INPUT)
 
     def _key(self, node: Name | Call) -> Expression | str:
-        return self._as_photolysis(node) or variable_text(node).lower()
+        return self.as_photolysis(node) or variable_text(node).lower()
 
-    def _variable(self, target: Name | Call) -> Name | Photolysis:
+    def variable(self, target: Name | Call) -> Name | Photolysis:
+        """Return the mechanism's name for what an assignment sets."""
         spelled = variable_text(target)
-        return self._as_photolysis(target) or Name(
+        return self.as_photolysis(target) or Name(
             _ENVIRONMENT.get(spelled.lower()) or self.name(spelled)
         )
 
-    def _as_photolysis(self, node: Name | Call) -> Photolysis | None:
+    def as_photolysis(self, node: Name | Call) -> Photolysis | None:
         """Return the photolysis rate for an element such as ``J(4)``, or else None."""
-        if isinstance(node, Name) or node.function.lower() not in _PHOTOLYSIS_ARRAYS:
+        if isinstance(node, Name) or node.function.lower() not in PHOTOLYSIS_ARRAYS:
             return None
         if not (spelled := variable_text(node)):
             return None
@@ -202,32 +210,26 @@ class NameResolver:
         index = str(PHOTOLYSIS_NUMBERS.get(index.upper(), index))
         if index.isdigit():
             index = f"J{index}" if array.lower() == "j" else f"{array.upper()}_{index}"
-        return Photolysis(
-            self._photolysis_namer.name(index.lower(), to_identifier(index)), span=node.span
-        )
+        return self.named_photolysis(index, node.span)
 
-    def translate(
-        self, node: Expression, local: Mapping[str, Expression] = _NO_LOCALS
-    ) -> Expression:
-        """Return a parsed formula with its names resolved.
+    def named_photolysis(self, name: str, span: Span | None) -> Photolysis:
+        return Photolysis(self._photolysis_namer.name(name.lower(), to_identifier(name)), span=span)
 
-        `local` holds the values of a function's own variables, by lower-case name.
-        """
+    def translate(self, node: Expression) -> Expression:
+        """Return a parsed formula with its names resolved."""
         if not isinstance(node, Name | Call):
-            return map_children(node, lambda child: self.translate(child, local))
-        if isinstance(node, Name) and node.name.lower() in local:
-            return local[node.name.lower()]
+            return map_children(node, self.translate)
         if (leaf := self._resolve_variable(node)) is not None:
             self.referenced.add(leaf)
             return replace(leaf, span=node.span)
         assert isinstance(node, Call)
-        arguments = tuple(self.translate(argument, local) for argument in node.arguments)
+        arguments = tuple(map(self.translate, node.arguments))
         function = node.function.lower()
         if function in _CONVERSIONS and len(arguments) in (1, 2):
             return arguments[0]
         if function in ("pow", "powf") and len(arguments) == 2:
             return Operation("**", arguments, span=node.span)
-        name = _INTRINSICS.get(function) or self.name(node.function)
+        name = INTRINSICS.get(function) or self.name(node.function)
         return Call(name, arguments, span=node.span)
 
     def _resolve_variable(self, node: Name | Call) -> Expression | None:
@@ -249,13 +251,8 @@ class NameResolver:
         return Name(_UNLESS_ASSIGNED.get(key) or self.name(node.name))
 
     def _concentration(self, spelled: str) -> Expression:
-        name = self._species.find(spelled)
+        name = self.species.find(spelled)
         return Name(AIR) if name == AIR else Concentration(name)
-
-    def define(self, spelled: str, value: Expression, span: Span | None) -> None:
-        """Add a fallback under a name of the file. `value` is already translated."""
-        self._current[spelled.lower()] = Name(self.name(spelled), span=span)
-        self._fallback_definitions[self.name(spelled)] = value
 
     def withhold_function(self, name: str, note: Diagnostic) -> None:
         """Leave a function undefined, even if the library has one of this name."""
@@ -276,10 +273,17 @@ class NameResolver:
         return ImportedMechanism(
             replace(mechanism, definitions=FrozenDict(self._definitions)),
             Mechanism(
-                functions=functions | self.fallback_functions,
-                definitions=offered(self._library.definitions) | self._fallback_definitions,
-                defaults=offered(self._library.defaults) | self.fallback_defaults,
-                photolysis=offered(self._library.photolysis) | self._photolysis,
+                functions=self.fallback_functions,
+                definitions=self._fallback_definitions,
+                defaults=self.fallback_defaults,
+                photolysis=self._photolysis,
             ),
-            {name: note for name, note in notes.items() if name not in own} | self.notes,
+            self.notes,
+            Mechanism(
+                functions=functions,
+                definitions=offered(self._library.definitions),
+                defaults=offered({**self._library.defaults, **self.host_defaults}),
+                photolysis=offered(self._library.photolysis),
+            ),
+            {name: note for name, note in notes.items() if name not in own},
         )

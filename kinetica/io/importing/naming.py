@@ -77,6 +77,9 @@ class SpeciesNames:
     def __contains__(self, spelled: str) -> bool:
         return spelled.lower() in self._names
 
+    def __len__(self) -> int:
+        return len(self._names)
+
     def declare(self, spelled: str, span: Span | None) -> str:
         """Add a species unless it is known, and return its name in the mechanism."""
         key = spelled.lower()

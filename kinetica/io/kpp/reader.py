@@ -12,15 +12,17 @@ from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Concentration, Expression, Name, Number
 from kinetica.frozen import FrozenDict
-from kinetica.io.importing.arithmetic import parse_arithmetic
+from kinetica.io.fortran.reader import warn_of_unused_files
+from kinetica.io.fortran.translator import OtherFiles
 from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.fragments import Fragment
 from kinetica.io.importing.mcm import generic_rates
-from kinetica.io.importing.name_resolution import AMBIENT, NameResolver
+from kinetica.io.importing.name_resolution import AMBIENT, NameResolver, indexed_species
 from kinetica.io.importing.naming import NameAllocator
 from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_terms, split_equation
 from kinetica.io.kin.packaged import read_packaged_kin
 from kinetica.io.kpp.inline_code import InlineCode
+from kinetica.io.kpp.leniency import parse_rate, without_stray_characters
 from kinetica.io.kpp.sections import KppSection, SectionScanner
 from kinetica.io.kpp.species import SpeciesTable
 from kinetica.mechanism.mechanism import Mechanism, Reaction, Species, StoichiometricTerm
@@ -35,8 +37,10 @@ _PPM = 1e6
 _PLAUSIBLE_AIR = (1e9, 1e22)  # molecule/cm3, from the thermosphere to hundreds of bar
 
 
-def read_kpp(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
-    """Read the files of one model.
+def read_kpp(
+    paths: Sequence[Path], fortran_files: Sequence[Path], others: OtherFiles, findings: Findings
+) -> ImportedMechanism:
+    """Read the files of one model, and the Fortran files that its rates may call.
 
     If none of them declares species, those of a .spc file with the same stem are used.
     """
@@ -52,38 +56,49 @@ def read_kpp(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
     kpp = read_packaged_kin(Path(__file__).with_name("kpp_functions.kin"))
     mcm, notes = generic_rates(scanner.sources)
     library = replace(mcm, functions={**mcm.functions, **kpp.functions}, defaults=kpp.defaults)
-    return _KppReader(scanner.sections, library, findings).read(paths[0].stem, notes)
+    reader = _KppReader(scanner.sections, library, others, findings)
+    return reader.read(paths[0].stem, fortran_files, notes)
 
 
 class _KppReader:
     """Builds a mechanism from the sections of a KPP model."""
 
     def __init__(
-        self, sections: Sequence[KppSection], library: Mechanism, findings: Findings
+        self,
+        sections: Sequence[KppSection],
+        library: Mechanism,
+        others: OtherFiles,
+        findings: Findings,
     ) -> None:
         self._sections = sections
         self._findings = findings
         self._species = SpeciesTable(findings)
-        self._inline = InlineCode(findings)
         self._resolver = NameResolver(self._species.names, library, findings)
+        self._inline = InlineCode(sections, self._resolver, others, findings)
+        self._translator = self._inline.translator
         self._labels = NameAllocator(lambda name: False)
         self._rates: dict[str, Expression] = {}
         self._reactions: list[Reaction] = []
+        self._rate_texts: list[Fragment] = []
         self._family_count = 0
         self._has_no_declarations = not any(section.command == "DEFVAR" for section in sections)
 
-    def read(self, name: str, notes: dict[str, Diagnostic]) -> ImportedMechanism:
+    def read(
+        self, name: str, fortran_files: Sequence[Path], notes: dict[str, Diagnostic]
+    ) -> ImportedMechanism:
         species = self._species
         self._read_statements(species.declare, "DEFVAR", "DEFRAD", "DEFFIX")
-        self._inline.read(self._sections)
-        self._resolver.assign(self._inline.assignments)
-        self._inline.translate_functions(self._resolver)
         self._read_statements(self._add_reaction, "EQUATIONS")
+        self._inline.run(fortran_files)
+        self._add_coefficients()
+        self._translator.finish()
+        warn_of_unused_files(self._inline.program, self._findings)
         self._read_statements(species.change_kind, "SETVAR", "SETRAD", "SETFIX")
         self._read_statements(self._add_family, "FAMILIES")
         self._read_statements(species.set_value, "INITVALUES")
         self._warn_of_commands()
         self._warn_of_imbalance()
+        self._warn_of_variable_air()
         mechanism = self._build_mechanism(name)
         return self._resolver.finish(mechanism, notes)
 
@@ -113,7 +128,9 @@ class _KppReader:
             )
 
     def _add_reaction(self, _: str, item: Fragment) -> None:
-        label = None
+        label, item = None, without_stray_characters(item, self._findings)
+        if not item.text:
+            return
         if tag := _TAG.match(item.text):
             written = tag[1].strip()
             label = self._labels.name(len(self._reactions), written) if written else None
@@ -136,20 +153,30 @@ class _KppReader:
                 label,
                 tuple(reactants),
                 (*self._resolve_species(products), *remainders),
-                (self._rate_coefficient(item.cut(colon + 1)),),
+                (),
                 needs_light=needs_light,
                 span=item.span(),
             )
         )
+        self._rate_texts.append(item.cut(colon + 1))
+
+    def _add_coefficients(self) -> None:
+        """Give each reaction its coefficient, and drop those whose coefficient has a mistake."""
+        equations, self._reactions = self._reactions, []
+        for reaction, text in zip(equations, self._rate_texts, strict=True):
+            with self._findings.catching():
+                coefficients = (self._rate_coefficient(text),)
+                self._reactions.append(replace(reaction, coefficients=coefficients))
 
     def _may_be_species(self, spelled: str) -> bool:
         return self._has_no_declarations or spelled in self._species.names
 
     def _resolve_species(self, terms: list[StoichiometricTerm]) -> list[StoichiometricTerm]:
-        """Return the terms under their declared names, without the dummies hv and PROD."""
+        """Return the terms under their declared names, without the dummies hv, PROD and RR."""
         resolved = []
         for term in terms:
-            if term.species.lower() in ("hv", "prod"):
+            is_counter = term.species.lower() == "rr" and not self._may_be_species(term.species)
+            if is_counter or term.species.lower() in ("hv", "prod"):
                 continue
             if self._has_no_declarations and term.species not in self._species.names:
                 self._species.add(term.species, term.span)
@@ -199,9 +226,9 @@ class _KppReader:
             for other in _RCONST_REFERENCE.finditer(fragment.text):
                 if 0 < (number := int(other[1])) <= len(self._reactions):
                     rate = self._reactions[number - 1].coefficients[0]
-                    self._resolver.define(f"RCONST({number})", rate, fragment.span())
-            formula = parse_arithmetic(fragment, self._findings, self._inline.integers)
-            self._rates[fragment.text] = self._resolver.translate(formula)
+                    self._translator.set_element("RCONST", number, rate)
+            formula = parse_rate(fragment, self._inline.language, self._findings)
+            self._rates[fragment.text] = self._translator.rate(formula)
         return self._rates[fragment.text]
 
     def _add_family(self, _: str, item: Fragment) -> None:
@@ -243,7 +270,7 @@ class _KppReader:
                     code=Code.UNTRANSLATED,
                 )
             elif section.command == "LUMP" and section.body.text.strip():
-                self._inline.untranslated.append(
+                self._translator.untranslated.append(
                     Diagnostic(
                         "#LUMP cannot be translated",
                         section.body.cut().span(),
@@ -269,14 +296,28 @@ class _KppReader:
                     code=Code.UNBALANCED_REACTION,
                 )
 
+    def _warn_of_variable_air(self) -> None:
+        """Warn if M is a variable species that a reaction makes or uses up."""
+        if AIR not in self._species.names or AIR in self._species.fixed:
+            return
+        for reaction in self._reactions:
+            sides = reaction.reactants, reaction.products
+            if len({_weighted_sum(side, {AIR: 1}) for side in sides}) > 1:
+                self._findings.warn(
+                    "M does not balance here; it is the air, which no reaction changes, "
+                    "although the model declares it variable",
+                    reaction.span,
+                    "if M is a species of your own, rename it; otherwise move it to #DEFFIX",
+                    code=Code.UNBALANCED_REACTION,
+                )
+                return
+
     def _build_mechanism(self, name: str) -> Mechanism:
         resolver, table = self._resolver, self._species
         values = table.initial_values()
-        for spelled, assignment in self._inline.initial:
-            assert assignment.value is not None
+        for element, value in self._translator.initial:
             with self._findings.catching():
-                species_name = table.lookup(spelled, assignment.target.span)
-                values[species_name] = resolver.translate(assignment.value)
+                values[table.lookup(indexed_species(element) or "", element.span)] = value
         if AIR in values:
             resolver.fallback_defaults.setdefault(AIR, values.pop(AIR))
         self._default_air_from_cfactor()
@@ -289,7 +330,8 @@ class _KppReader:
             reactions=tuple(self._reactions),
             fixed=FrozenDict(fixed),
             initial=FrozenDict(values),
-            untranslated=tuple(self._inline.untranslated),
+            untranslated=tuple(self._translator.untranslated),
+            host_inputs=frozenset(self._translator.host_inputs),
         )
 
     def _remove_idle_ambient_species(

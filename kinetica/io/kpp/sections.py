@@ -33,7 +33,9 @@ _COMMENT_OR_COMMAND = re.compile(r"\{|//|#[ \t]*(\w*)")
 _MORE_COMMENT = re.compile(r"(?:[ \t]*+\n[\w \t]*+\})++")
 _INLINE_KIND = re.compile(r"[ \t]*(\w*)")
 # The CRI's export of version 2.1 writes #ENDLINE.
-_END_INLINE = re.compile(r"#END(?:IN)?LINE\b", re.IGNORECASE)
+# DSMACC repeats the block's kind after it.
+_END_INLINE = re.compile(r"#END(?:IN)?LINE\b(?:[ \t\w]*+(?=\n|\Z|\{|//))?", re.IGNORECASE)
+_EQUATION = re.compile(r"[^=:;]*+=[^=:;]*+:[^;]*+;")
 _PERIODIC_TABLE = re.compile(r"atoms(_red)?(\.kpp)?", re.IGNORECASE)
 
 
@@ -166,14 +168,17 @@ class SectionScanner:
         rest = body.cut()
         if not rest.text.strip("; \n"):
             return
-        if not self._current_list:
-            raise refuse(
-                f"'{rest.brief()}' stands outside any section",
-                rest.span(),
-                "start a section with #DEFVAR or #EQUATIONS, or put comments in { }",
-                code=Code.SYNTAX,
-            )
-        self.sections.append(KppSection(self._current_list, rest))
+        if not self._current_list and _EQUATION.match(rest.text):
+            self._current_list = "EQUATIONS"
+        if self._current_list:
+            self.sections.append(KppSection(self._current_list, rest))
+            return
+        message = f"'{rest.brief()}' stands outside any section"
+        remedy = "start a section with #DEFVAR or #EQUATIONS, or put comments in { }"
+        if "=" in rest.text and ";" in rest.text:
+            raise refuse(message, rest.span(), remedy, code=Code.SYNTAX)
+        message += ", so it is passed over, as in KPP"
+        self._findings.warn(message, rest.span(), remedy, code=Code.IGNORED_INPUT)
 
     def _include(self, argument: Fragment, suffix: str, beside: Path) -> None:
         name = argument.text.removesuffix(";").strip().strip("\"'")

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from kinetica.dependencies import is_file
 from kinetica.diagnostics import Code, Diagnostic, InputError, Span
 from kinetica.io.text import read_text
 from kinetica.io.yaml.json_reader import read_json
@@ -35,7 +36,7 @@ def holds_mechanism(path: Path) -> bool:
 
 def is_musicbox_file(path: Path) -> bool:
     """Return whether a file is a MusicBox configuration. A malformed one is judged by its text."""
-    if path.suffix.lower() not in (".json", ".yaml", ".yml") or not path.is_file():
+    if path.suffix.lower() not in (".json", ".yaml", ".yml") or not is_file(path):
         return False
     text = read_text(path)
     try:

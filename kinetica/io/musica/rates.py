@@ -185,7 +185,7 @@ def lambda_function(entry: ConfigObject, order: int, findings: Findings) -> Expr
 
     found = Findings()
     try:
-        value = translate(parse_arithmetic(Fragment(SourceFile("", body), 0, body), found, {}))
+        value = translate(parse_arithmetic(Fragment(SourceFile("", body), 0, body), found, True))
     except InputError:
         return None
     for warning in found.warnings:

@@ -182,8 +182,8 @@ def test_tags_become_labels_and_stay_distinct(load):
 
 def test_text_and_flags_as_arguments_can_be_summarised(load):
     mechanism = load(model("GC_RO2NO('A', 2.7e-12, .TRUE., State%x)"))
-    assert list(inputs(mechanism, library())) == ["text_A", "State_x"]
-    assert "'GC_RO2NO'" in mechanism.untranslated[0].message
+    assert list(inputs(mechanism, library())) == ["GC_RO2NO_A"]
+    assert "no listed file defines 'GC_RO2NO'" in mechanism.warnings[0].message
 
 
 def test_photolysis_in_the_dialects(load):
@@ -196,7 +196,7 @@ def test_photolysis_in_the_dialects(load):
     ("text", "line", "words"),
     [
         ("#EQUATION\nA = B : 1;", 1, "#EQUATIONS"),
-        ("A = B : 1;\n#EQUATIONS", 1, "outside any section"),
+        ("A = IGNORE;\n#EQUATIONS", 1, "outside any section"),
         (SPECIES + "{ never closed\n#EQUATIONS", 3, "never closed"),
         (SPECIES + "#INLINE F90_INIT\nTEMP = 1", 3, "#ENDINLINE"),
         (SPECIES + "#INCLUDE nowhere.eqn", 3, "cannot find"),

@@ -73,15 +73,14 @@ def test_the_environment_and_initial_values_are_defaults(load, air):
 @pytest.mark.parametrize(
     ("code", "line"),
     [
-        ("KDEC = 1\nIF (TEMP > 300) KDEC = 2", 3),
-        ("IF (TEMP > 300) THEN\n KDEC = 1\nELSE\n KDEC = 2\nENDIF", 5),
-        ("KDEC = 0\nDO i = 1, 3\n KDEC = KDEC + 1\nEND DO", 4),
-        ("KDEC = 1\n#ifdef FAST\nKDEC = 2\n#endif", 4),
+        ("IF (TEMP > 300) KDEC = 2", 2),
+        ("KDEC = 0\nDO i = 1, n\n KDEC = KDEC + 1\nEND DO", 4),
+        ("KDEC = TEMP\nDO WHILE (KDEC > 1)\n KDEC = KDEC / 2\nEND DO", 4),
         ("KDEC = 1\nCALL adjust(KDEC)", 3),
         ("KDEC = SUM(C(1:5))", 2),
     ],
 )
-def test_what_is_not_a_plain_assignment_must_be_supplied(write, air, code, line):
+def test_what_has_no_formula_must_be_supplied(write, air, code, line):
     path = write("model.kpp", model(code, "KDEC"))
     mechanism = load_mechanism(path)
     assert list(inputs(mechanism, library())) == ["KDEC"]
@@ -136,15 +135,69 @@ def test_functions_of_plain_assignments(load, air, close, converted):
     assert converted(mechanism) == mechanism
 
 
-def test_a_function_with_a_branch_is_listed_with_the_reason(load):
-    (found,) = load(model(FUNCTIONS, "branching(2.)", "F90_RATES")).untranslated
-    assert "'branching'" in found.message
-    assert "model.kpp:18:3" in found.message
+def test_a_function_that_may_have_no_value_is_an_input_with_the_reason(load):
+    mechanism = load(model(FUNCTIONS, "branching(TEMP)", "F90_RATES"))
+    assert list(inputs(mechanism, library())) == ["branching"]
+    assert "only some branches" in mechanism.warnings[0].message
+    assert "model.kpp:18:7" in mechanism.warnings[0].message
 
 
-def test_a_function_that_grows_without_bound_is_listed(load):
+def test_a_function_that_grows_without_bound_is_an_input(load):
     code = "FUNCTION f(a)\n" + "a = a * a\n" * 200 + "f = a\nEND FUNCTION"
-    assert "'f'" in load(model(code, "f(2.)", "F90_RATES")).untranslated[0].message
+    assert "5,000 terms" in load(model(code, "f(2.)", "F90_RATES")).warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("code", "values"),
+    [
+        ("KDEC = 1\nIF (TEMP > 300) KDEC = 2", [1, 2]),
+        ("IF (TEMP > 300) THEN\n KDEC = 1\nELSE\n KDEC = 2\nENDIF", [2, 1]),
+        ("IF (TEMP > 300) KDEC = 1\nIF (TEMP <= 300) KDEC = 2", [2, 1]),
+        ("KDEC = 0\nDO i = 1, 3\n KDEC = KDEC + i\nEND DO", [6, 6]),
+        ("#define FAST\nKDEC = 1\n#ifdef FAST\nKDEC = 2\n#endif", [2, 2]),
+        ("KDEC = 1\nk = KDEC\nIF (k > 0) THEN\n k = -1\n KDEC = 5 * k\nEND IF", [-5, -5]),
+    ],
+)
+def test_branches_and_loops_give_defaults(write, air, converted, code, values):
+    path = write("model.kpp", model(code, "ABS(KDEC)"))
+    mechanism = load_mechanism(path)
+    assert [air(mechanism, T=T)("KDEC") for T in (280, 320)] == values
+    assert "KDEC" in mechanism.defaults
+    assert not mechanism.warnings
+    assert converted(mechanism) == mechanism
+    assert air(load_mechanism([write("more.kin", "let KDEC = 7"), path])).coefficients() == [7]
+
+
+def test_a_kin_file_replaces_a_plain_assignment(write, air):
+    files = [write("model.kpp", model("q = 1\nk = 2 * q")), write("more.kin", "let q = 7")]
+    assert air(load_mechanism(files)).coefficients() == [14]
+
+
+def test_a_guarded_sum_of_3000_radicals(load, air, converted):
+    names = [f"R{n}O2" for n in range(3000)]
+    lines = [f"IF (ind_{name}>0) RO2 = RO2 + C(ind_{name})" for name in (*names, "absent")]
+    code = "\n".join(["RO2 = 0.", *lines])
+    mechanism = load(model(code, "1e-3*RO2") + f"#DEFVAR\n{';'.join(names)};")
+    assert air(mechanism, dict.fromkeys(names, 2)).coefficients() == [6]
+    assert converted(mechanism) == mechanism
+
+
+def test_functions_in_matlab(load, air):
+    code = """
+function [k] = warm(temperature, K, k0)
+  global offset
+  if temperature > 280 && K ~= 0
+    k = K^2^3 + k0 / 2;  % MATLAB's powers go from the left
+  else
+    k = mod(-1, 3);
+  end
+return
+function k = twice(x)
+  k = 2 * warm(TEMP, x, 1);
+end"""
+    mechanism = load(model(code, "twice(2) * Host.factor", "MATLAB_RATES"))
+    found = [air(mechanism, T=T, Host_factor=10).coefficients() for T in (300, 250)]
+    assert found == [[1290], [40]]
 
 
 def test_both_channels_of_chemical_activation(load, air, close):

@@ -1,0 +1,462 @@
+"""Translate calls of the functions and subroutines that the code defines.
+
+A function of real and integer scalars becomes a function of the mechanism, if it has a formula
+for any arguments. Otherwise it is written out for the arguments of each call.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import dropwhile
+
+from kinetica.diagnostics import Code, Span
+from kinetica.expressions.tree import Call, Expression, Name
+from kinetica.io.fortran.declarations import DataType, Entity
+from kinetica.io.fortran.definitions import DummyName
+from kinetica.io.fortran.execution import CodeExecutor
+from kinetica.io.fortran.formulas import KeywordArgument
+from kinetica.io.fortran.hosts import KNOWN_SUBROUTINES, is_index
+from kinetica.io.fortran.program import Procedure
+from kinetica.io.fortran.storage import EVERY_ELEMENT, Activation, PartlySet, Slot, Stored, Variable
+from kinetica.io.fortran.syntax import AssignmentStatement, CallStatement, CodeStatement
+from kinetica.io.fortran.values import (
+    INTEGER,
+    LOGICAL,
+    REAL,
+    ArrayValue,
+    Scalar,
+    UntranslatableError,
+    Value,
+    apply,
+    convert,
+    elementwise,
+)
+from kinetica.io.fortran.variables import paired
+
+MAX_CALL_DEPTH = 20
+
+# An argument is the caller's own array or structure, or a value, or the reason why it has none.
+_Argument = Variable | Value | UntranslatableError
+
+
+@dataclass(frozen=True, slots=True)
+class GenericFunction:
+    """A function's formula for any arguments. It holds while the globals that it reads do."""
+
+    name: str
+    procedure: Procedure
+    body: Scalar
+    reads: dict[Slot, Stored | None]
+
+
+class ProcedureCaller(CodeExecutor):
+    """Calls the procedures of the program."""
+
+    _functions_open = 0  # the depth of the calls of functions
+    _callers: tuple[Activation, ...] = ()
+    _generic: dict[Procedure, GenericFunction | UntranslatableError]
+    _forgotten: tuple[Procedure, ...] = ()
+
+    def _procedure_for(self, name: str, arguments: Sequence[Expression]) -> Procedure | None:
+        """Return the procedure of this name. A generic interface chooses by the arguments."""
+        candidates = self._program.find_procedures(name.lower(), self._frame.unit)
+        if len(candidates) > 1:
+            fitting = [p for p in candidates if len(p.arguments) == len(arguments)] or candidates
+            kinds = [self._type_of(argument) for argument in arguments]
+            return max(
+                fitting, key=lambda p: sum(map(lambda d, k: _type(p, d) == k, p.arguments, kinds))
+            )
+        return candidates[0] if candidates else None
+
+    def _type_of(self, argument: Expression) -> DataType | None:
+        try:
+            return self._scalar(argument).type
+        except UntranslatableError:
+            return None
+
+    def _call_function(self, procedure: Procedure, call: Call) -> Value:
+        if procedure.result is None:
+            raise UntranslatableError(f"'{procedure.name}' is not a function", call.span)
+        with self._limited(call.span):
+            given = self._actual_arguments(procedure, call.arguments, call.span)
+            arguments = {name: self._argument(procedure, name, given[name]) for name in given}
+            values = [
+                value for value in arguments.values() if isinstance(value, Scalar | ArrayValue)
+            ]
+            if len(values) < len(procedure.arguments) or not _takes_scalars(procedure):
+                return self._result_of(procedure, arguments, call.span)
+
+            def call_once(*scalars: Scalar) -> Scalar:
+                return self._call_with_scalars(procedure, scalars, call.span)
+
+            return elementwise(call_once, *values)
+
+    def _call_with_scalars(
+        self, procedure: Procedure, values: Sequence[Scalar], span: Span | None
+    ) -> Scalar:
+        pairs = list(zip(procedure.arguments, values, strict=True))
+        # An undeclared argument that is given an integer may be one.
+        are_numbers = all(
+            value.type in (REAL, LOGICAL) or (value.type == INTEGER and _type(procedure, name))
+            for name, value in pairs
+        )
+        generic = self._generic_function(procedure) if are_numbers else None
+        if isinstance(generic, GenericFunction) and self._can_stand_in(generic):
+            if self._reads is not None:
+                self._reads.update(generic.reads)
+            return apply(generic.name, *values, span=span)
+        result = self._result_of(procedure, dict(pairs), span)
+        if not isinstance(result, Scalar):
+            raise UntranslatableError("an array stands where one value is needed", span)
+        return result
+
+    def _can_stand_in(self, generic: GenericFunction) -> bool:
+        """Return whether the formula holds here. An integer result may be needed on reading."""
+        reads = generic.reads.items()
+        return generic.body.type == REAL and all(self._stored(slot) is held for slot, held in reads)
+
+    def _generic_function(self, procedure: Procedure) -> GenericFunction | UntranslatableError:
+        """Return the function's formula for any arguments, or else the reason why it has none."""
+        if procedure in self._generic:
+            return self._generic[procedure]
+        span = procedure.span
+        self._generic[procedure] = UntranslatableError("it calls itself", span)
+        if isinstance(procedure.host, Procedure) or not _takes_scalars(procedure):
+            self._generic[procedure] = UntranslatableError("it needs more than numbers", span)
+            return self._generic[procedure]
+        arguments: dict[str, _Argument] = {
+            name: Scalar(DummyName(name, span=span), _type(procedure, name) or REAL)
+            for name in procedure.arguments
+        }
+        outer = self._reads, self._is_generic, self._conditions, self._runs_once
+        reads: dict[Slot, Stored | None] = {}
+        self._reads, self._is_generic, self._conditions = reads, True, ()
+        try:
+            with self._limited(span):
+                body = self._result_of(procedure, arguments, span)
+            assert isinstance(body, Scalar)
+            name = self._resolver.name(self._program.name_of(procedure, procedure.host))
+            self._generic[procedure] = GenericFunction(name, procedure, body, reads)
+        except UntranslatableError as obstacle:
+            self._generic[procedure] = obstacle
+        finally:
+            self._reads, self._is_generic, self._conditions, self._runs_once = outer
+        return self._generic[procedure]
+
+    def _actual_arguments(
+        self, procedure: Procedure, arguments: Sequence[Expression], span: Span | None
+    ) -> dict[str, Expression]:
+        """Return the expression for each dummy argument that is given, in the procedure's order."""
+        positional = [node for node in arguments if not isinstance(node, KeywordArgument)]
+        named = {node.name: node.value for node in arguments if isinstance(node, KeywordArgument)}
+        given = dict(zip(procedure.arguments, positional, strict=False))
+        given |= {
+            name: named[name.lower()] for name in procedure.arguments if name.lower() in named
+        }
+        needed = [name for name in procedure.arguments if not _entity(procedure, name).is_optional]
+        if len(given) != len(arguments) or not set(needed) <= given.keys():
+            listed = ", ".join(procedure.arguments) or "no arguments"
+            raise WrongArgumentsError(f"'{procedure.name}' takes {listed}", span)
+        frame = self._frame
+        return {
+            name: node
+            for name in procedure.arguments
+            if (node := given.get(name))
+            and not (isinstance(node, Name) and frame.unit.key(node.name) in frame.absent)
+        }
+
+    def _argument(self, procedure: Procedure, name: str, node: Expression) -> _Argument:
+        dummy = _entity(procedure, name)
+        try:
+            if isinstance(node, Name) and (dummy.bounds or dummy.type == DataType.STRUCTURE):
+                return self._variable_to_read(node.name, node.span)
+            return self._evaluate(node)
+        except UntranslatableError as obstacle:
+            return obstacle
+
+    def _result_of(
+        self, procedure: Procedure, arguments: dict[str, _Argument], span: Span | None
+    ) -> Value:
+        assert procedure.result
+        self._functions_open += 1
+        try:
+            frame = self._activate(procedure, arguments, span)
+            with self._within(frame):
+                variable = self._variable(procedure.result)
+                if isinstance(stored := self._stored((variable, ())), PartlySet):
+                    reason = f"'{procedure.name}' has a value in only some branches"
+                    raise UntranslatableError(reason, stored.condition.tree.span)
+                result = self._evaluate(Name(procedure.result, span=span))
+            self._release(frame)
+            return result
+        finally:
+            self._functions_open -= 1
+
+    def _activate(
+        self, procedure: Procedure, arguments: dict[str, _Argument], span: Span | None
+    ) -> Activation:
+        """Run a procedure, and return its call, whose variables still have their values."""
+        self._program.use(procedure)
+        if len(self._callers) >= MAX_CALL_DEPTH:
+            raise UntranslatableError(f"its calls are nested more than {MAX_CALL_DEPTH} deep", span)
+        if obstacle := procedure.declarations.obstacle:
+            raise UntranslatableError(f"'{obstacle.brief()}' has no formula", obstacle.span())
+        outer = self._callers
+        self._callers = (*outer, self._frame)
+        hosts = [
+            c for c in self._callers if c.unit is procedure.host and isinstance(c.unit, Procedure)
+        ]
+        frame = Activation(procedure, hosts[-1] if hosts else None)
+        frame.absent = {
+            procedure.key(name) for name in procedure.arguments if name not in arguments
+        }
+        try:
+            with self._within(frame):
+                self._bind(procedure, arguments, span)
+                body = list(dropwhile(self._define_statement_function, procedure.body))
+                if not self._until("return", "", lambda: self._run(body)):
+                    raise UntranslatableError("it stops the program", span)
+        finally:
+            self._callers = outer
+        return frame
+
+    def _define_statement_function(self, statement: CodeStatement) -> bool:
+        """Return whether a leading statement such as ``f(x) = 2 * x`` defines a function."""
+        match statement:
+            case AssignmentStatement(_, Call(name, arguments)) if (
+                self._frame.unit.language != "MATLAB"
+            ):
+                variable = self._variable(name)
+                dummies = [self._variable(a.name) for a in arguments if isinstance(a, Name)]
+                is_own = not variable.is_global or (
+                    variable.entity is None and not any(is_index(dummy.name) for dummy in dummies)
+                )
+                if is_own and not variable.is_array and len(dummies) == len(arguments):
+                    is_argument = self._frame.unit.key(name) in self._frame.borrowed
+                    if not is_argument:
+                        self._frame.statement_functions[name.lower()] = statement
+                    return not is_argument
+        return False
+
+    def _call_statement_function(self, definition: AssignmentStatement, call: Call) -> Scalar:
+        frame, unit = self._frame, self._frame.unit
+        names = [node.name for node in definition.target.children() if isinstance(node, Name)]
+        if len(names) != len(call.arguments) or not isinstance(unit, Procedure):
+            raise WrongArgumentsError(f"'{call.function}' takes {', '.join(names)}", call.span)
+        values = list(map(self._scalar, call.arguments))
+        dummies = {unit.key(name): Variable(name, False, type=_type(unit, name)) for name in names}
+        for dummy, value in zip(dummies.values(), values, strict=True):
+            self._copy_in(dummy, value, call.span)
+        with self._within(replace(frame, variables=frame.variables | dummies)):
+            result = self._scalar(definition.value)
+        for dummy in dummies.values():
+            self._memory.pop((dummy, ()), None)
+        return convert(result, _type(unit, call.function))
+
+    def _bind(
+        self, procedure: Procedure, arguments: dict[str, _Argument], span: Span | None
+    ) -> None:
+        frame = self._frame
+        for name in (*procedure.arguments, *filter(None, [procedure.result])):
+            entity = _entity(procedure, name)
+            variable = Variable(name, False, entity, procedure, _type(procedure, name))
+            frame.variables[procedure.key(name)] = variable
+        # The bounds of an array may depend on the scalars.
+        for name, value in sorted(
+            arguments.items(), key=lambda pair: not isinstance(pair[1], Scalar)
+        ):
+            dummy = frame.variables[procedure.key(name)]
+            dummy.bounds = self._bounds(dummy)
+            if isinstance(value, Variable) and _may_share(value, dummy):
+                frame.variables[procedure.key(name)] = value
+                frame.borrowed.add(procedure.key(name))
+            else:
+                self._copy_in(dummy, value, span)
+        if procedure.result:
+            result = frame.variables[procedure.key(procedure.result)]
+            result.bounds = result.bounds or self._bounds(result)
+
+    def _copy_in(self, dummy: Variable, value: _Argument, span: Span | None) -> None:
+        try:
+            if isinstance(value, UntranslatableError):
+                raise value
+            if isinstance(value, Variable):
+                value = ArrayValue(
+                    tuple(self._element(value, s, span) for s in self._whole(value, span))
+                )
+            if isinstance(value, ArrayValue):
+                dummy.bounds = dummy.bounds or _assumed_bounds(dummy, len(value.elements))
+                value = ArrayValue(value.elements[: len(dummy.subscripts())])
+            elif dummy.is_array:
+                raise UntranslatableError(f"the array {dummy.name} is given one value", span)
+            for subscripts, element in paired(dummy.subscripts(), value, span):
+                slot = dummy, subscripts
+                is_typed = dummy.type or element.type == INTEGER
+                self._memory[slot] = self._storable(slot, element, span) if is_typed else element
+        except UntranslatableError as obstacle:
+            self._memory[dummy, EVERY_ELEMENT] = obstacle
+
+    def _release(self, frame: Activation) -> None:
+        """Drop the values of a finished call's own variables."""
+        self._spend(len(self._memory) // 20)
+        borrowed = {frame.variables[name] for name in frame.borrowed}
+        outer = frame.host.variables.values() if frame.host else ()
+        own = {v for v in frame.variables.values() if not v.is_global} - borrowed - set(outer)
+        for slot in [slot for slot in self._memory if slot[0] in own]:
+            del self._memory[slot]
+
+    def _call_subroutine(self, statement: CallStatement) -> None:
+        span = statement.source.span()
+        procedure = self._procedure_for(statement.name, statement.arguments)
+        if procedure is None:
+            if statement.name.lower() not in KNOWN_SUBROUTINES:
+                raise UntranslatableError(f"the subroutine '{statement.name}' may change it", span)
+            return
+        with self._limited(span):
+            given = self._actual_arguments(procedure, statement.arguments, span)
+            arguments = {name: self._argument(procedure, name, given[name]) for name in given}
+            frame = self._activate(procedure, arguments, span)
+            for name, actual in given.items():
+                if procedure.key(name) not in frame.borrowed:
+                    self._copy_out(frame.variables[procedure.key(name)], arguments[name], actual)
+            self._release(frame)
+
+    def _copy_out(self, dummy: Variable, before: _Argument, actual: Expression) -> None:
+        """Give the caller's variable the value that a subroutine has left in an argument."""
+        if (dummy.entity and dummy.entity.is_read_only) or not isinstance(actual, Name | Call):
+            return
+        if not dummy.was_assigned:
+            return
+        try:
+            if any(isinstance(self._stored((dummy, s)), PartlySet) for s in dummy.subscripts()):
+                raise UntranslatableError("it is set in only some branches", actual.span)
+            values = tuple(self._read((dummy, s), actual.span) for s in dummy.subscripts())
+            self._assign(actual, ArrayValue(values) if dummy.is_array else values[0])
+        except UntranslatableError as obstacle:
+            self._forget_target(actual, obstacle)
+
+    def _forget_call(self, statement: CallStatement, obstacle: UntranslatableError) -> None:
+        name = statement.name
+        procedure = self._procedure_for(name, statement.arguments)
+        if procedure in self._forgotten or (
+            procedure is None and name.lower() in KNOWN_SUBROUTINES
+        ):
+            return
+        if procedure is None or not self._functions_open:
+            self._findings.warn(
+                f"the subroutine '{name}' is not run"
+                + (f": {obstacle.reason}" if procedure else ""),
+                statement.source.span(),
+                "list the file that defines it, or supply what it computes in the case",
+                code=Code.UNTRANSLATED,
+            )
+        dummies = procedure.arguments if procedure else ()
+        for position, node in enumerate(statement.arguments):
+            is_positional = position < len(dummies) and not isinstance(node, KeywordArgument)
+            if procedure and is_positional and _entity(procedure, dummies[position]).is_read_only:
+                continue
+            node = node.value if isinstance(node, KeywordArgument) else node
+            if isinstance(node, Name | Call) and self._may_be_changed(node, procedure is not None):
+                self._forget_target(
+                    node if isinstance(node, Name) else Name(node.function, span=node.span),
+                    obstacle,
+                )
+        if procedure:
+            outer, self._forgotten = self._forgotten, (*self._forgotten, procedure)
+            frame = Activation(
+                procedure, self._frame if procedure.host is self._frame.unit else None
+            )
+            try:
+                with self._limited(obstacle.span), self._within(frame):
+                    self._bind(procedure, {}, obstacle.span)
+                    self._forget(procedure.body, obstacle)
+            finally:
+                self._forgotten = outer
+
+    def _may_be_changed(self, node: Name | Call, is_known: bool) -> bool:
+        """Return whether a subroutine that is not run may change this argument."""
+        variable = self._variable(node.name if isinstance(node, Name) else node.function)
+        if isinstance(node, Call) and not variable.is_array:
+            return False
+        if variable.entity and (variable.entity.is_constant or variable.entity.is_read_only):
+            return False
+        # These are passed to every host's subroutines, which only read them.
+        is_input = variable.name.lower() in ("temp", "m", "ro2", "time", "c", "var", "fix")
+        has_value = variable.has_elements or (variable, ()) in self._memory
+        return not variable.is_global or (not is_input and (has_value or is_known))
+
+    def _variable_to_assign(self, name: str, span: Span | None) -> Variable:
+        frame, variable = self._frame, self._variable(name)
+        unit = frame.unit
+        if variable.is_global and isinstance(unit, Procedure) and "%" not in name:
+            is_borrowed = unit.key(name) in frame.borrowed
+            if not is_borrowed and self._is_scratch(variable, unit):
+                shadow = Variable(name, False, type=variable.type, bounds=variable.bounds)
+                variable = frame.variables[unit.key(name)] = shadow
+        if variable.is_global and self._functions_open:
+            raise UntranslatableError(f"it changes '{name}', which is not its own", span)
+        entity = variable.entity
+        is_saved = entity and entity.has_initial_value and not variable.is_global
+        if is_saved and variable.was_read_unchanged and variable.type == REAL:
+            raise UntranslatableError(f"'{name}' keeps its value from one call to the next", span)
+        variable.was_assigned = True
+        return variable
+
+    def _is_scratch(self, variable: Variable, procedure: Procedure) -> bool:
+        """Return whether a procedure that assigns to this name means a variable of its own."""
+        if self._functions_open:
+            has_value = variable.has_elements or self._stored((variable, ())) is not None
+            return not has_value or variable.entity is None
+        is_external = procedure.host in self._program.files and not procedure.declarations.uses
+        return (
+            is_external
+            and not procedure.declarations.is_incomplete
+            and variable.unit is not procedure
+        )
+
+
+class WrongArgumentsError(UntranslatableError):
+    """A call does not fit its procedure, so no compiler would accept it."""
+
+
+def _entity(procedure: Procedure, name: str) -> Entity:
+    declared = procedure.declarations.entities.get(name.lower())
+    return declared or Entity(name, procedure.span)
+
+
+def _type(procedure: Procedure, name: str) -> DataType | None:
+    declared = _entity(procedure, name).type
+    if declared or (name == procedure.result and procedure.result_type):
+        return declared or procedure.result_type
+    implicit = procedure.declarations.implicit_types
+    if implicit:
+        return implicit.get(name[0].lower(), REAL)
+    return REAL if procedure.language == "MATLAB" or name[0].lower() not in "ijklmn" else None
+
+
+def _takes_scalars(procedure: Procedure) -> bool:
+    """Return whether a function's arguments and its result are single numbers."""
+    entities = [_entity(procedure, name) for name in (*procedure.arguments, procedure.result or "")]
+    return all(
+        not entity.bounds and entity.type in (None, REAL, INTEGER, LOGICAL) for entity in entities
+    )
+
+
+def _may_share(actual: Variable, dummy: Variable) -> bool:
+    """Return whether a dummy argument numbers its elements as the caller's array does."""
+    if actual.bounds is None:
+        return True
+    starts_at_one = all(extent.start == 1 for extent in actual.bounds)
+    return actual.bounds == dummy.bounds or (
+        dummy.bounds is None and starts_at_one and not _has_lower_bound(dummy)
+    )
+
+
+def _has_lower_bound(dummy: Variable) -> bool:
+    bounds = dummy.entity.bounds if dummy.entity else None
+    return any(getattr(bound, "first", None) for bound in bounds or ())
+
+
+def _assumed_bounds(dummy: Variable, size: int) -> tuple[range]:
+    if _has_lower_bound(dummy) or (dummy.entity and len(dummy.entity.bounds or ()) > 1):
+        raise UntranslatableError(f"the shape of {dummy.name} is not known")
+    return (range(1, size + 1),)

@@ -1,0 +1,329 @@
+"""Find the variable that a name means, and read and write what it holds."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from math import prod
+
+from kinetica.diagnostics import Code, Findings, Span, refuse
+from kinetica.expressions.tree import Call, Expression, Name, Photolysis
+from kinetica.io.fortran import hosts
+from kinetica.io.fortran.declarations import DataSet, DataType, Entity
+from kinetica.io.fortran.definitions import DefinitionTable, VersionName
+from kinetica.io.fortran.formulas import SubscriptRange
+from kinetica.io.fortran.program import FortranProgram, Procedure
+from kinetica.io.fortran.storage import (
+    EVERY_ELEMENT,
+    Activation,
+    Memory,
+    PartlySet,
+    Slot,
+    Stored,
+    Subscripts,
+    Variable,
+    slot_text,
+)
+from kinetica.io.fortran.values import (
+    INTEGER,
+    ArrayValue,
+    Scalar,
+    UntranslatableError,
+    Value,
+    convert,
+)
+from kinetica.io.importing.arithmetic import MAX_NESTING
+from kinetica.io.importing.name_resolution import NameResolver
+
+MAX_TERMS = 5000  # of a local variable's formula
+MAX_ELEMENTS = 10_000
+MAX_STEPS_IN_CALL = 200_000
+MAX_STEPS = 1_000_000
+
+
+class TooLongError(Exception):
+    """Abandons a whole call, where an `UntranslatableError` abandons only a statement."""
+
+
+class VariableStore(ABC):
+    """The variables of a program, and their values at the present point in it."""
+
+    def __init__(
+        self,
+        program: FortranProgram,
+        resolver: NameResolver,
+        definitions: DefinitionTable,
+        findings: Findings,
+    ) -> None:
+        self._program = program
+        self._resolver = resolver
+        self._definitions = definitions
+        self._findings = findings
+        self._memory: Memory = {}
+        self._frame = Activation(program.model)
+        self._globals: dict[object, Variable] = {}
+        # The global values that the function now being translated has read.
+        self._reads: dict[Slot, Stored | None] | None = None
+        self._places: dict[Slot, Span | None] = {}  # where each lost its formula
+        self._inputs_for: dict[tuple[Slot, int], tuple[Stored, Scalar]] = {}
+        self._steps = 0
+        self._step_limit: int | None = None  # None where code runs once, and so needs no limit
+
+    @abstractmethod
+    def _evaluate(self, node: Expression) -> Value: ...
+
+    @abstractmethod
+    def _section(self, variable: Variable, call: Call) -> list[Subscripts]: ...
+
+    def _spend(self, steps: int, span: Span | None = None) -> None:
+        if self._step_limit is not None:
+            self._steps += steps
+            if self._steps > MAX_STEPS:
+                message = f"written out, the calls and loops take more than {MAX_STEPS:,} steps"
+                remedy = "define the longest in a .kin file"
+                raise refuse(message, span, remedy, code=Code.LIMIT_EXCEEDED)
+            if self._steps > self._step_limit:
+                raise TooLongError
+
+    @contextmanager
+    def _limited(self, span: Span | None) -> Iterator[None]:
+        """Limit the work of an outermost call or loop."""
+        if self._step_limit is not None:
+            yield
+            return
+        self._step_limit = self._steps + MAX_STEPS_IN_CALL
+        try:
+            yield
+        except TooLongError:
+            reason = f"it takes more than {MAX_STEPS_IN_CALL:,} steps"
+            raise UntranslatableError(reason, span) from None
+        except RecursionError:
+            raise UntranslatableError("it is nested too deeply", span) from None
+        finally:
+            self._step_limit = None
+
+    @contextmanager
+    def _within(self, frame: Activation) -> Iterator[None]:
+        outer, self._frame = self._frame, frame
+        try:
+            yield
+        finally:
+            self._frame = outer
+
+    def _variable(self, name: str) -> Variable:
+        """Return the variable that a name means here. An undeclared one is global."""
+        root, _, component = name.partition("%")
+        frame = self._frame
+        key = frame.unit.key(root)
+        if key not in frame.variables:
+            frame.variables[key] = self._look_up(root, frame)
+            if (variable := frame.variables[key]).bounds is None:
+                variable.bounds = self._bounds(variable)
+        variable = frame.variables[key]
+        if not component:
+            return variable
+        part = Variable(f"{variable.name}%{component}", variable.is_global)
+        return variable.components.setdefault(component.lower(), part)
+
+    def _look_up(self, name: str, frame: Activation) -> Variable:
+        key = name.lower()
+        is_environment = frame.unit.host is None and key in ("temp", "m")
+        found = None if is_environment else self._program.find_entity(key, frame.unit)
+        entity, unit = found or (None, None)
+        if frame.host and unit is not frame.unit:
+            with self._within(frame.host):
+                return self._variable(name)
+        if entity and isinstance(unit, Procedure) and not entity.is_common:
+            return Variable(name, False, entity, unit, entity.type)
+        if entity and not entity.is_constant and key in hosts.ENVIRONMENT:
+            entity = None  # The host replaces its initial value.
+        if entity and unit and entity.has_initial_value:
+            self._program.use(unit)
+            own = Variable(self._program.name_of(entity, unit), True, entity, unit, entity.type)
+            return self._globals.setdefault(entity, own)
+        # Modules, COMMON blocks and the host all mean the same by a variable with no value.
+        name = name if entity is None or entity.name.lower() == key else entity.name
+        variable = self._globals.setdefault(name.lower(), Variable(name, True))
+        if entity and variable.entity is None:
+            variable.entity, variable.unit, variable.type = entity, unit, entity.type
+        return variable
+
+    def _photolysis_variable(self, rate: Photolysis) -> Variable:
+        variable = Variable(f"j({rate.name})", True, type=DataType.REAL, photolysis=rate)
+        return self._globals.setdefault(rate, variable)
+
+    def _declaring_frame(self, variable: Variable) -> Activation:
+        assert variable.unit
+        return self._frame if variable.unit is self._frame.unit else Activation(variable.unit)
+
+    def _bounds(self, variable: Variable) -> tuple[range, ...] | None:
+        """Return the bounds of an array, or None if only the host or a caller knows them."""
+        if variable.entity is None or not variable.entity.bounds:
+            return None
+        try:
+            with self._limited(variable.entity.span), self._within(self._declaring_frame(variable)):
+                bounds = tuple(map(self._extent, variable.entity.bounds))
+        except UntranslatableError:
+            return None
+        return bounds if prod(max(0, r.stop - r.start) for r in bounds) <= MAX_ELEMENTS else None
+
+    def _extent(self, bound: Expression) -> range:
+        if not isinstance(bound, SubscriptRange):
+            return range(1, self._integer(bound) + 1)
+        if bound.first is None or bound.last is None:
+            raise UntranslatableError("its shape is the caller's", bound.span)
+        return range(self._integer(bound.first), self._integer(bound.last) + 1)
+
+    def _scalar(self, node: Expression) -> Scalar:
+        value = self._evaluate(node)
+        if not isinstance(value, Scalar):
+            raise UntranslatableError("an array stands where one value is needed", node.span)
+        return value
+
+    def _integer(self, node: Expression) -> int:
+        value = self._scalar(node).constant
+        if value is None or not abs(value) < 2**53:
+            raise UntranslatableError("it needs a count that is not known on reading", node.span)
+        return int(value)
+
+    def _stored(self, slot: Slot, memory: Memory | None = None) -> Stored | None:
+        """Return what a variable holds, which is None if nothing has given it a value."""
+        memory = self._memory if memory is None else memory
+        variable, subscripts = slot
+        if found := memory.get(slot) or memory.get((variable, EVERY_ELEMENT)):
+            return found
+        if variable.entity is None or not variable.entity.has_initial_value:
+            return None
+        if variable.initial is None:
+            self._initialise(variable, variable.entity)
+        assert variable.initial is not None
+        return variable.initial.get(subscripts) or variable.initial.get(EVERY_ELEMENT)
+
+    def _initialise(self, variable: Variable, entity: Entity) -> None:
+        reason = f"'{entity.name}' is defined in terms of itself"
+        variable.initial = {EVERY_ELEMENT: UntranslatableError(reason, entity.span)}
+        try:
+            with self._limited(entity.span), self._within(self._declaring_frame(variable)):
+                pairs = [pair for data in entity.data for pair in self._data_values(data, variable)]
+                if entity.initial:
+                    value = self._evaluate(entity.initial)
+                    if isinstance(value, ArrayValue) and variable.bounds is None:
+                        variable.bounds = (range(1, len(value.elements) + 1),)
+                    pairs += paired(variable.subscripts(), value, entity.span)
+            variable.initial = {
+                subscripts: self._storable((variable, subscripts), value, entity.span)
+                for subscripts, value in pairs
+            }
+        except UntranslatableError as obstacle:
+            variable.initial = {EVERY_ELEMENT: obstacle}
+
+    def _data_values(self, data: DataSet, wanted: Variable) -> list[tuple[Subscripts, Scalar]]:
+        slots: list[Slot] = []
+        for target in data.targets:
+            assert isinstance(target, Name | Call)
+            variable = self._variable(target.name if isinstance(target, Name) else target.function)
+            chosen = (
+                self._section(variable, target)
+                if isinstance(target, Call)
+                else variable.subscripts()
+            )
+            slots += [(variable, subscripts) for subscripts in chosen]
+            self._spend(len(chosen), target.span)
+        values: list[Scalar] = []
+        for count, value in data.values:
+            values += [self._scalar(value)] * min(self._integer(count) if count else 1, len(slots))
+            if len(values) > len(slots):
+                break
+        if len(values) != len(slots):
+            raise UntranslatableError("its DATA has the wrong length", data.targets[0].span)
+        return [(s, value) for (v, s), value in zip(slots, values, strict=True) if v is wanted]
+
+    def _read(self, slot: Slot, span: Span | None) -> Scalar:
+        """Return the value of a variable. A global one that has no formula is an input."""
+        variable, stored = slot[0], self._stored(slot)
+        variable.was_read_unchanged |= slot not in self._memory
+        if not variable.is_global:
+            if isinstance(stored, UntranslatableError):
+                raise stored
+            if stored is None:
+                raise UntranslatableError(f"'{slot_text(slot)}' is read before it is set", span)
+            return stored.value if isinstance(stored, PartlySet) else stored
+        if self._reads is not None:
+            self._reads[slot] = stored
+        if stored is None:
+            return self._input(slot, span)
+        value = stored if isinstance(stored, Scalar) else self._withheld(slot, stored)
+        if not isinstance(value.tree, VersionName):
+            return value
+        value.tree.version.is_read = True
+        return replace(value, tree=replace(value.tree, span=span))
+
+    def _input(self, slot: Slot, span: Span | None) -> Scalar:
+        variable = slot[0]
+        if variable.photolysis:
+            return Scalar(replace(variable.photolysis, span=span))
+        tree = self._resolver.translate(Name(slot_text(slot), span=span))
+        return Scalar(tree, variable.type or DataType.REAL, size=3, depth=2)
+
+    def _withheld(self, slot: Slot, stored: PartlySet | UntranslatableError) -> Scalar:
+        """Return the input that stands for a global variable with no formula."""
+        key = (slot, id(stored))
+        if key not in self._inputs_for:
+            if isinstance(stored, PartlySet):
+                span = stored.value.tree.span
+                obstacle = UntranslatableError("it is set in only some branches", span)
+            else:
+                obstacle, span = stored, self._places.get(slot, stored.span)
+            self._inputs_for[key] = stored, self._definitions.new_version(slot, obstacle, span)
+        return self._inputs_for[key][1]
+
+    def _storable(
+        self, slot: Slot, value: Scalar, span: Span | None, is_plain: bool = False
+    ) -> Scalar:
+        """Return a value as a variable holds it: in its type, and under a name if it is global."""
+        variable = slot[0]
+        value = convert(value, variable.type or self._implicit_type(variable, value, span))
+        if value.depth >= MAX_NESTING or (value.size > MAX_TERMS and not variable.is_global):
+            limits = f"{MAX_TERMS:,} terms or {MAX_NESTING} levels"
+            raise UntranslatableError(f"written out, it has more than {limits}", span)
+        is_number = value.type == DataType.REAL or (
+            value.type in (INTEGER, DataType.LOGICAL) and value.constant is None
+        )
+        if variable.is_global and is_number:
+            return self._definitions.new_version(slot, value, span, is_plain)
+        return value
+
+    def _implicit_type(self, variable: Variable, value: Scalar, span: Span | None) -> DataType:
+        """Return the type of a variable that is not declared.
+
+        Fortran makes those from I to N integers, but chemists call real coefficients k. So
+        without an IMPLICIT statement, such a local variable takes the type of its value.
+        """
+        if variable.is_global or self._frame.unit.language == "MATLAB":
+            return DataType.REAL
+        initial = variable.name[0].lower()
+        for unit in self._frame.unit.with_hosts():
+            if types := unit.declarations.implicit_types:
+                return types.get(initial, DataType.REAL)
+        if initial not in "ijklmn":
+            return DataType.REAL
+        if value.type == DataType.REAL and self._frame.unit.host is not self._program.model:
+            self._findings.warn(
+                f"'{variable.name}' is not declared, and is taken to be real; "
+                "Fortran would make it an integer",
+                span,
+                "declare it",
+                code=Code.AMBIGUOUS_INPUT,
+            )
+        return value.type
+
+
+def paired(
+    subscripts: list[Subscripts], value: Value, span: Span | None
+) -> list[tuple[Subscripts, Scalar]]:
+    """Return each element with the value that an assignment to all of them gives it."""
+    if isinstance(value, Scalar):
+        return [(element, value) for element in subscripts]
+    if len(value.elements) != len(subscripts):
+        raise UntranslatableError("its arrays differ in size", span)
+    return list(zip(subscripts, value.elements, strict=True))
