@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from kinetica.case.override_units import changes_mass_basis, check_meaning_is_kept
 from kinetica.case.schema.fields import as_list
 from kinetica.case.schema.sections import CaseFile
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
@@ -117,7 +118,10 @@ def _set(
         if isinstance(old, YamlMapping) and "value" in old:
             parent, key, old = old, "value", old["value"]
         own = mechanism.initial if path[0] == "initial" else mechanism.parameters
-        node = _keeping_unit(node, _number(old) if old else own.get(path[1]))
+        declared = _number(old) if old else own.get(path[1])
+        check_meaning_is_kept(_number(node), declared)
+        if path[0] != "initial" or not changes_mass_basis(_number(node), declared):
+            node = _keeping_unit(node, declared)
     elif path[0] != "time":
         _warn_of_lost_unit(_number(node), _number(old), findings)
     parent[Text(key, span)] = node

@@ -170,7 +170,7 @@ class CompiledModel:
             if not name.startswith(INITIAL):
                 return 1.0
             unit = parse_unit(self.inputs.slots[name].unit or "1")
-            if unit.air or unit.dimension.molarity:
+            if unit.air or unit.dimension.molarity or unit.dimension.mass:
                 return 1.0
             return jnp.where(largest > 0, largest / unit.factor, 1.0)
 

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from kinetica.assembly.assembly import Assembly
+from kinetica.case.override_units import changes_mass_basis, check_meaning_is_kept
 from kinetica.case.overrides import in_declared_unit
 from kinetica.chemistry.components import Component
+from kinetica.chemistry.masses import amount_in_unit
 from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import parse_value
@@ -96,6 +98,9 @@ class NamedInputs:
         if name != SCALE:
             self.slot(name)
         if isinstance(value, str) and name != SCALE:
+            slot = self.slots[name]
+            declared = Number(float(self.nominal[slot.position]), slot.unit)
+            check_meaning_is_kept(parse_value(value, span), declared)
             return np.float64(self.convert(name, value, span))
         try:
             number = _as_array(value).astype(np.float64)
@@ -132,15 +137,18 @@ class NamedInputs:
         if number.unit is None:
             return number.value
         unit = unit or self._implied_unit(name, number.unit)
-        converted = in_declared_unit(number, Number(0.0, unit))
-        assert isinstance(converted, Number)
-        if converted.unit == unit:
-            return converted.value
-        # Between a mixing ratio and a number density, by the air at the start.
+        species, declared = name.removeprefix(INITIAL), Number(0.0, unit)
+        if name != species and changes_mass_basis(number, declared):
+            self._require_same_basis(species, number.unit, unit, span)
+        else:
+            converted = in_declared_unit(number, declared)
+            assert isinstance(converted, Number)
+            if converted.unit == unit:
+                return converted.value
+        # Between a mixing ratio, a number density and a mass, by the air at the start.
         scope = self._assembly.terms.main_cells.place
-        ratio = scope.in_unit(as_node(number.value), number.unit, span) / scope.in_unit(
-            ONE, unit, span
-        )
+        given = amount_in_unit(scope, as_node(number.value), number.unit, species, span)
+        ratio = given / amount_in_unit(scope, ONE, unit, species, span)
         (values,) = self._assembly.values([ratio], self.nominal)
         if np.ptp(values) > 1e-12 * np.max(np.abs(values)):
             remedy = f"give it in {unit}, or give it to load()"
@@ -151,6 +159,13 @@ class NamedInputs:
                 code=Code.AMBIGUOUS_INPUT,
             )
         return float(values.flat[0])
+
+    def _require_same_basis(self, species: str, given: str, unit: str, span: Span | None) -> None:
+        counted = self._assembly.spec.chemistry.masses.counted_dimension
+        if counted(species, given, span) != counted(species, unit, span):
+            message = f"{given} cannot be converted to {unit}, the unit it was declared in"
+            remedy = f"give it in {unit}, or give it to load()"
+            raise refuse(message, span, remedy, code=Code.WRONG_DIMENSION)
 
     def _implied_unit(self, name: str, given: str) -> str:
         """Return the customary unit, which an input without a declared one is in."""

@@ -21,6 +21,7 @@ _FOR_SPECTRAL_RATES = "give a rate a 'cross_section', or use actinic_flux() in i
 # By the pattern of a key, or of a section round it: what would give it an effect.
 _REMEDIES = {
     "air": "the density of the air does not change",
+    "molar_mass": "it serves only amounts and results in a mass unit, such as ug/m3",
     "timezone": "it is for dates that state no zone",
     "sun": "give a rate as {l: ..., m: ..., n: ...} or {tuvx: ...}, or use sza in it",
     "light": _FOR_SPECTRAL_RATES,

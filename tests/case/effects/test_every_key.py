@@ -85,7 +85,8 @@ fixed: {W: 1e15, B: {value: {file: obs.csv, column: B}, until: 30 min}}
 events:
   - {at: 10 min, every: 20 min, add: {A: 1 ppb}}
   - {when: "[A] > 1 {ppb}", set: {A: 3 ppb}}
-emissions: {A: 1e10 molecule/cm2/s}
+molar_mass: {A: 30 g/mol}
+emissions: {A: 1e-9 kg/m2/s}
 deposition: {A: 1 cm/s}
 dilution: {rate: 1e-4, background: {A: 1 ppb}}
 scale: {R1: 2}
