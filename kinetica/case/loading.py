@@ -17,7 +17,8 @@ from kinetica.case.schema.sections import LOOKS_LIKE_DATE, CaseFile
 from kinetica.case.schema.series import read_field
 from kinetica.case.schema.validation import STAND_IN, validate_past_mistakes
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
-from kinetica.expressions.tree import Expression
+from kinetica.expressions.symbols import Origin, SymbolTable
+from kinetica.expressions.tree import Expression, Number
 from kinetica.io.mechanisms import UncheckedMechanism, is_mechanism_file, read_mechanism
 from kinetica.io.musica.files import conditions_warning, is_musicbox_file
 from kinetica.io.tables.dates import parse_instant
@@ -104,7 +105,7 @@ def _case_from(
         raise _all_errors(reading)
 
     parameters = _parameters(file, mechanism, dependent)
-    symbols = with_inputs(unchecked.symbols, file, parameters)
+    symbols = with_inputs(_without_host(unchecked), file, parameters)
     try:
         mechanism = unchecked.checked(symbols, _species_put_in(file))
     except InputError as error:
@@ -136,6 +137,13 @@ def _case_from(
     if file.initial or _species_put_in(file):  # These take the place of a MusicBox file's amounts.
         own = [warning for warning in own if warning not in unread]
     return replace(case, warnings=tuple(dict.fromkeys((*own, *findings.warnings))))
+
+
+def _without_host(unchecked: UncheckedMechanism) -> SymbolTable:
+    """Return the mechanism's symbols, with zero as the default of what needs a host model."""
+    symbols = unchecked.symbols
+    absent = sorted(unchecked.mechanism.host_inputs - symbols.names.keys())
+    return symbols.with_values(Origin.DEFAULT, dict.fromkeys(absent, Number(0.0)))
 
 
 def _words_in(tree: YamlMapping) -> frozenset[str]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.mechanism_files import warn_of_absent_host_state, warn_of_unused_kin_files
 from kinetica.diagnostics import Code, Findings, Span, closest
 from kinetica.expressions.symbols import ENVIRONMENT, VARIABLES
 from kinetica.expressions.tree import Expression, Name, Number
@@ -36,6 +37,8 @@ def check_names(checker: CaseChecker, expressions: Sequence[Expression]) -> None
     _check_photolysis_names(case, photolyses_among(nodes), findings)
     _check_photolysis_forms(case, findings)
     _warn_of_bare_si_inputs(case, findings)
+    warn_of_absent_host_state(case, findings)
+    warn_of_unused_kin_files(case, nodes, findings)
     warn_of_default_temperatures(expressions, symbols, findings)
 
 

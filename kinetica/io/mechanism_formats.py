@@ -45,11 +45,21 @@ def format_of(path: Path, text: str) -> str:
     # MATLAB's comments start as FACSIMILE's reactions do.
     if by_suffix in signs or (by_suffix == "F0AM" and "KPP" not in signs):
         return by_suffix
+    if not by_suffix and not signs and _holds_fortran(path, text):
+        return "Fortran"
     if not {"KPP", "F0AM", "FACSIMILE"}.intersection(signs):
         refuse_unsupported_format(path, text)
     if signs or by_suffix:
         return signs[0] if signs else str(by_suffix)
     return "KPP" if _holds_bare_kpp_equations(text) else "kin"
+
+
+def _holds_fortran(path: Path, text: str) -> bool:
+    """Return whether the text is part of a Fortran program, as a host model includes it."""
+    code = re.sub(r"![^\n]*+", "", text)
+    is_kin = "->" in code or "<=>" in code or _KIN_DECLARATION.search(code)
+    is_fragment = path.suffix.lower() in (".inc", ".h") and not _holds_bare_kpp_equations(text)
+    return is_fragment and not is_kin
 
 
 def _holds_bare_kpp_equations(text: str) -> bool:

@@ -103,7 +103,7 @@ class MechDefCoefficients:
         return coefficients
 
     def _fortran(self, formula: Fragment) -> Expression:
-        return self._resolved(parse_arithmetic(formula, self._findings, {}))
+        return self._resolved(parse_arithmetic(formula, self._findings, has_integers=True))
 
     def _resolved(self, node: Expression) -> Expression:
         if isinstance(node, Name):

@@ -17,14 +17,14 @@ from kinetica.io.fortran.formulas import KeywordArgument
 from kinetica.io.fortran.hosts import KNOWN_SUBROUTINES, is_index
 from kinetica.io.fortran.program import Procedure
 from kinetica.io.fortran.storage import EVERY_ELEMENT, Activation, PartlySet, Slot, Stored, Variable
-from kinetica.io.fortran.syntax import AssignmentStatement, CallStatement, CodeStatement
+from kinetica.io.fortran.syntax import CallStatement, CodeAssignment, CodeStatement
 from kinetica.io.fortran.values import (
     INTEGER,
     LOGICAL,
     REAL,
     ArrayValue,
+    NoFormulaError,
     Scalar,
-    UntranslatableError,
     Value,
     apply,
     convert,
@@ -35,7 +35,7 @@ from kinetica.io.fortran.variables import paired
 MAX_CALL_DEPTH = 20
 
 # An argument is the caller's own array or structure, or a value, or the reason why it has none.
-_Argument = Variable | Value | UntranslatableError
+_Argument = Variable | Value | NoFormulaError
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +53,7 @@ class ProcedureCaller(CodeExecutor):
 
     _functions_open = 0  # the depth of the calls of functions
     _callers: tuple[Activation, ...] = ()
-    _generic: dict[Procedure, GenericFunction | UntranslatableError]
+    _generic: dict[Procedure, GenericFunction | NoFormulaError]
     _forgotten: tuple[Procedure, ...] = ()
 
     def _procedure_for(self, name: str, arguments: Sequence[Expression]) -> Procedure | None:
@@ -70,12 +70,12 @@ class ProcedureCaller(CodeExecutor):
     def _type_of(self, argument: Expression) -> DataType | None:
         try:
             return self._scalar(argument).type
-        except UntranslatableError:
+        except NoFormulaError:
             return None
 
     def _call_function(self, procedure: Procedure, call: Call) -> Value:
         if procedure.result is None:
-            raise UntranslatableError(f"'{procedure.name}' is not a function", call.span)
+            raise NoFormulaError(f"'{procedure.name}' is not a function", call.span)
         with self._limited(call.span):
             given = self._actual_arguments(procedure, call.arguments, call.span)
             arguments = {name: self._argument(procedure, name, given[name]) for name in given}
@@ -106,7 +106,7 @@ class ProcedureCaller(CodeExecutor):
             return apply(generic.name, *values, span=span)
         result = self._result_of(procedure, dict(pairs), span)
         if not isinstance(result, Scalar):
-            raise UntranslatableError("an array stands where one value is needed", span)
+            raise NoFormulaError("an array stands where one value is needed", span)
         return result
 
     def _can_stand_in(self, generic: GenericFunction) -> bool:
@@ -114,14 +114,14 @@ class ProcedureCaller(CodeExecutor):
         reads = generic.reads.items()
         return generic.body.type == REAL and all(self._stored(slot) is held for slot, held in reads)
 
-    def _generic_function(self, procedure: Procedure) -> GenericFunction | UntranslatableError:
+    def _generic_function(self, procedure: Procedure) -> GenericFunction | NoFormulaError:
         """Return the function's formula for any arguments, or else the reason why it has none."""
         if procedure in self._generic:
             return self._generic[procedure]
         span = procedure.span
-        self._generic[procedure] = UntranslatableError("it calls itself", span)
+        self._generic[procedure] = NoFormulaError("it calls itself", span)
         if isinstance(procedure.host, Procedure) or not _takes_scalars(procedure):
-            self._generic[procedure] = UntranslatableError("it needs more than numbers", span)
+            self._generic[procedure] = NoFormulaError("it needs more than numbers", span)
             return self._generic[procedure]
         arguments: dict[str, _Argument] = {
             name: Scalar(DummyName(name, span=span), _type(procedure, name) or REAL)
@@ -136,7 +136,7 @@ class ProcedureCaller(CodeExecutor):
             assert isinstance(body, Scalar)
             name = self._resolver.name(self._program.name_of(procedure, procedure.host))
             self._generic[procedure] = GenericFunction(name, procedure, body, reads)
-        except UntranslatableError as obstacle:
+        except NoFormulaError as obstacle:
             self._generic[procedure] = obstacle
         finally:
             self._reads, self._is_generic, self._conditions, self._runs_once = outer
@@ -170,7 +170,7 @@ class ProcedureCaller(CodeExecutor):
             if isinstance(node, Name) and (dummy.bounds or dummy.type == DataType.STRUCTURE):
                 return self._variable_to_read(node.name, node.span)
             return self._evaluate(node)
-        except UntranslatableError as obstacle:
+        except NoFormulaError as obstacle:
             return obstacle
 
     def _result_of(
@@ -182,9 +182,9 @@ class ProcedureCaller(CodeExecutor):
             frame = self._activate(procedure, arguments, span)
             with self._within(frame):
                 variable = self._variable(procedure.result)
-                if isinstance(stored := self._stored((variable, ())), PartlySet):
+                if isinstance(self._stored((variable, ())), PartlySet):
                     reason = f"'{procedure.name}' has a value in only some branches"
-                    raise UntranslatableError(reason, stored.condition.tree.span)
+                    raise NoFormulaError(reason, procedure.span)
                 result = self._evaluate(Name(procedure.result, span=span))
             self._release(frame)
             return result
@@ -197,9 +197,9 @@ class ProcedureCaller(CodeExecutor):
         """Run a procedure, and return its call, whose variables still have their values."""
         self._program.use(procedure)
         if len(self._callers) >= MAX_CALL_DEPTH:
-            raise UntranslatableError(f"its calls are nested more than {MAX_CALL_DEPTH} deep", span)
+            raise NoFormulaError(f"its calls are nested more than {MAX_CALL_DEPTH} deep", span)
         if obstacle := procedure.declarations.obstacle:
-            raise UntranslatableError(f"'{obstacle.brief()}' has no formula", obstacle.span())
+            raise NoFormulaError(f"'{obstacle.brief()}' has no formula", obstacle.span())
         outer = self._callers
         self._callers = (*outer, self._frame)
         hosts = [
@@ -214,7 +214,7 @@ class ProcedureCaller(CodeExecutor):
                 self._bind(procedure, arguments, span)
                 body = list(dropwhile(self._define_statement_function, procedure.body))
                 if not self._until("return", "", lambda: self._run(body)):
-                    raise UntranslatableError("it stops the program", span)
+                    raise NoFormulaError("it stops the program", span)
         finally:
             self._callers = outer
         return frame
@@ -222,9 +222,7 @@ class ProcedureCaller(CodeExecutor):
     def _define_statement_function(self, statement: CodeStatement) -> bool:
         """Return whether a leading statement such as ``f(x) = 2 * x`` defines a function."""
         match statement:
-            case AssignmentStatement(_, Call(name, arguments)) if (
-                self._frame.unit.language != "MATLAB"
-            ):
+            case CodeAssignment(_, Call(name, arguments)) if self._frame.unit.language != "MATLAB":
                 variable = self._variable(name)
                 dummies = [self._variable(a.name) for a in arguments if isinstance(a, Name)]
                 is_own = not variable.is_global or (
@@ -237,7 +235,7 @@ class ProcedureCaller(CodeExecutor):
                     return not is_argument
         return False
 
-    def _call_statement_function(self, definition: AssignmentStatement, call: Call) -> Scalar:
+    def _call_statement_function(self, definition: CodeAssignment, call: Call) -> Scalar:
         frame, unit = self._frame, self._frame.unit
         names = [node.name for node in definition.target.children() if isinstance(node, Name)]
         if len(names) != len(call.arguments) or not isinstance(unit, Procedure):
@@ -277,7 +275,7 @@ class ProcedureCaller(CodeExecutor):
 
     def _copy_in(self, dummy: Variable, value: _Argument, span: Span | None) -> None:
         try:
-            if isinstance(value, UntranslatableError):
+            if isinstance(value, NoFormulaError):
                 raise value
             if isinstance(value, Variable):
                 value = ArrayValue(
@@ -287,12 +285,12 @@ class ProcedureCaller(CodeExecutor):
                 dummy.bounds = dummy.bounds or _assumed_bounds(dummy, len(value.elements))
                 value = ArrayValue(value.elements[: len(dummy.subscripts())])
             elif dummy.is_array:
-                raise UntranslatableError(f"the array {dummy.name} is given one value", span)
+                raise NoFormulaError(f"the array {dummy.name} is given one value", span)
             for subscripts, element in paired(dummy.subscripts(), value, span):
                 slot = dummy, subscripts
                 is_typed = dummy.type or element.type == INTEGER
                 self._memory[slot] = self._storable(slot, element, span) if is_typed else element
-        except UntranslatableError as obstacle:
+        except NoFormulaError as obstacle:
             self._memory[dummy, EVERY_ELEMENT] = obstacle
 
     def _release(self, frame: Activation) -> None:
@@ -309,7 +307,7 @@ class ProcedureCaller(CodeExecutor):
         procedure = self._procedure_for(statement.name, statement.arguments)
         if procedure is None:
             if statement.name.lower() not in KNOWN_SUBROUTINES:
-                raise UntranslatableError(f"the subroutine '{statement.name}' may change it", span)
+                raise NoFormulaError(f"the subroutine '{statement.name}' may change it", span)
             return
         with self._limited(span):
             given = self._actual_arguments(procedure, statement.arguments, span)
@@ -328,13 +326,13 @@ class ProcedureCaller(CodeExecutor):
             return
         try:
             if any(isinstance(self._stored((dummy, s)), PartlySet) for s in dummy.subscripts()):
-                raise UntranslatableError("it is set in only some branches", actual.span)
+                raise NoFormulaError("it is set in only some branches", actual.span)
             values = tuple(self._read((dummy, s), actual.span) for s in dummy.subscripts())
             self._assign(actual, ArrayValue(values) if dummy.is_array else values[0])
-        except UntranslatableError as obstacle:
+        except NoFormulaError as obstacle:
             self._forget_target(actual, obstacle)
 
-    def _forget_call(self, statement: CallStatement, obstacle: UntranslatableError) -> None:
+    def _forget_call(self, statement: CallStatement, obstacle: NoFormulaError) -> None:
         name = statement.name
         procedure = self._procedure_for(name, statement.arguments)
         if procedure in self._forgotten or (
@@ -393,11 +391,11 @@ class ProcedureCaller(CodeExecutor):
                 shadow = Variable(name, False, type=variable.type, bounds=variable.bounds)
                 variable = frame.variables[unit.key(name)] = shadow
         if variable.is_global and self._functions_open:
-            raise UntranslatableError(f"it changes '{name}', which is not its own", span)
+            raise NoFormulaError(f"it changes '{name}', which is not its own", span)
         entity = variable.entity
         is_saved = entity and entity.has_initial_value and not variable.is_global
         if is_saved and variable.was_read_unchanged and variable.type == REAL:
-            raise UntranslatableError(f"'{name}' keeps its value from one call to the next", span)
+            raise NoFormulaError(f"'{name}' keeps its value from one call to the next", span)
         variable.was_assigned = True
         return variable
 
@@ -414,7 +412,7 @@ class ProcedureCaller(CodeExecutor):
         )
 
 
-class WrongArgumentsError(UntranslatableError):
+class WrongArgumentsError(NoFormulaError):
     """A call does not fit its procedure, so no compiler would accept it."""
 
 
@@ -458,5 +456,5 @@ def _has_lower_bound(dummy: Variable) -> bool:
 
 def _assumed_bounds(dummy: Variable, size: int) -> tuple[range]:
     if _has_lower_bound(dummy) or (dummy.entity and len(dummy.entity.bounds or ()) > 1):
-        raise UntranslatableError(f"the shape of {dummy.name} is not known")
+        raise NoFormulaError(f"the shape of {dummy.name} is not known")
     return (range(1, size + 1),)

@@ -26,7 +26,7 @@ from kinetica.expressions.tree import (
 from kinetica.io.fortran.declarations import DataType
 from kinetica.io.fortran.hosts import HOST_VARIABLES
 from kinetica.io.fortran.storage import Slot, slot_text
-from kinetica.io.fortran.values import Scalar, UntranslatableError
+from kinetica.io.fortran.values import NoFormulaError, Scalar
 from kinetica.io.importing.name_resolution import Assignment, NameResolver
 
 # A sum that grows by assignments stays flat up to this length, so that RO2 is not nested deeply.
@@ -38,7 +38,7 @@ class _Version:
     """One value of a global variable. A plain one is assigned unconditionally, beside the rates."""
 
     slot: Slot
-    value: Expression | UntranslatableError
+    value: Expression | NoFormulaError
     span: Span | None
     is_plain: bool
     is_read: bool = False
@@ -75,7 +75,7 @@ class DefinitionTable:
     def new_version(
         self,
         slot: Slot,
-        value: Scalar | UntranslatableError,
+        value: Scalar | NoFormulaError,
         span: Span | None,
         is_plain: bool = False,
     ) -> Scalar:
@@ -177,7 +177,7 @@ class DefinitionTable:
     def _define(self, version: _Version) -> None:
         name, slot, value = version.exported, version.slot, version.value
         assert name
-        if isinstance(value, UntranslatableError):
+        if isinstance(value, NoFormulaError):
             place = f" ({value.span})" if value.span and value.span != version.span else ""
             target = Name(slot_text(slot), span=version.span or value.span)
             self._resolver.withhold(name, Assignment(target, None, obstacle=value.reason + place))

@@ -24,13 +24,13 @@ from kinetica.io.fortran.formulas import (
     UnreadableFormula,
 )
 from kinetica.io.fortran.storage import Subscripts, Variable, elements_of, slot_text
-from kinetica.io.fortran.syntax import AssignmentStatement, Block
+from kinetica.io.fortran.syntax import Block, CodeAssignment
 from kinetica.io.fortran.values import (
     INTEGER,
     LOGICAL,
     ArrayValue,
+    NoFormulaError,
     Scalar,
-    UntranslatableError,
     Value,
     add,
     choose,
@@ -82,7 +82,7 @@ class CodeEvaluator(VariableStore):
             case Sum() | Product() | Operation():
                 return self._operation(node)
         reason = node.reason if isinstance(node, UnreadableFormula) else "this is not a value"
-        raise UntranslatableError(reason, node.span)
+        raise NoFormulaError(reason, node.span)
 
     def _operation(self, node: Sum | Product | Operation) -> Value:
         if isinstance(node, Operation) and node.operator in ("and", "or"):
@@ -142,10 +142,10 @@ class CodeEvaluator(VariableStore):
             return variable
         # A function that only reads a few scalars in one formula takes them as inputs.
         match frame.unit.body:
-            case [*statements] if all(isinstance(s, AssignmentStatement) for s in statements):
+            case [*statements] if all(isinstance(s, CodeAssignment) for s in statements):
                 if not self._calls_procedures(statements):
                     return self._globals.setdefault(name.lower(), Variable(name, True))
-        raise UntranslatableError(f"it reads {name} from the host model", span, reads_host=True)
+        raise NoFormulaError(f"it reads {name} from the host model", span, reads_host=True)
 
     @abstractmethod
     def _calls_procedures(self, statements: Block) -> bool: ...
@@ -154,7 +154,7 @@ class CodeEvaluator(VariableStore):
         if variable.bounds is None:
             reason = f"it needs the whole of the array {variable.name}, whose size is not known"
             is_hosts = variable.is_global and variable.name.lower() not in hosts.STATE_ARRAYS
-            raise UntranslatableError(reason, span, is_hosts and not variable.has_elements)
+            raise NoFormulaError(reason, span, is_hosts and not variable.has_elements)
         self._spend(prod(map(len, variable.bounds)), span)
         return variable.subscripts()
 
@@ -163,7 +163,7 @@ class CodeEvaluator(VariableStore):
         if concentration := self._concentration_of(variable, call):
             if self._runs_once:
                 reason = "it keeps a concentration from the start of the run"
-                raise UntranslatableError(reason, call.span)
+                raise NoFormulaError(reason, call.span)
             return Scalar(self._resolver.translate(concentration))
         if any(isinstance(argument, SubscriptRange) for argument in call.arguments):
             chosen = self._section(variable, call)
@@ -223,7 +223,7 @@ class CodeEvaluator(VariableStore):
         slot = self._storage_of(variable, self._checked(variable, subscripts, span))
         if is_host_array(variable, hosts.STATE_ARRAYS) and self._stored(slot) is None:
             reason = f"{slot_text(slot)} depends on the order in which KPP puts its arrays"
-            raise UntranslatableError(reason, span)
+            raise NoFormulaError(reason, span)
         return self._read(slot, span)
 
     def _checked(self, variable: Variable, subscripts: Subscripts, span: Span | None) -> Subscripts:
@@ -232,7 +232,7 @@ class CodeEvaluator(VariableStore):
         is_outside = any(isinstance(index, int) and index not in extent for index, extent in pairs)
         if bounds and (is_outside or len(subscripts) != len(bounds)):
             reason = f"{slot_text((variable, subscripts))} is outside the bounds of its array"
-            raise UntranslatableError(reason, span)
+            raise NoFormulaError(reason, span)
         return subscripts
 
     def _table_lookup(self, variable: Variable, indices: list[Scalar], span: Span | None) -> Scalar:
@@ -242,7 +242,7 @@ class CodeEvaluator(VariableStore):
             return self._element(variable, tuple(s for s in subscripts if s is not None), span)
         axis = subscripts.index(None)
         if self._is_generic or len(variable.bounds or ()) != len(indices):
-            raise UntranslatableError(f"a subscript of {variable.name} is not known", span)
+            raise NoFormulaError(f"a subscript of {variable.name} is not known", span)
 
         if type(name := indices[axis].tree) is Name:
             extent = (variable.bounds or ())[axis]
@@ -250,7 +250,7 @@ class CodeEvaluator(VariableStore):
                 f"the input '{name.name}' is a subscript of {variable.name}, "
                 f"from {extent.start} to {extent.stop - 1}",
                 name.span,
-                "list the host model's file that defines it, or give it in the case's 'environment'",
+                "list the host's file that defines it, or give it in the case's 'environment'",
                 "warning",
                 code=Code.UNDEFINED_INPUT,
             )
@@ -287,10 +287,10 @@ class CodeEvaluator(VariableStore):
             elif (subscript := self._subscript(variable, self._scalar(argument))) is not None:
                 choices.append((subscript,))
             else:
-                raise UntranslatableError(f"a subscript of {variable.name} is not known", call.span)
+                raise NoFormulaError(f"a subscript of {variable.name} is not known", call.span)
         size = prod(map(len, choices))
         if size > MAX_ELEMENTS:
-            raise UntranslatableError(f"it has more than {MAX_ELEMENTS:,} elements", call.span)
+            raise NoFormulaError(f"it has more than {MAX_ELEMENTS:,} elements", call.span)
         self._spend(size, call.span)
         return [self._checked(variable, s, call.span) for s in elements_of(tuple(choices))]
 
@@ -306,7 +306,7 @@ class CodeEvaluator(VariableStore):
 
 def inclusive_range(first: int, last: int, step: int = 1) -> range:
     if step == 0:
-        raise UntranslatableError("its step is zero")
+        raise NoFormulaError("its step is zero")
     return range(first, last + (1 if step > 0 else -1), step)
 
 

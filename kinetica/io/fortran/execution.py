@@ -23,9 +23,9 @@ from kinetica.io.fortran.storage import (
     Variable,
 )
 from kinetica.io.fortran.syntax import (
-    AssignmentStatement,
     Block,
     CallStatement,
+    CodeAssignment,
     CodeStatement,
     DoConstruct,
     IfConstruct,
@@ -37,8 +37,8 @@ from kinetica.io.fortran.values import (
     INTEGER,
     LOGICAL,
     ArrayValue,
+    NoFormulaError,
     Scalar,
-    UntranslatableError,
     Value,
     choose,
     connect,
@@ -71,10 +71,10 @@ class CodeExecutor(CodeEvaluator):
     def _call_subroutine(self, statement: CallStatement) -> None: ...
 
     @abstractmethod
-    def _forget_call(self, statement: CallStatement, obstacle: UntranslatableError) -> None: ...
+    def _forget_call(self, statement: CallStatement, obstacle: NoFormulaError) -> None: ...
 
     @abstractmethod
-    def _skip(self, statement: CodeStatement, obstacle: UntranslatableError) -> None:
+    def _skip(self, statement: CodeStatement, obstacle: NoFormulaError) -> None:
         """Deal with a statement whose effect cannot be bounded, or raise the obstacle."""
 
     @abstractmethod
@@ -94,7 +94,7 @@ class CodeExecutor(CodeEvaluator):
     def _execute(self, statement: CodeStatement, is_plain: bool = False) -> bool:
         try:
             return self._dispatch(statement, is_plain)
-        except UntranslatableError as obstacle:
+        except NoFormulaError as obstacle:
             obstacle.span = obstacle.span or statement.source.span()
             if _may_leave(statement):
                 self._skip(statement, obstacle)
@@ -103,7 +103,7 @@ class CodeExecutor(CodeEvaluator):
 
     def _dispatch(self, statement: CodeStatement, is_plain: bool) -> bool:
         match statement:
-            case AssignmentStatement(_, target, value):
+            case CodeAssignment(_, target, value):
                 self._assign(target, self._evaluate(value), is_plain)
             case CallStatement():
                 self._call_subroutine(statement)
@@ -115,12 +115,12 @@ class CodeExecutor(CodeEvaluator):
             case JumpStatement():
                 return self._jump(statement)
             case _:
-                raise UntranslatableError(f"'{statement.source.brief()}' has no formula")
+                raise NoFormulaError(f"'{statement.source.brief()}' has no formula")
         return True
 
     def _assign(self, target: Expression, value: Value, is_plain: bool = False) -> None:
         if not isinstance(target, Name | Call):
-            raise UntranslatableError("this cannot be assigned to", target.span)
+            raise NoFormulaError("this cannot be assigned to", target.span)
         if self._intercept(target, value):
             return
         if isinstance(value, ArrayValue) and isinstance(target, Name):
@@ -183,7 +183,7 @@ class CodeExecutor(CodeEvaluator):
             first, second = self._stored(slot, if_true), self._stored(slot, if_false)
             try:
                 joined[slot] = self._join_values(slot, condition, first, second)
-            except UntranslatableError as obstacle:
+            except NoFormulaError as obstacle:
                 joined[slot] = obstacle
         return joined
 
@@ -192,7 +192,7 @@ class CodeExecutor(CodeEvaluator):
     ) -> Stored:
         values, where_set = [], []
         for stored in (first, second):
-            if isinstance(stored, UntranslatableError):
+            if isinstance(stored, NoFormulaError):
                 return stored
             part = PartlySet(stored, _TRUE) if isinstance(stored, Scalar) else stored
             values += [part.value] if part else []
@@ -202,7 +202,7 @@ class CodeExecutor(CodeEvaluator):
             value = self._storable(slot, choose(condition, *values), value.tree.span)
         is_set = _either(condition, *where_set)
         if is_set.size > 1000:
-            raise UntranslatableError("it is set in only some branches", value.tree.span)
+            raise NoFormulaError("it is set in only some branches", value.tree.span)
         return value if is_set.constant else PartlySet(value, is_set)
 
     def _until(self, word: str, name: str, work: Callable[[], bool]) -> bool:
@@ -228,7 +228,7 @@ class CodeExecutor(CodeEvaluator):
                     return False
             return True
         if len(loop.bounds) not in (2, 3) or not isinstance(loop.counter, Name):
-            raise UntranslatableError("the bounds of this loop cannot be read")
+            raise NoFormulaError("the bounds of this loop cannot be read")
         counter = self._variable_to_assign(loop.counter.name, loop.counter.span)
         counter.type = counter.type or INTEGER
         steps = inclusive_range(*map(self._integer, loop.bounds))
@@ -246,7 +246,7 @@ class CodeExecutor(CodeEvaluator):
     def _known_condition(self, test: Expression) -> bool:
         value = self._scalar(test).constant
         if value is None:
-            raise UntranslatableError("the length of this loop is not known on reading", test.span)
+            raise NoFormulaError("the length of this loop is not known on reading", test.span)
         return bool(value)
 
     def _jump(self, jump: JumpStatement) -> bool:
@@ -265,14 +265,14 @@ class CodeExecutor(CodeEvaluator):
             if target.word == "return":
                 break
             passed += [logical_not(condition) for condition, _ in target.arrivals]
-        raise UntranslatableError(f"'{jump.source.brief()}' has no formula")
+        raise NoFormulaError(f"'{jump.source.brief()}' has no formula")
 
-    def _forget(self, block: Block, obstacle: UntranslatableError) -> None:
+    def _forget(self, block: Block, obstacle: NoFormulaError) -> None:
         """Make unknown whatever the statements may assign to."""
         for statement in walk_statements(block):
             self._spend(1, obstacle.span)
             match statement:
-                case AssignmentStatement(_, target):
+                case CodeAssignment(_, target):
                     self._forget_target(target, obstacle)
                 case DoConstruct(counter=Name() as counter):
                     self._forget_target(counter, obstacle)
@@ -282,7 +282,7 @@ class CodeExecutor(CodeEvaluator):
                 case CallStatement():
                     self._forget_call(statement, obstacle)
 
-    def _forget_target(self, target: Expression, obstacle: UntranslatableError) -> None:
+    def _forget_target(self, target: Expression, obstacle: NoFormulaError) -> None:
         if not isinstance(target, Name | Call):
             raise obstacle
         if self._intercept(target, None):
@@ -293,7 +293,7 @@ class CodeExecutor(CodeEvaluator):
         is_written_out = not any(map(self._may_vary, subscripts))
         try:
             slots = self._slots(target) if is_written_out else None
-        except UntranslatableError:
+        except NoFormulaError:
             slots = None
         if slots is None:
             slots = self._every_slot(variable, target, obstacle)
@@ -309,7 +309,7 @@ class CodeExecutor(CodeEvaluator):
         return not is_constant and (not variable.is_global or (variable, ()) in self._memory)
 
     def _every_slot(
-        self, variable: Variable, target: Name | Call, obstacle: UntranslatableError
+        self, variable: Variable, target: Name | Call, obstacle: NoFormulaError
     ) -> list[Slot]:
         """Return the places that stand for all the elements of an array."""
         if is_host_array(variable, PHOTOLYSIS_ARRAYS):
@@ -319,9 +319,7 @@ class CodeExecutor(CodeEvaluator):
         return [(variable, EVERY_ELEMENT), *(slot for slot in self._memory if slot[0] is variable)]
 
     @abstractmethod
-    def _skip_assignment(
-        self, target: Name | Call, obstacle: UntranslatableError | None
-    ) -> None: ...
+    def _skip_assignment(self, target: Name | Call, obstacle: NoFormulaError | None) -> None: ...
 
 
 def _either(condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:

@@ -13,8 +13,8 @@ from kinetica.io.fortran.values import (
     INTEGER,
     REAL,
     ArrayValue,
+    NoFormulaError,
     Scalar,
-    UntranslatableError,
     Value,
     add,
     apply,
@@ -192,5 +192,5 @@ def call_intrinsic(
         case [ArrayValue() as array] if name == "reshape":
             return array
         case [Scalar()] if name in _REDUCTIONS:
-            raise UntranslatableError("it reads a whole array of the host model", span, True)
-    raise UntranslatableError(f"{name.upper()} has no formula with these arguments", span)
+            raise NoFormulaError("it reads a whole array of the host model", span, True)
+    raise NoFormulaError(f"{name.upper()} has no formula with these arguments", span)

@@ -1,6 +1,7 @@
 """Apply the C preprocessor's conditions, macros and includes, and Fortran's INCLUDE."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,6 +55,7 @@ class Preprocessor:
     def __init__(self, findings: Findings, flags: "Preprocessor | None" = None) -> None:
         self._findings = findings
         self._macros: dict[str, _Macro] = dict(flags._macros) if flags else {}
+        self._known: set[str] = set(flags._known) if flags else {"defined"}  # set or unset
         self._open_files: list[str] = []
         self._includes = self._expanded = 0
 
@@ -64,6 +66,7 @@ class Preprocessor:
             return
         conditionals: list[_Conditional] = []
         parts: list[str] = []
+        notes: deque[tuple[int, Diagnostic]] = deque()  # each with its place in the file
         start = position = 0
         for match in _DIRECTIVE.finditer(code.text):
             is_active = not conditionals or conditionals[-1].is_active
@@ -74,25 +77,29 @@ class Preprocessor:
             argument = _COMMENT.sub(" ", match[2]).strip()
             if word in ("if", "ifdef", "ifndef", "elif", "else", "endif"):
                 following = code.text[position : position + 200]
-                yield from self._branch(word, argument, directive, conditionals, following)
+                warnings = self._branch(word, argument, directive, conditionals, following)
+                notes.extend((directive.start, warning) for warning in warnings)
             elif is_active:
-                yield from self._split(code, start, parts, language)
+                yield from self._split(_part(code, start, parts), notes, language)
                 start, parts = position, []
                 yield from self._obey(word, argument, directive, language)
         if conditionals:
             span = conditionals[-1].directive.span()
             raise refuse("this #if has no #endif", span, "add '#endif'", code=Code.SYNTAX)
-        yield from self._split(code, start, [*parts, code.text[position:]], language)
+        yield from self._split(_part(code, start, [*parts, code.text[position:]]), notes, language)
 
     def _split(
-        self, code: Fragment, start: int, parts: list[str], language: str
+        self, code: Fragment, notes: deque[tuple[int, Diagnostic]], language: str
     ) -> Iterator[Fragment | Diagnostic]:
-        text = Fragment(code.source, code.start + start, "".join(parts))
-        for statement in split_statements(text, language):
+        for statement in split_statements(code, language):
+            while notes and notes[0][0] < statement.start + len(statement.text):
+                yield notes.popleft()[1]
             if include := _INCLUDE.fullmatch(statement.text):
                 yield from self._include(include[1], statement, language)
             else:
                 yield self._expand(statement) if self._macros else statement
+        while notes:
+            yield notes.popleft()[1]
 
     def _branch(
         self,
@@ -118,7 +125,7 @@ class Preprocessor:
             tests = {"ifdef": f"defined({name})", "ifndef": f"!defined({name})"}
             condition = tests.get(word, argument)
             current.is_active = current.is_decided = self._holds(condition, directive)
-            unknown = [w for w in _WORD.findall(condition) if w not in (*self._macros, "defined")]
+            unknown = [w for w in _WORD.findall(condition) if w not in self._known]
             gives_default = following.split()[:2] == ["#define", *unknown]
             if unknown and not gives_default:
                 yield _undefined_macro_warning(unknown[0], directive)
@@ -138,8 +145,10 @@ class Preprocessor:
     ) -> Iterator[Fragment | Diagnostic]:
         if word == "define" and (match := _DEFINITION.fullmatch(argument)):
             parameters = None if match[2] is None else tuple(_WORD.findall(match[2]))
+            self._known.add(match[1])
             self._macros[match[1]] = _Macro(parameters, match[3].partition("!")[0].strip())
         elif word == "undef":
+            self._known.add(argument)
             self._macros.pop(argument, None)
         elif word == "include":
             if language != "C" or not argument.startswith("<"):
@@ -177,7 +186,9 @@ class Preprocessor:
         parts, position = [], 0
         while word := _WORD.search(code.text, position):
             macro = None if word[0] in expanding else self._macros.get(word[0])
-            body, end = self._macro_body(macro, code, word.end()) if macro else (None, word.end())
+            body, end = None, word.end()
+            if macro:
+                body, end = self._macro_body(macro, code, end, expanding)
             if body is None:
                 parts.append(code.text[position:end])
             else:
@@ -193,21 +204,30 @@ class Preprocessor:
             position = end
         return _with_text(code, "".join(parts) + code.text[position:]).cut()
 
-    def _macro_body(self, macro: _Macro, code: Fragment, end: int) -> tuple[str | None, int]:
+    def _macro_body(
+        self, macro: _Macro, code: Fragment, end: int, expanding: tuple[str, ...]
+    ) -> tuple[str | None, int]:
         """Return the text that replaces a macro whose name stops at `end`, and where it stops."""
         if macro.parameters is None:
             return macro.body, end
         self._expanded += (len(code.text) - end) // 100  # The search for the bracket takes time.
         bracket = split_bracket(code.cut(end))
         arguments = split_list(bracket[0]) if bracket else []
-        if bracket is None or len(arguments) != len(macro.parameters):
+        is_too_deep = len(expanding) >= MAX_MACRO_DEPTH
+        if bracket is None or len(arguments) != len(macro.parameters) or is_too_deep:
             return None, end
-        given = {name: text.text for name, text in zip(macro.parameters, arguments, strict=True)}
+        # The empty name counts towards the depth, and leaves the macro free to be used again.
+        texts = (self._expand(argument, (*expanding, "")).text for argument in arguments)
+        given = dict(zip(macro.parameters, texts, strict=True))
         longest = max(map(len, given.values()), default=0)
         if longest * len(macro.body) > 10 * MAX_MACRO_CHARACTERS:
             return None, end
         body = _WORD.sub(lambda word: given.get(word[0], word[0]), macro.body)
         return f"{body} ", len(code.text.rstrip()) - len(bracket[1].text)
+
+
+def _part(code: Fragment, start: int, pieces: list[str]) -> Fragment:
+    return Fragment(code.source, code.start + start, "".join(pieces))
 
 
 def _with_text(place: Fragment, text: str) -> Fragment:
@@ -218,7 +238,8 @@ def _undefined_macro_warning(name: str, directive: Fragment) -> Diagnostic:
     return Diagnostic(
         f"no file defines the macro {name}, so this condition takes it to be undefined",
         directive.span(),
-        f"to set it as the compiler would, list a .F90 file that holds only '#define {name}'",
+        f"to set it as the compiler would, list a .F90 file that holds only '#define {name}' "
+        f"or '#undef {name}'",
         "warning",
         code=Code.ASSUMED_VALUE,
     )

@@ -6,8 +6,8 @@ from itertools import product
 from kinetica.expressions.tree import Photolysis
 from kinetica.io.fortran.declarations import DataType, Entity
 from kinetica.io.fortran.program import ProgramUnit
-from kinetica.io.fortran.syntax import AssignmentStatement
-from kinetica.io.fortran.values import Scalar, UntranslatableError
+from kinetica.io.fortran.syntax import CodeAssignment
+from kinetica.io.fortran.values import NoFormulaError, Scalar
 
 # A subscript is a number, or else the name of an index whose value only the host knows.
 Subscripts = tuple[int | str, ...]
@@ -53,7 +53,7 @@ class PartlySet:
 
 
 # An error stands for a value that has no formula. It is raised only if the value is needed.
-Stored = Scalar | PartlySet | UntranslatableError
+Stored = Scalar | PartlySet | NoFormulaError
 Slot = tuple[Variable, Subscripts]
 Memory = dict[Slot, Stored]
 
@@ -67,7 +67,7 @@ class Activation:
     variables: dict[str, Variable] = field(default_factory=dict)  # as its code names them
     borrowed: set[str] = field(default_factory=set)  # the arguments that are the caller's variables
     absent: set[str] = field(default_factory=set)  # the optional arguments that were left out
-    statement_functions: dict[str, AssignmentStatement] = field(default_factory=dict)
+    statement_functions: dict[str, CodeAssignment] = field(default_factory=dict)
 
 
 def slot_text(slot: Slot) -> str:

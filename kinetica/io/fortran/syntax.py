@@ -51,7 +51,7 @@ Block = list[CodeStatement]
 
 
 @dataclass(eq=False, slots=True)
-class AssignmentStatement(CodeStatement):
+class CodeAssignment(CodeStatement):
     target: Expression
     value: Expression
 
@@ -160,7 +160,7 @@ class BlockParser:
         for entity in initialised or () if runs_initialisers else ():
             if entity.bounds is None and entity.initial:
                 target = Name(entity.name, span=entity.span)
-                self._blocks[-1].append(AssignmentStatement(statement, target, entity.initial))
+                self._blocks[-1].append(CodeAssignment(statement, target, entity.initial))
                 entity.initial = None
         return initialised is not None
 
@@ -177,7 +177,7 @@ class BlockParser:
     def _read(self, statement: Fragment, name: str = "") -> None:
         if match := _ASSIGNMENT.fullmatch(statement.text):
             target, value = (self._parse(statement.group(match, side)) for side in (1, 2))
-            self._blocks[-1].append(AssignmentStatement(statement, target, value))
+            self._blocks[-1].append(CodeAssignment(statement, target, value))
             return
         keyword = _KEYWORD.match(statement.text)
         word = "".join(keyword[1].lower().split()) if keyword else ""

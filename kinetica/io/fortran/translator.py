@@ -18,8 +18,8 @@ from kinetica.io.fortran.intrinsics import INQUIRIES, call_intrinsic, is_intrins
 from kinetica.io.fortran.program import FortranProgram, Procedure, ProgramUnit
 from kinetica.io.fortran.storage import EVERY_ELEMENT, Activation, Variable
 from kinetica.io.fortran.syntax import (
-    AssignmentStatement,
     Block,
+    CodeAssignment,
     CodeStatement,
     JumpStatement,
     OpaqueStatement,
@@ -28,8 +28,8 @@ from kinetica.io.fortran.syntax import (
 from kinetica.io.fortran.values import (
     INTEGER,
     LOGICAL,
+    NoFormulaError,
     Scalar,
-    UntranslatableError,
     Value,
     apply,
     constant,
@@ -102,10 +102,8 @@ class CodeTranslator(ProcedureCaller):
             for statement in block:
                 self._program.use(unit)
                 try:
-                    self._execute(
-                        statement, is_plain and isinstance(statement, AssignmentStatement)
-                    )
-                except UntranslatableError:
+                    self._execute(statement, is_plain and isinstance(statement, CodeAssignment))
+                except NoFormulaError:
                     self._report_skipped(statement.source.span(), _quoted(statement))
         self._runs_once = False
 
@@ -126,11 +124,11 @@ class CodeTranslator(ProcedureCaller):
             if value.type not in (DataType.REAL, INTEGER, LOGICAL) or (
                 value.depth > 40 and is_too_large(value.tree)
             ):
-                raise UntranslatableError("it is no number, or is nested too deeply")
+                raise NoFormulaError("it is no number, or is nested too deeply")
         except WrongArgumentsError as error:
             remedy = "check the arguments of this call against its definition"
             raise refuse(error.reason, error.span, remedy, code=Code.WRONG_ARGUMENTS) from None
-        except UntranslatableError as obstacle:
+        except NoFormulaError as obstacle:
             message = f"this coefficient cannot be translated: {obstacle.reason}"
             remedy = "write a name in its place, and define that in a .kin file or in the case"
             span = obstacle.span or formula.span
@@ -197,7 +195,7 @@ class CodeTranslator(ProcedureCaller):
                 return self._call_function(procedure, call)
             if not is_intrinsic(name) and not self._resolver.is_library_function(name):
                 return self._inquiry(call) or self._undefined(variable, call)
-        except UntranslatableError as obstacle:
+        except NoFormulaError as obstacle:
             is_in_rate = self._is_finished and self._frame.unit is self._program.model
             if not is_in_rate or isinstance(obstacle, WrongArgumentsError) or _is_element(variable):
                 raise
@@ -206,7 +204,7 @@ class CodeTranslator(ProcedureCaller):
             return self._plain_call(call)
         arguments = call.arguments[:1] if takes_kind(name) else call.arguments
         if name == "reshape" and len(call.arguments) != 2:
-            raise UntranslatableError("RESHAPE has no formula with these arguments", call.span)
+            raise NoFormulaError("RESHAPE has no formula with these arguments", call.span)
         values = list(map(self._evaluate, arguments))
         return call_intrinsic(name, values, call.span, self._frame.unit.language)
 
@@ -264,20 +262,20 @@ class CodeTranslator(ProcedureCaller):
             return self._subscripted(variable, call)
         reason = f"no listed file defines '{call.function}'"
         if DataType.STRUCTURE in kinds:
-            raise UntranslatableError(reason, call.span, reads_host=True)
+            raise NoFormulaError(reason, call.span, reads_host=True)
         is_in_rate = self._is_finished and self._frame.unit is self._program.model
         if DataType.TEXT in kinds or (is_in_rate and any(map(_is_input, arguments))):
-            raise UntranslatableError(reason, call.span)
+            raise NoFormulaError(reason, call.span)
         return apply(self._resolver.name(call.function), *arguments, span=call.span)
 
     def _calls_procedures(self, statements: Block) -> bool:
-        values = (s.value for s in statements if isinstance(s, AssignmentStatement))
+        values = (s.value for s in statements if isinstance(s, CodeAssignment))
         calls = [node for value in values for node in walk(value) if isinstance(node, Call)]
         return not all(
             is_intrinsic(call.function.lower()) or indexed_species(call) for call in calls
         )
 
-    def _input_for(self, call: Call, obstacle: UntranslatableError) -> Scalar:
+    def _input_for(self, call: Call, obstacle: NoFormulaError) -> Scalar:
         """Return the input that stands for a call. Equal calls share one."""
         key = repr(call).lower()
         if key not in self._call_inputs:
@@ -310,7 +308,7 @@ class CodeTranslator(ProcedureCaller):
                 f"are inputs here: {listed}",
                 self.host_inputs[names[0]],
                 "give those that matter in the case's 'environment'; 'kinetica check' lists them",
-                code=Code.UNTRANSLATED,
+                code=Code.UNDEFINED_INPUT,
             )
 
     def _intercept(self, target: Name | Call, value: Value | None) -> bool:
@@ -333,14 +331,14 @@ class CodeTranslator(ProcedureCaller):
             self._skip_assignment(target, None)
         return True
 
-    def _skip_assignment(self, target: Name | Call, obstacle: UntranslatableError | None) -> None:
+    def _skip_assignment(self, target: Name | Call, obstacle: NoFormulaError | None) -> None:
         name = target.name if isinstance(target, Name) else target.function
         if self._functions_open:
-            raise obstacle or UntranslatableError(f"it changes '{name}'", target.span)
+            raise obstacle or NoFormulaError(f"it changes '{name}'", target.span)
         is_harmless = self._is_harmless and name.lower() != "rconst"
         self._report_skipped(target.span, f"the assignment to '{name}'", is_harmless)
 
-    def _skip(self, statement: CodeStatement, obstacle: UntranslatableError) -> None:
+    def _skip(self, statement: CodeStatement, obstacle: NoFormulaError) -> None:
         if isinstance(self._frame.unit, Procedure):
             raise obstacle
         for inner in walk_statements([statement]):

@@ -25,7 +25,7 @@ _COMPARISONS: dict[str, Callable[[float, float], bool]] = {
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 
 
-class UntranslatableError(Exception):
+class NoFormulaError(Exception):
     """Code has no formula. `reads_host` says that it needs a host model's own state."""
 
     def __init__(self, reason: str, span: Span | None = None, reads_host: bool = False) -> None:
@@ -64,7 +64,7 @@ def elementwise(operation: Callable[..., Scalar], *values: Value) -> Value:
     if not sizes:
         return operation(*values)
     if len(sizes) > 1:
-        raise UntranslatableError("its arrays differ in size")
+        raise NoFormulaError("its arrays differ in size")
     size = sizes.pop()
     columns = [v.elements if isinstance(v, ArrayValue) else (v,) * size for v in values]
     return ArrayValue(tuple(map(operation, *columns)))
@@ -81,7 +81,7 @@ def _combine(
     for part in parts:
         if part.type not in (REAL, INTEGER, LOGICAL):
             what = "text" if part.type == DataType.TEXT else "an index or a structure"
-            raise UntranslatableError(f"it computes with {what}", part.tree.span)
+            raise NoFormulaError(f"it computes with {what}", part.tree.span)
     if compute and all(part.constant is not None for part in parts):
         try:
             value = float(compute(*(part.constant for part in parts)))
@@ -213,7 +213,7 @@ def _compare_index(symbol: str, left: Scalar, right: Scalar) -> bool:
         answers = {test(i, other) if is_left else test(other, i) for i in indices}
         if len(answers) == 1:
             return answers.pop()
-    raise UntranslatableError("it depends on the order of the species", left.tree.span)
+    raise NoFormulaError("it depends on the order of the species", left.tree.span)
 
 
 def logical_not(condition: Scalar) -> Scalar:

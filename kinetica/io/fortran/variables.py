@@ -27,8 +27,8 @@ from kinetica.io.fortran.storage import (
 from kinetica.io.fortran.values import (
     INTEGER,
     ArrayValue,
+    NoFormulaError,
     Scalar,
-    UntranslatableError,
     Value,
     convert,
 )
@@ -42,7 +42,7 @@ MAX_STEPS = 1_000_000
 
 
 class TooLongError(Exception):
-    """Abandons a whole call, where an `UntranslatableError` abandons only a statement."""
+    """Abandons a whole call, where a `NoFormulaError` abandons only a statement."""
 
 
 class VariableStore(ABC):
@@ -96,9 +96,9 @@ class VariableStore(ABC):
             yield
         except TooLongError:
             reason = f"it takes more than {MAX_STEPS_IN_CALL:,} steps"
-            raise UntranslatableError(reason, span) from None
+            raise NoFormulaError(reason, span) from None
         except RecursionError:
-            raise UntranslatableError("it is nested too deeply", span) from None
+            raise NoFormulaError("it is nested too deeply", span) from None
         finally:
             self._step_limit = None
 
@@ -163,7 +163,7 @@ class VariableStore(ABC):
         try:
             with self._limited(variable.entity.span), self._within(self._declaring_frame(variable)):
                 bounds = tuple(map(self._extent, variable.entity.bounds))
-        except UntranslatableError:
+        except NoFormulaError:
             return None
         return bounds if prod(max(0, r.stop - r.start) for r in bounds) <= MAX_ELEMENTS else None
 
@@ -171,19 +171,19 @@ class VariableStore(ABC):
         if not isinstance(bound, SubscriptRange):
             return range(1, self._integer(bound) + 1)
         if bound.first is None or bound.last is None:
-            raise UntranslatableError("its shape is the caller's", bound.span)
+            raise NoFormulaError("its shape is the caller's", bound.span)
         return range(self._integer(bound.first), self._integer(bound.last) + 1)
 
     def _scalar(self, node: Expression) -> Scalar:
         value = self._evaluate(node)
         if not isinstance(value, Scalar):
-            raise UntranslatableError("an array stands where one value is needed", node.span)
+            raise NoFormulaError("an array stands where one value is needed", node.span)
         return value
 
     def _integer(self, node: Expression) -> int:
         value = self._scalar(node).constant
         if value is None or not abs(value) < 2**53:
-            raise UntranslatableError("it needs a count that is not known on reading", node.span)
+            raise NoFormulaError("it needs a count that is not known on reading", node.span)
         return int(value)
 
     def _stored(self, slot: Slot, memory: Memory | None = None) -> Stored | None:
@@ -201,7 +201,7 @@ class VariableStore(ABC):
 
     def _initialise(self, variable: Variable, entity: Entity) -> None:
         reason = f"'{entity.name}' is defined in terms of itself"
-        variable.initial = {EVERY_ELEMENT: UntranslatableError(reason, entity.span)}
+        variable.initial = {EVERY_ELEMENT: NoFormulaError(reason, entity.span)}
         try:
             with self._limited(entity.span), self._within(self._declaring_frame(variable)):
                 pairs = [pair for data in entity.data for pair in self._data_values(data, variable)]
@@ -214,7 +214,7 @@ class VariableStore(ABC):
                 subscripts: self._storable((variable, subscripts), value, entity.span)
                 for subscripts, value in pairs
             }
-        except UntranslatableError as obstacle:
+        except NoFormulaError as obstacle:
             variable.initial = {EVERY_ELEMENT: obstacle}
 
     def _data_values(self, data: DataSet, wanted: Variable) -> list[tuple[Subscripts, Scalar]]:
@@ -235,7 +235,7 @@ class VariableStore(ABC):
             if len(values) > len(slots):
                 break
         if len(values) != len(slots):
-            raise UntranslatableError("its DATA has the wrong length", data.targets[0].span)
+            raise NoFormulaError("its DATA has the wrong length", data.targets[0].span)
         return [(s, value) for (v, s), value in zip(slots, values, strict=True) if v is wanted]
 
     def _read(self, slot: Slot, span: Span | None) -> Scalar:
@@ -243,10 +243,10 @@ class VariableStore(ABC):
         variable, stored = slot[0], self._stored(slot)
         variable.was_read_unchanged |= slot not in self._memory
         if not variable.is_global:
-            if isinstance(stored, UntranslatableError):
+            if isinstance(stored, NoFormulaError):
                 raise stored
             if stored is None:
-                raise UntranslatableError(f"'{slot_text(slot)}' is read before it is set", span)
+                raise NoFormulaError(f"'{slot_text(slot)}' is read before it is set", span)
             return stored.value if isinstance(stored, PartlySet) else stored
         if self._reads is not None:
             self._reads[slot] = stored
@@ -265,13 +265,13 @@ class VariableStore(ABC):
         tree = self._resolver.translate(Name(slot_text(slot), span=span))
         return Scalar(tree, variable.type or DataType.REAL, size=3, depth=2)
 
-    def _withheld(self, slot: Slot, stored: PartlySet | UntranslatableError) -> Scalar:
+    def _withheld(self, slot: Slot, stored: PartlySet | NoFormulaError) -> Scalar:
         """Return the input that stands for a global variable with no formula."""
         key = (slot, id(stored))
         if key not in self._inputs_for:
             if isinstance(stored, PartlySet):
                 span = stored.value.tree.span
-                obstacle = UntranslatableError("it is set in only some branches", span)
+                obstacle = NoFormulaError("it is set in only some branches", span)
             else:
                 obstacle, span = stored, self._places.get(slot, stored.span)
             self._inputs_for[key] = stored, self._definitions.new_version(slot, obstacle, span)
@@ -285,7 +285,7 @@ class VariableStore(ABC):
         value = convert(value, variable.type or self._implicit_type(variable, value, span))
         if value.depth >= MAX_NESTING or (value.size > MAX_TERMS and not variable.is_global):
             limits = f"{MAX_TERMS:,} terms or {MAX_NESTING} levels"
-            raise UntranslatableError(f"written out, it has more than {limits}", span)
+            raise NoFormulaError(f"written out, it has more than {limits}", span)
         is_number = value.type == DataType.REAL or (
             value.type in (INTEGER, DataType.LOGICAL) and value.constant is None
         )
@@ -325,5 +325,5 @@ def paired(
     if isinstance(value, Scalar):
         return [(element, value) for element in subscripts]
     if len(value.elements) != len(subscripts):
-        raise UntranslatableError("its arrays differ in size", span)
+        raise NoFormulaError("its arrays differ in size", span)
     return list(zip(subscripts, value.elements, strict=True))

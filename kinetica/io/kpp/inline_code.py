@@ -9,7 +9,7 @@ from kinetica.expressions.tree import Call, Name, walk
 from kinetica.io.fortran.lines import LANGUAGES
 from kinetica.io.fortran.program import FortranProgram
 from kinetica.io.fortran.reader import add_files, run_files
-from kinetica.io.fortran.syntax import AssignmentStatement, Block, BlockParser, walk_statements
+from kinetica.io.fortran.syntax import Block, BlockParser, CodeAssignment, walk_statements
 from kinetica.io.fortran.translator import CodeTranslator, OtherFiles
 from kinetica.io.importing.name_resolution import NameResolver
 from kinetica.io.kpp.sections import KppSection
@@ -76,7 +76,7 @@ class InlineCode:
 
     def _fix_spellings(self, block: Block) -> None:
         """Give each name the spelling of its assignment, or else the first that the code has."""
-        assignments = [s for s in walk_statements(block) if isinstance(s, AssignmentStatement)]
+        assignments = [s for s in walk_statements(block) if isinstance(s, CodeAssignment)]
         names = [s.target for s in assignments] + [n for s in assignments for n in walk(s.value)]
         for node in names:
             if isinstance(node, Name):
@@ -91,13 +91,13 @@ def _with_both_channels(block: Block) -> Block:
     result = Block()
     for statement in block:
         match statement:
-            case AssignmentStatement(source, Name(array) | Call(array), Call(name) as call) if (
+            case CodeAssignment(source, Name(array) | Call(array), Call(name) as call) if (
                 name.lower() == _ACTIVATION
             ):
                 for part in ("ASSOC", "DISSOC"):
                     element = Call(array, (Name(part),), span=statement.target.span)
                     channel = replace(call, function=f"{_ACTIVATION}_{part}")
-                    result.append(AssignmentStatement(source, element, channel))
+                    result.append(CodeAssignment(source, element, channel))
             case _:
                 result.append(statement)
     return result

@@ -63,7 +63,8 @@ def test_intrinsics(hosted, air, close, converted, formula, value):
         ("if (x < 1) then\nf = 1\nelse if (x < 3) then\nf = 2\nelse\nf = 3\nendif", [1, 2, 3]),
         ("f = 1\nif (x < 1) return\nf = 2\nif (x < 3) then\nreturn\nend if\nf = 3", [1, 2, 3]),
         (
-            "select case (int(x))\ncase (:0)\nf=1\ncase default\nf=3\ncase (2, 7:9)\nf=2\nend select",
+            "select case (int(x))\ncase (:0)\nf=1\ncase default\nf=3\n"
+            "case (2, 7:9)\nf=2\nend select",
             [1, 2, 3],
         ),
         ("f = 0\ndo i = 1, 3\nif (i > x) exit\nf = f + i\nend do\nf = f + 10 * i", [10, 33, 46]),
@@ -166,8 +167,8 @@ def test_modules(hosted, air, close, converted, rate, value):
 
 
 def test_an_argument_hides_no_name_that_the_body_needs(hosted, air):
-    inner = "real function g(n)\ninteger n\nreal t(1)\nt(1) = x\ng = t(n)\nend\n"
-    assert air(hosted("f(2.)", function("f = x * g(1)") + inner), x=5).coefficients() == [10]
+    inner = "real function g(n)\ninteger n\nreal t(1)\nt(1) = y\ng = t(n)\nend\n"
+    assert air(hosted("f(2.)", function("f = y * g(1)", "y") + inner), y=5).coefficients() == [10]
 
 
 def test_the_fixed_form(hosted, air):
@@ -184,7 +185,8 @@ def test_the_fixed_form(hosted, air):
     [
         ("#define A\n#ifdef A\nf = 1\n#else\nf = 2\n#endif", 1),
         (
-            "#define A 3\n#if A > 3\nf = 1\n#elif defined(A) && !(A == 2)\nf = 2\n#else\nf = 3\n#endif",
+            "#define A 3\n#if A > 3\nf = 1\n"
+            "#elif defined(A) && !(A == 2)\nf = 2\n#else\nf = 3\n#endif",
             2,
         ),
         ("#if 0\n#if 1\nf = 1\n#else\nf = (\n#endif\n#else\nf = 3\n#endif", 3),
@@ -314,7 +316,7 @@ def test_calls_that_read_the_hosts_state_are_named_inputs(hosted, air):
 @pytest.mark.parametrize(
     ("body", "reason"),
     [
-        ("f = x\n10 f = f / 2\nif (f > 1) goto 10", "has no formula"),
+        ("f = TEMP\n10 f = f / 2\nif (f > 1) goto 10", "has no formula"),
         ("f = TEMP\ndo while (f > 1)\nf = f / 2\nend do", "length of this loop"),
         ("f = 0\ndo\nend do", "200,000 steps"),
         ("real t(2)\nt = 1\nf = t(3)", "outside the bounds"),

@@ -270,3 +270,43 @@ def test_geos_chem_is_summarised(third_party):
     assert (len(mechanism.species), len(mechanism.reactions)) == (355, 1058)
     assert {"H", "I", "N", "O"} <= mechanism.species.keys()
     assert any("'GCARR_ac'" in d.message and d.span.line for d in mechanism.untranslated)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("{1.} A = B : 0.5 ;\n", None),
+        ("#EQUATIONS\nA = B} : 0.5;", "'}' is passed over"),
+        ("#EQUATIONS\nA = B : 0.5 ;) ;", "')' is passed over"),
+        ("#EQUATIONS\n] A = B : 0.5 };", "is passed over"),
+        ("#EQUATIONS\nA = B : 5.0 D-1;", "without its spaces"),
+        ("Made by hand\n#EQUATIONS\nA = B : 0.5;", "outside any section"),
+        ("#DEFVAR\nA; B;\n#EQUATIONS\nA = B + RR : 0.5;", None),
+        (
+            "#INLINE F90_RCONST\nk = .5\n#ENDINLINE F90_RCONST\n#EQUATIONS A = B : k;",
+            None,
+        ),
+    ],
+)
+def test_what_kpp_accepts(load, air, text, warning):
+    mechanism = load(text)
+    assert air(mechanism, {"A": 2}).tendencies() == {"A": -1, "B": 1}
+    assert {warning in found.message for found in mechanism.warnings} == (
+        {True} if warning else set()
+    )
+
+
+def test_the_rate_laws_of_meccas_kpp(load, air, close):
+    rates = "B = A : k_3rd(TEMP, cair, 1e-30, 2., 4e-11, 0., 0.6);"
+    mechanism = load(model("k_arr(2., 300., TEMP)", rates))
+    expected = [2 * math.exp(2 - 300 * 3.354e-3), 2e-11 * 0.6]
+    assert air(mechanism, T=150, M=1e19).coefficients() == close(expected)
+
+
+@pytest.mark.parametrize(
+    ("section", "equation", "count"),
+    [("DEFVAR", "A = M", 1), ("DEFVAR", "A + M = B + M", 0), ("DEFFIX", "A + M = B", 0)],
+)
+def test_a_variable_m_that_does_not_balance_draws_a_warning(load, section, equation, count):
+    mechanism = load(f"#DEFVAR A; B;\n#{section} M;\n#EQUATIONS {equation} : 1e-20;")
+    assert sum("M does not balance" in found.message for found in mechanism.warnings) == count

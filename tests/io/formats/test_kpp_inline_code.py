@@ -139,7 +139,7 @@ def test_a_function_that_may_have_no_value_is_an_input_with_the_reason(load):
     mechanism = load(model(FUNCTIONS, "branching(TEMP)", "F90_RATES"))
     assert list(inputs(mechanism, library())) == ["branching"]
     assert "only some branches" in mechanism.warnings[0].message
-    assert "model.kpp:18:7" in mechanism.warnings[0].message
+    assert "model.kpp:17:1" in mechanism.warnings[0].message
 
 
 def test_a_function_that_grows_without_bound_is_an_input(load):

@@ -209,7 +209,7 @@ def test_a_packaged_file_counts_although_the_process_has_read_it(write, tmp_path
 
 def test_the_readers_ask_the_system_only_through_the_record():
     package = Path(kinetica.__file__).parent
-    formats = ("kin", "kpp", "facsimile", "musica", "importing", "yaml", "f0am", "cmaq")
+    formats = ("kin", "kpp", "fortran", "facsimile", "musica", "importing", "yaml", "f0am", "cmaq")
     readers = [package / "io/mechanism_files.py", *package.glob("mechanism/*.py")]
     readers += [path for name in formats for path in package.glob(f"io/{name}/**/*.py")]
     questions = {"environ", "getenv", "isfile", "is_file", "isdir", "is_dir", "exists", "lexists"}
