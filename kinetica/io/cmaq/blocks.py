@@ -28,7 +28,7 @@ _FIRST_HEADING = re.compile(
 )
 _TITLE = re.compile(r"[A-Za-z][^\n=;]*+(?=\n)")
 # A species may start with END too, but a sign follows it.
-_END = re.compile(r"END[\w \t]*+(?![-+=;:])", re.IGNORECASE)
+_END = re.compile(r"END(?:[ \t][\w \t]*+;|[\w \t]*+(?![-+=;:]))", re.IGNORECASE)
 _LONG_LINE = re.compile(rf"^[^!\n]{{{_LAST_COLUMN}}}[ \t]*+[^\s!]", re.MULTILINE)
 _REFERENCE = re.compile(r"/\s*+\*|[/~?]|\*\s*+[KE]")
 _FACTOR = re.compile(r"([KC])\s*+(?=<)")
@@ -160,8 +160,7 @@ class MechDefParser:
     def _function(self) -> None:
         remedy = "write a function like 'KD0 = 4.9D-3*EXP(-12100/TEMP)*M;'"
         name, span = self._scanner.word("a name", remedy)
-        self._scanner.expect("=", remedy)
-        self._content.functions.append((name, span, self._scanner.formula()))
+        self._content.functions.append((name, span, self._scanner.formula("=", remedy)))
 
     def _operator(self) -> None:
         scanner, remedy = self._scanner, "write an operator like 'RKA = 0.3*K<R1>*C<NO> + RKB;'"
@@ -216,9 +215,10 @@ class MechDefParser:
         if mark == "%":
             if not (prefix := scanner.accept("1234Hh").upper()):
                 raise scanner.error("1, 2, 3, 4 or H after '%'", "these are CHEMMECH's rate types")
-            scanner.expect("#", f"write '%{prefix} #' before the parameters")
-        if prefix == "4":
-            return WrittenRate(prefix, formula=scanner.formula())
+            remedy = f"write '%{prefix} #' before the rate"
+            if prefix == "4":
+                return WrittenRate(prefix, formula=scanner.formula("#", remedy))
+            scanner.expect("#", remedy)
         groups = [RateGroup(1.0, None, None) if scanner.sees(_REFERENCE) else self._group()]
         while scanner.accept("&"):
             groups.append(self._group())

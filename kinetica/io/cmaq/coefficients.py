@@ -140,14 +140,16 @@ class MechDefCoefficients:
             return self._operator(name, span)
         is_in_ppm = any(reaction.is_in_ppm for reaction in self._content.reactions[:1])
         if kind == "C":
-            amount = _amount_of(self._species_name(name))
+            species = self._species_name(name)
+            amount = Name(AIR) if species == AIR else Concentration(species)
             return product_of(amount, over=_ONE_PPM) if is_in_ppm else amount
-        # CMAQ has multiplied a rate constant by its constant reactants before it takes it here.
-        coefficient, number = self._reference(name, span)
-        constants = [n for n in self._reactants[number] if n in (AIR, *CONSTANT_SPECIES)]
-        value = product_of(coefficient, *map(_amount_of, constants))
-        order = len(self._reactants[number]) - len(constants)
-        return product_of(value, _MINUTE, *_ppm_to_the(order - 1)) if is_in_ppm else value
+        value, number = self._reference(name, span)
+        reactants = self._reactants[number]
+        if {AIR, *CONSTANT_SPECIES}.intersection(reactants):
+            message = f"<{name}> has a constant reactant, which CMAQ would count here in ppm"
+            remedy = "refer to a reaction without M, O2, N2, H2, CH4 and H2O among its reactants"
+            raise refuse(message, span, remedy, code=Code.AMBIGUOUS_INPUT)
+        return product_of(value, _MINUTE, *_ppm_to_the(len(reactants) - 1)) if is_in_ppm else value
 
     def _operator(self, name: str, span: Span) -> Expression:
         if name not in self._operators:
@@ -218,10 +220,6 @@ class MechDefCoefficients:
         if factor == Number(1.0) and order == other_order:
             return other
         return product_of(factor, other, *conversion)
-
-
-def _amount_of(species: str) -> Expression:
-    return Name(AIR) if species == AIR else Concentration(species)
 
 
 def _ppm_to_the(power: int) -> list[Expression]:

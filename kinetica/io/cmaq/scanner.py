@@ -6,8 +6,8 @@ import re
 from kinetica.diagnostics import Code, InputError, Span, refuse
 from kinetica.io.importing.fragments import Fragment, SourceFile, blank
 
-_LINE_COMMENT = re.compile(r"![^\n]*+")
-_SPACE = re.compile(r"(?:\s++|\([^)]*+\)|\{[^}]*+\})*+")
+_LINE_COMMENT = re.compile(r"^[ \t]*+![^\n]*+", re.MULTILINE)
+_SPACE = re.compile(r"(?:\s++|![^\n]*+|\([^)]*+\)|\{[^}]*+\})*+")
 _EMBEDDED_COMMENT = r"\([^()\n]*+\)|\{[^{}\n]*+\}"
 _WORD = re.compile(rf"[A-Za-z](?:[\w:]++|(?:{_EMBEDDED_COMMENT})(?=[\w:]))*+", re.ASCII)
 _LABEL = re.compile(r"<([^<>(){};]{1,200}+)>")
@@ -107,9 +107,11 @@ class MechDefScanner:
             raise self.error("a number", "write it like 5, 5.0 or 5.0E+00")
         return value
 
-    def formula(self) -> Fragment:
-        """Return the Fortran from the last symbol to the next semicolon. Its brackets count."""
-        start, end = self._end, self._text.find(";", self._end)
+    def formula(self, symbol: str, remedy: str) -> Fragment:
+        """Return the Fortran between a symbol and the next semicolon. Its brackets count."""
+        if not self._text.startswith(symbol, self.position):
+            raise self.error(f"'{symbol}'", remedy)
+        start, end = self.position + 1, self._text.find(";", self.position)
         if end < 0:
             raise self.error("a formula that ends with ';'", "add the semicolon")
         self.move_to(end + 1)

@@ -7,6 +7,7 @@ Reaction i has the name ``Rnames{i}``, the coefficient ``k(:, i)`` and the react
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
 from kinetica.io.f0am.matlab.evaluator import MatlabScope
@@ -15,6 +16,7 @@ from kinetica.io.f0am.matlab.library import texts_in
 from kinetica.io.f0am.matlab.syntax import (
     AssignmentStatement,
     CommandStatement,
+    FunctionDefinition,
     Identifier,
     MatlabFile,
     MatlabNode,
@@ -30,6 +32,8 @@ from kinetica.io.f0am.matlab.values import (
     SymbolicValue,
     UnknownValue,
     UntranslatableError,
+    copied,
+    known,
     text_of,
 )
 from kinetica.io.f0am.names import PEROXY_SUM, F0amNames
@@ -58,6 +62,7 @@ class F0amWorkspace(MatlabTranslator):
         self.strays: dict[str, tuple[Span, bool]] = {}
         # Where each element of a table, and each list of species, was first assigned.
         self._places: dict[tuple[str, MatlabValue], tuple[MatlabScope, MatlabNode]] = {}
+        self._published: dict[str, tuple[MatlabValue, Span]] = {}
         met = self.names.meteorology(Span(files.listed[0].source.file))
         self.variables: dict[str, MatlabValue] = {
             **met.fields,
@@ -82,28 +87,35 @@ class F0amWorkspace(MatlabTranslator):
         function = file.main_function
         assert function is not None
         span = file.source.span(function.offset, len("function"))
+        result = self._call_as_f0am_does(file, function, is_photolysis, span)
+        if not isinstance(result, MatlabStruct):
+            return False
+        for name, value in result.fields.items():
+            if not _WORD.fullmatch(name):
+                raise _refusal(UntranslatableError(f"'{name[:40]}' is not a name"), span)
+            earlier, place = self._published.setdefault(name, (value, span))
+            if earlier != value and not isinstance(value, UnknownValue):
+                message = f"'{name}' is also defined in {place.file}, and this value is used"
+                self.findings.warn(message, span, "keep one", code=Code.DUPLICATE)
+            self.variables[name] = self.names.publish(name, value, is_photolysis, span)
+        return True
+
+    def _call_as_f0am_does(
+        self, file: MatlabFile, function: FunctionDefinition, is_photolysis: bool, span: Span
+    ) -> MatlabValue | None:
+        """Return the result for the structure ``Met``, or for those of its fields that it takes."""
         met = self.names.meteorology(span)
-        names = [name for name in function.parameters if name in met.fields]
-        arguments = [met.fields[name] for name in names] or [met][: len(function.parameters)]
+        fields = takewhile(met.fields.__contains__, function.parameters)
+        arguments = [met.fields[name] for name in fields] or [met][: len(function.parameters)]
         takes_method = is_photolysis and len(function.parameters) > len(arguments)
-        failure = None
+        failures = []
         for method in _PHOTOLYSIS_METHODS if takes_method else [[]]:
             try:
-                result, *_ = *self.call_function(file, function, arguments + method), None
-                if isinstance(result, UnknownValue):
-                    raise UntranslatableError(result.reason, result.span)
+                results = self.call_function(file, function, [*map(copied, arguments), *method])
+                return known(results[0]) if results else None
             except UntranslatableError as error:
-                failure = failure or error
-                continue
-            if not isinstance(result, MatlabStruct):
-                return False
-            for name, value in result.fields.items():
-                if not _WORD.fullmatch(name):
-                    raise _refusal(UntranslatableError(f"'{name[:40]}' is not a name"), span)
-                self.variables[name] = self.names.publish(name, value, is_photolysis, span)
-            return True
-        assert failure is not None
-        raise _refusal(failure, span)
+                failures.append(error)
+        raise _refusal(failures[0], span)
 
     def read_script(self, file: MatlabFile) -> None:
         """Translate a script, which adds to the tables."""

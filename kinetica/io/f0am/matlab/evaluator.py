@@ -135,8 +135,8 @@ class MatlabEvaluator(ABC):
                 rows = [self._owned(row, scope) for row in node.rows]
                 return concatenated(rows, node.is_cell)
         assert isinstance(node, AnonymousFunction)
-        self.spend(len(scope.variables) + sum(map(work_of, scope.variables.values())), node, scope)
-        variables = {name: copied(value) for name, value in scope.variables.items()}
+        variables = {n: copied(scope.variables[n]) for n in node.words if n in scope.variables}
+        self.spend(len(node.words) + sum(map(work_of, variables.values())), node, scope)
         return FunctionHandle(node, scope.file, variables, scope.sees_inputs)
 
     def _owned(self, nodes: Sequence[MatlabNode], scope: MatlabScope) -> list[MatlabValue]:

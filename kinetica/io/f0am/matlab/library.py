@@ -5,7 +5,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from kinetica.io.f0am.matlab.indexing import is_mask, true_positions
-from kinetica.io.f0am.matlab.operators import applied, as_formula, binary, elementwise, unary
+from kinetica.io.f0am.matlab.operators import (
+    applied,
+    as_condition,
+    as_formula,
+    binary,
+    elementwise,
+    unary,
+)
 from kinetica.io.f0am.matlab.values import (
     MatlabArray,
     MatlabStruct,
@@ -146,6 +153,14 @@ def _mod(x: MatlabValue, y: MatlabValue) -> MatlabValue:
     return binary("-", x, binary(".*", y, applied("floor", binary("./", x, y))))
 
 
+def _sign(x: MatlabValue) -> MatlabValue:
+    return binary("-", binary(">", x, 0.0), binary("<", x, 0.0))
+
+
+def _round(x: MatlabValue) -> MatlabValue:
+    return binary(".*", _sign(x), applied("floor", binary("+", applied("abs", x), 0.5)))
+
+
 def _is_numeric(value: MatlabValue) -> MatlabValue:
     if isinstance(known(value), MatlabArray):
         return not as_array(value).is_cell
@@ -161,6 +176,9 @@ MATLAB_FUNCTIONS: dict[str, tuple[Callable[..., MatlabValue], int, int]] = {
     "secd": (lambda x: binary("./", 1.0, _of_degrees("cos", x)), 1, 1),
     "log2": (lambda x: binary("./", applied("log", x), math.log(2)), 1, 1),
     "ceil": (lambda x: unary("-", applied("floor", unary("-", x))), 1, 1),
+    "sign": (_sign, 1, 1),
+    "round": (_round, 1, 1),
+    **dict.fromkeys(("any", "all"), (as_condition, 1, 1)),
     "power": (partial(binary, ".^"), 2, 2),
     "mod": (_mod, 2, 2),
     "double": (partial(binary, ".*", 1.0), 1, 1),

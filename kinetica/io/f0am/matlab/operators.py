@@ -44,7 +44,10 @@ def as_formula(value: MatlabValue) -> SymbolicValue:
     if isinstance(value, SymbolicValue):
         return value
     if isinstance(value, float | int) and math.isfinite(value):
-        return SymbolicValue(Number(float(value)), is_logical=isinstance(value, bool))
+        # 6e-34 * 0.21 is written as 1.26e-34, which differs from the product only by rounding.
+        short = float(f"{value:.12g}")
+        number = short if abs(short - value) <= math.ulp(value) else float(value)
+        return SymbolicValue(Number(number), is_logical=isinstance(value, bool))
     known(value)
     what = f"{value}" if isinstance(value, float) else "a text, an array or a structure"
     raise UntranslatableError(f"a finite number is needed here, and not {what}")

@@ -6,6 +6,7 @@ left, so ``2^3^2`` is 64. Binary operators are parsed by precedence climbing.
 """
 
 import math
+import re
 
 from kinetica.diagnostics import Code, InputError, refuse
 from kinetica.io.f0am.matlab.syntax import (
@@ -178,7 +179,9 @@ class _MatlabExpressionParser:
             return self._array()
         if text == "@" and self._next[1] == "(":
             self._advance()
-            return AnonymousFunction(offset, self._names(")"), self._expression())
+            parameters, body = self._names(")"), self._expression()
+            words = re.findall(r"[A-Za-z]\w*", self._source.text[offset : self._offset])
+            return AnonymousFunction(offset, parameters, body, frozenset(words))
         raise self._unexpected("a number, a name or '('")
 
     def _bracketed(self) -> MatlabNode:

@@ -73,6 +73,7 @@ class AnonymousFunction(MatlabNode):
 
     parameters: list[str]
     body: MatlabNode
+    words: frozenset[str]  # those in its text, which include every variable that it reads
 
 
 @dataclass(slots=True, eq=False)

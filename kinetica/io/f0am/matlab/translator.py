@@ -111,6 +111,11 @@ class MatlabTranslator(MatlabEvaluator):
         name = command.name
         if name in _WITHOUT_EFFECT or name in scope.variables:
             return
+        if name == "error" and scope.conditions:
+            message = "F0AM would stop here under a condition, but Kinetica does not test it"
+            remedy = "keep the case within the range that the condition allows"
+            self.findings.warn(message, scope.span(command), remedy, code=Code.UNTRANSLATED)
+            return
         if name == "error":
             first = next(iter(command.arguments), None)
             quoted = f" '{first.value}'" if isinstance(first, Constant) else ""
