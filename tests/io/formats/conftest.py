@@ -10,6 +10,7 @@ from kinetica.io.kin import format_mechanism
 from kinetica.io.mechanisms import load_mechanism
 
 UNITS = {None: 1, "s": 1, "h": 3600, "cm": 1, "Pa": 1}
+UNITS |= {"1": 1, "%": 0.01, "m": 100, "hPa": 100, "atm": 101325, "deg": math.pi / 180}
 OPERATIONS = {
     **{name: getattr(math, name) for name in ("exp", "log", "log10", "sqrt", "cos", "sin")},
     "**": math.pow,

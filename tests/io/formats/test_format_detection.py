@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 
 from kinetica.bundled import MECHANISMS
+from kinetica.diagnostics import Code, InputError
 from kinetica.io.mechanism_formats import format_of
+from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
 
 
 @pytest.mark.parametrize("name", ["m.txt", "m.eqn.txt", "m"])
@@ -50,3 +52,50 @@ def test_fortran_suffixes(suffix):
 
 def test_mistra_suffix():
     assert format_of(Path("gas.k"), "") == "KPP"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("Demo_K.m", "% Met: T = temperature\nfunction K = Demo_K(Met)", "F0AM"),
+        ("rxns.txt", "% note: A = B\nSpeciesToAdd = {'A'};", "F0AM"),
+        ("mech.def", "#INCLUDE mech.spc\n#INLINE F90_INIT\nreactions =\n#ENDINLINE", "KPP"),
+        ("m.txt", "* See\nElements in table 1 ;\nREACT =\n 2 ;\n% REACT : A = B ;", "FACSIMILE"),
+        ("m.kin", "# <sbml >\nspecies A", "kin"),
+    ],
+)
+def test_the_signs_of_one_format_do_not_hide_another(name, text, kind):
+    assert format_of(Path(name), text) == kind
+
+
+@pytest.mark.parametrize(
+    ("tool", "name", "text"),
+    [
+        ("CAM-chem", "chem_mech.in", "SPECIES\n Solution\n O3, NO -> NO\n End Solution\n"),
+        ("CAPRAM", "aqueous.txt", "CLASS: HENRY\nCO2 = aCO2\nTEMP3: A: 3.1e-2 B: 2423.0\n"),
+        ("Chemkin", "chem.inp", "ELEMENTS\nO H\nEND\nSPECIES\nH2 O\nEND\nREACTIONS\nEND\n"),
+        ("Chemkin", "chem.kin", "ELEM O H END\nSPEC H2 O END\n"),
+        ("Chemkin", "chem.def", "elements o h end\nspecies h2 o end\n"),
+        ("Cantera", "gas.yaml", "phases:\n- name: gas\n  thermo: ideal-gas\n"),
+        ("Cantera", "gas.yaml", "reactions:\n- equation: 2 O + M <=> O2 + M\n"),
+        ("Cantera", "gas.cti", "units(length='cm')\nreaction('A <=> B', [1, 0, 0])\n"),
+        ("Cantera", "gas.xml", "<?xml version='1.0'?>\n<ctml>\n</ctml>"),
+        ("SBML", "model.xml", "<?xml version='1.0'?>\n<sbml level='3'>\n</sbml>"),
+        ("CellML", "model.cellml", '<model xmlns="http://www.cellml.org/cellml/1.1#"/>'),
+        ("COPASI", "model.cps", "<COPASI versionMajor='4'/>"),
+        ("BioNetGen", "model.bngl", "begin reaction rules\n A() -> B() k\nend reaction rules"),
+        ("PHREEQC", "water.dat", "SOLUTION_SPECIES\nH2O = OH- + H+\n log_k -14\n"),
+        ("SAPRC", "s.mec", "REACTIONS(CM)\n<1> A = B # 1.0/<NO2>;\n"),
+        ("SMVGEAR", "globchem.dat", "A    1 3.00E-12  0.0E+00 0\n   A  + B\n=1.000C\n"),
+        ("CAMx", "chemparam", "CAMx Version       |VERSION7.2\n"),
+    ],
+)
+def test_a_format_without_a_reader_is_named_in_one_error(write, tool, name, text):
+    path = write(name, text)
+    with pytest.raises(InputError) as caught:
+        load_mechanism(path)
+    (error,) = caught.value.diagnostics
+    assert (error.code, error.span.file) == (Code.UNSUPPORTED_FORMAT, str(path))
+    assert tool in error.message
+    assert error.remedy
+    assert is_mechanism_file(path)
