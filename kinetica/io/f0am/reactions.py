@@ -38,6 +38,7 @@ from kinetica.mechanism.composition import make_species
 from kinetica.mechanism.mechanism import Mechanism, Reaction, StoichiometricTerm
 
 _ADD_IT = "add it to 'SpeciesToAdd', or list the script that does"
+_MAX_REACTANTS = 3
 _DIGITS = 14  # of a yield that is a sum, so that -1 + 0.45 + 1 is 0.45
 
 
@@ -57,6 +58,7 @@ class F0amReactions:
 
     def mechanism(self, name: str) -> Mechanism:
         """Return the mechanism, without the definitions of its coefficients."""
+        self._check_shapes()
         self._report_strays()
         count = self._count()
         reactions = [each for number in range(1, count + 1) for each in self._reactions(number)]
@@ -75,6 +77,17 @@ class F0amReactions:
             remedy = "give your own variable another name"
             raise refuse(message, self._span, remedy, code=Code.INVALID_VALUE)
         return table
+
+    def _check_shapes(self) -> None:
+        """Refuse entries outside the part of a table that F0AM reads."""
+        for row, column in self._table("Gstr").entries:
+            if column >= _MAX_REACTANTS:
+                message = f"F0AM ignores the reactants after the first {_MAX_REACTANTS}"
+                span = self._workspace.place("Gstr", row + 1) or self._span
+                raise refuse(message, span, "write fewer", code=Code.INVALID_REACTION)
+        if self._table("k").rows != 1:
+            message, remedy = "'k' has more than one row", "assign only to 'k(:,i)'"
+            raise refuse(message, self._span, remedy, code=Code.INVALID_VALUE)
 
     def _changes_by_reaction(self) -> dict[int, dict[str, MatlabValue]]:
         changes: dict[int, dict[str, MatlabValue]] = defaultdict(dict)
@@ -188,7 +201,7 @@ class F0amReactions:
     def _reactions(self, number: int) -> Iterator[Reaction]:
         """Yield a reaction, and one more for each of its yields that changes during a run."""
         span, changes = self._place(number), self._changes.get(number, {})
-        written = [self._table("Gstr").at(number - 1, column) for column in range(3)]
+        written = [self._table("Gstr").at(number - 1, column) for column in range(_MAX_REACTANTS)]
         factors = [self._factor(name, number, span) for name in written]
         reactants = [factor.name for factor in factors if isinstance(factor, Concentration)]
         if not reactants and not any(change != 0 for change in changes.values()):

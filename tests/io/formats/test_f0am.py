@@ -229,6 +229,12 @@ def test_a_kin_file_supplies_a_function_and_replaces_a_coefficient(write, air):
     assert air(load_mechanism(files), **AIR).coefficients() == [2, 6]
 
 
+def test_a_coefficient_file_serves_a_mechanism_of_another_format(write, air):
+    own = write("Own_K.m", "function K = Own_K(Met)\nK.KRO2NO = 1e-14*Met.T;")
+    mechanism = load_mechanism([write("m.fac", "% KRO2NO : A + B = C ;"), own])
+    assert air(mechanism, **AIR).coefficients() == [1e-14 * 280]
+
+
 def test_a_sub_mechanism_adds_and_replaces(write, air):
     main = write("main.m", SPECIES + reaction("1") + reaction("2", name="other") + reaction("3"))
     text = "RxnToReplace = 'A = B'; kToReplace = 2*T; ReplaceRxn\n" + reaction("4", "B")
@@ -305,6 +311,8 @@ def test_a_listed_function_that_nothing_calls_draws_a_warning(read):
         (reaction("1e999"), Code.OUT_OF_RANGE, 6),
         (reaction("1", "AA"), Code.UNKNOWN_NAME, 7),
         (reaction(changes="fD(i)=fD(i)+1;"), Code.UNKNOWN_NAME, 8),
+        (reaction("1", "A A A A"), Code.INVALID_REACTION, 7),
+        (reaction() + "k(2,i) = 3;", Code.INVALID_VALUE, 0),
         ("load('rates.mat')", Code.UNTRANSLATED, 4),
         ("system('touch made')", Code.UNTRANSLATED, 4),
         ("k = 2;", Code.UNTRANSLATED, 4),
