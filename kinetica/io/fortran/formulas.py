@@ -23,7 +23,7 @@ _DOTTED = r"\.(?:eqv|neqv|eq|ne|lt|le|gt|ge|and|or|not)\."
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+(?:(?!{_DOTTED})\.)?[0-9]*|\.[0-9]+)(?:[edq][-+]?[0-9]+)?)
         (?:_\w+|[fl]\b)?
-      | (?P<name>[a-z_]\w*(?:\s*+%\s*+[a-z]\w*|(?!{_DOTTED})\.[a-z]\w*)*)
+      | (?P<name>[a-z_]\w*(?:\s*+%++\s*+[a-z]\w*|(?!{_DOTTED})\.[a-z]\w*)*)
       | (?P<logical>\.true\.|\.false\.)(?:_\w+)?
       | (?P<string>'[^'\n]{{0,200}}'|"[^"\n]{{0,200}}")
       | (?P<operator>{_DOTTED}|\*\*|\.[*/^]|\(/|/\)|[<>=/~!]=|&&|\|\||\S)""",
@@ -176,7 +176,8 @@ class _CodeParser(ArithmeticParser):
             return LogicalConstant(float(token["logical"].lower() == ".true."), span=span)
         operand = super()._operand()
         if token and token["name"] and not token[0].isidentifier():
-            name = "".join(token[0].split()).replace(".", "%")  # as C and MATLAB write it
+            # C and MATLAB write a dot, and code for KPP 2 repeats the sign.
+            name = re.sub(r"[\s%.]+", "%", token[0])
             return (
                 replace(operand, function=name)
                 if isinstance(operand, Call)

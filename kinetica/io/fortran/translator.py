@@ -192,6 +192,9 @@ class CodeTranslator(ProcedureCaller):
             return self._subscripted(variable, call)
         try:
             if procedure := self._procedure_for(name, call.arguments):
+                rate = None if self._functions_open else self._photolysis_element(variable, call)
+                if rate:
+                    return self._photolysis_from(procedure, call, rate)
                 return self._call_function(procedure, call)
             if not is_intrinsic(name) and not self._resolver.is_library_function(name):
                 return self._inquiry(call) or self._undefined(variable, call)
@@ -207,6 +210,23 @@ class CodeTranslator(ProcedureCaller):
             raise NoFormulaError("RESHAPE has no formula with these arguments", call.span)
         values = list(map(self._evaluate, arguments))
         return call_intrinsic(name, values, call.span, self._frame.unit.language)
+
+    def _photolysis_from(self, procedure: Procedure, call: Call, rate: Variable) -> Scalar:
+        """Return a rate such as J(4) where J is a function, whose value is then its default."""
+        slot = rate, ()
+        try:
+            if slot not in self._memory and isinstance(
+                value := self._call_function(procedure, call), Scalar
+            ):
+                self._memory[slot] = self._storable(slot, value, call.span)
+        except NoFormulaError as obstacle:
+            self._findings.warn(
+                f"'{procedure.name}' is not used for the photolysis rates: {obstacle.reason}",
+                obstacle.span,
+                "give them in the case's 'photolysis'",
+                code=Code.UNTRANSLATED,
+            )
+        return self._read(slot, call.span)
 
     def _plain_call(self, call: Call) -> Scalar:
         """Return a call of a function that the library or another file is to define."""

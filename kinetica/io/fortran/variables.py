@@ -7,7 +7,7 @@ from dataclasses import replace
 from math import prod
 
 from kinetica.diagnostics import Code, Findings, Span, refuse
-from kinetica.expressions.tree import Call, Expression, Name, Photolysis
+from kinetica.expressions.tree import Call, Expression, Name, Number, Photolysis
 from kinetica.io.fortran import hosts
 from kinetica.io.fortran.declarations import DataSet, DataType, Entity
 from kinetica.io.fortran.definitions import DefinitionTable, VersionName
@@ -33,7 +33,7 @@ from kinetica.io.fortran.values import (
     convert,
 )
 from kinetica.io.importing.arithmetic import MAX_NESTING
-from kinetica.io.importing.name_resolution import NameResolver
+from kinetica.io.importing.name_resolution import PHOTOLYSIS_ARRAYS, NameResolver
 
 MAX_TERMS = 5000  # of a local variable's formula
 MAX_ELEMENTS = 10_000
@@ -135,8 +135,8 @@ class VariableStore(ABC):
                 return self._variable(name)
         if entity and isinstance(unit, Procedure) and not entity.is_common:
             return Variable(name, False, entity, unit, entity.type)
-        if entity and not entity.is_constant and key in hosts.ENVIRONMENT:
-            entity = None  # The host replaces its initial value.
+        if entity and not entity.is_constant and _is_set_by_host(entity):
+            entity = replace(entity, initial=None, data=[])
         if entity and unit and entity.has_initial_value:
             self._program.use(unit)
             own = Variable(self._program.name_of(entity, unit), True, entity, unit, entity.type)
@@ -316,6 +316,14 @@ class VariableStore(ABC):
                 code=Code.AMBIGUOUS_INPUT,
             )
         return value.type
+
+
+def _is_set_by_host(entity: Entity) -> bool:
+    """Return whether the host replaces a variable's initial value before any rate reads it."""
+    name = entity.name.lower()
+    is_array = name in hosts.STATE_ARRAYS | PHOTOLYSIS_ARRAYS and bool(entity.bounds)
+    is_zero = isinstance(entity.initial, Number) and entity.initial.value == 0
+    return name in hosts.ENVIRONMENT or (is_array and is_zero)
 
 
 def paired(

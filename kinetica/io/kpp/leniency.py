@@ -1,4 +1,4 @@
-"""Accept, with a warning, the slips in an equation that KPP's scanner passes over."""
+"""Accept, with a warning, the slips in a statement that KPP's scanner passes over."""
 
 import re
 
@@ -12,14 +12,15 @@ from kinetica.io.importing.fragments import Fragment
 _STRAY = re.compile(r"\A[^\w<=:.+-]++|\}")
 
 
-def without_stray_characters(equation: Fragment, findings: Findings) -> Fragment:
-    """Return an equation without what precedes it, and without unopened comments' ends."""
-    for stray in _STRAY.finditer(equation.text):
-        place = equation.group(stray, 0)
-        message = f"'{place.brief()}' is passed over, as in KPP"
-        findings.warn(message, place.span(), "remove it", code=Code.IGNORED_INPUT)
-    text = _STRAY.sub(lambda stray: " " * len(stray[0]), equation.text)
-    return Fragment(equation.source, equation.start, text).cut()
+def without_stray_characters(statement: Fragment, findings: Findings) -> Fragment:
+    """Return a statement without the punctuation before it, or braces that close no comment."""
+    for stray in _STRAY.finditer(statement.text):
+        place = statement.group(stray, 0)
+        if place.text.strip(", \n"):  # GEOS-Chem's files have commas between statements.
+            message = f"'{place.brief()}' is passed over, as in KPP"
+            findings.warn(message, place.span(), "remove it", code=Code.IGNORED_INPUT)
+    text = _STRAY.sub(lambda stray: " " * len(stray[0]), statement.text)
+    return Fragment(statement.source, statement.start, text).cut()
 
 
 def parse_rate(rate: Fragment, language: str, findings: Findings) -> Expression:

@@ -112,14 +112,9 @@ class _KppReader:
 
     def _split_list(self, body: Fragment) -> Iterator[Fragment]:
         """Yield the statements of a section, each of which ends with a semicolon."""
-        *items, last = body.split(";")
-        for item in items:
-            # KPP passes over a comma between statements, and GEOS-Chem's files have some.
-            if item.text.startswith(","):
-                item = item.cut(1)
-            if item.text:
-                yield item
-        if last.text.strip(","):
+        *items, last = (without_stray_characters(item, self._findings) for item in body.split(";"))
+        yield from (item for item in items if item.text)
+        if last.text:
             self._findings.error(
                 f"'{last.brief()}' is not ended",
                 last.span(len(last.text), 1),
@@ -128,9 +123,7 @@ class _KppReader:
             )
 
     def _add_reaction(self, _: str, item: Fragment) -> None:
-        label, item = None, without_stray_characters(item, self._findings)
-        if not item.text:
-            return
+        label = None
         if tag := _TAG.match(item.text):
             written = tag[1].strip()
             label = self._labels.name(len(self._reactions), written) if written else None

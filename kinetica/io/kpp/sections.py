@@ -168,7 +168,7 @@ class SectionScanner:
         rest = body.cut()
         if not rest.text.strip("; \n"):
             return
-        if not self._current_list and _EQUATION.match(rest.text):
+        if self._current_list in ("", "ATOMS") and _EQUATION.match(rest.text):
             self._current_list = "EQUATIONS"
         if self._current_list:
             self.sections.append(KppSection(self._current_list, rest))
@@ -192,6 +192,7 @@ class SectionScanner:
         path = next(filter(is_file, candidates), None)
         is_periodic_table = _PERIODIC_TABLE.fullmatch(name.rpartition("/")[2])
         if is_periodic_table and (path is None or self.has_read(path)):
+            self._current_list = self._current_list or "ATOMS"  # MECCA adds to the table.
             return
         if path is None:
             raise refuse(

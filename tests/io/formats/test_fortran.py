@@ -283,6 +283,16 @@ end module"""
     assert air(mechanism, sza=2).coefficients() == [2, 0, 40]
 
 
+def test_photolysis_stays_photolysis(hosted, air):
+    zeroed = hosted("jx(ip_NO2)", "module m\nreal :: jx(9) = 0.\nend module", inline="USE m")
+    assert (list(photolyses(zeroed)), dict(zeroed.photolysis)) == (["ip_NO2"], {})
+    source = "real function J(n)\ninteger n\nJ = n\nif (n > 3) call look_up(J)\nend"
+    mechanism = hosted(["J(3)", "J(4)"], source)
+    assert air(mechanism)(mechanism.photolysis["J3"]) == 3
+    assert list(photolyses(mechanism)) == ["J3", "J4"]
+    assert any("not used for the photolysis" in w.message for w in mechanism.warnings)
+
+
 UPTAKE = """
 real function uptake(mass, H)
   type(HetState) :: H

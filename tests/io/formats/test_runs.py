@@ -2,7 +2,9 @@
 
 import csv
 import json
+import math
 
+import jax
 import numpy as np
 import pytest
 
@@ -131,3 +133,35 @@ def test_a_dialect_runs_once_its_functions_are_supplied(third_party, write, name
     assert np.isfinite(data.to_array()).all()
     assert data[spelled["NO"]][-1] > 0
     assert data[spelled["NO2"]].diff("time") < 0
+
+
+def test_a_run_and_its_derivative_go_through_translated_branches(write):
+    """The untaken branch would be the logarithm of a negative number."""
+    laws = """module laws
+    real(8), parameter :: LIMIT = 500
+    contains
+    real(8) function loss(amount)
+      loss = 2
+      if (TEMP < 250) loss = log(250 - TEMP)
+      if (amount > LIMIT) return
+      loss = loss / 2
+    end function
+    end module"""
+    files = [write("m.eqn", "A = B : loss(C(ind_A));"), write("laws.f90", laws)]
+    model = kinetica.load(
+        {
+            "mechanism": list(map(str, files)),
+            "parameters": {"LIMIT": 500, "warmth": "300 K"},
+            "environment": {"T": "warmth", "p": "1 atm"},
+            "initial": {"A": 1000},
+            "time": {"end": "1 s"},
+            "solver": {"rtol": 1e-9, "atol": 1e-9},
+        }
+    )
+    # A falls to LIMIT at 2 /s, and then at 1 /s: A(1 s) = sqrt(1000 LIMIT) / e.
+    expected = math.sqrt(1000 * 500) / math.e
+    value, slopes = jax.value_and_grad(lambda given: model.solve(given)["A"][-1])(
+        {"LIMIT": 500.0, "warmth": 300.0}
+    )
+    assert value == pytest.approx(expected, rel=1e-6)
+    assert slopes == pytest.approx({"LIMIT": expected / 1000, "warmth": 0}, rel=1e-4)
