@@ -4,6 +4,7 @@ F0AM puts all its folders on MATLAB's path. Here a file is one of those listed, 
 or is anywhere in the folder ``Chem`` that holds one.
 """
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +18,7 @@ from kinetica.io.text import MAX_TEXT_BYTES, MEGABYTE, read_text
 
 MAX_FILES = 200
 MAX_FOLDERS = 200
+_RUNS_THE_MODEL = re.compile(r"^[ \t]*+\w++[ \t]*+=[ \t]*+F0AM_ModelCore\(", re.MULTILINE)
 
 
 class SearchPath:
@@ -64,6 +66,10 @@ class SearchPath:
 
     def _read(self, path: Path) -> MatlabFile:
         text = read_text(path)
+        if _RUNS_THE_MODEL.search(text):
+            message = "this script sets up a run of F0AM, and is not a mechanism"
+            remedy = "list the files of its 'ChemFiles', and give its conditions in a case"
+            raise refuse(message, Span(str(path)), remedy, code=Code.UNSUPPORTED_FORMAT)
         self.length += len(text)
         if self.length > MAX_TEXT_BYTES:
             message = f"the MATLAB files hold more than {MAX_TEXT_BYTES // MEGABYTE} MB in all"

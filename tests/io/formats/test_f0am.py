@@ -313,6 +313,7 @@ def test_a_listed_function_that_nothing_calls_draws_a_warning(read):
         (reaction(changes="fD(i)=fD(i)+1;"), Code.UNKNOWN_NAME, 8),
         (reaction("1", "A A A A"), Code.INVALID_REACTION, 7),
         (reaction() + "k(2,i) = 3;", Code.INVALID_VALUE, 0),
+        ("S = F0AM_ModelCore(Met, InitConc);", Code.UNSUPPORTED_FORMAT, 0),
         ("load('rates.mat')", Code.UNTRANSLATED, 4),
         ("system('touch made')", Code.UNTRANSLATED, 4),
         ("k = 2;", Code.UNTRANSLATED, 4),
