@@ -22,7 +22,7 @@ def load_mechanism(source: PathLike | Sequence[PathLike]) -> Mechanism:
     Parameters
     ----------
     source : str, path-like, or a list of these
-        A .kin, KPP, FACSIMILE or MUSICA file, or the name of a bundled mechanism. The mechanisms
+        A .kin file, another tool's file, or the name of a bundled mechanism. The mechanisms
         in a list are merged.
 
     Returns

@@ -69,7 +69,9 @@ def _warn_of_bare_si_inputs(case: Case, findings: Findings) -> None:
     for name, value in case.supplied.items():
         is_bare = isinstance(value, Number) and value.value and not value.unit
         if is_bare and name in case.mechanism.si_inputs:
-            message = f"a bare number for '{name}' is in molecule, cm and s, not in MUSICA's SI"
+            message = (
+                f"a bare number for '{name}' is in molecule, cm and s, not in its tool's own unit"
+            )
             remedy = "state its unit, such as m3/mol/s, m or 1/m3"
             findings.warn(message, value.span, remedy, code=Code.MISSING_UNIT)
 

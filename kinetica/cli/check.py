@@ -1,7 +1,9 @@
 """The command `kinetica check`, which validates a file without solving it."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from kinetica.cli.options import FileName, Settings, load_file
 from kinetica.cli.terminal import print_facts, print_message, print_result, print_warnings
@@ -13,11 +15,19 @@ if TYPE_CHECKING:
     from kinetica.case.case import Case
 
 
-def command(file: FileName, settings: Settings = None) -> None:
+_MoreFiles = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[FILE]...", help="Further files of the mechanism, such as its rate laws."
+    ),
+]
+
+
+def command(file: FileName, more: _MoreFiles = None, settings: Settings = None) -> None:
     """Validate a mechanism or a case, and summarise it."""
     from kinetica.report.summary import case_facts, format_size, mechanism_facts
 
-    mechanism, case, assembly = load_file(file, settings)
+    mechanism, case, assembly = load_file(file, settings, more or ())
     for part in mechanism.untranslated:
         print_message(str(replace(part, severity="warning")))
     title = mechanism.name or file

@@ -50,7 +50,7 @@ def _convert_mechanism(sources: list[Path], target: Path, findings: Findings) ->
 
     for source in sources:
         if source.is_file() and not is_mechanism_file(source):
-            remedy = "name a KPP, FACSIMILE or MUSICA file; 'kinetica check' says what a file is"
+            remedy = "name a file of another tool; 'kinetica check' says what a file is"
             raise refuse(
                 "this is not a mechanism", Span(str(source)), remedy, code=Code.UNSUPPORTED_FORMAT
             )

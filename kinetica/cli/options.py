@@ -1,7 +1,7 @@
 """Declare, parse and check the arguments that several commands share."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar
 
@@ -141,12 +141,12 @@ class LoadedFile(NamedTuple):
     assembly: "Assembly | None" = None
 
 
-def load_file(file: str, settings: Iterable[str] | None) -> LoadedFile:
-    """Read and check a mechanism or a case, without loading JAX."""
+def load_file(file: str, settings: Iterable[str] | None, more: Sequence[str] = ()) -> LoadedFile:
+    """Read and check a case, or a mechanism with any `more` files of it, without loading JAX."""
     from kinetica.io.mechanisms import is_mechanism_file, load_mechanism
 
     if is_mechanism_file(file):
-        mechanism = load_mechanism(file)
+        mechanism = load_mechanism([file, *more])
         if settings:
             raise refuse(
                 "--set changes a case, and this is a mechanism",
@@ -156,6 +156,9 @@ def load_file(file: str, settings: Iterable[str] | None) -> LoadedFile:
             )
         print_warnings(mechanism.warnings)
         return LoadedFile(mechanism)
+    if more:
+        remedy = "list the files of its mechanism in the case"
+        raise refuse("a case is checked alone", Span(file), remedy, code=Code.NOT_ALLOWED_HERE)
 
     from kinetica.assembly.event_warnings import early_events
 

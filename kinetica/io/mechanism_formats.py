@@ -28,6 +28,9 @@ _KIN_DECLARATION = re.compile(
     r"|default|func)[ \t]++[\w\"`]",
     re.MULTILINE,
 )
+# A file in Kinetica's language may have one of these suffixes too, and then has such a line.
+_SHARED_SUFFIXES = (".k", ".m", ".f", ".for", ".f77", ".f95", ".f03", ".f08")
+_KIN_ONLY = re.compile(r"^[ \t]*+(?:species|func|let|param|default)[ \t]++[A-Za-z_]", re.MULTILINE)
 
 
 def format_of(path: Path, text: str) -> str:
@@ -36,6 +39,8 @@ def format_of(path: Path, text: str) -> str:
     Raise an InputError for a well-known format that has no reader.
     """
     by_suffix = FORMAT_BY_SUFFIX.get(path.suffix.lower())
+    if path.suffix.lower() in _SHARED_SUFFIXES and _KIN_ONLY.search(text):
+        return "kin"
     if by_suffix == "Fortran" or (by_suffix == "kin" and _KIN_DECLARATION.search(text)):
         return by_suffix
     if by_suffix in ("kin", "MUSICA"):

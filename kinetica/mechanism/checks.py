@@ -231,15 +231,20 @@ def _repeats(m: Mechanism) -> Iterator[Diagnostic]:
 
 
 def _warn_of_negative_yields(m: Mechanism, findings: Findings) -> None:
+    """Warn once of each species, as lumped mechanisms have a hundred such yields."""
+    places: dict[str, list[Span | None]] = {}
     for reaction in m.reactions:
         for term in reaction.products:
             if term.coefficient < 0 and term.species not in m.fixed:
-                findings.warn(
-                    f"'{term.species}' has a negative yield, so it can go negative",
-                    term.span or reaction.span,
-                    "make it a reactant if the rate should fall as it runs out",
-                    code=Code.NEGATIVE_CONCENTRATION,
-                )
+                places.setdefault(term.species, []).append(term.span or reaction.span)
+    for name, (first, *others) in places.items():
+        elsewhere = f" here and in {len(others)} more" if others else ""
+        findings.warn(
+            f"'{name}' has a negative yield{elsewhere}, so it can go negative",
+            first,
+            "make it a reactant if the rate should fall as it runs out",
+            code=Code.NEGATIVE_CONCENTRATION,
+        )
 
 
 def _all_expressions(m: Mechanism) -> list[Expression]:

@@ -86,3 +86,11 @@ def test_each_example_is_listed_and_checks_cleanly_where_it_is_copied(kinetica, 
     result = kinetica("check", case.name)
     assert (result.status, result.err) == (0, "")
     assert result.out.partition(": a case with")[0] in kinetica("examples").out
+
+
+def test_the_files_of_one_mechanism_are_checked_together(kinetica, write):
+    write("m.eqn", "A = B : loss(1.);")
+    write("laws.f90", "real function loss(x)\nloss = x * wetness\nend")
+    result = kinetica("check", "m.eqn", "laws.f90")
+    assert (result.status, "wetness" in result.out, result.err) == (0, True, "")
+    assert kinetica("check", str(EXAMPLES / "cloud_box.yaml"), "laws.f90").status == 2

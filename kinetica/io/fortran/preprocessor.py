@@ -18,7 +18,7 @@ from kinetica.io.text import read_text
 MAX_INCLUDE_DEPTH = 20
 MAX_INCLUDES = 200
 MAX_MACRO_DEPTH = 20
-MAX_MACRO_CHARACTERS = 1_000_000  # of all that macros expand to
+MAX_MACRO_CHARACTERS = 1_000_000  # of all the text that macros read and write
 
 _DIRECTIVE = re.compile(r"^(?! {5}#)[ \t]*+#[ \t]*+(\w*+)((?:\\\n|[^\n])*+)", re.MULTILINE)
 _COMMENT = re.compile(r"/\*.*?(?:\*/|$)|//.*|\\\n")
@@ -192,17 +192,20 @@ class Preprocessor:
             if body is None:
                 parts.append(code.text[position:end])
             else:
-                self._expanded += len(body) + len(word[0])
-                if len(expanding) >= MAX_MACRO_DEPTH or self._expanded > MAX_MACRO_CHARACTERS:
-                    message = (
-                        f"macros may be nested {MAX_MACRO_DEPTH} deep, "
-                        f"and expand to {MAX_MACRO_CHARACTERS:,} characters in all"
-                    )
-                    raise refuse(message, code.span(), code=Code.LIMIT_EXCEEDED)
+                self._spend(len(body) + len(word[0]), len(expanding), code)
                 replaced = self._expand(_with_text(code, body), (*expanding, word[0]))
                 parts += [code.text[position : word.start()], replaced.text]
             position = end
         return _with_text(code, "".join(parts) + code.text[position:]).cut()
+
+    def _spend(self, characters: int, depth: int, code: Fragment) -> None:
+        self._expanded += characters
+        if depth >= MAX_MACRO_DEPTH or self._expanded > MAX_MACRO_CHARACTERS:
+            message = (
+                f"macros may be nested {MAX_MACRO_DEPTH} deep, "
+                f"and work on {MAX_MACRO_CHARACTERS:,} characters in all"
+            )
+            raise refuse(message, code.span(), code=Code.LIMIT_EXCEEDED)
 
     def _macro_body(
         self, macro: _Macro, code: Fragment, end: int, expanding: tuple[str, ...]
@@ -210,18 +213,18 @@ class Preprocessor:
         """Return the text that replaces a macro whose name stops at `end`, and where it stops."""
         if macro.parameters is None:
             return macro.body, end
-        self._expanded += (len(code.text) - end) // 100  # The search for the bracket takes time.
+        self._spend(
+            len(code.text) - end, len(expanding), code
+        )  # The search for the bracket takes as long.
         bracket = split_bracket(code.cut(end))
         arguments = split_list(bracket[0]) if bracket else []
-        is_too_deep = len(expanding) >= MAX_MACRO_DEPTH
-        if bracket is None or len(arguments) != len(macro.parameters) or is_too_deep:
+        if bracket is None or len(arguments) != len(macro.parameters):
             return None, end
         # The empty name counts towards the depth, and leaves the macro free to be used again.
         texts = (self._expand(argument, (*expanding, "")).text for argument in arguments)
         given = dict(zip(macro.parameters, texts, strict=True))
         longest = max(map(len, given.values()), default=0)
-        if longest * len(macro.body) > 10 * MAX_MACRO_CHARACTERS:
-            return None, end
+        self._spend(longest * len(_WORD.findall(macro.body)), 0, code)
         body = _WORD.sub(lambda word: given.get(word[0], word[0]), macro.body)
         return f"{body} ", len(code.text.rstrip()) - len(bracket[1].text)
 

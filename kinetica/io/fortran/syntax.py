@@ -17,7 +17,7 @@ MAX_BLOCK_DEPTH = 30
 # What can be assigned to: k, State%TEMP, C(ind_O3) or J[4].
 _TARGET = rf"(?>{NAME}(?:\s*+[%.]\s*+\w+)*+)(?:\s*+[(\[](?:[^()\[\]=]++|\([^()=]*+\))*+[)\]])?+"
 _ASSIGNMENT = code_pattern(rf"({_TARGET})\s*+=(?![=>])(.*)")
-_ANY_TARGET = code_pattern(rf"\b({_TARGET})\s*+[-+*/]?=(?!=)")
+_ANY_TARGET = code_pattern(rf"(?<![\w%.])({_TARGET})\s*+[-+*/]?=(?!=)")
 _ANY_JUMP = code_pattern(r"\b(?:return|go\s*+to|read)\b")
 _WITHOUT_EFFECT = (
     *("print", "write", "printf", "fprintf", "disp", "continue", "flush", "open", "close"),

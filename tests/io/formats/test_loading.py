@@ -145,3 +145,8 @@ def test_loading_needs_neither_jax_nor_sympy():
         "assert not {'jax', 'sympy'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("name", ["mine.m", "mine.k", "mine.f", "mine.inc"])
+def test_our_own_language_is_read_under_another_tools_suffix(load, name):
+    assert len(load("species A, B\nA -> B : 1", name).reactions) == 1

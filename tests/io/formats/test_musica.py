@@ -208,7 +208,7 @@ def test_a_case_is_warned_of_bare_numbers_for_inputs_in_si(write):
         environment = {"T": 298, "p": "1 atm", "k": k}
         return load_case({"mechanism": path, "environment": environment, "time": "steady"}).warnings
 
-    assert "not in MUSICA's SI" in warnings(6e6)[0].message
+    assert "not in its tool's own unit" in warnings(6e6)[0].message
     assert warnings("6e6 m3/mol/s") == ()
 
 
