@@ -210,6 +210,12 @@ _UNITS = {
     "ppq": _UnitDefinition(1e-15, DIMENSIONLESS, "", "ppqv ppqV"),
 }
 _MIXING_RATIOS = ("ppm", "ppb", "ppt", "ppq")
+# Parts by mass or by weight, each with the prefix of the grams that it counts in one gram.
+_MASS_RATIOS = {
+    ratio + suffix: prefix
+    for ratio, prefix in zip(_MIXING_RATIOS, ("micro", "nano", "pico", "femto"), strict=True)
+    for suffix in "mw"
+}
 
 
 @cache
@@ -301,7 +307,7 @@ def _parse_factors(text: str) -> list[_UnitFactor]:
             enclosing.append(product)
             product = _UnitProduct()
         else:
-            product.add_operand([] if word == "1" else [_look_up(word)], power)
+            product.add_operand(_look_up(word), power)
     if enclosing or product.needs_operand:
         raise _UnitError("it is incomplete")
     if any(not 0 < abs(factor.power) <= _HIGHEST_POWER for factor in product.factors):
@@ -329,11 +335,15 @@ _COMMON_MISTAKES = {
 }
 
 
-def _look_up(word: str) -> _UnitFactor:
+def _look_up(word: str) -> list[_UnitFactor]:
+    if word == "1":
+        return []
+    if word in _MASS_RATIOS:
+        return [_UnitFactor(_MASS_RATIOS[word], "gram", 1), _UnitFactor("", "gram", -1)]
     if word not in _spellings():
         remedy = _COMMON_MISTAKES.get(word) or suggest(word, _spellings(), _HOW_TO_SPELL)
         raise _UnitError(f"'{word}' is not a known unit", remedy)
-    return _UnitFactor(*_spellings()[word], 1)
+    return [_UnitFactor(*_spellings()[word], 1)]
 
 
 def _molar_power(factors: list[_UnitFactor]) -> float:
@@ -397,6 +407,14 @@ def is_mass_per_litre(text: str) -> bool:
     factors = _parse_factors(_plain(text))
     as_moles = [replace(f, name="mole") if f.name == "gram" else f for f in factors]
     return _molar_power(as_moles) == 1 and not _molar_power(factors)
+
+
+def is_mass_ratio(text: str) -> bool:
+    """Return whether the text is a unit of mass per mass, such as g/kg, kg kg-1 or ppbm."""
+    if not is_unit(text) or _parse(text).dimension != DIMENSIONLESS:
+        return False
+    powers = [f.power for f in _parse_factors(_plain(text)) if f.name == "gram"]
+    return bool(powers) and sum(powers) == 0
 
 
 def is_unit(text: str) -> bool:

@@ -19,6 +19,7 @@ from kinetica.units import (
     VELOCITY,
     Dimension,
     Unit,
+    is_mass_ratio,
     parse_unit,
 )
 
@@ -134,3 +135,17 @@ def test_sizes_agree_with_pint():
         ]
         assert parse_unit(name).factor == pytest.approx(theirs.magnitude, rel=1e-8, abs=0), name
         assert parse_unit(name).dimension == Dimension(*powers), name
+
+
+@pytest.mark.parametrize(
+    ("text", "factor"),
+    [("g/kg", 1e-3), ("kg kg-1", 1), ("ng/g", 1e-9), ("ppbm", 1e-9), ("ppmw", 1e-6)],
+)
+def test_a_mass_ratio_is_a_pure_number(text, factor):
+    assert is_mass_ratio(text)
+    assert parse_unit(text) == Unit(factor, 0, DIMENSIONLESS, 0)
+
+
+@pytest.mark.parametrize("text", ["ppb", "mol/mol", "%", "1", "g/mol", "ug/m3", "m3/m3", "what"])
+def test_other_units_are_no_mass_ratios(text):
+    assert not is_mass_ratio(text)
