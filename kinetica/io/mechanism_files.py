@@ -11,10 +11,10 @@ from kinetica.expressions.symbols import VARIABLES
 from kinetica.expressions.tree import Call, Function, Name
 from kinetica.frozen import FrozenDict
 from kinetica.io.fortran.reader import read_fortran
-from kinetica.io.fortran.translator import OtherFiles
 from kinetica.io.importing.bare_numbers import as_bare_numbers
 from kinetica.io.importing.completion import ImportedMechanism, all_nodes, complete
 from kinetica.io.importing.naming import is_builtin_or_library_function
+from kinetica.io.importing.other_files import OtherFiles
 from kinetica.io.kin import library, parse_kin
 from kinetica.io.kin_export import CONVERTED
 from kinetica.io.kpp.reader import read_kpp

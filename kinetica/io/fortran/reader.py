@@ -7,11 +7,12 @@ from pathlib import Path
 from kinetica.diagnostics import Code, Findings, Span
 from kinetica.io.fortran.preprocessor import Preprocessor
 from kinetica.io.fortran.program import FortranProgram
-from kinetica.io.fortran.translator import CodeTranslator, OtherFiles
+from kinetica.io.fortran.translator import CodeTranslator
 from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.fragments import Fragment, SourceFile
 from kinetica.io.importing.name_resolution import NameResolver
 from kinetica.io.importing.naming import SpeciesNames
+from kinetica.io.importing.other_files import OtherFiles
 from kinetica.io.text import read_text
 from kinetica.mechanism.mechanism import Mechanism
 

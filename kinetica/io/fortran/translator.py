@@ -1,8 +1,8 @@
 """Translate a model's code and its rate coefficients into the formulas of a mechanism."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS
@@ -40,21 +40,9 @@ from kinetica.io.importing.name_resolution import (
     NameResolver,
     indexed_species,
 )
+from kinetica.io.importing.other_files import OtherFiles
 
 _MAX_NAMES_SHOWN = 5
-
-
-@dataclass(frozen=True)
-class OtherFiles:
-    """What the other files of a mechanism define and need.
-
-    Their definitions take precedence over the code's.
-    """
-
-    values: Collection[str] = ()
-    functions: Collection[str] = ()
-    needed_values: Collection[str] = ()
-    needed_functions: Collection[str] = ()
 
 
 class CodeTranslator(ProcedureCaller):

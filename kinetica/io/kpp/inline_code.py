@@ -10,8 +10,9 @@ from kinetica.io.fortran.lines import LANGUAGES
 from kinetica.io.fortran.program import FortranProgram
 from kinetica.io.fortran.reader import add_files, run_files
 from kinetica.io.fortran.syntax import Block, BlockParser, CodeAssignment, walk_statements
-from kinetica.io.fortran.translator import CodeTranslator, OtherFiles
+from kinetica.io.fortran.translator import CodeTranslator
 from kinetica.io.importing.name_resolution import NameResolver
+from kinetica.io.importing.other_files import OtherFiles
 from kinetica.io.kpp.sections import KppSection
 
 _LANGUAGE_NAMES = {"FORTRAN90": "F90", "FORTRAN77": "F77", "C": "C", "MATLAB": "MATLAB"}

@@ -13,12 +13,12 @@ from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Concentration, Expression, Name, Number
 from kinetica.frozen import FrozenDict
 from kinetica.io.fortran.reader import warn_of_unused_files
-from kinetica.io.fortran.translator import OtherFiles
 from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.fragments import Fragment
 from kinetica.io.importing.mcm import generic_rates
 from kinetica.io.importing.name_resolution import AMBIENT, NameResolver, indexed_species
 from kinetica.io.importing.naming import NameAllocator
+from kinetica.io.importing.other_files import OtherFiles
 from kinetica.io.importing.stoichiometry import NAME, parse_reactants, parse_terms, split_equation
 from kinetica.io.kin.packaged import read_packaged_kin
 from kinetica.io.kpp.inline_code import InlineCode
