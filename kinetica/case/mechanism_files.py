@@ -1,20 +1,37 @@
-"""Warn of the parts of a mechanism that a case leaves without an effect."""
+"""Check that a case uses the files of its mechanism as their own tools would."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from kinetica.case.case import Case
+from kinetica.case.dimensions import CaseChecker
 from kinetica.dependencies import is_file, real_path
 from kinetica.diagnostics import Code, Findings, Span
 from kinetica.expressions.symbols import Origin
-from kinetica.expressions.tree import Expression
+from kinetica.expressions.tree import Expression, Number
 from kinetica.io.text import read_text
 from kinetica.mechanism.mechanism import Mechanism
 
 _MAX_NAMES_SHOWN = 5
 # These statements have an effect that leaves no place of the file in the mechanism.
 _ACTS_ELSEWHERE = re.compile(r"^[ \t]*+(?:include|conserve|fixed)\b", re.MULTILINE)
+
+
+def check_imported_parts(checker: CaseChecker, read: Collection[str]) -> None:
+    """Check what the case gives to the files of another tool. `read` holds the names in use."""
+    _warn_of_bare_si_inputs(checker.case, checker.findings)
+
+
+def _warn_of_bare_si_inputs(case: Case, findings: Findings) -> None:
+    for name, value in case.supplied.items():
+        is_bare = isinstance(value, Number) and value.value and not value.unit
+        if is_bare and name in case.mechanism.si_inputs:
+            message = (
+                f"a bare number for '{name}' is in molecule, cm and s, not in its tool's own unit"
+            )
+            remedy = "state its unit, such as m3/mol/s, m or 1/m3"
+            findings.warn(message, value.span, remedy, code=Code.MISSING_UNIT)
 
 
 def warn_of_absent_host_state(case: Case, findings: Findings) -> None:

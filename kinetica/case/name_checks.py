@@ -4,7 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
-from kinetica.case.mechanism_files import warn_of_absent_host_state, warn_of_unused_kin_files
+from kinetica.case.mechanism_files import (
+    check_imported_parts,
+    warn_of_absent_host_state,
+    warn_of_unused_kin_files,
+)
 from kinetica.diagnostics import Code, Findings, Span, closest
 from kinetica.expressions.symbols import ENVIRONMENT, VARIABLES
 from kinetica.expressions.tree import Expression, Name, Number
@@ -23,6 +27,7 @@ def check_names(checker: CaseChecker, expressions: Sequence[Expression]) -> None
     roots = root_expressions(case.mechanism, case.file.fixed, case.file.initial_names)
     nodes = list(symbols.reachable([*roots, *expressions]))
     read = {node.name for node in nodes if isinstance(node, Name)}
+    check_imported_parts(checker, read)
     _check_parameters(case, read, findings)
     _check_environment(checker, read)
     _check_gas_state(case, findings)
@@ -36,7 +41,6 @@ def check_names(checker: CaseChecker, expressions: Sequence[Expression]) -> None
 
     _check_photolysis_names(case, photolyses_among(nodes), findings)
     _check_photolysis_forms(case, findings)
-    _warn_of_bare_si_inputs(case, findings)
     warn_of_absent_host_state(case, findings)
     warn_of_unused_kin_files(case, nodes, findings)
     warn_of_default_temperatures(expressions, symbols, findings)
@@ -63,17 +67,6 @@ def _report_undefined(checker: CaseChecker, name: str, span: Span | None, is_inp
         checker.findings.error(message, span, remedy, code=Code.MISSING_VALUE)
     else:
         checker.findings.error(f"unknown name '{name}'", span, remedy, code=Code.UNKNOWN_NAME)
-
-
-def _warn_of_bare_si_inputs(case: Case, findings: Findings) -> None:
-    for name, value in case.supplied.items():
-        is_bare = isinstance(value, Number) and value.value and not value.unit
-        if is_bare and name in case.mechanism.si_inputs:
-            message = (
-                f"a bare number for '{name}' is in molecule, cm and s, not in its tool's own unit"
-            )
-            remedy = "state its unit, such as m3/mol/s, m or 1/m3"
-            findings.warn(message, value.span, remedy, code=Code.MISSING_UNIT)
 
 
 def _check_parameters(case: Case, read: set[str], findings: Findings) -> None:

@@ -50,8 +50,12 @@ def read_files(
             findings.error(message, Span(name), code=Code.MISSING_VALUE)
     si_inputs = frozenset(given for part in parts for given in part.si_inputs)
     host_inputs = frozenset(given for part in parts for given in part.host_inputs)
+    input_units = FrozenDict({n: u for part in parts for n, u in part.input_units.items()})
     is_imported = bool(loader.readings) or loader.is_converted
-    return replace(mechanism, si_inputs=si_inputs, host_inputs=host_inputs), stand_ins, is_imported
+    mechanism = replace(
+        mechanism, si_inputs=si_inputs, input_units=input_units, host_inputs=host_inputs
+    )
+    return mechanism, stand_ins, is_imported
 
 
 class _Loader:
