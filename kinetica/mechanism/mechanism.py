@@ -136,7 +136,7 @@ class Mechanism:
     # Inputs that another tool takes in SI, so that a bare number is probably a mistake.
     si_inputs: frozenset[str] = field(default=frozenset(), compare=False)
     # The unit in which F0AM or CMAQ counts a value. It is "" if only the script's author knows it.
-    input_units: Mapping[str, str] = field(default=FrozenDict({}), compare=False)
+    input_units: Mapping[str, str] = field(default_factory=FrozenDict, compare=False)
     # Inputs for calls that read a host model's state. They are zero, with a warning, if not given.
     host_inputs: frozenset[str] = field(default=frozenset(), compare=False)
     warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
