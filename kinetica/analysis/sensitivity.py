@@ -34,7 +34,7 @@ from kinetica.io.tables.dates import parse_instant
 from kinetica.lowering.inputs import INITIAL, SCALE
 from kinetica.mechanism.mechanism import reaction_name
 from kinetica.model.compiled import CompiledModel
-from kinetica.model.model import Model, case_of, compiled
+from kinetica.model.model import Model, case_of, compiled, in_units_of
 from kinetica.model.running import run_checked, warn_if_unstable, warn_of_inputs
 from kinetica.solvers.statistics import SolveStats, Status
 from kinetica.symbolic.graph import ONE
@@ -180,6 +180,7 @@ def sensitivity(
     >>> result["initial.O3"] > 0
     True
     """
+    model = in_units_of(model, values, varied=model.parameters)
     base = compiled(model)
     numbers = base.inputs.read(values)
     inputs, at = base.inputs.pack(numbers), at or {}

@@ -133,7 +133,12 @@ class Assembler:
             quadratures=self.quadratures,
             integrands=integrands,
             observed=concatenate([*derived, *observed]),
-            nominal_warnings=[*model.varying_inputs, *model.warnings(nominal), *of_start],
+            nominal_warnings=[
+                *model.context.findings.warnings,
+                *model.varying_inputs,
+                *model.warnings(nominal),
+                *of_start,
+            ],
         )
 
 

@@ -44,6 +44,7 @@ from kinetica.lowering.unresolved import unresolved_profiles
 from kinetica.mechanism.mechanism import reaction_name
 from kinetica.mechanism.phases import concentration_dimension
 from kinetica.photolysis.rates import Light
+from kinetica.photolysis.scaling import capped_scaling_warnings
 from kinetica.photolysis.sun import zenith_angle
 from kinetica.spec import domains as specs
 from kinetica.spec.chemistry import Basis
@@ -110,7 +111,9 @@ class Discretization:
         evaluate_here = partial(self.values, inputs=inputs)
         context, run = self.context, (self.timeline.start, self.timeline.end)
         known = {context.inputs.vector: inputs}
-        return unresolved_profiles(context.profiles.values(), known, context.time, run) + [
+        found = unresolved_profiles(context.profiles.values(), known, context.time, run)
+        found += capped_scaling_warnings(context, self.timeline, inputs)
+        return found + [
             warning
             for cells, domain in self.terms.domains.items()
             for warning in domain.warnings(cells, evaluate_here)

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
-from kinetica.case.mass_units import amount_in_molecules, check_molar_masses, condition_in_molecules
+from kinetica.case.mass_ratios import check_mass_ratios
+from kinetica.case.mass_units import amount_in_molecules, check_molar_masses, check_per_water
 from kinetica.case.name_checks import check_names
 from kinetica.case.output_units import resolve_outputs
 from kinetica.case.pure_numbers import check_amount_is_no_share, check_densities
@@ -36,6 +37,7 @@ def check_case(case: Case, expected: Sequence[ExpectedDimension], findings: Find
     _check_fixed_species(case, findings)
     check_molar_masses(checker)
     check_densities(checker)
+    check_mass_ratios(checker)
     _check_temperature(checker)
     _check_output(checker)
     _check_keys(case, findings)
@@ -58,13 +60,10 @@ def _check_dimensions(checker: CaseChecker, expected: Sequence[ExpectedDimension
     bands = {column.name: Number(1.0, column.unit) for column in columns}
     in_bands = CaseChecker(case, checker.findings, case.symbols.with_values(Origin.SPECTRUM, bands))
     spectral = {id(expression) for expression in _spectral_expressions(case.file)}
-    conditions = {id(event.when) for event in case.file.events}
     for entry in expected:
         expression = entry.expression
         chosen = in_bands if id(expression) in spectral else checker
         with checker.findings.catching():
-            if id(expression) in conditions:
-                expression = condition_in_molecules(checker, expression)
             chosen.check_one_of(expression, entry.dimensions, entry.what)
 
 
@@ -145,7 +144,8 @@ def _check_amounts(checker: CaseChecker) -> None:
         if own := concentration_dimension(mechanism, name.partition("@")[0]):
             choices = (MOLARITY,) if is_per_melt else (own, NUMBER_DENSITY)
             with checker.findings.catching():
-                counted = amount_in_molecules(checker, name, value)
+                counted = amount_in_molecules(checker, name, value, is_per_melt)
+                check_per_water(checker, name, counted, is_per_melt)
                 checker.check_one_of(counted, choices, f"the amount of {name}")
                 check_amount_is_no_share(checker, name, value, choices[0])
 

@@ -1,13 +1,14 @@
 """The dimensions of a case's own expressions, which may call functions such as `flux()`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from kinetica.case.case import Case
 from kinetica.diagnostics import Code, Findings, refuse
 from kinetica.expressions import quantities
 from kinetica.expressions.dimensions import DimensionChecker
 from kinetica.expressions.functions import ArgumentKind, CaseFunction
-from kinetica.expressions.quantities import Freedom
+from kinetica.expressions.quantities import Freedom, Quantity
 from kinetica.expressions.symbols import VARIABLES, SymbolTable
 from kinetica.expressions.tree import Call, Concentration, Expression, Name, Number, walk
 from kinetica.units import (
@@ -68,11 +69,21 @@ class CaseChecker(DimensionChecker):
                         pending.append(value)
         return numbers
 
-    def case_function_dimension(self, call: Call, function: CaseFunction) -> Dimension | None:
+    def case_function_quantity(self, call: Call, function: CaseFunction) -> Quantity:
         _check_arguments(call, function)
-        inner = None
+        inner = quantities.ANYTHING
         for argument in function.evaluated_arguments(call):
-            inner = self.check(argument, None)
+            inner = self.measure(argument)
+        dimension = self._dimension_of(call, function, inner.known_dimension)
+        if dimension is None:
+            return quantities.ANYTHING
+        # An integral, a sum or a sample of a temperature counts from the same zero as it does.
+        level = inner.level if dimension.temperature else None
+        return replace(quantities.exact(dimension), level=level)
+
+    def _dimension_of(
+        self, call: Call, function: CaseFunction, inner: Dimension | None
+    ) -> Dimension | None:
         # An inventory or a flux is per unit of each dimension that the domain lacks.
         extent = LENGTH ** len(self.case.file.geometry.coordinates)
         match function.name:

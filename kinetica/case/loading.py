@@ -10,12 +10,14 @@ from typing import Any
 
 from kinetica.case.case import Case, CaseSource, with_inputs, with_outputs
 from kinetica.case.checks import check_case
+from kinetica.case.mass_thresholds import with_thresholds_counted
 from kinetica.case.overrides import apply_overrides, as_number, in_declared_unit, read_setting
 from kinetica.case.schema.fields import ReadingContext, text_of
 from kinetica.case.schema.geometry import GEOMETRIES, geometry_type
 from kinetica.case.schema.sections import LOOKS_LIKE_DATE, CaseFile
 from kinetica.case.schema.series import read_field
 from kinetica.case.schema.validation import STAND_IN, validate_past_mistakes
+from kinetica.case.supplied_inputs import with_supplied_inputs
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.expressions.symbols import Origin, SymbolTable
 from kinetica.expressions.tree import Expression, Number
@@ -104,30 +106,46 @@ def _case_from(
         findings.add((*dependent.errors, *mechanism.untranslated))
         raise _all_errors(reading)
 
-    parameters = _parameters(file, mechanism, dependent)
-    symbols = with_inputs(_without_host(unchecked), file, parameters)
-    try:
-        mechanism = unchecked.checked(symbols, _species_put_in(file))
-    except InputError as error:
-        _check_alone(unchecked, reading)  # If that passes, the case's values are to blame.
-        findings.add(error.diagnostics)
-    findings.add((*dependent.errors, *dependent.warnings))
+    parameters = _parameters(file, mechanism, Findings())
     case = Case(
         file=file,
         mechanism=mechanism,
-        symbols=with_outputs(symbols, file),
+        symbols=with_outputs(with_inputs(_without_host(unchecked), file, parameters), file),
         parameters=parameters,
         tree=tree,
         folder=folder,
         date=reading.date,
         series=tuple(reading.series),
         must_cover=reading.must_cover,
-        spectrum=_spectrum(file, folder, findings),
+        spectrum=None,
         unchecked=unchecked,
         overridden=frozenset(map(str, overrides)),
         displaced=_words_in(original) - _words_in(tree) if overrides else frozenset(),
     )
-    check_case(case, reading.expected, findings)
+    return _checked(case, reading, dependent)
+
+
+def _checked(draft: Case, reading: ReadingContext, dependent: Findings) -> Case:
+    """Return the case with its checked mechanism, its spectrum and its warnings."""
+    findings, unchecked, mechanism = reading.findings, draft.unchecked, draft.mechanism
+    file, expected = with_thresholds_counted(draft, reading.expected, dependent)
+    parameters = _parameters(file, mechanism, dependent)
+    symbols = with_inputs(_without_host(unchecked), file, parameters)
+    try:
+        mechanism = unchecked.checked(symbols, _species_put_in(file))
+    except InputError as error:
+        _check_alone(unchecked, reading)  # If that passes, the case's values are to blame.
+        findings.add(with_supplied_inputs(error.diagnostics, mechanism, symbols))
+    findings.add((*dependent.errors, *dependent.warnings))
+    case = replace(
+        draft,
+        file=file,
+        mechanism=mechanism,
+        symbols=with_outputs(symbols, file),
+        parameters=parameters,
+        spectrum=_spectrum(file, draft.folder, findings),
+    )
+    check_case(case, expected, findings)
     unread = [found for found in unchecked.diagnostics if found == conditions_warning(found.span)]
     if findings.errors:
         lacks_values = any(error.code == Code.MISSING_VALUE for error in findings.errors)

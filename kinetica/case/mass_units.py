@@ -1,50 +1,68 @@
-"""Amounts, sources and thresholds that a case gives by mass, and its key `molar_mass`."""
+"""Amounts and sources that a case gives by mass, and its key `molar_mass`."""
 
 from kinetica.case.dimensions import CaseChecker
-from kinetica.diagnostics import Code, suggest
+from kinetica.diagnostics import Code, refuse, suggest
 from kinetica.expressions.evaluation import ConstantEvaluator
 from kinetica.expressions.tree import (
     Concentration,
     Expression,
     Name,
     Number,
-    Operation,
     Series,
-    map_children,
     walk,
 )
-from kinetica.units import parse_unit
+from kinetica.mechanism.composition import LIGHTEST_MOLECULE
+from kinetica.units import DIMENSIONLESS, MASS, NUMBER_DENSITY, is_mass_ratio, is_unit, parse_unit
 
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_LIGHTEST, _HEAVIEST = 0.9, 1e7  # g/mol
+_HEAVIEST = 1e7  # g/mol
 
 
-def amount_in_molecules(checker: CaseChecker, name: str, value: Expression) -> Expression:
+def units_in(checker: CaseChecker, value: Expression) -> list[str]:
+    """Return the units that are written in a value, and in the values that it names."""
+    nodes = checker.symbols.reachable([value])
+    return [x.unit for x in nodes if isinstance(x, Number | Series) and x.unit and is_unit(x.unit)]
+
+
+def amount_in_molecules(
+    checker: CaseChecker, name: str, value: Expression, is_per_melt: bool = False
+) -> Expression:
     """Return an amount without its mass unit. One that has none is returned as it is."""
     masses = checker.case.masses
+    if is_per_melt and (unit := _unit_per_water(checker, name, value)):
+        return masses.molarity(name, value, is_mass_ratio(unit))
     if not masses.is_by_mass(name, checker.measure(value).known_dimension):
         return value
-    numbers = (x for x in checker.symbols.reachable([value]) if isinstance(x, Number | Series))
-    is_per_liquid = any(x.unit and masses.is_per_liquid(name, x.unit) for x in numbers)
+    is_per_liquid = any(masses.is_per_liquid(name, unit) for unit in units_in(checker, value))
     return masses.counted(name, value, is_per_liquid)
+
+
+def _unit_per_water(checker: CaseChecker, name: str, value: Expression) -> str | None:
+    """Return the unit, such as ng/g or umol/kg, that makes a solute's amount one per mass."""
+    dimension = checker.measure(value).dimension
+    units = units_in(checker, value) if dimension in (DIMENSIONLESS, MASS**-1) else []
+    suitable = (x for x in units if parse_unit(x).dimension == dimension)
+    return next((x for x in suitable if checker.case.masses.is_per_water(name, x)), None)
+
+
+def check_per_water(checker: CaseChecker, name: str, value: Expression, is_per_melt: bool) -> None:
+    """Refuse ppb in melted snow, and a unit such as ng/g that does not say of what."""
+    if is_per_melt and checker.measure(value).dimension == NUMBER_DENSITY:
+        if unit := next((x for x in units_in(checker, value) if parse_unit(x).air), None):
+            message = (
+                f"{unit} is a mixing ratio in air; in melted snow it may be by mass or by mole"
+            )
+            remedy = "write ng/g for ppb by mass, ug/g for ppm by mass, or give it in umol/kg or uM"
+            raise refuse(message, value.span, remedy, code=Code.AMBIGUOUS_INPUT)
+    elif unit := _unit_per_water(checker, name, value):
+        message = f"it is not clear of what mass the {unit} of {name} is"
+        remedy = "for melted snow write '{value: ..., per: melt}'; for the liquid, use M or mg/L"
+        raise refuse(message, value.span, remedy, code=Code.WRONG_DIMENSION)
 
 
 def source_in_molecules(checker: CaseChecker, name: str, value: Expression) -> Expression:
     """Return an emission or a flux without its mass unit, if it has one."""
     dimension = checker.measure(value).known_dimension
     return checker.case.masses.counted(name, value) if dimension and dimension.mass == 1 else value
-
-
-def condition_in_molecules(checker: CaseChecker, condition: Expression) -> Expression:
-    """Return a condition without the mass unit in a comparison such as `[O3] > 120 {ug/m3}`."""
-    if not isinstance(condition, Operation):
-        return condition
-    if condition.operator not in _COMPARISONS:
-        return map_children(condition, lambda part: condition_in_molecules(checker, part))
-    species = [part.name for part in condition.operands if isinstance(part, Concentration)]
-    if len(species) != 1 or species[0].partition("@")[0] not in checker.symbols.concentrations:
-        return condition
-    return map_children(condition, lambda part: amount_in_molecules(checker, species[0], part))
 
 
 def only_species(expression: Expression) -> str | None:
@@ -62,7 +80,7 @@ def check_molar_masses(checker: CaseChecker) -> None:
             message = f"'{name}' is not a species, a family or a derived output"
             findings.error(message, name.span, suggest(name, known), code=Code.UNKNOWN_NAME)
         grams = _grams_per_mole(checker, value)
-        if grams is not None and not _LIGHTEST < grams < _HEAVIEST:
+        if grams is not None and not LIGHTEST_MOLECULE < grams < _HEAVIEST:
             message = f"the molar mass of {name} is {grams:.4g} g/mol, which no molecule has"
             remedy = "check its sign and its unit, as in '70.09 g/mol'"
             findings.error(message, value.span, remedy, code=Code.OUT_OF_RANGE)

@@ -1,9 +1,11 @@
 """The unit in which each output is reported, and the conversion of those that are masses."""
 
 from kinetica.case.dimensions import CaseChecker
-from kinetica.case.mass_units import only_species
+from kinetica.case.mass_ratios import has_molar_masses, reads_only_gases
+from kinetica.case.mass_units import only_species, units_in
 from kinetica.case.schema.sections import DerivedSection
-from kinetica.diagnostics import Code, refuse
+from kinetica.constants import AIR_MOLAR_MASS, WATER_DENSITY
+from kinetica.diagnostics import Code, InputError, refuse
 from kinetica.expressions import quantities
 from kinetica.expressions.quantities import Freedom
 from kinetica.expressions.symbols import AIR
@@ -14,7 +16,16 @@ from kinetica.mechanism.mechanism import GAS
 from kinetica.mechanism.phases import phase_of
 from kinetica.spec.model import DerivedOutput, OutputSpec, reporting_unit
 from kinetica.spec.molar_masses import unknown_masses
-from kinetica.units import MASS, MASS_DENSITY, NUMBER_DENSITY, is_mass_per_litre, parse_unit
+from kinetica.units import (
+    DIMENSIONLESS,
+    MASS,
+    MASS_DENSITY,
+    MOLARITY,
+    NUMBER_DENSITY,
+    is_mass_per_litre,
+    is_mass_ratio,
+    parse_unit,
+)
 
 _DENSITY_OF_MOLARITY = (1, Number(1.0, "mol/cm3")), (-1, Number(1000.0, "M"))
 
@@ -66,8 +77,12 @@ def _report_massless(checker: CaseChecker, names: list[str], unit: Text) -> None
     case = checker.case
     counted = [x for x in names if x in case.mechanism.families and not case.file.output.species]
     if unknown := [name for name in names if name not in counted]:
-        alternative = ", or list only other species under 'output.species'"
-        raise unknown_masses(unknown, unit.span, alternative)
+        doubts = {name: case.masses.doubt(name, unit.span) for name in unknown}
+        errors = [doubt for doubt in doubts.values() if doubt]
+        if others := [name for name in unknown if not doubts[name]]:
+            alternative = ", or list only other species under 'output.species'"
+            errors[:0] = unknown_masses(others, unit.span, alternative).diagnostics
+        raise InputError(*errors)
     if counted:
         message = (
             f"these families have no one mass, and are in {NUMBER_DENSITY}: {', '.join(counted)}"
@@ -101,6 +116,10 @@ def _in_stated_unit(
     unit, found = parse_unit(text, text.span), checker.measure(value)
     if unit.dimension.mass == 1 and found.freedom != Freedom.ANY:
         value = _as_mass(checker, name, value, text)
+    elif found.dimension == MOLARITY and (is_mass_ratio(text) or unit.dimension == MASS**-1):
+        value = _per_mass_of_water(checker, name, value, text)
+    elif is_mass_ratio(text) and reads_only_gases(checker, value):
+        value = _per_mass_of_air(checker, name, value, text)
     checker.check(value, unit.dimension, f"'{name}', in {text},")
     is_difference = found.level is not None and found.level.is_difference
     is_unclear = found.level is not None and found.level.weight == 0 and not is_difference
@@ -119,6 +138,38 @@ def _as_mass(checker: CaseChecker, name: Text, value: Expression, unit: Text) ->
         return value
     mass = _times(value, checker.case.masses.of(_weighed_as(checker, name, value), unit.span))
     return Product(((1, mass), *_DENSITY_OF_MOLARITY), span=value.span) if is_dissolved else mass
+
+
+def _per_mass_of_water(
+    checker: CaseChecker, name: Text, molarity: Expression, unit: Text
+) -> Expression:
+    """Return a molarity as a count, or else a mass, per mass of water."""
+    per_water = (1, molarity), *_DENSITY_OF_MOLARITY, (-1, Number(WATER_DENSITY, "g/cm3"))
+    count = Product(per_water, span=molarity.span)
+    if not is_mass_ratio(unit):
+        return count
+    return _times(count, checker.case.masses.of(_weighed_as(checker, name, molarity), unit.span))
+
+
+def _per_mass_of_air(checker: CaseChecker, name: Text, value: Expression, unit: Text) -> Expression:
+    """Return an amount or a mole fraction of gas as a mass ratio, unless the formula makes one."""
+    weighed, dimension = _weighed_as(checker, name, value), checker.measure(value).dimension
+    nodes = list(checker.symbols.reachable([value]))
+    is_fraction = dimension == DIMENSIONLESS and Name(AIR) in nodes
+    if any(map(is_mass_ratio, units_in(checker, value))) or has_molar_masses(
+        checker, weighed, value
+    ):
+        return value
+    is_plain = not any(isinstance(node, Number) and not node.unit for node in nodes)
+    if dimension == NUMBER_DENSITY or (is_fraction and is_plain):
+        air = Number(AIR_MOLAR_MASS, "g/mol")
+        factors = (1, value), (1, checker.case.masses.of(weighed, unit.span)), (-1, air)
+        return Product(factors if is_fraction else (*factors, (-1, Name(AIR))), span=value.span)
+    if dimension == DIMENSIONLESS:
+        message = f"{unit} is a ratio of masses, but '{name}' seems to be one of molecules"
+        remedy = "multiply it by the ratio of the molar masses, or report it in a unit such as %"
+        checker.findings.warn(message, unit.span, remedy, code=Code.AMBIGUOUS_INPUT)
+    return value
 
 
 def _in_inferred_unit(

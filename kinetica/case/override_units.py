@@ -3,7 +3,7 @@
 from kinetica.diagnostics import Code, refuse
 from kinetica.expressions.tree import Expression, Number
 from kinetica.expressions.unit_errors import share_remedy
-from kinetica.units import DIMENSIONLESS, TEMPERATURE, is_mass_per_litre, parse_unit
+from kinetica.units import DIMENSIONLESS, TEMPERATURE, is_mass_per_litre, is_mass_ratio, parse_unit
 
 _LARGEST_STEP = 50  # K; a declared value up to this is a difference
 _COLDEST_CELSIUS = -100  # A new value below this is a temperature, whatever it replaces.
@@ -15,7 +15,10 @@ def changes_mass_basis(new: Expression | None, declared: Expression | None) -> b
     if not (isinstance(new, Number) and new.unit and isinstance(declared, Number)):
         return False
     units = new.unit, declared.unit or "1"
-    kinds = {(parse_unit(unit, new.span).dimension.mass, is_mass_per_litre(unit)) for unit in units}
+    kinds = {
+        (parse_unit(unit, new.span).dimension.mass, is_mass_per_litre(unit), is_mass_ratio(unit))
+        for unit in units
+    }
     return len(kinds) > 1
 
 

@@ -42,7 +42,7 @@ def check_densities(checker: CaseChecker) -> None:
     for name, value in checker.symbols.values_from(
         Origin.DEFAULT, Origin.PARAMETER, Origin.CASE
     ).items():
-        if not _names_a_gas(checker, name):
+        if not names_a_gas(checker, name):
             continue
         is_tiny = isinstance(value, Number) and not value.unit and 0 < value.value <= 1
         if not (is_tiny or _is_share(checker, value)):
@@ -70,7 +70,8 @@ def _is_share(checker: CaseChecker, value: Expression) -> bool:
     return is_pure and checker.has_only_plain_factors(value)
 
 
-def _names_a_gas(checker: CaseChecker, name: str) -> bool:
+def names_a_gas(checker: CaseChecker, name: str) -> bool:
+    """Return whether an input's name, such as H2O or C_O2, is that of a gas."""
     decorated = _DECORATED.fullmatch(name)
     stem = (decorated[1] or decorated[2]) if decorated else name
     species = checker.case.mechanism.species

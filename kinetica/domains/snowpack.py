@@ -129,7 +129,7 @@ class Snowpack(Domain[SnowpackSpec]):
     def _diffusivity_in_air(self, gas: str, scope: Scope) -> Node:
         """Return water vapour's diffusivity, scaled to this gas by Graham's law."""
         span = self.spec.span
-        if not scope.context.spec.chemistry.masses.is_known(gas):
+        if scope.context.spec.chemistry.masses.likely(gas) is None:
             message = f"the diffusivity of {gas} is not known"
             remedy = "give it a 'diffusivity' in the geometry, a composition, or a 'molar_mass'"
             raise refuse(message, span, remedy, code=Code.MISSING_VALUE)

@@ -91,9 +91,9 @@ class DimensionChecker:
         self._suggestions += 1
         return suggest(name, known if self._suggestions <= _MAX_SUGGESTIONS else (), otherwise)
 
-    def case_function_dimension(self, call: Call, function: CaseFunction) -> Dimension | None:
-        """Return the dimension of a call such as `flux([NO])`. A case's checker overrides this."""
-        return None
+    def case_function_quantity(self, call: Call, function: CaseFunction) -> Quantity:
+        """Return what is known of a call such as `flux([NO])`. A case's checker overrides this."""
+        return ANYTHING
 
     def _guarded(self, work: Callable[[], _Result], span: Span | None) -> _Result | None:
         """Do the work within the limits of size, and return None if it exceeds them."""
@@ -325,8 +325,7 @@ class DimensionChecker:
             found = self._built_in(call, function, parts, frame)
             return self._with_level(call, parts, found, frame)
         if isinstance(function, CaseFunction):
-            dimension = self.case_function_dimension(call, function)
-            return ANYTHING if dimension is None else quantities.exact(dimension)
+            return self.case_function_quantity(call, function)
         if function and (not self.symbols.is_own(function) or self._is_sound(function, call.span)):
             inside = enter_call(call, function, frame, self.symbols, self._visit)
             return self._visit(function.body, inside)

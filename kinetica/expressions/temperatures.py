@@ -56,7 +56,7 @@ def combined_level(
         case Sum(terms):
             return _sum_level([sign for sign, _ in terms], [_level(part) for part in parts])
         case Product(factors):
-            return _product_level([sign for sign, _ in factors], parts)
+            return _product_level([sign for sign, _ in factors], parts, found)
         case Call(name):
             choices = [_level(part) for part in (parts[1:] if name == "where" else parts)]
             weights = {level.weight for level in choices}
@@ -78,7 +78,9 @@ def _sum_level(signs: Sequence[int], levels: Sequence[TemperatureLevel]) -> Temp
     return TemperatureLevel(weight, has_celsius, weight == 0 and has_cancelled)
 
 
-def _product_level(signs: Sequence[int], parts: Sequence[Quantity]) -> TemperatureLevel | None:
+def _product_level(
+    signs: Sequence[int], parts: Sequence[Quantity], found: Quantity
+) -> TemperatureLevel | None:
     with_level = [number for number, part in enumerate(parts) if part.level]
     above = [parts[number].level for number in with_level if signs[number] > 0]
     if len(with_level) > 1:  # In (T - T0) * T1 / T2 nothing is known but that of a difference.
@@ -86,7 +88,8 @@ def _product_level(signs: Sequence[int], parts: Sequence[Quantity]) -> Temperatu
     if not above or above[0] is None:
         return None
     level = above[0]
-    if level.weight == 0:
+    is_mean = parts[with_level[0]].dimension != TEMPERATURE == found.dimension
+    if level.weight == 0 or is_mean:  # A mean is such as integral(T) / t.
         return level
     others = [pair for pair in zip(signs, parts, strict=True) if not pair[1].level]
     scale = quantities.multiply(others).value

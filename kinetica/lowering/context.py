@@ -35,6 +35,8 @@ class LoweringContext:
         self.series_lookups: dict[tuple[Series, Node], None] = {}
         # The functions of time that enter radiative transfer, which the solver cannot bound.
         self.hidden_forcing: dict[Node, None] = {}
+        # The measured and the calculated rates whose ratio scales the other photolysis rates.
+        self.light_ratios: dict[tuple[Node, Node], None] = {}
         self.log = ReadLog()
         # In a steady case, what was being lowered at each read of t, from the outside in.
         self.clock_readers: list[list[Source]] = []
@@ -76,7 +78,7 @@ class LoweringContext:
     def without_conditions(self) -> "LoweringContext":
         """Return a context for places or times at which the run's conditions need not hold."""
         context = copy(self)
-        context.preconditions, context.series_lookups = {}, {}
+        context.preconditions, context.series_lookups, context.light_ratios = {}, {}, {}
         return context
 
     def restart_input(

@@ -18,7 +18,7 @@ _SAMPLES = 200  # of the run's times
 _VALUES_AT_ONCE = 20_000
 
 
-class _Extremes(NamedTuple):
+class Extremes(NamedTuple):
     """A node's least and greatest value over its items, at each of some times."""
 
     least: np.ndarray
@@ -46,7 +46,9 @@ def _check_preconditions(
         if not is_met.all():
             findings.add([errors[node]])
     changing = [node for node in errors if node.stage == Stage.TIME]
-    for node, extremes in zip(changing, _sample(context, changing, known, times), strict=True):
+    for node, extremes in zip(
+        changing, sample_extremes(context, changing, known, times), strict=True
+    ):
         is_met, error = extremes.least, errors[node]
         if not is_met[0]:
             findings.add([error])
@@ -60,7 +62,7 @@ def _check_series(
     context: LoweringContext, known: Mapping[Vector, np.ndarray], times: np.ndarray
 ) -> None:
     findings, lookups = Findings(), context.series_lookups
-    positions = _sample(context, [position for _, position in lookups], known, times)
+    positions = sample_extremes(context, [position for _, position in lookups], known, times)
     for (series, _), extremes in zip(lookups, positions, strict=True):
         low, high = float(extremes.least.min()), float(extremes.greatest.max())
         if series.along == "sza":
@@ -69,12 +71,12 @@ def _check_series(
     findings.raise_errors()
 
 
-def _sample(
+def sample_extremes(
     context: LoweringContext,
     nodes: list[Node],
     known: Mapping[Vector, np.ndarray],
     times: np.ndarray,
-) -> list[_Extremes]:
+) -> list[Extremes]:
     """Evaluate the nodes at all the times, as many times at once as memory allows."""
     # A scatter-sum has no axis for time, so it must be evaluated at one time after another.
     is_summed = any(
@@ -83,7 +85,7 @@ def _sample(
     )
     longest = max((node.length for node in nodes), default=0)
     size = 1 if is_summed else max(1, _VALUES_AT_ONCE // max(longest, 1))
-    found = [_Extremes(np.empty(len(times)), np.empty(len(times))) for _ in nodes]
+    found = [Extremes(np.empty(len(times)), np.empty(len(times))) for _ in nodes]
     for start in range(0, len(times), size):
         batch = slice(start, start + size)
         clock = times[batch] if is_summed else times[batch].reshape(1, -1, 1)

@@ -1,15 +1,17 @@
 """Chemical formulas: the atoms and charge that a name or a stated composition stands for."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 
 from kinetica.diagnostics import Code, Span, refuse
 from kinetica.frozen import FrozenDict
 from kinetica.mechanism.mechanism import GAS, Species
+from kinetica.mechanism.plausible_formulas import has_hydrogen, is_plausible_formula, spells
 
 UNKNOWN = "?"  # the formula of a species whose atoms are not known
 NO_ATOMS = "0"  # the formula of a species without atoms, such as an electron
+LIGHTEST_MOLECULE = 0.9  # g/mol
 
 # Standard atomic weights in g/mol, abridged to five digits or fewer.
 _NON_METALS = """
@@ -65,20 +67,62 @@ def is_common_species(name: str) -> bool:
     return name.upper() in _COMMON_SPECIES
 
 
-def trusted_composition(species: Species, is_imported: bool) -> Mapping[str, float] | None:
-    """Return a species' atoms if its mass may be derived from them.
+def likely_composition(species: Species, is_imported: bool) -> Mapping[str, float] | None:
+    """Return the atoms that a species' mass would be derived from. See also `is_certain`.
 
     Another tool's name is no formula, unless it is that of a common species: the MCM's C58OOH
-    has five carbons. Nor is a composition whole that KPP gives only for a balance of one element.
+    has five carbons. Nor is a composition whole that KPP gives only for a balance of some elements.
     """
-    atoms = species.composition
-    is_from_name = atoms == make_species(species.name, species.phase).composition
-    if is_imported and (is_from_name or len(atoms or ()) == 1):
-        formula = _COMMON_SPECIES.get(species.name.upper())
-        return parse_formula(formula) if formula else None
+    atoms, is_from_name = species.composition, _is_from_name(species)
+    if is_imported:
+        common = _common_atoms(species.name)
+        if is_from_name or len(atoms or ()) == 1 or _omitted_from(common, atoms):
+            return common
     if not atoms or (is_from_name and _ACRONYM.fullmatch(species.name)):
         return None
     return atoms if atoms.keys() <= ATOMIC_WEIGHTS.keys() else None
+
+
+def is_certain(species: Species, is_imported: bool, omitted: Collection[str] = ()) -> bool:
+    """Return whether the likely composition is that of the whole molecule, beyond real doubt.
+
+    `omitted` are the elements that an imported file leaves out of some of its declarations.
+    """
+    name, atoms = species.name, likely_composition(species, is_imported)
+    stem, _ = _split_charge(name)
+    if atoms is None or atoms == _common_atoms(stem):
+        return atoms is not None
+    if _is_from_name(species):
+        return is_plausible_formula(stem, atoms, species.charge)
+    if not is_imported:
+        return len(atoms) == 1 or has_hydrogen(atoms, species.charge)
+    if spells(name, atoms):
+        return has_hydrogen(atoms)
+    is_saturated = "H" in atoms or ("C" in atoms and not atoms.keys().isdisjoint(("F", "Cl", "Br")))
+    named = _atoms_from_name(stem)
+    is_part = _omitted_from(named, atoms) and is_plausible_formula(stem, named or {}, 0)
+    return is_saturated and has_hydrogen(atoms) and not is_part and atoms.keys() >= set(omitted)
+
+
+def omitted_elements(species: Iterable[Species]) -> frozenset[str]:
+    """Return the elements that the declared atoms of some common species leave out."""
+    omitted = (_omitted_from(_common_atoms(each.name), each.composition) for each in species)
+    return frozenset(element for each in omitted for element in each)
+
+
+def _omitted_from(whole: Mapping[str, float] | None, part: Mapping[str, float] | None) -> set[str]:
+    """Return the elements that a part lacks, if it agrees with the whole in all others."""
+    is_part = whole and part and part.items() <= whole.items()
+    return set(whole or ()).difference(part or ()) if is_part else set()
+
+
+def _common_atoms(name: str) -> Mapping[str, float] | None:
+    formula = _COMMON_SPECIES.get(name.upper())
+    return parse_formula(formula) if formula else None
+
+
+def _is_from_name(species: Species) -> bool:
+    return species.composition == make_species(species.name, species.phase).composition
 
 
 def molar_mass(composition: Mapping[str, float]) -> float:

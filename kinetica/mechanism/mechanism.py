@@ -26,6 +26,8 @@ class Species:
     phase: str = GAS
     composition: Mapping[str, float] | None = None  # atoms by element; None where unknown
     charge: int = 0
+    # In g/mol, where the file states it, as MUSICA's may.
+    molar_mass: float | None = field(default=None, compare=False, repr=False, kw_only=True)
     # Only a ``fixed`` statement declares it, which leaves its phase and formula open.
     is_implicit: bool = field(default=False, compare=False, repr=False, kw_only=True)
     span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)

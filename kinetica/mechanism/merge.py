@@ -1,6 +1,7 @@
 """Merge several mechanisms into one: the files of an ``include``, or those that a case lists."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
@@ -25,6 +26,11 @@ def report_conflict(
 
 def reconcile_species(first: Species, second: Species) -> Species | None:
     """Return the more informative of two declarations, or None if they contradict each other."""
+    chosen, mass = _more_informative(first, second), first.molar_mass or second.molar_mass
+    return replace(chosen, molar_mass=mass) if chosen and mass else chosen
+
+
+def _more_informative(first: Species, second: Species) -> Species | None:
     for vague, precise in ((second, first), (first, second)):
         if vague.is_implicit and not precise.is_implicit:
             return precise

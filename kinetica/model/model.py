@@ -1,7 +1,7 @@
 """The public `Model`, and the functions through which analyses reach its parts."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -50,6 +50,7 @@ class Model:
         self._case = case
         self._compiled = CompiledModel(assemble(resolve(case)))
         self._solutions = SolutionFactory(self._compiled)
+        self._redeclared: dict[frozenset[tuple[str, str]], Model] = {}
 
     @cached_property
     def _dependence(self) -> Dependence:
@@ -141,14 +142,15 @@ class Model:
         >>> bool(jax.grad(final_ozone)(30.0) > 0)  # in mol/mol per ppb
         True
         """
-        inputs = compiled(self).inputs
+        model = in_units_of(self, values)
+        inputs = compiled(model).inputs
         numbers = inputs.read(values)
         _warn_of_values(self, values, stacklevel=3)
         for name in filter(inputs.shapes_results, numbers):
             message = f"'{name}' decides how many output times there are"
             remedy = "give it to load() or run(), or list the times under 'time.at'"
             raise refuse(message, remedy=remedy, code=Code.NOT_ALLOWED_HERE)
-        return self._solutions.solve(numbers)
+        return model._solutions.solve(numbers)
 
 
 # The internal interface. No other module touches a model's private attributes.
@@ -175,26 +177,49 @@ def with_overrides(model: Model, overrides: Mapping[str, Any]) -> Model:
     return Model(reloaded(model._case, overrides))
 
 
+def with_declared_units(model: Model, units: Mapping[str, str]) -> Model:
+    """Return the model with these inputs declared in other units. A run must give each a value."""
+    key = frozenset(units.items())
+    if units and key not in model._redeclared:
+        ones = {name: f"1 {{{unit}}}" for name, unit in units.items()}
+        model._redeclared[key] = with_overrides(model, ones)
+    return model._redeclared.get(key, model)
+
+
+def in_units_of(
+    model: Model, values: Mapping[str, Any] | None, varied: Collection[str] = ()
+) -> Model:
+    """Return the model, or one that converts these values itself if no one factor can.
+
+    That is so if the factor differs between cells, or depends on an input that is `varied`.
+    """
+    return with_declared_units(model, compiled(model).inputs.units_to_declare(values, varied))
+
+
 def compiled_for(
-    model: Model, values: Mapping[str, Any] | None
+    model: Model, values: Mapping[str, Any] | None, has_stored_state: bool = False
 ) -> tuple[CompiledModel, dict[str, Any]]:
     """Return the compiled model that suits these values, and the numbers to solve it with.
 
-    It is the model's own, unless a value changes the number of output times.
+    It is the model's own, unless a value changes the number of output times or needs its own unit.
     """
+    given, model = model, in_units_of(model, values)
     inputs = compiled(model).inputs
     numbers = inputs.read(values)
-    _warn_of_values(model, values, stacklevel=5)
+    _warn_of_values(given, values, stacklevel=5, has_stored_state=has_stored_state)
     shaping = [name for name in numbers if inputs.shapes_results(name)]
     if shaping and not inputs.keeps_shape(numbers):
         model = with_overrides(model, {name: float(numbers.pop(name)) for name in shaping})
     return compiled(model), numbers
 
 
-def _warn_of_values(model: Model, values: Mapping[str, Any] | None, stacklevel: int) -> None:
+def _warn_of_values(
+    model: Model, values: Mapping[str, Any] | None, stacklevel: int, has_stored_state: bool = False
+) -> None:
     if values:
+        converts = has_stored_state or model._compiled.inputs.has_other_kinds(values)
         slots = model._compiled.inputs.slots
-        for diagnostic in value_warnings(model._case, model._dependence, slots, values):
+        for diagnostic in value_warnings(model._case, model._dependence, slots, values, converts):
             warnings.warn(InputWarning(diagnostic), stacklevel=stacklevel)
 
 
@@ -205,7 +230,8 @@ def run_model(
     initial: Any = None,
 ) -> "xarray.Dataset":
     """Do as `Model.run`, and call `progress` now and then with the fraction that is done."""
-    engine, numbers = compiled_for(model, values)
-    given = numbers if initial is None else with_initial_state(engine, numbers, initial)
+    engine, numbers = compiled_for(model, values, has_stored_state=initial is not None)
+    case = case_of(model)
+    given = numbers if initial is None else with_initial_state(case, engine, numbers, initial)
     raw = run_checked(engine, given, progress)
     return to_dataset(to_results(engine, raw, numbers, engine.inputs.pack(given)))

@@ -6,6 +6,8 @@ from typing import Any
 
 from kinetica.assembly.restart import restart_inputs
 from kinetica.assembly.restart_warnings import stored_state_warnings
+from kinetica.case.case import Case
+from kinetica.case.effects.amounts import scarce_columns
 from kinetica.diagnostics import InputWarning
 from kinetica.io.stored_state import stored_state_of
 from kinetica.model.compiled import CompiledModel
@@ -13,15 +15,14 @@ from kinetica.model.values import ALL_INPUTS
 
 
 def with_initial_state(
-    engine: CompiledModel, numbers: Mapping[str, Any], initial: Any
+    case: Case, engine: CompiledModel, numbers: Mapping[str, Any], initial: Any
 ) -> dict[str, Any]:
     """Return the values, with the whole input vector of a run that starts from `initial`."""
     assembly, inputs = engine.assembly, engine.inputs.pack(numbers)
     stored = stored_state_of(initial, engine.spec.date)
     kept = engine.inputs.components_set(numbers)
     restarted = restart_inputs(assembly, inputs, stored, kept)
-    for diagnostic in stored_state_warnings(
-        assembly, assembly.quadratures, restarted, stored, kept
-    ):
+    found = stored_state_warnings(assembly, assembly.quadratures, restarted, stored, kept)
+    for diagnostic in (*found, *scarce_columns(case, assembly, stored)):
         warnings.warn(InputWarning(diagnostic), stacklevel=4)
     return {**numbers, ALL_INPUTS: restarted}

@@ -1,22 +1,25 @@
 """The values that `run` and `solve` take: parameters, initial values and factors on reactions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from kinetica.assembly.assembly import Assembly
+from kinetica.case.effects.warnings import is_known_number
 from kinetica.case.override_units import changes_mass_basis, check_meaning_is_kept
 from kinetica.case.overrides import in_declared_unit
 from kinetica.chemistry.components import Component
 from kinetica.chemistry.masses import amount_in_unit
-from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
 from kinetica.expressions.tree import Number
 from kinetica.io.kin import parse_value
 from kinetica.lowering.inputs import INITIAL, SCALE, Slot
 from kinetica.lowering.timeline import count_intervals
 from kinetica.mechanism.mechanism import reaction_name
-from kinetica.symbolic.graph import ONE, as_node
+from kinetica.spec.chemistry import Basis
+from kinetica.symbolic.graph import ONE, Node, Stage, positions_of, vectors_read
 from kinetica.units import parse_unit
 
 ALL_INPUTS = "all inputs"  # stands for the input vector itself
@@ -90,7 +93,51 @@ class NamedInputs:
             with findings.catching():
                 numbers[name] = self._read(str(name), value)
         findings.raise_errors()
+        if stated := self._in_other_kinds(values or {}):
+            inputs = self._pack_known(values or {})
+            for name, number in stated.items():
+                numbers[name] = np.float64(number.value * self.factor(name, number, inputs))
         return numbers
+
+    def units_to_declare(self, values: Any, varied: Collection[str] = ()) -> dict[str, str]:
+        """Return the units among a run's values that no one number converts to the declared ones.
+
+        The equations must then make the conversion. Traced values count among those `varied`.
+        """
+        stated = self._in_other_kinds(values) if isinstance(values, Mapping) else {}
+        if not stated:
+            return {}
+        traced = [n for n, x in values.items() if not (isinstance(x, str) or is_known_number(x))]
+        inputs = self._pack_known(values)
+        return {
+            name: number.unit
+            for name, number in stated.items()
+            if number.unit and not self.has_one_factor(name, number, inputs, [*varied, *traced])
+        }
+
+    def has_other_kinds(self, values: Mapping[str, Any]) -> bool:
+        """Return whether the air or a molar mass is needed to read any of these values."""
+        return bool(self._in_other_kinds(values))
+
+    def _in_other_kinds(self, values: Mapping[str, Any]) -> dict[str, Number]:
+        """Return the values whose units need the air or a molar mass. `read` reports mistakes."""
+        found = {}
+        for name, text in values.items():
+            if isinstance(text, str) and name in self.slots:
+                with suppress(InputError):
+                    number = parse_value(text, Span(f"the value of {name}"))
+                    if isinstance(number, Number) and self.is_other_kind(name, number.unit):
+                        found[name] = number
+        return found
+
+    def _pack_known(self, values: Mapping[str, Any]) -> np.ndarray:
+        """Return the input vector with the values that are neither traced nor of another kind."""
+        known, others = {}, self._in_other_kinds(values)
+        for name, value in values.items():
+            if name not in others and (isinstance(value, str) or is_known_number(value)):
+                with suppress(InputError):
+                    known[name] = np.asarray(self._read(str(name), value))
+        return np.asarray(self.pack(known))
 
     def _read(self, name: str, value: Any) -> Any:
         span = Span(f"the value of {name}")
@@ -100,7 +147,10 @@ class NamedInputs:
         if isinstance(value, str) and name != SCALE:
             slot = self.slots[name]
             declared = Number(float(self.nominal[slot.position]), slot.unit)
-            check_meaning_is_kept(parse_value(value, span), declared)
+            check_meaning_is_kept(stated := parse_value(value, span), declared)
+            if isinstance(stated, Number) and self.is_other_kind(name, stated.unit, span):
+                self._conversion(name, stated)  # `read` applies it, once the others are known.
+                return np.float64(stated.value)
             return np.float64(self.convert(name, value, span))
         try:
             number = _as_array(value).astype(np.float64)
@@ -125,7 +175,7 @@ class NamedInputs:
         return number
 
     def convert(self, name: str, text: str, span: Span | None) -> float:
-        """Convert a number with a unit to the unit that this input was declared in."""
+        """Convert a number with a unit to this input's declared unit, at the case's own values."""
         number, unit = parse_value(text, span), self.slot(name, span).unit
         if not isinstance(number, Number):
             raise refuse(
@@ -136,36 +186,72 @@ class NamedInputs:
             )
         if number.unit is None:
             return number.value
-        unit = unit or self._implied_unit(name, number.unit)
-        species, declared = name.removeprefix(INITIAL), Number(0.0, unit)
-        if name != species and changes_mass_basis(number, declared):
-            self._require_same_basis(species, number.unit, unit, span)
-        else:
-            converted = in_declared_unit(number, declared)
-            assert isinstance(converted, Number)
-            if converted.unit == unit:
-                return converted.value
-        # Between a mixing ratio, a number density and a mass, by the air at the start.
-        scope = self._assembly.terms.main_cells.place
-        given = amount_in_unit(scope, as_node(number.value), number.unit, species, span)
-        ratio = given / amount_in_unit(scope, ONE, unit, species, span)
-        (values,) = self._assembly.values([ratio], self.nominal)
-        if np.ptp(values) > 1e-12 * np.max(np.abs(values)):
-            remedy = f"give it in {unit}, or give it to load()"
+        if self.is_other_kind(name, number.unit, span):
+            return number.value * self.factor(name, number, self.nominal)
+        declared = Number(0.0, unit or self._implied_unit(name, number.unit))
+        converted = in_declared_unit(number, declared)
+        assert isinstance(converted, Number)
+        return converted.value
+
+    def is_other_kind(self, name: str, unit: str | None, span: Span | None = None) -> bool:
+        """Return whether it takes the air or a molar mass to convert a unit to the declared one."""
+        if unit is None:
+            return False
+        given, own = parse_unit(unit, span), self._declared_unit(name, unit)
+        if name.startswith(INITIAL) and changes_mass_basis(Number(1.0, unit), Number(1.0, own)):
+            return True
+        declared = parse_unit(own)
+        return given.dimension == declared.dimension and given.air != declared.air
+
+    def has_one_factor(
+        self, name: str, number: Number, inputs: np.ndarray, varied: Collection[str]
+    ) -> bool:
+        """Return whether one factor converts a value, everywhere and whatever the `varied` are."""
+        if not self._has_same_basis(name, number):
+            return False
+        factor = self._conversion(name, number)
+        read = vectors_read([factor]).get(self._assembly.inputs.vector, [])
+        moving = [self.slots[each].position for each in varied if each in self.slots]
+        if factor.stage > Stage.INPUT or any(np.isin(positions_of(x), moving).any() for x in read):
+            return False
+        return _is_uniform(self._assembly.values([factor], inputs)[0])
+
+    def factor(self, name: str, number: Number, inputs: np.ndarray) -> float:
+        """Return the size of a number's unit in the declared one, with these inputs."""
+        (values,) = self._assembly.values([self._conversion(name, number)], inputs)
+        if not np.isfinite(values).all() or (values <= 0).any():
+            self._assembly.check(inputs)  # This names the input that makes no sense.
+        if not _is_uniform(values):
+            unit = self._declared_unit(name, number.unit or "1")
             raise refuse(
                 f"{number.unit} converts to {unit} differently in each cell",
-                span,
-                remedy,
+                number.span,
+                f"give it in {unit}, or give it to load()",
                 code=Code.AMBIGUOUS_INPUT,
             )
         return float(values.flat[0])
 
-    def _require_same_basis(self, species: str, given: str, unit: str, span: Span | None) -> None:
-        counted = self._assembly.spec.chemistry.masses.counted_dimension
-        if counted(species, given, span) != counted(species, unit, span):
-            message = f"{given} cannot be converted to {unit}, the unit it was declared in"
+    def _conversion(self, name: str, number: Number) -> Node:
+        """Return the size of a number's unit in the declared one."""
+        unit, span = self._declared_unit(name, number.unit or "1"), number.span
+        if not self._has_same_basis(name, number):
+            message = f"{number.unit} cannot be converted to {unit}, the unit it was declared in"
             remedy = f"give it in {unit}, or give it to load()"
             raise refuse(message, span, remedy, code=Code.WRONG_DIMENSION)
+        cells, species = self._assembly.terms.main_cells, name.removeprefix(INITIAL)
+        scope = cells.place if name == species else cells.at_start
+        given, own = (amount_in_unit(scope, ONE, x, species, span) for x in (number.unit, unit))
+        return given / own
+
+    def _has_same_basis(self, name: str, number: Number) -> bool:
+        chemistry, species = self._assembly.spec.chemistry, name.removeprefix(INITIAL)
+        is_melt = species in chemistry.initial and chemistry.initial[species].basis == Basis.MELT
+        given, counted = number.unit or "1", chemistry.masses.counted_dimension
+        units = given, self._declared_unit(name, given)
+        return len({counted(species, unit, number.span, is_melt) for unit in units}) == 1
+
+    def _declared_unit(self, name: str, given: str) -> str:
+        return self.slots[name].unit or self._implied_unit(name, given)
 
     def _implied_unit(self, name: str, given: str) -> str:
         """Return the customary unit, which an input without a declared one is in."""
@@ -201,6 +287,11 @@ class NamedInputs:
         if SCALE in values:
             inputs = xp.concatenate([inputs[:count] * values[SCALE], inputs[count:]])
         return inputs
+
+
+def _is_uniform(values: np.ndarray) -> bool:
+    with np.errstate(invalid="ignore"):
+        return not np.ptp(values) > 1e-12 * np.max(np.abs(values))
 
 
 def _as_array(value: Any) -> Any:

@@ -11,11 +11,10 @@ from kinetica.lowering.operators import cosine
 from kinetica.lowering.read_log import RADIATION
 from kinetica.lowering.scope import Providers, Scope
 from kinetica.photolysis.radiation import RadiationField, VerticalAxis
+from kinetica.photolysis.scaling import capped_ratio
 from kinetica.photolysis.tuvx import tuvx_rate
 from kinetica.spec.light import GivenRate, LightSpec, McmRate, SpectralRate, TuvxRate
 from kinetica.symbolic.graph import Node, apply, maximum, where
-
-_GREATEST_SCALING = 10.0  # At dawn a measured rate can be any multiple of the calculated one.
 
 
 class Light:
@@ -42,7 +41,7 @@ class Light:
             return rate
         measured = scope(reference.rate)
         calculated = self._unscaled(scope, reference.rate.name, reference.rate.span)
-        return rate * (measured / maximum(calculated, measured / _GREATEST_SCALING + 1e-100))
+        return rate * capped_ratio(scope.context, measured, calculated)
 
     def _unscaled(self, scope: Scope, name: str, span: Span | None) -> Node:
         match given := self._spec.rates[name]:

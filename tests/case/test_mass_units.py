@@ -5,6 +5,7 @@ import pytest
 from kinetica import InputError
 from kinetica.constants import AVOGADRO, BOLTZMANN
 from kinetica.diagnostics import Code
+from kinetica.model.values import NamedInputs
 from tests.case.conftest import Loaded
 
 GASES = """
@@ -193,3 +194,155 @@ def test_an_imported_name_is_no_formula(write, file, text):
 def test_an_acronym_is_no_formula(box):
     with pytest.raises(InputError, match="molar_mass"):
         box("species VOC\n", initial={"VOC": "1 ug/m3"})
+
+
+def test_a_name_that_may_be_an_acronym_is_refused_with_its_mass(box):
+    with pytest.raises(InputError, match=r"(?s)205\.93 g/mol.*molar_mass: \{ISOP"):
+        box("species ISOP\n", initial={"ISOP": "5 ug/m3"})
+    with pytest.raises(InputError, match=r"205\.93 g/mol"):
+        box("species ISOP\n", output={"units": "ug/m3"})
+    stated = box("species ISOP = C5H8\n", initial={"ISOP": "5 ug/m3"})
+    assert stated.output("ISOP")[0] == molecules(5e-12, 68.119)
+
+
+def test_a_doubtful_mass_serves_a_transfer_with_a_warning(box):
+    text = "phase aq: liquid\nspecies PPN\nspecies in aq: PPN(aq)\n"
+    text += "PPN <-> PPN(aq) : transfer(henry = 3 {M/atm}, alpha = 0.1)\n"
+    case = box(text, phases={"aq": {"water": "1 g/m3", "radius": "5 um"}})
+    (warning,) = case.assembly.nominal_warnings
+    assert "75.955 g/mol" in warning.message and "molar_mass" in warning.remedy
+
+
+@pytest.mark.parametrize(
+    ("name", "mass"),
+    [
+        *{"PAN": 121.048, "CH3O2": 47.033, "NO2": NO2, "CL2O3": 118.897}.items(),
+        *((name, None) for name in ("MPAN", "ALD", "MEOH", "ISOPN", "BrNO3")),
+    ],
+)
+def test_atoms_that_kpp_declares_may_be_only_some(write, name, mass):
+    text = """#DEFVAR
+    PAN = 2C + 3H + 5O + N; CH3O2 = C + 2O; NO2 = N; CL2O3 = 2Cl + 3O;
+    MPAN = 4C + N; ALD = 2C + O; MEOH = C + O; ISOPN = 5C + 9H + N; BrNO3 = Br + N;
+    #EQUATIONS
+    PAN = CH3O2 + NO2 + CL2O3 + MPAN + ALD + MEOH + ISOPN + BrNO3 : 1e-5;
+    """
+    case = {"mechanism": write("m.kpp", text), "environment": AIR, "time": {"end": "1 s"}}
+    case["initial"] = {name: "1 ug/m3"}
+    if mass:
+        assert Loaded(case).output(name)[0] == molecules(1e-12, mass)
+    else:
+        with pytest.raises(InputError, match=f"(?s)in doubt.*molar_mass: {{{name}"):
+            Loaded(case)
+
+
+def test_a_parameter_that_only_a_molar_mass_reads_draws_no_warning(box):
+    assert "mw" not in box(parameters={"mw": "70 g/mol"}, molar_mass={"MACR": "mw"}).warnings
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("[O3] > 40 {ug/m3}", 1),
+        ("limit < [O3]", 0),
+        ("where([O3] > 47 {ug/m3} and [NO] < 1 {ng/m3}, 2, 3)", 2),
+        ("[O3] - 40 {ug/m3}", 8),
+        ("max(0, 2 * [O3] - limit)", 46),
+        ("min([O3], 30 {ug/m3})", 30),
+        ("[O3] * 24 {g/mol} > 40 {ug/m3}", 0),
+    ],
+)
+def test_a_mass_beside_a_concentration_in_any_formula(box, formula, expected):
+    output = {"units": "ug/m3", "species": ["O3"], "derived": {"d": formula}}
+    case = box(initial={"O3": "48 ug/m3"}, parameters={"limit": "50 ug/m3"}, output=output)
+    assert case.output("d")[0] == expected
+
+
+def test_a_threshold_by_mass_in_a_source_and_in_a_rate(loaded):
+    case = loaded(
+        "species O3, NO\nO3 -> : k\n",
+        environment={**AIR, "k": "where([O3] > 47 {ug/m3}, 1e-3, 0)"},
+        emissions={"NO": "where([O3] > 49 {ug/m3}, 1e6, 2e6)"},
+        initial={"O3": "48 ug/m3"},
+    )
+    assert tendency(case, "O3") == pytest.approx(-1e-3 * molecules(48e-12, O3), rel=1e-12)
+    assert tendency(case, "NO") == 2e6
+    assert not case.warnings
+
+
+@pytest.mark.parametrize(
+    ("formula", "warns"),
+    [
+        ("q * M", True),
+        ("1.1 * q / (1 - q) * M", True),
+        ("6 {g/kg} * M", True),
+        ("q * M * 28.97 / 18.02", False),
+        ("q / 0.622 * M", False),
+        ("1.6 * q * M", False),
+        ("q * M * 29 {g/mol} / 18 {g/mol}", False),
+    ],
+)
+@pytest.mark.parametrize("section", ["fixed", "initial", "environment"])
+def test_a_mass_ratio_is_not_taken_for_a_molar_one(loaded, section, formula, warns):
+    text = "species H2O, O3\nH2O -> O3 : 1e-9\n"
+    if section == "environment":
+        text = "species O3\nO3 -> : 1e-22 * H2O\n"
+    keys = {"environment": {**AIR, "q": "6 g/kg"}}
+    keys[section] = {**keys.get(section, {}), "H2O": formula}
+    assert ("'28.965 / 18.015'" in loaded(text, **keys).warnings) == warns
+
+
+@pytest.mark.parametrize("formula", ["[O3] / M", "[O3]", "[O3] / M * 47.997 / 28.965"])
+def test_a_result_as_a_mass_ratio(box, formula):
+    derived = {"w": {"value": formula, "unit": "ug/kg"}}
+    case = box(initial={"O3": "30 ppb"}, output={"derived": derived})
+    assert case.output("w") == (30 * O3 / 28.965, "ug/kg")
+    assert "ratio of masses" not in case.warnings
+
+
+def test_a_ratio_of_two_gases_is_no_mass_ratio(box):
+    derived = {"w": {"value": "[NO] / [O3]", "unit": "g/kg"}}
+    assert "ratio of masses" in box(output={"derived": derived}).warnings
+
+
+@pytest.fixture
+def snow(loaded):
+    def load(amount, **keys):
+        return loaded(
+            "phase aq: liquid\nspecies in aq: NO3-\nNO3- -> : 1e-7\n",
+            geometry={
+                "type": "snowpack",
+                "thickness": "50 cm",
+                "density": "300 kg/m3",
+                "liquid_fraction": 0.01,
+                "cells": 3,
+            },
+            environment={"T": "260 K", "p": "680 hPa"},
+            initial={"NO3-": amount},
+            **keys,
+        )
+
+    return load
+
+
+@pytest.mark.parametrize("amount", ["62.004 ng/g", "62.004 ug/kg", "1 umol/kg", "2 * 0.5 {nmol/g}"])
+def test_an_amount_per_mass_of_melted_snow(snow, amount):
+    units = {"uM": 1, "umol/kg": 1, "ng/g": 62.004}
+    derived = {f"d{n}": {"value": "per_melt([NO3-])", "unit": x} for n, x in enumerate(units)}
+    case = snow({"value": amount, "per": "melt"}, output={"derived": derived})
+    for name, expected in zip(derived, units.values(), strict=True):
+        middle = case._all(case.assembly.outputs[name].values)[2]
+        assert middle == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_new_amount_per_mass_of_melted_snow(snow):
+    inputs = NamedInputs(snow({"value": "5 uM", "per": "melt"}).assembly)
+    for text in ("62.004 ng/g", "1 umol/kg"):
+        assert inputs.read({"initial.NO3-": text})["initial.NO3-"] == pytest.approx(1)
+
+
+def test_amounts_in_snow_that_are_ambiguous(snow, refusal):
+    (error,) = refusal(snow, {"value": "62 ppb", "per": "melt"})
+    assert "ng/g for ppb by mass" in error.remedy
+    (error,) = refusal(snow, "62 ng/g")
+    assert "per: melt" in error.remedy

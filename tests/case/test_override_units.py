@@ -45,6 +45,23 @@ def test_an_initial_amount_by_mass_or_not(case, declared, size, new, molecules):
     assert read["initial.O3"] == pytest.approx(molecules / size, rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("declared", "new", "expected"),
+    [
+        ("2 ppb", "10 ug/m3", 10e-12 / 100 * AVOGADRO / (PPB * 298 / 250)),
+        ("2 ppb", "1e10 molecule/cm3", 1e10 / (PPB * 298 / 250)),
+        ("2 ug/m3", "1 ppb", PPB * 298 / 250 * 100e12 / AVOGADRO),
+    ],
+)
+def test_the_conversion_follows_the_values_of_the_same_call(case, declared, new, expected):
+    keys = {"parameters.hot": "298 K", "environment.T": "hot", "parameters.mw": "50 g/mol"}
+    inputs = NamedInputs(case({"MACR": declared}, {**keys, "molar_mass.MACR": "mw"}).assembly)
+    values = {"initial.MACR": new, "hot": "-23.15 degC", "mw": 100}
+    assert inputs.read(values)["initial.MACR"] == pytest.approx(expected, rel=1e-12)
+    assert inputs.units_to_declare(values) == {}  # So nothing is compiled again.
+    assert inputs.units_to_declare(values, ["hot"]) == {"initial.MACR": new.split()[1]}
+
+
 def test_a_bare_number_keeps_a_mass_unit(case):
     assert case({"O3": "1 ug/m3"}, {"initial.O3": 5}).output("O3")[0] == 5 * MICROGRAM
 

@@ -473,3 +473,25 @@ def test_damaged_configurations_give_a_diagnostic_or_a_case(write, tmp_path, see
         case = yaml.safe_load((target / "case.yaml").read_text())
         assert {"T", "p"} <= case["environment"].keys() and case["time"].keys() == {"end", "every"}
     assert 10 < converted < 90
+
+
+def test_molecular_weights_serve_mass_units(convert):
+    convert(configuration({**START, "CONC.B.ug m-3": 100}))
+    assert written()["molar_mass"]["PM2.5"] == "50 g/mol"
+    case = load_case("new/case.yaml")
+    assert case.file.initial[0].amounts["B"].value.unit == "ug/m3"
+    assert case.masses.of("B", None).value == 50
+
+
+def test_molecular_weights_of_a_musica_mechanism(write):
+    document = mechanism([reaction("ARRHENIUS", "k", "A", "B")], "AB")
+    document["species"][1]["molecular weight [kg mol-1]"] = 48
+    document["species"][2] = {"name": "M", "tracer type": "CONSTANT"}
+    listed = [str(write("x.kin", "species A\n")), str(write("m.json", json.dumps(document)))]
+    case = load_case(
+        {"mechanism": listed, "environment": {"T": 298, "p": "1 atm"}, "time": {"end": "1 s"}}
+    )
+    assert case.masses.of("A", None).value == 50
+    assert not case.masses.is_known("B")
+    messages = " ".join(warning.message for warning in case.warnings)
+    assert "4.8e+04 g/mol" in messages and "'M'" not in messages

@@ -1,6 +1,6 @@
 import pytest
 
-from kinetica.mechanism.composition import make_species, molar_mass, trusted_composition
+from kinetica.mechanism.composition import is_certain, likely_composition, make_species, molar_mass
 
 
 @pytest.mark.parametrize(
@@ -39,4 +39,20 @@ def test_atoms_and_charge(name, formula, atoms, charge):
 
 def test_molar_mass():
     assert molar_mass({"H": 2, "S": 1, "O": 4}) == pytest.approx(98.08, abs=0.01)
-    assert trusted_composition(make_species("vacancy", formula="Site"), is_imported=False) is None
+    assert likely_composition(make_species("vacancy", formula="Site"), is_imported=False) is None
+
+
+ACRONYMS = """
+ISOP ISOPOOH ISOPN ISOPO2 PPN IPN NPN PINO PCB BCO2 CFC11 CFC12 HCFC22 HFC23 HFC C58OOH C10 C2O3
+HC3 HC5 NC4H10 IC4H10 IC3H7OOH O3S CO25 NH50 SS OS ON CCN IHN BPIN POP HPC52O2 PHO B P ISOP(aq)
+"""
+FORMULAS = """
+O3 HONO CH3OOH HOCl CH3C(O)OOH CH3SOCH3 CH3SO3H CH3SH C10H16 C6H5OH C24H12 HOCH2CHO CHOCHO HNCO HCO
+HOONO CF2Cl2 CF4 CH2I2 C2H5I I2O2 IONO2 SO SF6 PH3 NH2 NH4NO3 (NH4)2SO4 NaCl HgBr2 Cl2O7 OClO
+SO4-- HSO5- C2O4-- HC2O4- K+ I- IO3- HPO4-- NH4+ H+ Fe+++ Fe(OH)2+ O(1D) H2O2(aq) HI(aq) Na2C2O4
+"""
+
+
+def test_acronyms_are_told_from_formulas():
+    assert not [x for x in ACRONYMS.split() if is_certain(make_species(x), is_imported=False)]
+    assert not [x for x in FORMULAS.split() if not is_certain(make_species(x), is_imported=False)]

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kinetica
-from kinetica.constants import AVOGADRO
+from kinetica.constants import AVOGADRO, BOLTZMANN
 
 K = 1e-3  # 1/s
 
@@ -65,3 +65,73 @@ def test_a_fit_to_data_in_another_kind_of_unit(case, units, measured, scale):
     data = {"time [s]": times, f"MACR [{measured}]": 10 * scale * np.exp(-2e-3 * times)}
     model = kinetica.load({**case, "output": {"units": units}})
     assert_allclose(kinetica.fit(model, data, parameters=["k"]).values["k"], 2e-3, rtol=1e-5)
+
+
+@pytest.fixture
+def in_ppb(case):
+    """The case with its amount in ppb, and a parameter for the temperature."""
+    return {
+        **case,
+        "parameters": {"weight": "50 g/mol", "warmth": "298 K"},
+        "environment": {"T": "warmth", "p": "1 atm"},
+        "initial": {"MACR": "2 ppb"},
+        "output": {"units": "ppb"},
+    }
+
+
+def ppb(micrograms, weight, temperature=298):
+    return micrograms * 1e-12 / weight * AVOGADRO / (1013250 / (BOLTZMANN * temperature)) * 1e9
+
+
+def test_a_run_converts_with_its_own_values_and_warns_only_of_an_idle_mass(in_ppb):
+    model = kinetica.load(in_ppb)
+    result = model.run({"initial.MACR": "10 ug/m3", "weight": 100, "warmth": 250})
+    assert_allclose(result["MACR"][0], ppb(10, 100, 250), rtol=1e-12)
+    result = model.run({"weight": 100}, initial={"MACR [ug/m3]": [10.0], "CO [ppb]": [0.0]})
+    assert_allclose(result["MACR"][0], ppb(10, 100), rtol=1e-12)
+    with pytest.warns(kinetica.InputWarning, match="no result depends on 'weight'"):
+        model.run({"weight": 100})
+    with pytest.warns(kinetica.InputWarning, match="almost nothing: MACR = 30, CO = 1"):
+        model.run(initial={"MACR": [30.0], "CO": [1.0]})
+
+
+def test_a_mass_in_a_column_that_is_declared_in_ppb(in_ppb):
+    column = {"type": "column", "height": "5 km", "cells": 4, "diffusivity": "1 m2/s"}
+    air = {"T": "standard_temperature(z)", "p": "standard_pressure(z)"}
+    keys = {"geometry": column, "environment": air, "output": {"units": "ug/m3"}}
+    model = kinetica.load({**in_ppb, **keys, "parameters": {"weight": "50 g/mol"}})
+    result = model.run({"initial.MACR": "10 ug/m3", "weight": 70})
+    assert_allclose(result["MACR"][0, 1:-1], 10, rtol=1e-12)
+
+
+@pytest.mark.slow
+def test_the_conversion_has_derivatives(in_ppb):
+    model, start = kinetica.load(in_ppb), {"initial.MACR": "10 ug/m3"}
+
+    def first(weight, warmth):
+        return model.solve({**start, "weight": weight, "warmth": warmth})["MACR"][0]
+
+    for derivative in (jax.jacrev, jax.jacfwd):
+        slopes = derivative(first, (0, 1))(60.0, 250.0)
+        assert_allclose(slopes, ppb(10, 60, 250) / np.array([-60, 250]), rtol=1e-9)
+    ranked = kinetica.sensitivity(model, "MACR", values=start)
+    assert_allclose([ranked["weight"], ranked["warmth"]], [-1, 1], rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_each_member_converts_with_its_own_mass(in_ppb):
+    members = {"initial.MACR [ug/m3]": [10, 20], "weight": [100, 70]}
+    for declared in ("2 ppb", "1e10"):
+        data = kinetica.ensemble(kinetica.load(in_ppb, {"initial": {"MACR": declared}}), members)
+        assert_allclose(data["MACR"][:, 0], [ppb(10, 100), ppb(20, 70)], rtol=1e-12)
+
+
+@pytest.mark.slow
+def test_a_fit_converts_a_setting_with_the_fitted_mass(in_ppb):
+    times, model = np.array([200.0, 500.0, 900.0]), kinetica.load(in_ppb)
+    data = {"time [s]": times, "MACR [ppb]": ppb(10, 70) * np.exp(-2e-3 * times)}
+    by_mass = {**data, "initial.MACR [ug/m3]": [10] * 3}
+    fit = kinetica.fit(model, by_mass, ["k", "weight"])
+    assert fit.values == pytest.approx({"k": 2e-3, "weight": 70}, rel=1e-5)
+    with pytest.raises(kinetica.InputError, match="give every table a column"):
+        kinetica.fit(model, [by_mass, data], ["k", "weight"])

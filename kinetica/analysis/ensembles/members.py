@@ -15,7 +15,7 @@ from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.reader import read_table, table_from_data
 from kinetica.io.tables.table import Table
 from kinetica.lowering.inputs import SCALE
-from kinetica.model.model import Model, compiled, with_overrides
+from kinetica.model.model import Model, compiled, with_declared_units
 from kinetica.units import parse_unit
 
 MEMBER = "member"
@@ -67,17 +67,17 @@ def require_variable_input(model: Model, name: str, span: Span | None) -> None:
 
 
 def redeclare_units(model: Model, units: Mapping[str, str | None]) -> Model:
-    """Return the model with each input declared as a mixing ratio or not, as its given unit is.
+    """Return the model with each input declared in the kind of unit that is given for it.
 
-    Converting beforehand would be wrong where the air differs between members or cells.
+    Converting beforehand would be wrong where the air or a mass differs between members or cells.
     """
-    inputs, overrides = compiled(model).inputs, {}
-    for name, unit in units.items():
-        if unit and name in inputs.slots and not name.startswith(f"{SCALE}."):
-            slot = inputs.slots[name]
-            if parse_unit(unit).air != parse_unit(slot.unit or "1").air:
-                overrides[name] = f"1 {unit}"
-    return with_overrides(model, overrides) if overrides else model
+    inputs = compiled(model).inputs
+    others = {
+        str(name): unit
+        for name, unit in units.items()
+        if unit and name in inputs.slots and inputs.is_other_kind(name, unit)
+    }
+    return with_declared_units(model, others)
 
 
 def members_from_table(model: Model, source: Any) -> Members:

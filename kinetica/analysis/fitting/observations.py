@@ -1,15 +1,13 @@
 """Measurements, each with its time, its place and the experiment that it comes from."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from kinetica.analysis.fitting.column_mapping import ColumnMapping
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.mass_units import only_species
-from kinetica.chemistry.masses import amount_in_unit
 from kinetica.constants import CM_PER_M
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Number
@@ -18,10 +16,8 @@ from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.coordinates import read_coordinate
 from kinetica.io.tables.table import Table
 from kinetica.io.yaml.tree import Text
-from kinetica.lowering.inputs import INITIAL
 from kinetica.model.values import NamedInputs
 from kinetica.spec.model import ModelSpec
-from kinetica.symbolic.graph import ONE
 from kinetica.units import parse_unit
 
 _PERCENT = ("%", "percent")
@@ -42,6 +38,8 @@ class ObservedColumn:
     span: Span
     error_unit: str | None = None  # until the errors are converted to the unit of the values
     error_span: Span | None = None
+    # The units of the settings that are not converted, as the model must do that itself.
+    units_to_declare: Mapping[str, str] = field(default_factory=dict)
 
     def error_at(self, which: np.ndarray, message: str, remedy: str, *, code: Code) -> InputError:
         """Return an error that points to the table's rows for the measurements in a mask."""
@@ -56,7 +54,11 @@ def _error_on_rows(
 
 
 def read_observations(
-    mapping: ColumnMapping, assembly: Assembly, inputs: NamedInputs, findings: Findings
+    mapping: ColumnMapping,
+    assembly: Assembly,
+    inputs: NamedInputs,
+    fitted: Collection[str],
+    findings: Findings,
 ) -> list[ObservedColumn]:
     """Read each observed column, with the coordinates, settings and errors of its rows."""
     table, date = mapping.table, assembly.spec.date
@@ -71,7 +73,7 @@ def read_observations(
     observed = [(name, column, column.read_numbers(findings)) for name, column in mapping.observed]
     errors = {name: column.read_numbers(findings) for name, column in mapping.errors.items()}
     findings.raise_errors()
-    settings = _in_declared_units(settings, mapping.settings, assembly, inputs)
+    settings, unconverted = _in_declared_units(settings, mapping.settings, inputs, fitted)
 
     found = []
     for name, column, values in observed:
@@ -98,6 +100,7 @@ def read_observations(
             table,
             rows,
             column.span,
+            units_to_declare=unconverted,
         )
         if name in errors:
             error_column = mapping.errors[name]
@@ -114,11 +117,12 @@ def read_observations(
 def weighed_species(spec: ModelSpec, measured: ObservedColumn, output_unit: str) -> str | None:
     """Return the name whose molar mass converts an output to its measurements' unit, if any."""
     name, masses = measured.output, spec.chemistry.masses
-    if name in spec.outputs.derived and name not in masses.stated:
+    is_derived = name in spec.outputs.derived  # As per_melt() is, it may be per mass of water.
+    if is_derived and name not in masses.stated:
         name = only_species(spec.outputs.derived[name].value) or name
     units = output_unit, measured.unit or output_unit
     written = {parse_unit(unit, measured.span).dimension for unit in units}
-    counted = {masses.counted_dimension(name, unit) for unit in units}
+    counted = {masses.counted_dimension(name, unit, None, is_derived) for unit in units}
     return name if len(written) > len(counted) else None
 
 
@@ -179,35 +183,29 @@ def resolve_units(
 def _in_declared_units(
     settings: dict[str, np.ndarray],
     columns: Mapping[str, TableColumn],
-    assembly: Assembly,
     inputs: NamedInputs,
-) -> dict[str, np.ndarray]:
-    """Convert each setting from its column's unit to the one its input was declared in."""
-    converted, by_air = dict(settings), {}
+    fitted: Collection[str],
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """Return the settings in their inputs' units, and the units of those that must keep theirs."""
+    converted, other_kinds, unconverted = dict(settings), {}, {}
     for name, column in columns.items():
-        if column.unit is None:
-            continue
-        declared = inputs.slots[name].unit
-        if declared is None and name.startswith(INITIAL):
-            declared = assembly.initial_unit(name.removeprefix(INITIAL))
-        given = parse_unit(column.unit, column.span)
-        if declared is None or given.air == parse_unit(declared).air:
+        if inputs.is_other_kind(name, column.unit, column.span):
+            other_kinds[name] = Number(1.0, column.unit, span=column.span)
+        elif column.unit:
             zero, one = (inputs.convert(name, f"{x} {column.unit}", column.span) for x in (0, 1))
             converted[name] = zero + (one - zero) * settings[name]
-        else:
-            inputs.convert(name, f"1 {column.unit}", column.span)  # refuses what cannot convert
-            scope = assembly.terms.main_cells.place
-            size = partial(amount_in_unit, scope, ONE, name=name.removeprefix(INITIAL))
-            by_air[name] = size(column.unit) / size(declared)
-    # Converting between a mixing ratio and a number density needs the density of the air, which
-    # may depend on the row's other settings.
-    for name, ratio in by_air.items():
-        others = [other for other in converted if other not in by_air]
+    # The density of the air and the molar masses may depend on the row's other settings.
+    others = [name for name in converted if name not in other_kinds]
+    for name, unit in other_kinds.items():
         distinct, which = distinct_rows([converted[other] for other in others], len(settings[name]))
-        packed = (inputs.pack(dict(zip(others, row, strict=True))) for row in distinct)
-        ratios = np.array([np.mean(assembly.values([ratio], vector)[0]) for vector in packed])
-        converted[name] = settings[name] * ratios[which]
-    return converted
+        packed = [inputs.pack(dict(zip(others, row, strict=True))) for row in distinct]
+        packed = [np.where(np.isnan(each), inputs.nominal, each) for each in packed]
+        if all(inputs.has_one_factor(name, unit, each, fitted) for each in packed):
+            factors = np.array([inputs.factor(name, unit, each) for each in packed])
+            converted[name] = settings[name] * factors[which]
+        else:
+            unconverted[name] = str(unit.unit)
+    return converted, unconverted
 
 
 def distinct_rows(columns: Sequence[np.ndarray], length: int) -> tuple[np.ndarray, np.ndarray]:

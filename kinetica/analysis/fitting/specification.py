@@ -48,7 +48,7 @@ def read_fit_specification(
     for source, table in _open_tables(section, data, reading):
         with findings.catching():
             mapping = map_columns(table, source, case, outputs, inputs.slots, findings)
-            measured += read_observations(mapping, assembly, inputs, findings)
+            measured += read_observations(mapping, assembly, inputs, section.parameters, findings)
     findings.raise_errors()
     if not measured:
         raise refuse(

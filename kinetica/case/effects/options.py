@@ -61,11 +61,6 @@ def _is_amount_used(case: Case, depends: Dependence, entry: Entry) -> bool:
     return entry.names[-1] not in case.mechanism.fixed or depends.on(entry.value.value)
 
 
-def _is_mass_used(case: Case, depends: Dependence, entry: Entry) -> bool | None:
-    """The data of a fit may be by mass, and are read only when it is made."""
-    return True if case.file.fit else None
-
-
 def _is_rate_read(case: Case, depends: Dependence, entry: Entry) -> bool | None:
     (name,) = entry.names
     if name in case.file.light.scale_to:  # That key needs it, even with no other rate to scale.
@@ -152,7 +147,6 @@ RULES: Mapping[str, Rule] = {
     "environment.*": _is_named_value_read,
     "fixed.*": _is_amount_used,
     "initial.*.amounts.*": _is_amount_used,
-    "molar_mass.*": _is_mass_used,
     "photolysis.*": _is_rate_read,
     "photolysis.*.tuvx": _is_tuvx_asked,
     "light.tuvx": _is_tuvx_asked,

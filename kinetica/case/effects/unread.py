@@ -21,7 +21,6 @@ _FOR_SPECTRAL_RATES = "give a rate a 'cross_section', or use actinic_flux() in i
 # By the pattern of a key, or of a section round it: what would give it an effect.
 _REMEDIES = {
     "air": "the density of the air does not change",
-    "molar_mass": "it serves only amounts and results in a mass unit, such as ug/m3",
     "timezone": "it is for dates that state no zone",
     "sun": "give a rate as {l: ..., m: ..., n: ...} or {tuvx: ...}, or use sza in it",
     "light": _FOR_SPECTRAL_RATES,
@@ -60,6 +59,9 @@ def unread_entries(case: Case, depends: Dependence, sections: Iterable[Entry]) -
     formulas += [Name(name) for name in case.displaced]
     explained = {node.name for node in case.symbols.reachable(formulas) if isinstance(node, Name)}
 
+    weights = names_in_molar_masses(case)
+    unread = [x for x in unread if not (x.pattern in _NAMED_VALUES and x.names[0] in weights)]
+
     def is_reported(entry: Entry) -> bool:
         if entry.path == "environment.T" and isinstance(entry.value, Number):
             return not depends.assembly.context.defines(AIR)  # It is part of the state of the air.
@@ -68,6 +70,12 @@ def unread_entries(case: Case, depends: Dependence, sections: Iterable[Entry]) -
         return not entry.is_required
 
     return [entry for entry in unread if is_reported(entry) or entry.path in case.overridden]
+
+
+def names_in_molar_masses(case: Case) -> set[str]:
+    """Return the names that `molar_mass` reads. They convert what may yet be given by mass."""
+    nodes = case.symbols.reachable(case.file.molar_mass.values())
+    return {node.name for node in nodes if isinstance(node, Name)}
 
 
 def _unread_in(case: Case, depends: Dependence, entry: Entry) -> Iterator[Entry]:

@@ -11,7 +11,7 @@ from kinetica.case.case import Case
 from kinetica.case.effects.amounts import scarce_amounts, scarce_values
 from kinetica.case.effects.entries import sections_of
 from kinetica.case.effects.light import lamp_warnings, sun_entry, sun_warning
-from kinetica.case.effects.unread import unread_entries, unread_warning
+from kinetica.case.effects.unread import names_in_molar_masses, unread_entries, unread_warning
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span
 from kinetica.lowering.inputs import Slot
 from kinetica.mechanism.checks import warn_sparingly
@@ -36,18 +36,26 @@ def case_warnings(case: Case, depends: Dependence) -> list[Diagnostic]:
 
 
 def value_warnings(
-    case: Case, depends: Dependence, slots: Mapping[str, Slot], values: Mapping[str, Any]
+    case: Case,
+    depends: Dependence,
+    slots: Mapping[str, Slot],
+    values: Mapping[str, Any],
+    converts_units: bool,
 ) -> list[Diagnostic]:
-    """Return the warnings about a run's values, which are sound. Traced ones are passed over."""
+    """Return the warnings about a run's values, which are sound. Traced ones are passed over.
+
+    If the run `converts_units`, the molar masses may serve for that.
+    """
     assembly, findings = depends.assembly, Findings()
     changed = {
         name: value
         for name, value in values.items()
-        if name in slots and (isinstance(value, str) or _is_number(value))
+        if name in slots and (isinstance(value, str) or is_known_number(value))
     }
-    bare = {name: float(value) for name, value in changed.items() if _is_number(value)}
+    bare = {name: float(value) for name, value in changed.items() if is_known_number(value)}
     findings.add(scarce_values(case, assembly, bare))
     nominal = assembly.inputs.values
+    weights = names_in_molar_masses(case) if converts_units else set()
     unread = [
         Diagnostic(
             f"no result depends on '{name}', so this value has no effect",
@@ -57,14 +65,14 @@ def value_warnings(
             code=Code.IGNORED_INPUT,
         )
         for name in changed
-        if bare.get(name) != nominal[slots[name].position]
+        if name not in weights and bare.get(name) != nominal[slots[name].position]
         if not depends.on_input(slots[name].position)
     ]
     warn_sparingly(unread, "values without an effect", findings)
     return list(findings.warnings)
 
 
-def _is_number(value: Any) -> bool:
+def is_known_number(value: Any) -> bool:
     """Return whether a value is known and bare. A traced one refuses to become NumPy's."""
     try:
         np.asarray(value, float)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from kinetica.case.dimensions import CaseChecker
-from kinetica.case.mass_units import condition_in_molecules
 from kinetica.case.resolve.amounts import amount_in_section
 from kinetica.case.schema.sections import AmountSection, EventSection
 from kinetica.diagnostics import Code, Findings, Span
@@ -26,8 +25,7 @@ def resolve_events(checker: CaseChecker) -> tuple[EventSpec, ...]:
         name, span = f"event {number + 1}", case.tree["events"][number].span
         _check_keys(given, name, span, checker.findings)
         sets, adds = amounts(given.set), amounts(given.add)
-        when = condition_in_molecules(checker, given.when) if given.when else None
-        events.append(EventSpec(name, given.at, given.every, when, sets, adds, span))
+        events.append(EventSpec(name, given.at, given.every, given.when, sets, adds, span))
     if case.file.time is None:
         moments = [amount.until.span for amount in case.file.fixed.values() if amount.until]
         for span in [*(event.span for event in events[:1]), *moments]:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse, suggest
@@ -19,10 +20,11 @@ from kinetica.io.musica.files import VERSION_0_KEYS, conditions_warning, read_tr
 from kinetica.io.musica.host import PARTICLE_NUMBER, RADIUS, HostInput, HostInterface
 from kinetica.io.yaml.tree import Text, YamlMapping, YamlNode, YamlSequence
 from kinetica.mechanism.builtins import LIGHT, RESERVED_SPECIES
-from kinetica.mechanism.composition import make_species
+from kinetica.mechanism.composition import LIGHTEST_MOLECULE, make_species
 from kinetica.mechanism.mechanism import Mechanism, Reaction, Species, StoichiometricTerm
 
 MAX_FILES = 200
+_HEAVIEST_GAS = 1000.0  # g/mol; a greater weight was written in g/mol, not in kg/mol
 
 _RATE_LAWS: dict[str, Callable[[ConfigObject, int], Expression]] = {
     "ARRHENIUS": rates.arrhenius,
@@ -209,14 +211,14 @@ class _MusicaReader:
                 "keep one of constant concentration, constant mixing ratio and third body",
                 code=Code.CONFLICT,
             )
-        if entry.get("tracer type") == "CONSTANT" and not held:
+        if entry.get("tracer type") == "CONSTANT" and not held and written != AIR:
             self._findings.warn(
                 f"'{written}' is not held: MUSICA gives this tracer type no meaning",
                 entry.key_span("tracer type"),
                 "to hold it, list it under 'fixed' in the case",
                 code=Code.IGNORED_INPUT,
             )
-        if written == AIR and not held and not is_third_body:
+        if written == AIR and not (held or is_third_body or entry.get("tracer type") == "CONSTANT"):
             self._findings.warn(
                 "'M' is taken to be the air",
                 written.span,
@@ -232,11 +234,26 @@ class _MusicaReader:
                 written.span,
                 code=Code.RESERVED_NAME,
             )
-        self._species[name] = make_species(name, span=written.span)
+        species = make_species(name, span=written.span)
+        self._species[name] = replace(species, molar_mass=self._molar_mass(entry))
         if keys.CONCENTRATION in entry:
             self._fixed[name] = Number(from_si(entry.number(keys.CONCENTRATION), 1, entry.span))
         elif held:
             self._fixed[name] = rates.product_of(Number(entry.number(keys.MIXING_RATIO)), Name(AIR))
+
+    def _molar_mass(self, entry: ConfigObject) -> float | None:
+        """Return a species' molecular weight in g/mol. Zero stands for one that is not known."""
+        grams = float(f"{entry.number(keys.MASS, 0.0) * 1000:.15g}")
+        if LIGHTEST_MOLECULE < grams < _HEAVIEST_GAS:
+            return grams
+        if grams:
+            self._findings.warn(
+                f"a molecular weight of {grams:.4g} g/mol is not used for mass units",
+                entry.key_span(keys.MASS),
+                "give it in kg/mol, or state it under 'molar_mass' in the case",
+                code=Code.IMPLAUSIBLE_VALUE,
+            )
+        return None
 
     def _add_phase(self, entry: ConfigObject) -> None:
         entry.check_keys(("name", "species"), self._findings)

@@ -35,7 +35,16 @@ from kinetica.mechanism.mechanism import Mechanism
 
 MAX_RESETS = 100_000  # concentrations that are set after the start
 
-_SECTION_ORDER = ("environment", "photolysis", "initial", "events", "time", "solver", "output")
+_SECTION_ORDER = (
+    "environment",
+    "photolysis",
+    "initial",
+    "events",
+    "time",
+    "solver",
+    "output",
+    "molar_mass",
+)
 _DEFAULT_AIR = {AIR_TEMPERATURE: 298.15, AIR_PRESSURE: 101325.0}
 _RTOL = "1e-6"  # that of MusicBox's solver
 
@@ -57,6 +66,7 @@ def convert_configuration(path: Path, target: Path, findings: Findings) -> None:
     converter.write_rates(host)
     converter.write_concentrations(mechanism)
     converter.write_time_and_output()
+    converter.write_molar_masses(mechanism)
     header = format_comment(f"Converted from the MusicBox configuration {path.name}.")
     if conditions.left_out:
         names = ", ".join(conditions.left_out)
@@ -202,6 +212,11 @@ class _ConditionsConverter:
         span = next(iter(history.values())).span
         message = f"{why}, so the concentration that is given for it is left out"
         self._findings.warn(message, span, remedy, code=Code.IGNORED_INPUT)
+
+    def write_molar_masses(self, mechanism: Mechanism) -> None:
+        for name, species in mechanism.species.items():
+            if species.molar_mass:
+                self.writer.put("molar_mass", name, f"{format_number(species.molar_mass)} g/mol")
 
     def write_time_and_output(self) -> None:
         options, writer = self._options, self.writer

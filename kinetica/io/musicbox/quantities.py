@@ -79,7 +79,8 @@ AIR_PRESSURE = Settable("environment", "p", "Pa")
 
 
 def concentration_of(species: str) -> Settable:
-    return Settable("initial", species, "mol/m3", ("mol/mol", "ppm", "ppb", "ppt", "molecule/cm3"))
+    others = ("mol/mol", "ppm", "ppb", "ppt", "molecule/cm3", "ug/m3")
+    return Settable("initial", species, "mol/m3", others)
 
 
 def settable_input(given: HostInput) -> Settable:
