@@ -35,6 +35,7 @@ from kinetica.domains.grain import Grain
 from kinetica.domains.slab import Slab
 from kinetica.domains.snowpack import Snowpack
 from kinetica.expressions.symbols import AIR
+from kinetica.expressions.tree import Name
 from kinetica.lowering.context import LoweringContext
 from kinetica.lowering.inputs import InputTable
 from kinetica.lowering.preconditions import check_inputs
@@ -141,6 +142,9 @@ def discretize(context: LoweringContext) -> Discretization:
     _set_reaction_factors(scope)
     atol, max_step = _atol(scope, timeline), _max_step(scope)
     _check_changing_air(scope)
+    for name, mass in spec.chemistry.masses.stated.items():
+        if isinstance(mass, Name):  # A run may give it another value.
+            scope.positive(mass, f"the molar mass of {name}")
     network = Network(spec.mechanism, spec.chemistry.phases)
     layout, unknowns = StateLayout(network, context, timeline), Unknowns()
     context.findings.raise_errors()

@@ -118,6 +118,10 @@ def _in_stated_unit(
         value = _as_mass(checker, name, value, text)
     elif found.dimension == MOLARITY and (is_mass_ratio(text) or unit.dimension == MASS**-1):
         value = _per_mass_of_water(checker, name, value, text)
+    elif found.known_dimension == MOLARITY and unit.air:
+        message = f"{text} is a mixing ratio in air, but '{name}' is per volume of a liquid"
+        remedy = "for ppb by mass of water write ng/g; for a share of the air, use per_air()"
+        raise refuse(message, text.span, remedy, code=Code.WRONG_DIMENSION)
     elif is_mass_ratio(text) and reads_only_gases(checker, value):
         value = _per_mass_of_air(checker, name, value, text)
     checker.check(value, unit.dimension, f"'{name}', in {text},")

@@ -1,6 +1,5 @@
 """The messages and remedies for an expression of the wrong dimension."""
 
-import re
 
 from kinetica.expressions.quantities import Freedom, Quantity
 from kinetica.expressions.tree import Expression, Name, Number, Product, Series, walk
@@ -16,6 +15,7 @@ from kinetica.units import (
     TIME,
     VELOCITY,
     Dimension,
+    is_mass_ratio,
     parse_unit,
 )
 
@@ -83,7 +83,7 @@ def share_remedy(expression: Expression) -> str:
     else:
         share = f"{expression.value * parse_unit(expression.unit).factor:.6g}"
         how = f"write '{share} * M', or give it in mol/mol"
-    if re.search(r"g\b.*g\b", expression.unit):
+    if is_mass_ratio(expression.unit):
         by_moles = f"{share} * 28.96 / MOLAR_MASS * M"
         return (
             f"a mixing ratio by mass needs the molar masses, as in '{by_moles}' (18.02 for water)"

@@ -18,9 +18,10 @@ from kinetica.io.kin import parse_value
 from kinetica.lowering.inputs import INITIAL, SCALE, Slot
 from kinetica.lowering.timeline import count_intervals
 from kinetica.mechanism.mechanism import reaction_name
+from kinetica.mechanism.phases import concentration_dimension
 from kinetica.spec.chemistry import Basis
 from kinetica.symbolic.graph import ONE, Node, Stage, positions_of, vectors_read
-from kinetica.units import parse_unit
+from kinetica.units import NUMBER_DENSITY, parse_unit
 
 ALL_INPUTS = "all inputs"  # stands for the input vector itself
 
@@ -207,7 +208,7 @@ class NamedInputs:
         self, name: str, number: Number, inputs: np.ndarray, varied: Collection[str]
     ) -> bool:
         """Return whether one factor converts a value, everywhere and whatever the `varied` are."""
-        if not self._has_same_basis(name, number):
+        if self._is_per_other_phase(name, number):
             return False
         factor = self._conversion(name, number)
         read = vectors_read([factor]).get(self._assembly.inputs.vector, [])
@@ -249,6 +250,16 @@ class NamedInputs:
         given, counted = number.unit or "1", chemistry.masses.counted_dimension
         units = given, self._declared_unit(name, given)
         return len({counted(species, unit, number.span, is_melt) for unit in units}) == 1
+
+    def _is_per_other_phase(self, name: str, number: Number) -> bool:
+        """Return whether one unit is per air and the other per liquid or surface."""
+        counted, species = (
+            self._assembly.spec.chemistry.masses.counted_dimension,
+            name.removeprefix(INITIAL),
+        )
+        own = concentration_dimension(self._assembly.spec.mechanism, species.partition("@")[0])
+        is_amount = counted(species, number.unit or "1", number.span) in (own, NUMBER_DENSITY)
+        return is_amount and not self._has_same_basis(name, number)
 
     def _declared_unit(self, name: str, given: str) -> str:
         return self.slots[name].unit or self._implied_unit(name, given)

@@ -346,3 +346,9 @@ def test_amounts_in_snow_that_are_ambiguous(snow, refusal):
     assert "ng/g for ppb by mass" in error.remedy
     (error,) = refusal(snow, "62 ng/g")
     assert "per: melt" in error.remedy
+
+
+@pytest.mark.parametrize("amount", ["80 ug/kg", "80 ppbm"])
+def test_the_remedy_for_a_mass_ratio_has_the_molar_masses(box, refusal, amount):
+    (error,) = refusal(box, initial={"O3": amount})
+    assert "8e-08 * 28.96 / MOLAR_MASS * M" in error.remedy

@@ -6,7 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kinetica
+from kinetica.analysis.ensembles.members import members_from_table
+from kinetica.analysis.fitting.specification import read_fit_specification
 from kinetica.constants import AVOGADRO, BOLTZMANN
+from kinetica.diagnostics import Findings
+from kinetica.model.model import case_of, compiled
 
 K = 1e-3  # 1/s
 
@@ -135,3 +139,19 @@ def test_a_fit_converts_a_setting_with_the_fitted_mass(in_ppb):
     assert fit.values == pytest.approx({"k": 2e-3, "weight": 70}, rel=1e-5)
     with pytest.raises(kinetica.InputError, match="give every table a column"):
         kinetica.fit(model, [by_mass, data], ["k", "weight"])
+
+
+def test_tables_of_members_and_of_experiments_with_a_few_molecules(in_ppb):
+    model = kinetica.load(in_ppb)
+    with pytest.warns(kinetica.InputWarning, match="almost nothing: initial.CO = 90"):
+        members_from_table(model, {"initial.CO": [60, 90]})
+    data, findings = {"time [s]": [1, 2], "MACR": [2, 1], "initial.CO": [60, 90]}, Findings()
+    read_fit_specification(
+        case_of(model), compiled(model).assembly, findings, data, parameters=["k"]
+    )
+    assert "almost nothing: initial.CO = 90" in findings.warnings[0].message
+
+
+def test_a_run_with_a_mass_of_zero_is_refused(case):
+    with pytest.raises(kinetica.InputError, match="molar mass of MACR must be above zero"):
+        kinetica.load(case).run({"weight": 0})

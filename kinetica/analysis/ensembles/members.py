@@ -2,20 +2,22 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from kinetica.case.effects.amounts import scarce_values
 from kinetica.case.schema.sections import CaseFile
-from kinetica.diagnostics import Code, Findings, Span, refuse
+from kinetica.diagnostics import Code, Findings, InputWarning, Span, refuse
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.reader import read_table, table_from_data
 from kinetica.io.tables.table import Table
 from kinetica.lowering.inputs import SCALE
-from kinetica.model.model import Model, compiled, with_declared_units
+from kinetica.model.model import Model, case_of, compiled, with_declared_units
 from kinetica.units import parse_unit
 
 MEMBER = "member"
@@ -103,6 +105,9 @@ def members_from_table(model: Model, source: Any) -> Members:
         with findings.catching():
             values[column.name] = _in_declared_unit(model, table, column)
     findings.raise_errors()
+    bare = {each.name: float(values[each.name].max()) for each in columns if not each.unit}
+    for diagnostic in scarce_values(case_of(model), compiled(model).assembly, bare):
+        warnings.warn(InputWarning(replace(diagnostic, span=span)), stacklevel=4)
     labels = _read_labels(table, label_columns[0]) if label_columns else None
     return Members(
         model,

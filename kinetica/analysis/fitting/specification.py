@@ -2,18 +2,22 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from kinetica.analysis.fitting.column_mapping import map_columns
+import numpy as np
+
+from kinetica.analysis.fitting.column_mapping import ColumnMapping, map_columns
 from kinetica.analysis.fitting.observations import ObservedColumn, read_observations
 from kinetica.analysis.fitting.parameters import FitParameter, read_fit_parameters
 from kinetica.assembly.assembly import Assembly
 from kinetica.case.case import Case
+from kinetica.case.effects.amounts import scarce_values
 from kinetica.case.schema import fit
 from kinetica.case.schema.fields import ReadingContext
 from kinetica.case.schema.series import open_table, read_field
 from kinetica.case.schema.validation import validate
-from kinetica.diagnostics import Code, Findings, Span, refuse, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse, suggest
 from kinetica.io.tables.reader import table_from_data
 from kinetica.io.tables.table import Table
 from kinetica.io.yaml.tree import YamlMapping, to_tree
@@ -48,6 +52,7 @@ def read_fit_specification(
     for source, table in _open_tables(section, data, reading):
         with findings.catching():
             mapping = map_columns(table, source, case, outputs, inputs.slots, findings)
+            findings.add(_scarce_settings(case, assembly, mapping))
             measured += read_observations(mapping, assembly, inputs, section.parameters, findings)
     findings.raise_errors()
     if not measured:
@@ -68,6 +73,14 @@ def read_fit_specification(
             )
     findings.raise_errors()
     return FitSpecification(section, parameters, measured)
+
+
+def _scarce_settings(case: Case, assembly: Assembly, mapping: ColumnMapping) -> list[Diagnostic]:
+    """Return a warning if the settings without a unit are amounts of a few molecules."""
+    columns = {name: column for name, column in mapping.settings.items() if not column.unit}
+    sizes = {name: np.nanmax([0, *x.read_numbers(Findings())]) for name, x in columns.items()}
+    span = Span(mapping.table.source.file)
+    return [replace(each, span=span) for each in scarce_values(case, assembly, sizes)]
 
 
 def _require_parameters_and_data(case: Case, section: fit.FitSection, data: Any) -> None:
