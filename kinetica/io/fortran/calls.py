@@ -4,19 +4,25 @@ A function of real and integer scalars becomes a function of the mechanism, if i
 for any arguments. Otherwise it is written out for the arguments of each call.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import dropwhile
 
 from kinetica.diagnostics import Code, Span
 from kinetica.expressions.tree import Call, Expression, Name
-from kinetica.io.fortran.declarations import DataType, Entity
+from kinetica.io.fortran.arguments import (
+    ActualArgument,
+    ArgumentBinder,
+    WrongArgumentsError,
+    dummy_entity,
+    dummy_type,
+)
+from kinetica.io.fortran.declarations import DataType
 from kinetica.io.fortran.definitions import DummyName
-from kinetica.io.fortran.execution import CodeExecutor
 from kinetica.io.fortran.formulas import KeywordArgument
 from kinetica.io.fortran.hosts import KNOWN_SUBROUTINES, is_index
 from kinetica.io.fortran.program import Procedure
-from kinetica.io.fortran.storage import EVERY_ELEMENT, Activation, PartlySet, Slot, Stored, Variable
+from kinetica.io.fortran.storage import Activation, PartlySet, Slot, Stored, Variable
 from kinetica.io.fortran.syntax import CallStatement, CodeAssignment, CodeStatement
 from kinetica.io.fortran.values import (
     INTEGER,
@@ -30,12 +36,8 @@ from kinetica.io.fortran.values import (
     convert,
     elementwise,
 )
-from kinetica.io.fortran.variables import paired
 
 MAX_CALL_DEPTH = 20
-
-# An argument is the caller's own array or structure, or a value, or the reason why it has none.
-_Argument = Variable | Value | NoFormulaError
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +50,7 @@ class GenericFunction:
     reads: dict[Slot, Stored | None]
 
 
-class ProcedureCaller(CodeExecutor):
+class ProcedureCaller(ArgumentBinder):
     """Calls the procedures of the program."""
 
     _functions_open = 0  # the depth of the calls of functions
@@ -63,7 +65,8 @@ class ProcedureCaller(CodeExecutor):
             fitting = [p for p in candidates if len(p.arguments) == len(arguments)] or candidates
             kinds = [self._type_of(argument) for argument in arguments]
             return max(
-                fitting, key=lambda p: sum(map(lambda d, k: _type(p, d) == k, p.arguments, kinds))
+                fitting,
+                key=lambda p: sum(map(lambda d, k: dummy_type(p, d) == k, p.arguments, kinds)),
             )
         return candidates[0] if candidates else None
 
@@ -82,8 +85,9 @@ class ProcedureCaller(CodeExecutor):
             values = [
                 value for value in arguments.values() if isinstance(value, Scalar | ArrayValue)
             ]
-            if len(values) < len(procedure.arguments) or not _takes_scalars(procedure):
-                return self._result_of(procedure, arguments, call.span)
+            changed = self._changeable(procedure, given)
+            if changed or len(values) < len(procedure.arguments) or not _takes_scalars(procedure):
+                return self._result_of(procedure, arguments, call.span, changed)
 
             def call_once(*scalars: Scalar) -> Scalar:
                 return self._call_with_scalars(procedure, scalars, call.span)
@@ -96,7 +100,7 @@ class ProcedureCaller(CodeExecutor):
         pairs = list(zip(procedure.arguments, values, strict=True))
         # An undeclared argument that is given an integer may be one.
         are_numbers = all(
-            value.type in (REAL, LOGICAL) or (value.type == INTEGER and _type(procedure, name))
+            value.type in (REAL, LOGICAL) or (value.type == INTEGER and dummy_type(procedure, name))
             for name, value in pairs
         )
         generic = self._generic_function(procedure) if are_numbers else None
@@ -123,8 +127,8 @@ class ProcedureCaller(CodeExecutor):
         if isinstance(procedure.host, Procedure) or not _takes_scalars(procedure):
             self._generic[procedure] = NoFormulaError("it needs more than numbers", span)
             return self._generic[procedure]
-        arguments: dict[str, _Argument] = {
-            name: Scalar(DummyName(name, span=span), _type(procedure, name) or REAL)
+        arguments: dict[str, ActualArgument] = {
+            name: Scalar(DummyName(name, span=span), dummy_type(procedure, name) or REAL)
             for name in procedure.arguments
         }
         outer = self._reads, self._is_generic, self._conditions, self._runs_once
@@ -142,39 +146,12 @@ class ProcedureCaller(CodeExecutor):
             self._reads, self._is_generic, self._conditions, self._runs_once = outer
         return self._generic[procedure]
 
-    def _actual_arguments(
-        self, procedure: Procedure, arguments: Sequence[Expression], span: Span | None
-    ) -> dict[str, Expression]:
-        """Return the expression for each dummy argument that is given, in the procedure's order."""
-        positional = [node for node in arguments if not isinstance(node, KeywordArgument)]
-        named = {node.name: node.value for node in arguments if isinstance(node, KeywordArgument)}
-        given = dict(zip(procedure.arguments, positional, strict=False))
-        given |= {
-            name: named[name.lower()] for name in procedure.arguments if name.lower() in named
-        }
-        needed = [name for name in procedure.arguments if not _entity(procedure, name).is_optional]
-        if len(given) != len(arguments) or not set(needed) <= given.keys():
-            listed = ", ".join(procedure.arguments) or "no arguments"
-            raise WrongArgumentsError(f"'{procedure.name}' takes {listed}", span)
-        frame = self._frame
-        return {
-            name: node
-            for name in procedure.arguments
-            if (node := given.get(name))
-            and not (isinstance(node, Name) and frame.unit.key(node.name) in frame.absent)
-        }
-
-    def _argument(self, procedure: Procedure, name: str, node: Expression) -> _Argument:
-        dummy = _entity(procedure, name)
-        try:
-            if isinstance(node, Name) and (dummy.bounds or dummy.type == DataType.STRUCTURE):
-                return self._variable_to_read(node.name, node.span)
-            return self._evaluate(node)
-        except NoFormulaError as obstacle:
-            return obstacle
-
     def _result_of(
-        self, procedure: Procedure, arguments: dict[str, _Argument], span: Span | None
+        self,
+        procedure: Procedure,
+        arguments: dict[str, ActualArgument],
+        span: Span | None,
+        changed: Mapping[str, Name | Call] | None = None,
     ) -> Value:
         assert procedure.result
         self._functions_open += 1
@@ -186,13 +163,13 @@ class ProcedureCaller(CodeExecutor):
                     reason = f"'{procedure.name}' has a value in only some branches"
                     raise NoFormulaError(reason, procedure.span)
                 result = self._evaluate(Name(procedure.result, span=span))
-            self._release(frame)
-            return result
         finally:
             self._functions_open -= 1
+        self._return_from(frame, changed or {})
+        return result
 
     def _activate(
-        self, procedure: Procedure, arguments: dict[str, _Argument], span: Span | None
+        self, procedure: Procedure, arguments: dict[str, ActualArgument], span: Span | None
     ) -> Activation:
         """Run a procedure, and return its call, whose variables still have their values."""
         self._program.use(procedure)
@@ -241,66 +218,16 @@ class ProcedureCaller(CodeExecutor):
         if len(names) != len(call.arguments) or not isinstance(unit, Procedure):
             raise WrongArgumentsError(f"'{call.function}' takes {', '.join(names)}", call.span)
         values = list(map(self._scalar, call.arguments))
-        dummies = {unit.key(name): Variable(name, False, type=_type(unit, name)) for name in names}
+        dummies = {
+            unit.key(name): Variable(name, False, type=dummy_type(unit, name)) for name in names
+        }
         for dummy, value in zip(dummies.values(), values, strict=True):
             self._copy_in(dummy, value, call.span)
         with self._within(replace(frame, variables=frame.variables | dummies)):
             result = self._scalar(definition.value)
         for dummy in dummies.values():
             self._memory.pop((dummy, ()), None)
-        return convert(result, _type(unit, call.function))
-
-    def _bind(
-        self, procedure: Procedure, arguments: dict[str, _Argument], span: Span | None
-    ) -> None:
-        frame = self._frame
-        for name in (*procedure.arguments, *filter(None, [procedure.result])):
-            entity = _entity(procedure, name)
-            variable = Variable(name, False, entity, procedure, _type(procedure, name))
-            frame.variables[procedure.key(name)] = variable
-        # The bounds of an array may depend on the scalars.
-        for name, value in sorted(
-            arguments.items(), key=lambda pair: not isinstance(pair[1], Scalar)
-        ):
-            dummy = frame.variables[procedure.key(name)]
-            dummy.bounds = self._bounds(dummy)
-            if isinstance(value, Variable) and _may_share(value, dummy):
-                frame.variables[procedure.key(name)] = value
-                frame.borrowed.add(procedure.key(name))
-            else:
-                self._copy_in(dummy, value, span)
-        if procedure.result:
-            result = frame.variables[procedure.key(procedure.result)]
-            result.bounds = result.bounds or self._bounds(result)
-
-    def _copy_in(self, dummy: Variable, value: _Argument, span: Span | None) -> None:
-        try:
-            if isinstance(value, NoFormulaError):
-                raise value
-            if isinstance(value, Variable):
-                value = ArrayValue(
-                    tuple(self._element(value, s, span) for s in self._whole(value, span))
-                )
-            if isinstance(value, ArrayValue):
-                dummy.bounds = dummy.bounds or _assumed_bounds(dummy, len(value.elements))
-                value = ArrayValue(value.elements[: len(dummy.subscripts())])
-            elif dummy.is_array:
-                raise NoFormulaError(f"the array {dummy.name} is given one value", span)
-            for subscripts, element in paired(dummy.subscripts(), value, span):
-                slot = dummy, subscripts
-                is_typed = dummy.type or element.type == INTEGER
-                self._memory[slot] = self._storable(slot, element, span) if is_typed else element
-        except NoFormulaError as obstacle:
-            self._memory[dummy, EVERY_ELEMENT] = obstacle
-
-    def _release(self, frame: Activation) -> None:
-        """Drop the values of a finished call's own variables."""
-        self._spend(len(self._memory) // 20)
-        borrowed = {frame.variables[name] for name in frame.borrowed}
-        outer = frame.host.variables.values() if frame.host else ()
-        own = {v for v in frame.variables.values() if not v.is_global} - borrowed - set(outer)
-        for slot in [slot for slot in self._memory if slot[0] in own]:
-            del self._memory[slot]
+        return convert(result, dummy_type(unit, call.function))
 
     def _call_subroutine(self, statement: CallStatement) -> None:
         span = statement.source.span()
@@ -312,25 +239,8 @@ class ProcedureCaller(CodeExecutor):
         with self._limited(span):
             given = self._actual_arguments(procedure, statement.arguments, span)
             arguments = {name: self._argument(procedure, name, given[name]) for name in given}
-            frame = self._activate(procedure, arguments, span)
-            for name, actual in given.items():
-                if procedure.key(name) not in frame.borrowed:
-                    self._copy_out(frame.variables[procedure.key(name)], arguments[name], actual)
-            self._release(frame)
-
-    def _copy_out(self, dummy: Variable, before: _Argument, actual: Expression) -> None:
-        """Give the caller's variable the value that a subroutine has left in an argument."""
-        if (dummy.entity and dummy.entity.is_read_only) or not isinstance(actual, Name | Call):
-            return
-        if not dummy.was_assigned:
-            return
-        try:
-            if any(isinstance(self._stored((dummy, s)), PartlySet) for s in dummy.subscripts()):
-                raise NoFormulaError("it is set in only some branches", actual.span)
-            values = tuple(self._read((dummy, s), actual.span) for s in dummy.subscripts())
-            self._assign(actual, ArrayValue(values) if dummy.is_array else values[0])
-        except NoFormulaError as obstacle:
-            self._forget_target(actual, obstacle)
+            changed = self._changeable(procedure, given)
+            self._return_from(self._activate(procedure, arguments, span), changed)
 
     def _forget_call(self, statement: CallStatement, obstacle: NoFormulaError) -> None:
         name = statement.name
@@ -350,7 +260,11 @@ class ProcedureCaller(CodeExecutor):
         dummies = procedure.arguments if procedure else ()
         for position, node in enumerate(statement.arguments):
             is_positional = position < len(dummies) and not isinstance(node, KeywordArgument)
-            if procedure and is_positional and _entity(procedure, dummies[position]).is_read_only:
+            if (
+                procedure
+                and is_positional
+                and dummy_entity(procedure, dummies[position]).is_read_only
+            ):
                 continue
             node = node.value if isinstance(node, KeywordArgument) else node
             if isinstance(node, Name | Call) and self._may_be_changed(node, procedure is not None):
@@ -412,49 +326,11 @@ class ProcedureCaller(CodeExecutor):
         )
 
 
-class WrongArgumentsError(NoFormulaError):
-    """A call does not fit its procedure, so no compiler would accept it."""
-
-
-def _entity(procedure: Procedure, name: str) -> Entity:
-    declared = procedure.declarations.entities.get(name.lower())
-    return declared or Entity(name, procedure.span)
-
-
-def _type(procedure: Procedure, name: str) -> DataType | None:
-    declared = _entity(procedure, name).type
-    if declared or (name == procedure.result and procedure.result_type):
-        return declared or procedure.result_type
-    implicit = procedure.declarations.implicit_types
-    if implicit:
-        return implicit.get(name[0].lower(), REAL)
-    return REAL if procedure.language == "MATLAB" or name[0].lower() not in "ijklmn" else None
-
-
 def _takes_scalars(procedure: Procedure) -> bool:
     """Return whether a function's arguments and its result are single numbers."""
-    entities = [_entity(procedure, name) for name in (*procedure.arguments, procedure.result or "")]
+    entities = [
+        dummy_entity(procedure, name) for name in (*procedure.arguments, procedure.result or "")
+    ]
     return all(
         not entity.bounds and entity.type in (None, REAL, INTEGER, LOGICAL) for entity in entities
     )
-
-
-def _may_share(actual: Variable, dummy: Variable) -> bool:
-    """Return whether a dummy argument numbers its elements as the caller's array does."""
-    if actual.bounds is None:
-        return True
-    starts_at_one = all(extent.start == 1 for extent in actual.bounds)
-    return actual.bounds == dummy.bounds or (
-        dummy.bounds is None and starts_at_one and not _has_lower_bound(dummy)
-    )
-
-
-def _has_lower_bound(dummy: Variable) -> bool:
-    bounds = dummy.entity.bounds if dummy.entity else None
-    return any(getattr(bound, "first", None) for bound in bounds or ())
-
-
-def _assumed_bounds(dummy: Variable, size: int) -> tuple[range]:
-    if _has_lower_bound(dummy) or (dummy.entity and len(dummy.entity.bounds or ()) > 1):
-        raise NoFormulaError(f"the shape of {dummy.name} is not known")
-    return (range(1, size + 1),)

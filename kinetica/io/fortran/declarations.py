@@ -1,12 +1,13 @@
 """What the declarations of a module or a procedure say about its names."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from kinetica.diagnostics import Findings, Span
 from kinetica.expressions.tree import Call, Expression, Name
-from kinetica.io.fortran.formulas import parse_arguments, parse_leniently
+from kinetica.io.fortran.formulas import ImpliedLoop, parse_arguments, parse_leniently
 from kinetica.io.fortran.hosts import CONCENTRATION_ARRAYS
 from kinetica.io.fortran.lines import code_pattern, split_bracket, split_list
 from kinetica.io.importing.fragments import Fragment
@@ -74,6 +75,7 @@ class Entity:
     data: list[DataSet] = field(default_factory=list)
     is_constant: bool = False
     is_read_only: bool = False  # INTENT(IN)
+    is_output: bool = False  # INTENT(OUT) or INTENT(INOUT)
     is_optional: bool = False
     is_common: bool = False
 
@@ -183,6 +185,7 @@ class DeclarationTable:
     def _apply(self, attributes: list[str], entity: Entity) -> None:
         entity.is_constant |= "parameter" in attributes
         entity.is_read_only |= "intent(in)" in attributes or "value" in attributes
+        entity.is_output |= "intent(out)" in attributes or "intent(inout)" in attributes
         entity.is_optional |= "optional" in attributes
         entity.is_common |= "common" in attributes
         if "private" in attributes or "public" in attributes:
@@ -212,7 +215,7 @@ class DeclarationTable:
             position = match.end()
             targets = tuple(map(self._parse, split_list(rest.group(match, 1))))
             data = DataSet(targets, tuple(map(self._repeated, split_list(rest.group(match, 2)))))
-            for target in targets:
+            for target in _innermost(targets):
                 if not isinstance(target, Name | Call):
                     self.obstacle = statement
                     return
@@ -226,3 +229,8 @@ class DeclarationTable:
         star = item.text.find("*")
         count = self._parse(item.cut(0, star)) if star >= 0 else None
         return count, self._parse(item.cut(star + 1))
+
+
+def _innermost(items: Iterable[Expression]) -> Iterator[Expression]:
+    for item in items:
+        yield from _innermost(item.items) if isinstance(item, ImpliedLoop) else (item,)

@@ -10,6 +10,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from kinetica.diagnostics import Code, Diagnostic, Span
+from kinetica.expressions.evaluation import ConstantEvaluator
+from kinetica.expressions.symbols import SymbolTable
 from kinetica.expressions.tree import (
     Call,
     Concentration,
@@ -24,7 +26,7 @@ from kinetica.expressions.tree import (
     walk,
 )
 from kinetica.io.fortran.declarations import DataType
-from kinetica.io.fortran.hosts import HOST_VARIABLES
+from kinetica.io.fortran.hosts import HOST_VARIABLES, could_be_environment
 from kinetica.io.fortran.storage import Slot, slot_text
 from kinetica.io.fortran.values import NoFormulaError, Scalar
 from kinetica.io.importing.name_resolution import Assignment, NameResolver
@@ -42,6 +44,11 @@ class _Version:
     span: Span | None
     is_plain: bool
     is_read: bool = False
+    is_pinned: bool = False  # whether the translation relies on its value
+    is_air_or_temperature: bool = True  # if it has their name
+    # For a whole number that follows from switches: its value if no case changes them, and they.
+    usual: float | None = None
+    switches: tuple["_Version", ...] = ()
     exported: Name | Photolysis | None = None
 
 
@@ -71,6 +78,9 @@ class DefinitionTable:
         self._replaceable: set[Slot] = set()
         self._counts = Counter[Slot]()
         self._waiting: list[_Version] = []
+        self._defaults: list[_Version] = []  # of TEMP and M
+        self._named_versions: set[_Version] = set()  # those that have their variable's own name
+        self._has_switches = self.is_finished = False
 
     def new_version(
         self,
@@ -79,7 +89,10 @@ class DefinitionTable:
         span: Span | None,
         is_plain: bool = False,
     ) -> Scalar:
-        """Record a value of a global variable, and return the name that stands for it."""
+        """Record a value of a global variable, and return the name that stands for it.
+
+        An integer or logical constant makes a switch: a default that may choose between branches.
+        """
         formula = self._flattened(slot, value.tree) if isinstance(value, Scalar) else value
         version, earlier = _Version(slot, formula, span, is_plain), self._latest.get(slot)
         is_lost = earlier and earlier.is_plain and not earlier.is_read and earlier.value != formula
@@ -88,8 +101,43 @@ class DefinitionTable:
         if not is_plain:
             self._replaceable.add(slot)
         self._latest[slot] = version
+        if isinstance(value, Scalar):
+            self._describe(version, value)
         kind = value.type if isinstance(value, Scalar) else slot[0].type or DataType.REAL
         return Scalar(VersionName(slot[0].name, version, span=span), kind)
+
+    def _describe(self, version: _Version, value: Scalar) -> None:
+        variable = version.slot[0]
+        if not (variable.entity and variable.entity.has_initial_value):
+            version.is_air_or_temperature = could_be_environment(variable.name, value.constant)
+        if value.type == DataType.REAL:
+            return
+        if value.constant is not None:
+            version.usual, version.switches, self._has_switches = value.constant, (version,), True
+        elif (usual := self.usual_value(value.tree)) is not None:
+            version.usual, version.switches = usual, tuple(_switches_in(value.tree))
+
+    def usual_value(self, tree: Expression) -> float | None:
+        """Return the value of a formula in switches, if no case changes them, or else None."""
+
+        def substituted(node: Expression) -> Expression:
+            if isinstance(node, VersionName) and node.version.usual is not None:
+                return Number(node.version.usual)
+            return Name("") if isinstance(node, Name) else map_children(node, substituted)
+
+        if not self._has_switches:
+            return None
+        return ConstantEvaluator(SymbolTable(), {}).value(substituted(tree))
+
+    def pinned_value(self, tree: Expression) -> float | None:
+        """Return the usual value, and make its switches definitions that no case can change."""
+        value = self.usual_value(tree)
+        for switch in _switches_in(tree) if value is not None else ():
+            switch.is_pinned = True
+            if self.is_finished:
+                self._name_of(switch)
+                self._define(switch)
+        return value
 
     def _flattened(self, slot: Slot, tree: Expression) -> Expression:
         """Return ``x + b`` as ``a + b`` if it is assigned to x, and x is the sum a."""
@@ -106,8 +154,24 @@ class DefinitionTable:
         assert isinstance(value.tree, VersionName)
         self._final[slot] = value.tree.version
 
+    def keep_as_default(self, slot: Slot, value: Scalar) -> bool:
+        """Make the TEMP or M that is set before the run the case's default, if it can be that."""
+        version = value.tree.version if isinstance(value.tree, VersionName) else None
+        if version is None or not self._takes_the_name(version):
+            return False
+        self._defaults.append(version)
+        self._latest.pop(slot, None)
+        return True
+
     def export_finals(self) -> None:
-        for version in list(self._final.values()):
+        self.is_finished = True
+        for version in self._defaults:
+            later = self._final.get(version.slot)
+            if later is None or not self._takes_the_name(later):
+                version.exported = self._variable_name(version.slot)
+                self._waiting.append(version)
+                self._named_versions.add(version)
+        for version in (*self._defaults, *self._final.values()):
             self.export(VersionName("", version))
 
     def export(self, tree: Expression) -> Expression:
@@ -161,12 +225,48 @@ class DefinitionTable:
         if version.exported is None:
             slot = version.slot
             name = self._variable_name(slot)
-            if self._final.setdefault(slot, version) is not version:
+            if self._final.setdefault(slot, version) is version and self._takes_the_name(version):
+                self._named_versions.add(version)
+            else:
                 self._counts[slot] += 1
                 name = self._resolver.version_name(name, self._counts[slot])
             version.exported = name
             self._waiting.append(version)
         return version.exported
+
+    def _takes_the_name(self, version: _Version) -> bool:
+        """Return whether the last version can have its variable's name.
+
+        It cannot if it is computed from the input of that name, as in TEMP = MAX(TEMP, 200.).
+        """
+        if not version.is_air_or_temperature:
+            return False
+        if not version.slot[0].was_input:
+            return True
+        own, pending, seen = self._variable_name(version.slot), [version], {version}
+        while pending:
+            value = pending.pop().value
+            for node in walk(value) if isinstance(value, Expression) else ():
+                if isinstance(node, VersionName) and node.version not in seen:
+                    seen.add(node.version)
+                    pending.append(node.version)
+                elif node == own:
+                    return False
+        return True
+
+    def is_default(self, value: Scalar) -> bool:
+        """Return whether the last value of TEMP or M is one that the case's replaces."""
+        return isinstance(value.tree, VersionName) and self._takes_the_name(value.tree.version)
+
+    def differs_from_input(self, value: Scalar) -> bool:
+        """Return whether the last value of a variable is not simply the input of its name."""
+        if not isinstance(formula := value.tree, VersionName):
+            return True
+        own = self._variable_name(formula.version.slot)
+        source: Expression | NoFormulaError = formula
+        while isinstance(source, VersionName):
+            source = source.version.value
+        return source != own
 
     def _variable_name(self, slot: Slot) -> Name | Photolysis:
         variable, text = slot[0], slot_text(slot)
@@ -182,7 +282,7 @@ class DefinitionTable:
             target = Name(slot_text(slot), span=version.span or value.span)
             self._resolver.withhold(name, Assignment(target, None, obstacle=value.reason + place))
             return
-        if value == Number(0.0) and _may_be_set_by_host(version):
+        if value == Number(0.0) and version.usual is None and _may_be_set_by_host(version):
             self._resolver.notes[name.name] = Diagnostic(
                 f"'{name.name}' keeps its initial value of zero, though a host model may set it",
                 version.span,
@@ -192,13 +292,19 @@ class DefinitionTable:
             )
         value = self._named(value)
         value = value if value.span else replace(value, span=version.span)
-        if self._final[slot] is not version:
+        if version not in self._named_versions:
             self._resolver.record_intermediate(name.name, value)
         elif isinstance(name, Photolysis):
             self._resolver.record(name, _zero_at_night(value), is_replaceable=True)
         else:
-            is_replaceable = slot in self._replaceable or name.name in self._replaced
+            is_default = slot in self._replaceable and not version.is_pinned
+            is_replaceable = is_default or name.name in self._replaced
             self._resolver.record(name, value, is_replaceable)
+
+
+def _switches_in(tree: Expression) -> set[_Version]:
+    names = (node for node in walk(tree) if isinstance(node, VersionName))
+    return {switch for node in names for switch in node.version.switches}
 
 
 def _may_be_set_by_host(version: _Version) -> bool:

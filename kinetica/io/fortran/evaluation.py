@@ -33,6 +33,7 @@ from kinetica.io.fortran.values import (
     Scalar,
     Value,
     add,
+    apply,
     choose,
     compare,
     connect,
@@ -42,7 +43,7 @@ from kinetica.io.fortran.values import (
     multiply,
     power,
 )
-from kinetica.io.fortran.variables import MAX_ELEMENTS, VariableStore
+from kinetica.io.fortran.variables import MAX_ELEMENTS, VariableStore, inclusive_range
 from kinetica.io.importing.arithmetic import IntegerConstant
 from kinetica.io.importing.name_resolution import PHOTOLYSIS_ARRAYS, indexed_species
 
@@ -73,10 +74,9 @@ class CodeEvaluator(VariableStore):
                 name = Name(f"text {text.rstrip()}", span=node.span)
                 return Scalar(name, DataType.TEXT)
             case ArrayConstructor(items):
-                parts = map(self._evaluate, items)
-                rows = [
-                    part.elements if isinstance(part, ArrayValue) else (part,) for part in parts
-                ]
+                parts: list[Value] = []
+                self._unroll(items, lambda item: parts.append(self._evaluate(item)))
+                rows = [p.elements if isinstance(p, ArrayValue) else (p,) for p in parts]
                 self._spend(sum(map(len, rows)), node.span)
                 return ArrayValue(tuple(element for row in rows for element in row))
             case Sum() | Product() | Operation():
@@ -104,7 +104,7 @@ class CodeEvaluator(VariableStore):
             case [Scalar(type=DataType.INTEGER, constant=a), Scalar(_, DataType.INTEGER, b)]:
                 if node.factors[1][0] < 0 and a is not None and b and a % b:
                     self._findings.warn(
-                        f"{a:g}/{b:g} is integer arithmetic and gives {int(a / b)}, as in KPP",
+                        f"{a:g}/{b:g} is integer arithmetic and gives {int(a / b)}",
                         node.span,
                         f"make one of them real if you mean {a / b:.6g}",
                         code=Code.AMBIGUOUS_INPUT,
@@ -140,12 +140,13 @@ class CodeEvaluator(VariableStore):
         is_passed = component and frame.unit.key(root) in frame.borrowed
         if not is_passed or variable.has_elements or self._stored((variable, ())):
             return variable
-        # A function that only reads a few scalars in one formula takes them as inputs.
-        match frame.unit.body:
-            case [*statements] if all(isinstance(s, CodeAssignment) for s in statements):
-                if not self._calls_procedures(statements):
-                    return self._globals.setdefault(name.lower(), Variable(name, True))
-        raise NoFormulaError(f"it reads {name} from the host model", span, reads_host=True)
+        # A function that is one formula in a few scalars takes them as inputs.
+        body = frame.unit.body
+        if all(isinstance(s, CodeAssignment) for s in body) and not self._calls_procedures(body):
+            return variable
+        structure = self._variable(root).entity
+        is_hosts = not (structure and structure.has_initial_value)
+        raise NoFormulaError(f"it reads {variable.name}, a part of a structure", span, is_hosts)
 
     @abstractmethod
     def _calls_procedures(self, statements: Block) -> bool: ...
@@ -160,25 +161,40 @@ class CodeEvaluator(VariableStore):
 
     def _subscripted(self, variable: Variable, call: Call) -> Value:
         """Return an element or a section of an array."""
-        if concentration := self._concentration_of(variable, call):
-            if self._runs_once:
-                reason = "it keeps a concentration from the start of the run"
-                raise NoFormulaError(reason, call.span)
-            return Scalar(self._resolver.translate(concentration))
         if any(isinstance(argument, SubscriptRange) for argument in call.arguments):
             chosen = self._section(variable, call)
             return ArrayValue(tuple(self._element(variable, s, call.span) for s in chosen))
         if rate := self._photolysis_element(variable, call):
             return self._read((rate, ()), call.span)
-        return self._table_lookup(variable, list(map(self._scalar, call.arguments)), call.span)
+        if concentration := self._concentration_of(variable, call):
+            return self._concentration(concentration)
+
+        def element(*indices: Scalar) -> Scalar:
+            written = replace(call, arguments=tuple(index.tree for index in indices))
+            if indices[0].type == DataType.SPECIES_INDEX and (
+                concentration := self._concentration_of(variable, written)
+            ):
+                return self._concentration(concentration)
+            return self._table_lookup(variable, list(indices), call.span)
+
+        subscripts = list(map(self._evaluate, call.arguments))
+        if not subscripts or sum(isinstance(value, ArrayValue) for value in subscripts) > 1:
+            raise NoFormulaError(f"these subscripts of {variable.name} have no formula", call.span)
+        return elementwise(element, *subscripts)
+
+    def _concentration(self, element: Call) -> Scalar:
+        if self._runs_once:
+            raise NoFormulaError("it keeps a concentration from the start of the run", element.span)
+        return Scalar(self._resolver.translate(element))
 
     def _concentration_of(self, variable: Variable, call: Call) -> Call | None:
         """Return an element as C(ind_O3) if it is the concentration of a species."""
         if not is_host_array(variable, hosts.CONCENTRATION_ARRAYS) or len(call.arguments) != 1:
             return None
         (index,) = call.arguments
-        if not (isinstance(index, Name) and self._variable(index.name).is_global):
-            index = index if isinstance(index, SubscriptRange) else self._scalar(index).tree
+        if isinstance(index, Name) and not self._variable(index.name).is_global:
+            value = self._evaluate(index)
+            index = value.tree if isinstance(value, Scalar) else index
         element = Call(variable.name, (index,), span=call.span)
         return element if indexed_species(element) else None
 
@@ -237,7 +253,7 @@ class CodeEvaluator(VariableStore):
 
     def _table_lookup(self, variable: Variable, indices: list[Scalar], span: Span | None) -> Scalar:
         """Return an element. A subscript that is known only in the run chooses by bisection."""
-        subscripts = [self._subscript(variable, index) for index in indices]
+        subscripts = [self._subscript(variable, index, may_vary=True) for index in indices]
         if None not in subscripts:
             return self._element(variable, tuple(s for s in subscripts if s is not None), span)
         axis = subscripts.index(None)
@@ -264,18 +280,28 @@ class CodeEvaluator(VariableStore):
             is_low = compare("<", indices[axis], constant(choices[half]))
             return choose(is_low, among(choices[:half]), among(choices[half:]))
 
-        return among((variable.bounds or ())[axis])
+        # Beyond the bounds the element is log(-1), which is not a number, and so stops the run.
+        extent = (variable.bounds or ())[axis]
+        above = compare(">=", indices[axis], constant(extent.start))
+        is_inside = connect("and", [above, compare("<", indices[axis], constant(extent.stop))])
+        guard = apply("log", choose(is_inside, constant(1), constant(-1)))
+        element = among(extent)
+        guarded = multiply([(1, element), (1, add([(1, constant(1)), (1, guard)]))])
+        return replace(guarded, type=element.type)
 
-    def _subscript(self, variable: Variable, index: Scalar) -> int | str | None:
+    def _subscript(
+        self, variable: Variable, index: Scalar, may_vary: bool = False
+    ) -> int | str | None:
         """Return a subscript as a number, or as the name of the host's index, or else None."""
-        if index.constant is not None and abs(index.constant) < 2**53:
-            return int(index.constant)
+        first = (variable, tuple(extent.start for extent in variable.bounds or ()))
+        is_table = may_vary and variable.bounds and self._stored(first) is not None
+        known = index.constant if is_table else self._known(index)
+        if known is not None and abs(known) < 2**53:
+            return int(known)
         if type(index.tree) is not Name:
             return None
         if index.type == DataType.SPECIES_INDEX:
             return index.tree.name
-        first = (variable, tuple(extent.start for extent in variable.bounds or ()))
-        is_table = variable.bounds and self._stored(first) is not None
         return None if is_table or not variable.is_global else index.tree.name
 
     def _section(self, variable: Variable, call: Call) -> list[Subscripts]:
@@ -302,12 +328,6 @@ class CodeEvaluator(VariableStore):
         first = self._integer(section.first) if section.first else whole.start
         last = self._integer(section.last) if section.last else whole.stop - 1
         return inclusive_range(first, last, self._integer(section.step) if section.step else 1)
-
-
-def inclusive_range(first: int, last: int, step: int = 1) -> range:
-    if step == 0:
-        raise NoFormulaError("its step is zero")
-    return range(first, last + (1 if step > 0 else -1), step)
 
 
 def is_host_array(variable: Variable, names: frozenset[str]) -> bool:

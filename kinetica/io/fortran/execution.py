@@ -7,13 +7,17 @@ without a formula leaves its variables unknown, which matters only if something 
 
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
+from typing import Any
 
-from kinetica.diagnostics import Code, Span
+from kinetica.diagnostics import Code, Diagnostic, Span
 from kinetica.expressions.tree import Call, Expression, Name, walk
-from kinetica.io.fortran.evaluation import CodeEvaluator, inclusive_range, is_host_array
+from kinetica.io.fortran.evaluation import CodeEvaluator, is_host_array
+from kinetica.io.fortran.formulas import SubscriptRange
+from kinetica.io.fortran.hosts import is_index
 from kinetica.io.fortran.storage import (
     EVERY_ELEMENT,
     Memory,
@@ -45,7 +49,7 @@ from kinetica.io.fortran.values import (
     constant,
     logical_not,
 )
-from kinetica.io.fortran.variables import paired
+from kinetica.io.fortran.variables import inclusive_range, paired
 from kinetica.io.importing.name_resolution import PHOTOLYSIS_ARRAYS
 
 _TRUE, _FALSE = constant(1, LOGICAL), constant(0, LOGICAL)
@@ -64,7 +68,8 @@ class _JumpTarget:
 class CodeExecutor(CodeEvaluator):
     """Executes blocks. Each method that does so returns whether the next statement is reached."""
 
-    _conditions: tuple[Scalar, ...] = ()  # of the branches that are open
+    untranslated: list[Diagnostic]
+    _obstacles = 0  # the number of statements without a formula so far
     _targets: tuple[_JumpTarget, ...] = ()
 
     @abstractmethod
@@ -95,6 +100,7 @@ class CodeExecutor(CodeEvaluator):
         try:
             return self._dispatch(statement, is_plain)
         except NoFormulaError as obstacle:
+            self._obstacles += 1
             obstacle.span = obstacle.span or statement.source.span()
             if _may_leave(statement):
                 self._skip(statement, obstacle)
@@ -126,17 +132,24 @@ class CodeExecutor(CodeEvaluator):
         if isinstance(value, ArrayValue) and isinstance(target, Name):
             variable = self._variable_to_assign(target.name, target.span)
             variable.bounds = variable.bounds or (range(1, len(value.elements) + 1),)
-        slots = self._slots(target)
+        slots = self._slots(target, isinstance(value, Scalar))
+        # A number that is assigned before the run may be a switch for the case to set.
+        is_switch = is_plain and self._runs_once and isinstance(target, Name)
+        is_switch = is_switch and not any(is_index(v.name) or _is_constant(v) for v, _ in slots)
+        is_plain = is_plain and not self._runs_once
         for (index,), element in paired([(i,) for i in range(len(slots))], value, target.span):
             slot = slots[int(index)]
-            self._memory[slot] = self._storable(slot, element, target.span, is_plain)
+            self._memory[slot] = self._storable(slot, element, target.span, is_plain, is_switch)
 
-    def _slots(self, target: Name | Call) -> list[Slot]:
-        """Return the places to which an assignment writes."""
+    def _slots(self, target: Name | Call, fills: bool = False) -> list[Slot]:
+        """Return the places to which an assignment writes. `fills` says that it has one value."""
         name = target.name if isinstance(target, Name) else target.function
         variable = self._variable_to_assign(name, target.span)
         if isinstance(target, Name) and not variable.is_array:
             return [(variable, ())]
+        is_whole = all(node == SubscriptRange(None, None) for node in target.children())
+        if fills and is_whole and variable.bounds is None:
+            return self._every_slot(variable, target, None)
         if isinstance(target, Name):
             chosen = self._whole(variable, target.span)
         elif rate := self._photolysis_element(variable, target):
@@ -153,10 +166,27 @@ class CodeExecutor(CodeEvaluator):
             condition = self._scalar(test)
             if condition.constant is None:
                 with self._limited(test.span):
-                    return self._fork(condition, block, partial(self._branch, construct, index + 1))
+                    rest = partial(self._branch, construct, index + 1)
+                    return self._fork_or_pin(condition, block, rest)
             if condition.constant:
                 return self._run(block)
         return self._run(construct.otherwise)
+
+    def _fork_or_pin(self, condition: Scalar, block: Block, otherwise: Callable[[], bool]) -> bool:
+        """Follow both branches, or only a switch's own if either holds code without a formula."""
+        if self._definitions.usual_value(condition.tree) is None:
+            return self._fork(condition, block, otherwise)
+        memory, obstacles = dict(self._memory), self._obstacles
+        lists: list[list[Any]] = [self.untranslated, *(target.arrivals for target in self._targets)]
+        lengths = list(map(len, lists))
+        with suppress(NoFormulaError):
+            continues = self._fork(condition, block, otherwise)
+            if self._obstacles == obstacles:
+                return continues
+        self._memory, self._obstacles = memory, obstacles
+        for entries, length in zip(lists, lengths, strict=True):
+            del entries[length:]
+        return self._run(block) if self._known(condition) else otherwise()
 
     def _fork(self, condition: Scalar, block: Block, otherwise: Callable[[], bool]) -> bool:
         before, outer = self._memory, self._conditions
@@ -244,7 +274,7 @@ class CodeExecutor(CodeEvaluator):
         return self._until("cycle", loop.name, lambda: self._run(loop.body))
 
     def _known_condition(self, test: Expression) -> bool:
-        value = self._scalar(test).constant
+        value = self._known(self._scalar(test))
         if value is None:
             raise NoFormulaError("the length of this loop is not known on reading", test.span)
         return bool(value)
@@ -305,11 +335,12 @@ class CodeExecutor(CodeEvaluator):
         if not isinstance(node, Name):
             return isinstance(node, Call)
         variable = self._variable(node.name)
-        is_constant = variable.entity and variable.entity.is_constant
-        return not is_constant and (not variable.is_global or (variable, ()) in self._memory)
+        return not _is_constant(variable) and (
+            not variable.is_global or (variable, ()) in self._memory
+        )
 
     def _every_slot(
-        self, variable: Variable, target: Name | Call, obstacle: NoFormulaError
+        self, variable: Variable, target: Name | Call, obstacle: NoFormulaError | None
     ) -> list[Slot]:
         """Return the places that stand for all the elements of an array."""
         if is_host_array(variable, PHOTOLYSIS_ARRAYS):
@@ -320,6 +351,10 @@ class CodeExecutor(CodeEvaluator):
 
     @abstractmethod
     def _skip_assignment(self, target: Name | Call, obstacle: NoFormulaError | None) -> None: ...
+
+
+def _is_constant(variable: Variable) -> bool:
+    return bool(variable.entity and variable.entity.is_constant)
 
 
 def _either(condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:

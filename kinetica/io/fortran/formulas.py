@@ -14,8 +14,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from kinetica.diagnostics import Findings, InputError
+from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number, Operation
+from kinetica.io.fortran.lines import split_bracket, split_list
 from kinetica.io.importing.arithmetic import OPERATOR_SYNONYMS, ArithmeticParser
 from kinetica.io.importing.fragments import Fragment
 
@@ -41,6 +42,8 @@ _SPELLINGS = {
     "not": ".not. ~ !",
 }
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_COUNTER = re.compile(r"\b\w++\s*+=(?!=)")
+_LONGEST_WITH_LOOPS = 5000
 _ANGLED_SUBSCRIPT = re.compile(r"<\s*+\w++\s*+>")
 
 
@@ -87,6 +90,18 @@ class ArrayConstructor(Expression):
 
 
 @dataclass(frozen=True, slots=True)
+class ImpliedLoop(Expression):
+    """``(a(i), b(i), i = 1, 3)`` in a constructor or a DATA statement."""
+
+    items: tuple[Expression, ...]
+    counter: str
+    bounds: tuple[Expression, ...]
+
+    def children(self) -> tuple[Expression, ...]:
+        return (*self.items, *self.bounds)
+
+
+@dataclass(frozen=True, slots=True)
 class UnreadableFormula(Expression):
     """Text that is no expression. It is an obstacle only if its value is needed."""
 
@@ -125,6 +140,8 @@ class _CodeParser(ArithmeticParser):
 
     def __init__(self, fragment: Fragment, findings: Findings, language: str) -> None:
         self._is_matlab = language == "MATLAB"
+        is_short = len(fragment.text) < _LONGEST_WITH_LOOPS  # Each bracket is searched to its end.
+        self._may_hold_loops = is_short and bool(_COUNTER.search(fragment.text))
         super().__init__(fragment, findings, has_integers=not self._is_matlab)
 
     def _advance(self) -> None:
@@ -168,6 +185,8 @@ class _CodeParser(ArithmeticParser):
         token, span = self._token, self._span()
         if self._text in ("(/", "["):
             return ArrayConstructor(self._arguments("/)" if self._text == "(/" else "]"), span=span)
+        if self._text == "(" and token and self._opens_loop(token.start()):
+            return self._implied_loop(span)
         if token and token["string"]:
             self._advance()
             return TextConstant(token[0][1:-1], span=span)
@@ -184,6 +203,20 @@ class _CodeParser(ArithmeticParser):
                 else Name(name, span=span)
             )
         return operand
+
+    def _opens_loop(self, start: int) -> bool:
+        text = self._fragment
+        bracket = split_bracket(text.cut(start)) if self._may_hold_loops else None
+        items = split_list(bracket[0]) if bracket else []
+        return any(_COUNTER.match(item.text) for item in items[1:])
+
+    def _implied_loop(self, span: Span) -> Expression:
+        parts = self._arguments(")")
+        first = next((n for n, part in enumerate(parts) if isinstance(part, KeywordArgument)), -1)
+        start = parts[first]
+        if not isinstance(start, KeywordArgument) or len(parts) - first not in (2, 3):
+            raise refuse("this loop needs a first and a last value", span, code=Code.SYNTAX)
+        return ImpliedLoop(parts[:first], start.name, (start.value, *parts[first + 1 :]), span=span)
 
     def _opens_arguments(self) -> bool:
         if self._text == "<" and self._token:  # Only as in FACSIMILE's J<4>.

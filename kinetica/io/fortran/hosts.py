@@ -8,14 +8,17 @@ from kinetica.expressions.tree import Call, Concentration, Expression, Name, Num
 SPECIES_INDEX = re.compile(r"indf?_(\w+)", re.IGNORECASE)
 # Constants that index a photolysis rate. The rate goes by the name, and not by the value.
 PHOTOLYSIS_INDEX = re.compile(r"(?:j|pj|ip)_", re.IGNORECASE)
-# The temperature and the density of air, which always come from the case.
+# The temperature and the density of air, which come from the case.
 ENVIRONMENT = frozenset(("temp", "m", "c_m", "cair", "numden"))
+_COLDEST_AIR = 50  # K
+_THINNEST_AIR = 1e9  # molecule/cm3, in the thermosphere
 CONCENTRATION_ARRAYS = frozenset(("c", "var", "fix", "y"))
 STATE_ARRAYS = frozenset(("c", "var", "fix", "rconst"))
 # The case takes the place of these.
 RUN_SETTINGS = frozenset(("time", "atol", "rtol", "icntrl", "rcntrl"))
 # Kinetica has its own copy of what these subroutines compute, for when no file defines them.
-KNOWN_SUBROUTINES = frozenset(("define_constants_mcm", "mcm_constants", "update_sun"))
+MCM_SUBROUTINE = "define_constants_mcm"
+KNOWN_SUBROUTINES = frozenset((MCM_SUBROUTINE, "mcm_constants", "update_sun"))
 # The structures in which GEOS-Chem and PACT-1D pass their aerosols and their other state.
 STATE_STRUCTURES = frozenset(("state_het", "gstruct"))
 # PACT-1D looks a photolysis rate up by the name in this function's first argument.
@@ -33,6 +36,17 @@ HOST_VARIABLES: dict[str, Expression] = {
     "m_conc": Name(AIR),
     "c_h2o": Concentration("H2O"),
 }
+
+
+def could_be_environment(name: str, value: float | None) -> bool:
+    """Return False if a variable has the name of TEMP or M, but a value that they cannot have.
+
+    Code also calls an exponent m, and an intermediate result temp.
+    """
+    name = name.lower()
+    if name not in ENVIRONMENT or value is None:
+        return True
+    return value > (_COLDEST_AIR if name == "temp" else _THINNEST_AIR)
 
 
 def is_index(name: str) -> bool:

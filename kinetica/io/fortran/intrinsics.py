@@ -124,6 +124,7 @@ _CONVERSIONS = _by_spelling(
 _OF_ONE = _by_spelling(
     {
         "exponent": _exponent,
+        "trim": lambda text: text,  # Text is kept without the blanks at its end.
         "asinh": lambda x: with_sign_of(apply("log", _plus(apply("abs", x), _hypot(x, _ONE))), x),
         "acosh": lambda x: apply("log", _plus(x, apply("sqrt", _minus(_times(x, x), _ONE)))),
         "atanh": lambda x: _times(_HALF, apply("log", _over(_plus(_ONE, x), _minus(_ONE, x)))),
@@ -166,6 +167,14 @@ _NAMES = {*INTRINSICS, *_REDUCTIONS, "dot_product", "reshape"}.union(*_ELEMENTAL
 
 def is_intrinsic(name: str) -> bool:
     return name in _NAMES
+
+
+def masked(name: str, array: Value, mask: Value, span: Span | None) -> Value:
+    """Return the array with the neutral element of a reduction where the mask is false."""
+    neutral = {"sum": 0, "product": 1}.get(name)
+    if neutral is None:
+        raise NoFormulaError(f"{name.upper()} has no formula with a mask", span)
+    return elementwise(lambda x, holds: choose(holds, x, constant(neutral, x.type)), array, mask)
 
 
 def takes_kind(name: str) -> bool:

@@ -20,6 +20,8 @@ _CONTINUATION = {
     "C": re.compile(r"(\n)"),
     "MATLAB": re.compile(r"(\.\.\.)[^\n]*+\n"),
 }
+_LAST_COLUMN = 72
+_SEQUENCE_NUMBER = re.compile(r"[A-Za-z\d ]{7}\d")
 _STATEMENT = re.compile(r"[^;\n]+")
 _PUNCTUATION = re.compile(r"[^\w./ +-]")
 _BRACKET_OR_COMMA = re.compile(r"[][(),]")
@@ -38,11 +40,22 @@ def split_statements(code: Fragment, language: str) -> Iterator[Fragment]:
     Punctuation within strings is blanked. `language` is one of `LANGUAGES`.
     """
     text = _NOT_CODE[language].sub(_blank_unless_words, code.text)
+    if language == "F77":
+        text = _without_sequence_numbers(text)
     text = _CONTINUATION[language].sub(lambda m: " " * len(m[0]) if m[1] else m[0], text)
     joined = Fragment(code.source, code.start, text)
     for match in _STATEMENT.finditer(text):
         if (statement := joined.group(match, 0)).text:
             yield statement
+
+
+def _without_sequence_numbers(text: str) -> str:
+    """Blank columns 73 to 80 of the fixed form, unless the code was written for longer lines."""
+    lines = text.split("\n")
+    tails = [line[_LAST_COLUMN:].rstrip() for line in lines]
+    if not all(_SEQUENCE_NUMBER.fullmatch(tail) for tail in tails if tail):
+        return text
+    return "\n".join(line[:_LAST_COLUMN].ljust(len(line)) for line in lines)
 
 
 def _blank_unless_words(match: re.Match[str]) -> str:

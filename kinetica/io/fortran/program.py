@@ -7,9 +7,17 @@ from functools import cached_property
 from typing import TypeVar
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
+from kinetica.expressions.tree import Call, Expression, Name, walk
 from kinetica.io.fortran.declarations import TYPE, DataType, DeclarationTable, Entity, data_type
 from kinetica.io.fortran.lines import code_pattern
-from kinetica.io.fortran.syntax import Block, BlockParser
+from kinetica.io.fortran.syntax import (
+    Block,
+    BlockParser,
+    CallStatement,
+    CodeAssignment,
+    OpaqueStatement,
+    walk_statements,
+)
 from kinetica.io.importing.fragments import Fragment
 from kinetica.io.importing.stoichiometry import NAME
 
@@ -31,8 +39,10 @@ _END_UNIT = code_pattern(
 )
 # These declare nothing that has a formula. The group is the name of a generic interface.
 _INTERFACE = code_pattern(rf"(?:abstract\s++)?interface\b\s*+(?:({NAME})|\w*+\s*+\(.*\))?")
-_TYPE_DEFINITION = code_pattern(rf"type\s*+(?:,[^:]*+::|::|\s)\s*+{NAME}|type\s++{NAME}")
-_END_SKIPPED = code_pattern(r"end\s*+(?:interface|type)\b.*")
+_TYPE_DEFINITION = code_pattern(
+    rf"type\s*+(?:,[^:]*+::|::|\s)\s*+{NAME}|type\s++{NAME}|enum\s*+,.*"
+)
+_END_SKIPPED = code_pattern(r"end\s*+(?:interface|type|enum)\b.*")
 _SPECIFIC = code_pattern(r"(?:module\s++)?procedure\b(.*)")
 _Found = TypeVar("_Found")
 
@@ -88,6 +98,26 @@ class Procedure(ProgramUnit):
     arguments: tuple[str, ...] = ()
     result: str | None = None
     result_type: DataType | None = None
+
+    @cached_property
+    def written_names(self) -> set[str]:
+        """The lower-case names that it, or a procedure that it contains or calls, may assign to."""
+        nodes: list[Expression] = []
+        for statement in walk_statements(self.body):
+            if isinstance(statement, CodeAssignment):
+                nodes.append(statement.target)
+            elif isinstance(statement, CallStatement):
+                nodes += [node for argument in statement.arguments for node in walk(argument)]
+            elif isinstance(statement, OpaqueStatement):
+                nodes += statement.targets
+        names = {
+            n.name if isinstance(n, Name) else n.function
+            for n in nodes
+            if isinstance(n, Name | Call)
+        }
+        inner = (p.written_names for group in self.procedures.values() for p in group)
+        declared = {name for name, entity in self.declarations.entities.items() if entity.is_output}
+        return {name.lower() for name in names}.union(declared, *inner)
 
 
 class FortranProgram:
@@ -190,6 +220,22 @@ class FortranProgram:
         if len({entity.initial for entity, _ in valued}) > 1:
             self._warn_of_twins(valued[-2][0].span, valued[-1][0])
         return (valued or found)[-1] if found else None
+
+    def is_used_by_model(self, name: str) -> bool:
+        """Return whether the inline code takes a variable from a listed module with USE."""
+        return bool(self._through_use(name, self.model, _entities_in, set()))
+
+    def name_in_host(self, name: str, unit: ProgramUnit) -> str:
+        """Return the name that a variable has in a module which is not listed."""
+        uses = (use for scope in unit.with_hosts() for use in scope.declarations.uses)
+        original = next((use.names[name.lower()] for use in uses if name.lower() in use.names), "")
+        return name if original in ("", name.lower()) else original
+
+    def uncalled_subroutines(self) -> Iterator[Procedure]:
+        """Yield the subroutines of listed modules that nothing has called."""
+        for module in self._modules.values():
+            for procedures in module.procedures.values():
+                yield from (p for p in procedures if p.result is None and p not in self.used)
 
     def find_procedures(self, name: str, unit: ProgramUnit) -> list[Procedure]:
         """Return the procedure with a lower-case name, or those of a generic interface."""

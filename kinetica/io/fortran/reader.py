@@ -16,10 +16,15 @@ from kinetica.io.importing.other_files import OtherFiles
 from kinetica.io.text import read_text
 from kinetica.mechanism.mechanism import Mechanism
 
-_FIXED_FORM_SUFFIXES = (".f", ".for", ".f77", ".ftn", ".inc", ".h")
+_FIXED_FORM_SUFFIXES = (".f", ".for", ".f77")
+_INCLUDED_SUFFIXES = (".inc", ".h")
+# A comment or a continuation line that only the fixed form has.
+_FIXED_FORM = re.compile(
+    r"^(?:[Cc*](?:$|\s(?!\s*+[=(])|[^\w\s=(])| {5}[^\s0a-zA-Z!#])", re.MULTILINE
+)
 # Code in the first five columns, or a line that is continued as only the free form does it.
 _FREE_FORM = re.compile(
-    r"^(?:[abd-z]| {1,4}[a-z]|contains\b|call\b|character\b|common\b)"
+    r"^(?:[abd-z]| {1,4}[a-z])"
     r"|^[^c*!\n][^!\n]*&[ \t]*+\n(?! {5}\S)",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -61,7 +66,9 @@ def add_files(program: FortranProgram, paths: Sequence[Path], findings: Findings
 
 
 def _source_form(source: SourceFile) -> str:
-    may_be_fixed = Path(source.file).suffix.lower() in _FIXED_FORM_SUFFIXES
+    suffix = Path(source.file).suffix.lower()
+    shows_fixed = suffix in _INCLUDED_SUFFIXES and _FIXED_FORM.search(source.text)
+    may_be_fixed = suffix in _FIXED_FORM_SUFFIXES or shows_fixed
     return "F77" if may_be_fixed and not _FREE_FORM.search(source.text) else "F90"
 
 

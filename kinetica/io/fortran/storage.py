@@ -28,6 +28,8 @@ class Variable:
     initial: "dict[Subscripts, Stored] | None" = None  # once it has been evaluated
     has_elements: bool = False  # whether one has been assigned to
     was_assigned: bool = False
+    was_read: bool = False
+    was_input: bool = False  # whether it has been read before anything gave it a value
     was_read_unchanged: bool = False  # whether its initial value has been read
     components: dict[str, "Variable"] = field(default_factory=dict)
 

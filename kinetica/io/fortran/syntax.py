@@ -1,5 +1,6 @@
 """Parse executable statements into nested blocks."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import reduce
@@ -20,7 +21,7 @@ _ASSIGNMENT = code_pattern(rf"({_TARGET})\s*+=(?![=>])(.*)")
 _ANY_TARGET = code_pattern(rf"(?<![\w%.])({_TARGET})\s*+[-+*/]?=(?!=)")
 _ANY_JUMP = code_pattern(r"\b(?:return|go\s*+to|read)\b")
 _WITHOUT_EFFECT = (
-    *("print", "write", "printf", "fprintf", "disp", "continue", "flush", "open", "close"),
+    *("print", "write", "printf", "fprintf", "disp", "continue", "flush", "close"),
     *("allocate", "deallocate", "elsewhere"),
 )
 # The groups are the statement's label and the construct's name.
@@ -122,6 +123,15 @@ def walk_statements(block: Block) -> Iterator[CodeStatement]:
         yield statement
         for inner in statement.blocks():
             yield from walk_statements(inner)
+
+
+def assigned_names(statements: Iterable[Fragment]) -> Iterator[str]:
+    """Yield the names that statements assign to, without parsing them."""
+    for statement in statements:
+        if "::" not in statement.text:
+            yield from (
+                re.split(r"\W", match[1])[0] for match in _ANY_TARGET.finditer(statement.text)
+            )
 
 
 class BlockParser:

@@ -1,28 +1,25 @@
 """Translate a model's code and its rate coefficients into the formulas of a mechanism."""
 
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
-from kinetica.expressions.functions import BUILTIN_FUNCTIONS
-from kinetica.expressions.symbols import AIR
-from kinetica.expressions.tree import Call, Expression, Name, Number, walk
+from kinetica.expressions.tree import Call, Expression, Name, Number
 from kinetica.io.fortran import hosts
-from kinetica.io.fortran.calls import GenericFunction, ProcedureCaller, WrongArgumentsError
+from kinetica.io.fortran.arguments import WrongArgumentsError
+from kinetica.io.fortran.calls import GenericFunction
 from kinetica.io.fortran.declarations import DataType
-from kinetica.io.fortran.definitions import DefinitionTable
 from kinetica.io.fortran.evaluation import is_host_array
-from kinetica.io.fortran.formulas import KeywordArgument, TextConstant
-from kinetica.io.fortran.intrinsics import INQUIRIES, call_intrinsic, is_intrinsic, takes_kind
 from kinetica.io.fortran.program import FortranProgram, Procedure, ProgramUnit
-from kinetica.io.fortran.storage import EVERY_ELEMENT, Activation, Variable
+from kinetica.io.fortran.references import ReferenceResolver
+from kinetica.io.fortran.storage import EVERY_ELEMENT, Activation
 from kinetica.io.fortran.syntax import (
     Block,
+    CallStatement,
     CodeAssignment,
     CodeStatement,
     JumpStatement,
     OpaqueStatement,
+    assigned_names,
     walk_statements,
 )
 from kinetica.io.fortran.values import (
@@ -31,21 +28,17 @@ from kinetica.io.fortran.values import (
     NoFormulaError,
     Scalar,
     Value,
-    apply,
-    constant,
 )
-from kinetica.io.importing.arithmetic import IntegerConstant, is_too_large
+from kinetica.io.importing.arithmetic import MAX_NESTING, is_too_large
 from kinetica.io.importing.name_resolution import (
-    PHOTOLYSIS_ARRAYS,
     NameResolver,
-    indexed_species,
 )
 from kinetica.io.importing.other_files import OtherFiles
 
 _MAX_NAMES_SHOWN = 5
 
 
-class CodeTranslator(ProcedureCaller):
+class CodeTranslator(ReferenceResolver):
     """Runs a model's code, and then translates its rate coefficients in the state that it leaves.
 
     Attributes
@@ -65,16 +58,12 @@ class CodeTranslator(ProcedureCaller):
         others: OtherFiles,
         findings: Findings,
     ) -> None:
-        super().__init__(program, resolver, DefinitionTable(resolver, others.values), findings)
+        super().__init__(program, resolver, others, findings)
         self.initial: list[tuple[Call, Expression]] = []
         self.untranslated: list[Diagnostic] = []
-        self.host_inputs: dict[str, Span | None] = {}
         self._generic = {}
         self._others = others
-        self._replaced_functions = {name.lower() for name in others.functions}
-        self._is_finished = self._is_harmless = False
-        self._call_inputs: dict[str, Name] = {}
-        self._call_counts = Counter[str]()
+        self._is_harmless = False
 
     def run(
         self, block: Block, unit: ProgramUnit, runs_once: bool = False, is_plain: bool = False
@@ -90,28 +79,44 @@ class CodeTranslator(ProcedureCaller):
             for statement in block:
                 self._program.use(unit)
                 try:
-                    self._execute(statement, is_plain and isinstance(statement, CodeAssignment))
+                    self._execute(
+                        statement, (is_plain or runs_once) and isinstance(statement, CodeAssignment)
+                    )
                 except NoFormulaError:
                     self._report_skipped(statement.source.span(), _quoted(statement))
         self._runs_once = False
 
+    def start_run(self) -> None:
+        """Hand TEMP and M to the case, with what the code has set so far as their defaults."""
+        for name in ("temp", "m"):
+            value = self._memory.get(slot := (self._variable(name), ()))
+            if isinstance(value, Scalar) and self._definitions.keep_as_default(slot, value):
+                del self._memory[slot]
+
     def end_code(self) -> None:
         """Define the variables that the code has set. Rates can be translated after this."""
+        model = self._program.model
+        # The MCM leaves this call to the driver, if the inline code does not make it.
+        for procedure in self._program.find_procedures(hosts.MCM_SUBROUTINE, model):
+            if (
+                procedure.heading
+                and not procedure.arguments
+                and procedure not in self._program.used
+            ):
+                self.run([CallStatement(procedure.heading, procedure.name, ())], model)
         for slot, stored in list(self._memory.items()):
             if slot[0].is_global and slot[1] != EVERY_ELEMENT:
                 value = stored if isinstance(stored, Scalar) else self._withheld(slot, stored)
                 self._definitions.set_final(slot, value)
         self._definitions.export_finals()
         self.initial = [(target, self._definitions.export(x)) for target, x in self.initial]
-        self._is_finished = True
 
     def rate(self, formula: Expression) -> Expression:
         """Return a rate coefficient, with an input for each call that has no formula."""
         try:
             value = self._scalar(formula)
-            if value.type not in (DataType.REAL, INTEGER, LOGICAL) or (
-                value.depth > 40 and is_too_large(value.tree)
-            ):
+            is_too_deep = value.depth >= MAX_NESTING and is_too_large(value.tree)
+            if value.type not in (DataType.REAL, INTEGER, LOGICAL) or is_too_deep:
                 raise NoFormulaError("it is no number, or is nested too deeply")
         except WrongArgumentsError as error:
             remedy = "check the arguments of this call against its definition"
@@ -136,6 +141,7 @@ class CodeTranslator(ProcedureCaller):
     def finish(self) -> None:
         """Define the functions that are called, and whatever the other files need of the code."""
         for name in self._others.needed_values:
+            self._variable(name).was_read = True
             if self._stored(slot := (self._variable(name), ())) is not None:
                 self._definitions.export(self._read(slot, None).tree)
                 if (value := self._read(slot, None)).constant is not None:
@@ -145,8 +151,65 @@ class CodeTranslator(ProcedureCaller):
         for generic in self._generic.values():
             if isinstance(generic, GenericFunction):
                 self._define_function(generic.name, generic)
-        if self.host_inputs:
-            self._warn_of_host_inputs()
+        self._warn_of_host_inputs()
+        self._warn_of_environment()
+        self._warn_of_uncalled_subroutines()
+        self._warn_of_other_spellings()
+
+    def _warn_of_environment(self) -> None:
+        """Warn if the code changes TEMP or M in a way that the case or the rate laws do not see."""
+        for name, what in (("temp", "temperature"), ("m", "density of air")):
+            variable = self._globals.get(name)
+            value = self._memory.get((variable, ())) if variable else None
+            if variable is None or not isinstance(value, Scalar) or value.constant is not None:
+                continue
+            if self._definitions.is_default(value):
+                self._findings.warn(
+                    f"this '{variable.name}' is only a default, which the case's {what} replaces",
+                    value.tree.span,
+                    f"state the {what} in the case, or rename the variable if it is something else",
+                    code=Code.IGNORED_INPUT,
+                )
+            elif (
+                name == "temp"
+                and self._calls_library
+                and self._definitions.differs_from_input(value)
+            ):
+                self._findings.warn(
+                    "KPP's built-in rate laws use the case's temperature, and not this one",
+                    value.tree.span,
+                    "define them in the inline code, or state this temperature in the case",
+                    code=Code.IGNORED_INPUT,
+                )
+
+    def _warn_of_uncalled_subroutines(self) -> None:
+        """Warn of each subroutine that nothing calls, but that sets a variable which is read."""
+        read = {v.entity for v in self._globals.values() if v.was_read and not v.was_assigned}
+        for procedure in self._program.uncalled_subroutines():
+            entities = procedure.host.declarations.entities if procedure.host else {}
+            for name in assigned_names(procedure.statements):
+                if name.lower() in entities and entities[name.lower()] in read:
+                    self._findings.warn(
+                        f"nothing calls '{procedure.name}', so it does not set '{name}'",
+                        procedure.span,
+                        f"list a .f90 file that holds only 'CALL {procedure.name}'",
+                        code=Code.IGNORED_INPUT,
+                    )
+                    break
+
+    def _warn_of_other_spellings(self) -> None:
+        """Warn of a .kin file's name that differs only in case from one that the code reads."""
+        read = {v.name.lower(): v for v in self._globals.values() if v.was_read}
+        for name in self._others.values:
+            ours = self._resolver.name(name) if name.lower() in read else name
+            if ours not in self._others.values and ours.lower() == name.lower():
+                entity = read[name.lower()].entity
+                self._findings.warn(
+                    f"'{name}' in a .kin file does not replace '{ours}'",
+                    entity.span if entity else None,
+                    f"names in a .kin file are case-sensitive, so write '{ours}' there",
+                    code=Code.IGNORED_INPUT,
+                )
 
     def _offer_function(self, name: str) -> None:
         for procedure in self._program.find_procedures(name.lower(), self._program.model)[:1]:
@@ -161,150 +224,9 @@ class CodeTranslator(ProcedureCaller):
 
     def _define_function(self, name: str, generic: GenericFunction) -> None:
         procedure = generic.procedure
-        span = procedure.span
-        self._definitions.export_function(name, procedure.arguments, generic.body.tree, span)
-
-    def _call(self, call: Call) -> Value:
-        name = call.function.lower()
-        if definition := self._frame.statement_functions.get(name):
-            return self._call_statement_function(definition, call)
-        variable = self._variable_to_read(call.function, call.span)
-        is_own_array = variable.is_array and (
-            not variable.is_global or variable.has_elements or not _is_left_to_host(variable)
+        self._definitions.export_function(
+            name, procedure.arguments, generic.body.tree, procedure.span
         )
-        if is_own_array or self._frame.unit.key(call.function) in self._frame.borrowed:
-            return self._subscripted(variable, call)
-        if name in self._replaced_functions and name not in BUILTIN_FUNCTIONS:
-            return self._plain_call(call)
-        if variable.is_array:
-            return self._subscripted(variable, call)
-        try:
-            if procedure := self._procedure_for(name, call.arguments):
-                rate = None if self._functions_open else self._photolysis_element(variable, call)
-                if rate:
-                    return self._photolysis_from(procedure, call, rate)
-                return self._call_function(procedure, call)
-            if not is_intrinsic(name) and not self._resolver.is_library_function(name):
-                return self._inquiry(call) or self._undefined(variable, call)
-        except NoFormulaError as obstacle:
-            is_in_rate = self._is_finished and self._frame.unit is self._program.model
-            if not is_in_rate or isinstance(obstacle, WrongArgumentsError) or _is_element(variable):
-                raise
-            return self._input_for(call, obstacle)
-        if not is_intrinsic(name):
-            return self._plain_call(call)
-        arguments = call.arguments[:1] if takes_kind(name) else call.arguments
-        if name == "reshape" and len(call.arguments) != 2:
-            raise NoFormulaError("RESHAPE has no formula with these arguments", call.span)
-        values = list(map(self._evaluate, arguments))
-        return call_intrinsic(name, values, call.span, self._frame.unit.language)
-
-    def _photolysis_from(self, procedure: Procedure, call: Call, rate: Variable) -> Scalar:
-        """Return a rate such as J(4) where J is a function, whose value is then its default."""
-        slot = rate, ()
-        try:
-            if slot not in self._memory and isinstance(
-                value := self._call_function(procedure, call), Scalar
-            ):
-                self._memory[slot] = self._storable(slot, value, call.span)
-        except NoFormulaError as obstacle:
-            self._findings.warn(
-                f"'{procedure.name}' is not used for the photolysis rates: {obstacle.reason}",
-                obstacle.span,
-                "give them in the case's 'photolysis'",
-                code=Code.UNTRANSLATED,
-            )
-        return self._read(slot, call.span)
-
-    def _plain_call(self, call: Call) -> Scalar:
-        """Return a call of a function that the library or another file is to define."""
-        arguments = []
-        for node in call.arguments:
-            is_array = isinstance(node, Name) and self._variable(node.name).is_array
-            is_replaced = call.function.lower() in self._replaced_functions
-            if isinstance(node, TextConstant):
-                node = Name(f"text {node.text}", span=node.span)
-            is_name = is_array and is_replaced
-            arguments.append(
-                Scalar(self._resolver.translate(node)) if is_name else self._scalar(node)
-            )
-        return apply(self._resolver.name(call.function), *arguments, span=call.span)
-
-    def _inquiry(self, call: Call) -> Scalar | None:
-        """Return the value of a function that asks about a variable, and not for its value."""
-        name, frame = call.function.lower(), self._frame
-        match name, call.arguments:
-            case "present", [Name(argument)]:
-                return constant(frame.unit.key(argument) not in frame.absent, LOGICAL)
-            case "size" | "lbound" | "ubound", [Name(array), *rest] if rest or name == "size":
-                variable = self._variable_to_read(array, call.span)
-                size = len(self._whole(variable, call.span))
-                if not rest:
-                    return constant(size, INTEGER)
-                axis = self._integer(
-                    rest[0].value if isinstance(rest[0], KeywordArgument) else rest[0]
-                )
-                for extent in (variable.bounds or ())[max(0, axis - 1) : axis]:
-                    answers = {
-                        "size": len(extent),
-                        "lbound": extent.start,
-                        "ubound": extent.stop - 1,
-                    }
-                    return constant(answers[name], INTEGER)
-        return INQUIRIES.get(name)
-
-    def _undefined(self, variable: Variable, call: Call) -> Value:
-        """Return an element of a host's array, or a call of a function that no code defines."""
-        name = call.function.lower()
-        match call.arguments:
-            case [TextConstant(text), *_] if name == hosts.PHOTOLYSIS_LOOKUP:
-                return Scalar(self._resolver.named_photolysis(text, call.span))
-            case [] if name == hosts.AIR_LOOKUP:
-                return Scalar(Name(AIR, span=call.span))
-        if _is_element(variable) and (name != "y" or indexed_species(call)):
-            return self._subscripted(variable, call)
-        arguments = list(map(self._scalar, call.arguments))
-        kinds = {argument.type for argument in arguments}
-        has_index = DataType.SPECIES_INDEX in kinds
-        if kinds <= {INTEGER, DataType.SPECIES_INDEX} and (has_index or len(arguments) == 1):
-            return self._subscripted(variable, call)
-        reason = f"no listed file defines '{call.function}'"
-        if DataType.STRUCTURE in kinds:
-            raise NoFormulaError(reason, call.span, reads_host=True)
-        is_in_rate = self._is_finished and self._frame.unit is self._program.model
-        if DataType.TEXT in kinds or (is_in_rate and any(map(_is_input, arguments))):
-            raise NoFormulaError(reason, call.span)
-        return apply(self._resolver.name(call.function), *arguments, span=call.span)
-
-    def _calls_procedures(self, statements: Block) -> bool:
-        values = (s.value for s in statements if isinstance(s, CodeAssignment))
-        calls = [node for value in values for node in walk(value) if isinstance(node, Call)]
-        return not all(
-            is_intrinsic(call.function.lower()) or indexed_species(call) for call in calls
-        )
-
-    def _input_for(self, call: Call, obstacle: NoFormulaError) -> Scalar:
-        """Return the input that stands for a call. Equal calls share one."""
-        key = repr(call).lower()
-        if key not in self._call_inputs:
-            text = "_".join([call.function, *_labels(call, self._frame.unit.language)])
-            self._call_counts[text.lower()] += 1
-            count = self._call_counts[text.lower()]
-            name = self._resolver.name(text if count == 1 else f"{text}_{count}")
-            self._call_inputs[key] = Name(name)
-            if obstacle.reads_host:
-                self.host_inputs[name] = call.span
-            else:
-                place = f" ({obstacle.span})" if obstacle.span != call.span else ""
-                self._resolver.notes[name] = Diagnostic(
-                    f"this call is the input '{name}', because {obstacle.reason}{place}",
-                    call.span,
-                    f"give '{name}' in the case's 'environment', or define {call.function}() "
-                    "in a Fortran or .kin file listed with this one",
-                    "warning",
-                    code=Code.UNTRANSLATED,
-                )
-        return Scalar(replace(self._call_inputs[key], span=call.span))
 
     def _warn_of_host_inputs(self) -> None:
         names = [name for name in self.host_inputs if name not in self._others.values]
@@ -354,7 +276,9 @@ class CodeTranslator(ProcedureCaller):
             if is_opaque or (
                 isinstance(inner, JumpStatement) and (inner is statement or inner.word == "return")
             ):
-                self._report_skipped(inner.source.span(), _quoted(inner))
+                is_minor = isinstance(inner, OpaqueStatement) and not inner.jumps_or_reads
+                is_harmless = self._is_harmless or (is_minor and self._is_conditional)
+                self._report_skipped(inner.source.span(), _quoted(inner), is_harmless)
 
     def _report_skipped(
         self, span: Span | None, what: str, is_harmless: bool | None = None
@@ -371,33 +295,3 @@ class CodeTranslator(ProcedureCaller):
 
 def _quoted(statement: CodeStatement) -> str:
     return f"the statement '{statement.source.brief()}'"
-
-
-def _is_left_to_host(variable: Variable) -> bool:
-    return not (variable.entity and variable.entity.has_initial_value)
-
-
-def _is_element(variable: Variable) -> bool:
-    """Return whether a variable is an array that every host has, even if no file declares it."""
-    arrays = hosts.CONCENTRATION_ARRAYS | hosts.STATE_ARRAYS | PHOTOLYSIS_ARRAYS
-    return is_host_array(variable, arrays)
-
-
-def _is_input(argument: Scalar) -> bool:
-    """Return whether an argument is a name that neither the code nor Kinetica knows."""
-    known = ("T", "M", "O2", "N2", "H2O", "SUN", "CFACTOR", "pi", *hosts.HOST_VARIABLES)
-    tree = argument.tree
-    return type(tree) is Name and tree.name not in known and tree.name.lower() not in known
-
-
-def _labels(call: Call, language: str) -> Iterable[str]:
-    """Yield the species, texts and whole numbers that tell one call of a function from another."""
-    for argument in call.arguments:
-        kind = Number if language == "MATLAB" else IntegerConstant
-        if isinstance(argument, kind) and argument.value.is_integer():
-            yield f"{argument.value:.0f}"
-        for node in walk(argument):
-            if isinstance(node, TextConstant):
-                yield node.text
-            elif isinstance(node, Name) and (match := hosts.SPECIES_INDEX.fullmatch(node.name)):
-                yield match[1]

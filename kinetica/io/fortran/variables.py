@@ -1,17 +1,17 @@
 """Find the variable that a name means, and read and write what it holds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from math import prod
 
 from kinetica.diagnostics import Code, Findings, Span, refuse
-from kinetica.expressions.tree import Call, Expression, Name, Number, Photolysis
+from kinetica.expressions.tree import Call, Expression, Name, Number, Photolysis, walk
 from kinetica.io.fortran import hosts
 from kinetica.io.fortran.declarations import DataSet, DataType, Entity
 from kinetica.io.fortran.definitions import DefinitionTable, VersionName
-from kinetica.io.fortran.formulas import SubscriptRange
+from kinetica.io.fortran.formulas import ImpliedLoop, SubscriptRange
 from kinetica.io.fortran.program import FortranProgram, Procedure
 from kinetica.io.fortran.storage import (
     EVERY_ELEMENT,
@@ -30,6 +30,7 @@ from kinetica.io.fortran.values import (
     NoFormulaError,
     Scalar,
     Value,
+    constant,
     convert,
 )
 from kinetica.io.importing.arithmetic import MAX_NESTING
@@ -66,6 +67,7 @@ class VariableStore(ABC):
         self._reads: dict[Slot, Stored | None] | None = None
         self._places: dict[Slot, Span | None] = {}  # where each lost its formula
         self._inputs_for: dict[tuple[Slot, int], tuple[Stored, Scalar]] = {}
+        self._conditions: tuple[Scalar, ...] = ()  # of the branches that are open
         self._steps = 0
         self._step_limit: int | None = None  # None where code runs once, and so needs no limit
 
@@ -127,9 +129,11 @@ class VariableStore(ABC):
 
     def _look_up(self, name: str, frame: Activation) -> Variable:
         key = name.lower()
-        is_environment = frame.unit.host is None and key in ("temp", "m")
-        found = None if is_environment else self._program.find_entity(key, frame.unit)
-        entity, unit = found or (None, None)
+        entity, unit = self._program.find_entity(key, frame.unit) or (None, None)
+        if frame.unit.host is None and key in ("temp", "m") and entity and entity.has_initial_value:
+            # The rates mean a module's own only if they use it, and it cannot be the case's.
+            is_own = self._program.is_used_by_model(key) and not _is_set_by_host(entity)
+            entity, unit = (entity, unit) if is_own else (None, None)
         if frame.host and unit is not frame.unit:
             with self._within(frame.host):
                 return self._variable(name)
@@ -142,7 +146,10 @@ class VariableStore(ABC):
             own = Variable(self._program.name_of(entity, unit), True, entity, unit, entity.type)
             return self._globals.setdefault(entity, own)
         # Modules, COMMON blocks and the host all mean the same by a variable with no value.
-        name = name if entity is None or entity.name.lower() == key else entity.name
+        if entity is None:
+            name = self._program.name_in_host(name, frame.unit)
+        elif entity.name.lower() != key:
+            name = entity.name
         variable = self._globals.setdefault(name.lower(), Variable(name, True))
         if entity and variable.entity is None:
             variable.entity, variable.unit, variable.type = entity, unit, entity.type
@@ -180,8 +187,14 @@ class VariableStore(ABC):
             raise NoFormulaError("an array stands where one value is needed", node.span)
         return value
 
+    def _known(self, value: Scalar) -> float | None:
+        """Return a value that is needed on reading, and fix the switches that it depends on."""
+        if value.constant is not None:
+            return value.constant
+        return self._definitions.pinned_value(value.tree)
+
     def _integer(self, node: Expression) -> int:
-        value = self._scalar(node).constant
+        value = self._known(self._scalar(node))
         if value is None or not abs(value) < 2**53:
             raise NoFormulaError("it needs a count that is not known on reading", node.span)
         return int(value)
@@ -211,24 +224,53 @@ class VariableStore(ABC):
                         variable.bounds = (range(1, len(value.elements) + 1),)
                     pairs += paired(variable.subscripts(), value, entity.span)
             variable.initial = {
-                subscripts: self._storable((variable, subscripts), value, entity.span)
+                subscripts: self._storable(
+                    (variable, subscripts),
+                    value,
+                    entity.span,
+                    is_switch=not entity.is_constant and not subscripts,
+                )
                 for subscripts, value in pairs
             }
         except NoFormulaError as obstacle:
             variable.initial = {EVERY_ELEMENT: obstacle}
 
+    def _unroll(self, items: Sequence[Expression], use: Callable[[Expression], None]) -> None:
+        """Use each item, and those of an implied loop once for each value of its counter."""
+        for item in items:
+            if not isinstance(item, ImpliedLoop):
+                use(item)
+                continue
+            counter = Variable(item.counter, False, type=INTEGER)
+            steps = inclusive_range(*map(self._integer, item.bounds))
+            variables, key = self._frame.variables, self._frame.unit.key(item.counter)
+            outer, variables[key] = self._variable(item.counter), counter
+            try:
+                with self._limited(item.span):
+                    for step in steps:
+                        self._spend(1, item.span)
+                        self._memory[counter, ()] = constant(step, INTEGER)
+                        self._unroll(item.items, use)
+            finally:
+                variables[key] = outer
+                self._memory.pop((counter, ()), None)
+
     def _data_values(self, data: DataSet, wanted: Variable) -> list[tuple[Subscripts, Scalar]]:
         slots: list[Slot] = []
-        for target in data.targets:
-            assert isinstance(target, Name | Call)
+
+        def add_slots(target: Expression) -> None:
+            if not isinstance(target, Name | Call):
+                raise NoFormulaError("this cannot be given a value", target.span)
             variable = self._variable(target.name if isinstance(target, Name) else target.function)
             chosen = (
                 self._section(variable, target)
                 if isinstance(target, Call)
                 else variable.subscripts()
             )
-            slots += [(variable, subscripts) for subscripts in chosen]
+            slots.extend((variable, subscripts) for subscripts in chosen)
             self._spend(len(chosen), target.span)
+
+        self._unroll(data.targets, add_slots)
         values: list[Scalar] = []
         for count, value in data.values:
             values += [self._scalar(value)] * min(self._integer(count) if count else 1, len(slots))
@@ -241,13 +283,17 @@ class VariableStore(ABC):
     def _read(self, slot: Slot, span: Span | None) -> Scalar:
         """Return the value of a variable. A global one that has no formula is an input."""
         variable, stored = slot[0], self._stored(slot)
+        variable.was_read = True
         variable.was_read_unchanged |= slot not in self._memory
         if not variable.is_global:
             if isinstance(stored, NoFormulaError):
                 raise stored
             if stored is None:
                 raise NoFormulaError(f"'{slot_text(slot)}' is read before it is set", span)
-            return stored.value if isinstance(stored, PartlySet) else stored
+            if isinstance(stored, PartlySet):
+                self._warn_if_unset(slot, stored, span)
+                return stored.value
+            return stored
         if self._reads is not None:
             self._reads[slot] = stored
         if stored is None:
@@ -258,8 +304,20 @@ class VariableStore(ABC):
         value.tree.version.is_read = True
         return replace(value, tree=replace(value.tree, span=span))
 
+    def _warn_if_unset(self, slot: Slot, stored: PartlySet, span: Span | None) -> None:
+        """Warn unless the variable is read under the condition under which it was set."""
+        tested = (node for condition in self._conditions for node in walk(condition.tree))
+        if stored.condition.tree not in tested:
+            self._findings.warn(
+                f"'{slot_text(slot)}' is set in only some branches, and has their value here",
+                span,
+                "give it a value before the branches",
+                code=Code.AMBIGUOUS_INPUT,
+            )
+
     def _input(self, slot: Slot, span: Span | None) -> Scalar:
         variable = slot[0]
+        variable.was_input = True
         if variable.photolysis:
             return Scalar(replace(variable.photolysis, span=span))
         tree = self._resolver.translate(Name(slot_text(slot), span=span))
@@ -278,7 +336,12 @@ class VariableStore(ABC):
         return self._inputs_for[key][1]
 
     def _storable(
-        self, slot: Slot, value: Scalar, span: Span | None, is_plain: bool = False
+        self,
+        slot: Slot,
+        value: Scalar,
+        span: Span | None,
+        is_plain: bool = False,
+        is_switch: bool = False,
     ) -> Scalar:
         """Return a value as a variable holds it: in its type, and under a name if it is global."""
         variable = slot[0]
@@ -287,7 +350,7 @@ class VariableStore(ABC):
             limits = f"{MAX_TERMS:,} terms or {MAX_NESTING} levels"
             raise NoFormulaError(f"written out, it has more than {limits}", span)
         is_number = value.type == DataType.REAL or (
-            value.type in (INTEGER, DataType.LOGICAL) and value.constant is None
+            value.type in (INTEGER, DataType.LOGICAL) and (is_switch or value.constant is None)
         )
         if variable.is_global and is_number:
             return self._definitions.new_version(slot, value, span, is_plain)
@@ -322,8 +385,15 @@ def _is_set_by_host(entity: Entity) -> bool:
     """Return whether the host replaces a variable's initial value before any rate reads it."""
     name = entity.name.lower()
     is_array = name in hosts.STATE_ARRAYS | PHOTOLYSIS_ARRAYS and bool(entity.bounds)
-    is_zero = isinstance(entity.initial, Number) and entity.initial.value == 0
-    return name in hosts.ENVIRONMENT or (is_array and is_zero)
+    value = entity.initial.value if isinstance(entity.initial, Number) else None
+    is_environment = name in hosts.ENVIRONMENT and hosts.could_be_environment(name, value or None)
+    return (is_environment and entity.type != INTEGER) or (is_array and value == 0)
+
+
+def inclusive_range(first: int, last: int, step: int = 1) -> range:
+    if step == 0:
+        raise NoFormulaError("its step is zero")
+    return range(first, last + (1 if step > 0 else -1), step)
 
 
 def paired(

@@ -207,7 +207,7 @@ class ArithmeticParser:
             return None
         if real != int(real):
             self._findings.warn(
-                f"{left}{operator}{right} is integer arithmetic and gives {int(real)}, as in KPP",
+                f"{left}{operator}{right} is integer arithmetic and gives {int(real)}",
                 span,
                 f"write {left}.0 if you mean {real:.6g}",
                 code=Code.AMBIGUOUS_INPUT,

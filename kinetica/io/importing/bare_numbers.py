@@ -37,10 +37,13 @@ def as_bare_numbers(
     def relaxed(value: Any, expected: Dimension | None, span: Span | None = None) -> Any:
         if value is None or not is_foreign(span or value.span):
             return value
+        if not _fails(checker, lambda: checker.check(value, expected)):
+            return value
+        loosened = _relax_dimensions(value)
+        # The variable that does not fit may stand in the body of a function.
+        is_enough = not _fails(checker, lambda: checker.check(loosened, expected))
         return (
-            _relax_dimensions(value)
-            if _fails(checker, lambda: checker.check(value, expected))
-            else value
+            loosened if is_enough else Product(((1, Number(1.0)), (1, loosened)), span=value.span)
         )
 
     def relaxed_table(values: Mapping[str, Any], expected: Dimension | None) -> Mapping[str, Any]:

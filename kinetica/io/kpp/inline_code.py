@@ -47,6 +47,7 @@ class InlineCode:
         self._fix_spellings([s for place in blocks.values() for s in place[0]])
         for place in _BEFORE_THE_RUN:
             translator.run(blocks[place][0], model, runs_once=True)
+        translator.start_run()
         run_files(self.program, translator)
         for place in _WITH_THE_RATES:
             block, has_conditions = blocks[place]

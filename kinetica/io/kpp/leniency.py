@@ -9,11 +9,11 @@ from kinetica.io.importing.fragments import Fragment
 
 # KPP also passes over brackets, commas and the like between species, but the equation that is
 # left is then seldom the one that was meant. So those are accepted only before it starts.
-_STRAY = re.compile(r"\A[^\w<=:.+-]++|\}")
+_STRAY = re.compile(r"\A[^\w<=:.+-]++|\}|(?<=[\w\s]=)>")
 
 
 def without_stray_characters(statement: Fragment, findings: Findings) -> Fragment:
-    """Return a statement without the punctuation before it, or braces that close no comment."""
+    """Return a statement without leading punctuation, a lone closing brace, or the > of =>."""
     for stray in _STRAY.finditer(statement.text):
         place = statement.group(stray, 0)
         if place.text.strip(", \n"):  # GEOS-Chem's files have commas between statements.

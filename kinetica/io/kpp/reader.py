@@ -114,7 +114,15 @@ class _KppReader:
         """Yield the statements of a section, each of which ends with a semicolon."""
         *items, last = (without_stray_characters(item, self._findings) for item in body.split(";"))
         yield from (item for item in items if item.text)
-        if last.text:
+        if ":" in last.text and not body.source.text[body.start + len(body.text) :].strip():
+            self._findings.warn(
+                "the file's last statement has no ';', and is read as it stands, as in KPP",
+                last.span(len(last.text), 1),
+                "check that the file is whole, and add ';'",
+                code=Code.SYNTAX,
+            )
+            yield last
+        elif last.text:
             self._findings.error(
                 f"'{last.brief()}' is not ended",
                 last.span(len(last.text), 1),

@@ -134,7 +134,9 @@ class SectionScanner:
             self._continue_list(body)
             return
         word = command.text[1:].strip().upper()
-        if word == "INLINE":
+        if not word and not body.text.partition("\n")[0].strip():
+            self._continue_list(body)  # KPP passes over a # that is alone on its line.
+        elif word == "INLINE":
             kind = _INLINE_KIND.match(body.text)
             assert kind
             code = Fragment(body.source, body.start + kind.end(), body.text[kind.end() :])

@@ -83,6 +83,21 @@ def test_intrinsics(hosted, air, close, converted, formula, value):
             [3, 15, 27],
         ),
         ("real, dimension(3) :: t\nt = x\nt(2:) = [1., 2.]\nf = sum(t) * size(t)", [9, 15, 21]),
+        (
+            "real t(3)\ndata (t(i), i = 1, 3) / 1., 2., 3. /\nf = x * sum(t * [(i, i = 1, 3)])",
+            [0, 28, 56],
+        ),
+        ("real t(3)\nt = [1., 3., 5.]\nf = sum(t, mask = t < x) + sum(t([1, 1]))", [2, 3, 6]),
+        ("select case (trim('a '))\ncase ('a')\nf = x\nend select", [0, 2, 4]),
+        (
+            "a = 1\nf = g(a)\nf = f + a\ncontains\nfunction g(b)\nb = x\ng = 1\nend function",
+            [1, 3, 5],
+        ),
+        (
+            "real t(2)\nt = 0\ni = 1\ncall s(i, t(i))\nf = t(1)\ncontains\n"
+            "subroutine s(n, b)\nn = 2\nb = x\nend subroutine",
+            [0, 2, 4],
+        ),
         ("logical low\nlow = x < 3\nf = 1\nif (low) f = 2", [2, 2, 1]),
         ("g(a, b) = a * b + c\nc = 1\nf = g(x, 2.) + g(1., 1.)", [3, 7, 11]),
         ("call add(x, f)\ncontains\nsubroutine add(a, b)\nb = a + x\nend subroutine", [0, 4, 8]),
@@ -166,6 +181,104 @@ def test_modules(hosted, air, close, converted, rate, value):
     assert converted(mechanism) == mechanism
 
 
+@pytest.mark.parametrize(
+    ("code", "value"),
+    [
+        ("m = 0.5\nk = (TEMP / 100)**m\nm = 2\nk = k * m", 4),
+        ("INTEGER m\nm = 3\nk = 6 / m", 2),
+        ("TEMP = MIN(TEMP, 280.)\nk = TEMP", 280),
+        ("saved = TEMP\nTEMP = TEMP + 50\nk = TEMP\nTEMP = saved\nk = k + TEMP", 850),
+        ("H2O = MAX(H2O, 9.)\nk = H2O", 9),
+    ],
+)
+def test_code_may_reuse_the_names_of_the_environment(hosted, air, converted, code, value):
+    mechanism = hosted("1. * k", inline=code)
+    assert air(mechanism, T=400, M=2e19, H2O=1).coefficients() == [value]
+    assert not mechanism.warnings
+    assert converted(mechanism) == mechanism
+
+
+def test_a_module_may_call_an_exponent_m(hosted, air):
+    source = f"module a\nreal :: m = 0.5\ncontains\n{function('f = x**m')}end module"
+    assert air(hosted("f(9.) * M", source), M=2e19).coefficients() == [6e19]
+
+
+@pytest.mark.parametrize(
+    ("code", "source", "message"),
+    [
+        ("TEMP = 290 + SIN(TIME)", "", "only a default"),
+        ("TEMP = TEMP + 1", "", "built-in rate laws use the case's temperature"),
+        ("k = f(TEMP)", function("if (x > 280) y = 2\nf = y"), "only some branches"),
+        (
+            "k = k0",
+            "module a\nreal :: k0 = 1\ncontains\nsubroutine s\nk0 = 5\nend\nend",
+            "calls 's'",
+        ),
+    ],
+)
+def test_code_that_does_not_do_what_it_says_draws_a_warning(hosted, code, source, message):
+    mechanism = hosted("k * ARR_ab(1., 2.)", source, inline=f"k = 1\n{code}")
+    assert any(message in warning.message for warning in mechanism.warnings)
+
+
+def test_a_kin_name_in_another_case_draws_a_warning(write):
+    files = [
+        write("m.eqn", "A = B : k0;"),
+        write("a.f90", "k0 = 7."),
+        write("b.kin", "param K0 = 2"),
+    ]
+    assert "does not replace 'k0'" in load_mechanism(files).warnings[0].message
+
+
+SWITCHES = """module options
+integer :: scheme = 1, bins = 2
+logical :: with_dust = .false.
+contains
+real function f(x)
+  f = x
+  if (scheme == 2) f = 10 * x
+  do i = 1, bins
+    f = f + 100
+  end do
+  if (with_dust) goto 10
+end function
+end module"""
+
+
+def test_a_case_may_set_a_switch_unless_the_translation_relies_on_it(hosted, air):
+    mechanism = hosted("f(1.)", SWITCHES)
+    assert [air(mechanism, **given).coefficients() for given in ({}, {"scheme": 2})] == [
+        [201],
+        [210],
+    ]
+    assert list(mechanism.defaults) == ["scheme"]
+    assert mechanism.definitions.keys() == {"bins", "with_dust"}
+
+
+def test_structures_and_renamed_variables_keep_their_own_names(hosted):
+    source = function(
+        "use host, only: tk => temp, wet => rh\ntype(mode) a\nf = a%area * wet / tk", "a"
+    )
+    assert set(needed(hosted("f(dust) + f(salt)", source))) == {"dust_area", "salt_area", "rh"}
+
+
+def test_concentrations_by_a_list_of_indices(hosted, air):
+    mechanism = hosted("k", inline="mass(:) = 2\nk = SUM(C([ind_A, ind_B])) * mass(ind_A)")
+    assert air(mechanism, {"A": 1, "B": 10}).coefficients() == [22]
+
+
+def test_a_subscript_beyond_the_bounds_gives_no_number(hosted, air):
+    mechanism = hosted("f(y)", function("real t(2)\nt = [1., 2.]\nf = t(int(x))"))
+    with pytest.raises(ValueError, match=r"domain|positive"):
+        air(mechanism, y=3).coefficients()
+
+
+def test_the_mcms_subroutine_is_called_beside_facsimile_too(write, air):
+    source = "module c\nreal KDEC\ncontains\nsubroutine define_constants_mcm\nKDEC = 3\nend\nend"
+    files = [write("m.fac", "% KDEC : A = B ;"), write("c.f90", source)]
+    assert air(load_mechanism(files)).coefficients() == [3]
+
+
 def test_an_argument_hides_no_name_that_the_body_needs(hosted, air):
     inner = "real function g(n)\ninteger n\nreal t(1)\nt(1) = y\ng = t(n)\nend\n"
     assert air(hosted("f(2.)", function("f = y * g(1)", "y") + inner), y=5).coefficients() == [10]
@@ -177,6 +290,8 @@ def test_the_fixed_form(hosted, air):
         "      PARAMETER (N = 3)\n      F = X\n* between the lines\n     1  * N / 2\n      END\n"
     )
     assert air(hosted("F(2.)", source, suffix=".f")).coefficients() == [3]
+    numbered = "".join(f"{line:72}LAW{n:05}\n" for n, line in enumerate(source.splitlines()))
+    assert air(hosted("F(2.)", "Call it so\n" + numbered, suffix=".f")).coefficients() == [3]
     assert air(hosted("f(2.)", function("f = x * &\n 2"), suffix=".F")).coefficients() == [4]
 
 

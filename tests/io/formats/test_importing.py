@@ -139,14 +139,14 @@ def test_a_species_called_m_is_the_air(written, load, air):
     assert air(mechanism, {"A": 1}, M=1e20).tendencies() == pytest.approx({"A": -2, "B": 2})
 
 
-@pytest.mark.parametrize("arrow", ["->", "=>", "<=>", "-->", "⇌", "~", ""])
+@pytest.mark.parametrize("arrow", ["->", "<=", "<=>", "-->", "⇌", "~", ""])
 def test_an_unknown_arrow_is_an_error(written, errors, arrow):
     (error,) = errors(*written(("A = B", "1"), (f"B {arrow} C", "1"), ("C = D", "1")))
     assert error.span.line == 3
     assert "'='" in f"{error.message} {error.remedy}"
 
 
-@pytest.mark.parametrize("line", [2, 3, 4])
+@pytest.mark.parametrize("line", [2, 3])
 def test_a_missing_terminator_is_an_error(written, errors, line):
     text, name = written(("A = B", "1"), ("B = C", "1"), ("C = D", "1"))
     lines = text.split("\n")

@@ -280,6 +280,8 @@ def test_geos_chem_is_summarised(third_party):
         ("#EQUATIONS\nA = B : 0.5 ;) ;", "')' is passed over"),
         ("#EQUATIONS\n] A = B : 0.5 };", "is passed over"),
         ('#DEFVAR A; B;\n#SETVAR "A; B;"\n#EQUATIONS A = B : 0.5;', "'\"' is passed over"),
+        ("#EQUATIONS\nA => B : 0.5;", "'>' is passed over"),
+        ("#\n#EQUATIONS\nA = B : 0.5\n", "has no ';'"),
         ("#EQUATIONS\nA = B : 5.0 D-1;", "without its spaces"),
         ("Made by hand\n#EQUATIONS\nA = B : 0.5;", "outside any section"),
         ("#DEFVAR\nA; B;\n#EQUATIONS\nA = B + RR : 0.5;", None),
