@@ -18,7 +18,7 @@ from kinetica.case.schema.sections import LOOKS_LIKE_DATE, CaseFile
 from kinetica.case.schema.series import read_field
 from kinetica.case.schema.validation import STAND_IN, validate_past_mistakes
 from kinetica.case.supplied_inputs import with_supplied_inputs
-from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
+from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, refuse
 from kinetica.expressions.symbols import Origin, SymbolTable
 from kinetica.expressions.tree import Expression, Number
 from kinetica.io.mechanisms import UncheckedMechanism, is_mechanism_file, read_mechanism
@@ -149,12 +149,19 @@ def _checked(draft: Case, reading: ReadingContext, dependent: Findings) -> Case:
     unread = [found for found in unchecked.diagnostics if found == conditions_warning(found.span)]
     if findings.errors:
         lacks_values = any(error.code == Code.MISSING_VALUE for error in findings.errors)
-        raise InputError(*_all_errors(reading).diagnostics, *(unread if lacks_values else ()))
+        reasons = (*unread, *_why_needed(unchecked)) if lacks_values else ()
+        raise InputError(*_all_errors(reading).diagnostics, *reasons)
     # Whatever the mechanism leaves undefined has now been found in the case.
     own = [warning for warning in mechanism.warnings if warning.code != Code.UNDEFINED_INPUT]
     if file.initial or _species_put_in(file):  # These take the place of a MusicBox file's amounts.
         own = [warning for warning in own if warning not in unread]
     return replace(case, warnings=tuple(dict.fromkeys((*own, *findings.warnings))))
+
+
+def _why_needed(unchecked: UncheckedMechanism) -> list[Diagnostic]:
+    """Return the warnings that say why parts of another tool's code are left to the case."""
+    codes = (Code.UNTRANSLATED, Code.UNDEFINED_INPUT, Code.UNREADABLE_FILE)
+    return [found for found in unchecked.diagnostics if found.code in codes]
 
 
 def _without_host(unchecked: UncheckedMechanism) -> SymbolTable:

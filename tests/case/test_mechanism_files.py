@@ -29,7 +29,7 @@ def test_calls_into_the_host_that_are_given_draw_no_warning(write):
 
 
 def test_any_other_call_without_a_formula_must_be_given(write):
-    with pytest.raises(InputError, match="needs 'law'"):
+    with pytest.raises(InputError, match=r"(?s)needs 'law'.*because no listed file defines"):
         messages(str(write("m.eqn", "#EQUATIONS\nA = B : law(1., humidity);")))
 
 
