@@ -1,6 +1,5 @@
 """The messages and remedies for an expression of the wrong dimension."""
 
-
 from kinetica.expressions.quantities import Freedom, Quantity
 from kinetica.expressions.tree import Expression, Name, Number, Product, Series, walk
 from kinetica.units import (

@@ -51,8 +51,6 @@ from kinetica.io.importing.name_resolution import PHOTOLYSIS_ARRAYS, indexed_spe
 class CodeEvaluator(VariableStore):
     """Evaluates operators, variables and the elements of arrays."""
 
-    # Whether a function is being translated for any arguments, and not for those of one call.
-    _is_generic = False
     # Whether what is computed now is kept for the whole run, and so cannot follow concentrations.
     _runs_once = False
 

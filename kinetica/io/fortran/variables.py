@@ -68,6 +68,8 @@ class VariableStore(ABC):
         self._places: dict[Slot, Span | None] = {}  # where each lost its formula
         self._inputs_for: dict[tuple[Slot, int], tuple[Stored, Scalar]] = {}
         self._conditions: tuple[Scalar, ...] = ()  # of the branches that are open
+        # Whether a function is being translated for any arguments, and not for those of one call.
+        self._is_generic = False
         self._steps = 0
         self._step_limit: int | None = None  # None where code runs once, and so needs no limit
 
@@ -307,13 +309,15 @@ class VariableStore(ABC):
     def _warn_if_unset(self, slot: Slot, stored: PartlySet, span: Span | None) -> None:
         """Warn unless the variable is read under the condition under which it was set."""
         tested = (node for condition in self._conditions for node in walk(condition.tree))
-        if stored.condition.tree not in tested:
-            self._findings.warn(
-                f"'{slot_text(slot)}' is set in only some branches, and has their value here",
-                span,
-                "give it a value before the branches",
-                code=Code.AMBIGUOUS_INPUT,
-            )
+        if stored.condition.tree in tested:
+            return
+        message = f"'{slot_text(slot)}' is set in only some branches"
+        if self._is_generic:  # The arguments of each call may decide the branch.
+            raise NoFormulaError(message, span)
+        remedy = "give it a value before the branches"
+        self._findings.warn(
+            f"{message}, and has their value here", span, remedy, code=Code.AMBIGUOUS_INPUT
+        )
 
     def _input(self, slot: Slot, span: Span | None) -> Scalar:
         variable = slot[0]
