@@ -8,6 +8,9 @@ where M is the number density of air, and `air` is the net power of the mixing r
 Only a bare degC has an offset. Moles per litre are a dimension of their own (molarity), because
 they refer to a volume of liquid. Any other mole is Avogadro's number of molecules.
 
+A volume of air may be at a standard state, as in 'ug/m3 at 273.15 K and 1013.25 hPa'. Such a volume
+holds a fixed amount of air, so the unit gains the factor M / M0, with M0 = p / (k T).
+
 Pint reads `ppt` as a picopint and `cms` as several centimetres, and importing it would delay
 every command. So the sizes are listed here, and the tests compare them with Pint's.
 """
@@ -22,16 +25,17 @@ from typing import NamedTuple
 
 from kinetica.constants import (
     AVOGADRO,
+    BOLTZMANN,
     SECONDS_PER_DAY,
     SECONDS_PER_YEAR,
     STANDARD_ATMOSPHERE,
     ZERO_CELSIUS,
 )
-from kinetica.diagnostics import Code, Span, refuse, suggest
+from kinetica.diagnostics import Code, Span, refuse
+from kinetica.unit_remedies import HOW_TO_SPELL, known_fault, symbol_remedy
 
 LONGEST_UNIT = 100
 _HIGHEST_POWER = 24
-_HOW_TO_SPELL = "write units like cm3/molecule/s, cm3 molecule-1 s-1 or 1/(M s)"
 
 
 def _nearest_fraction(power: float) -> float:
@@ -164,6 +168,7 @@ class _UnitDefinition(NamedTuple):
 _UNITS = {
     "meter": _UnitDefinition(100, LENGTH, "m", "metre metres meters"),
     "gram": _UnitDefinition(1, MASS, "g", "grams"),
+    "tonne": _UnitDefinition(1e6, MASS, "tonne", "tonnes"),
     "second": _UnitDefinition(1, TIME, "s", "sec secs seconds"),
     "kelvin": _UnitDefinition(1, TEMPERATURE, "K", "Kelvin degK °K"),
     "molar": _UnitDefinition(1, MOLARITY, "M", ""),
@@ -183,6 +188,7 @@ _UNITS = {
     "hertz": _UnitDefinition(1, FREQUENCY, "Hz", ""),
     "micron": _UnitDefinition(1e-4, LENGTH, "", "microns"),
     "angstrom": _UnitDefinition(1e-8, LENGTH, "", "Å"),
+    "hectare": _UnitDefinition(1e8, LENGTH**2, "", "hectares"),
     "liter": _UnitDefinition(1e3, LENGTH**3, "L l", "litre litres liters"),
     "cc": _UnitDefinition(1, LENGTH**3, "", ""),
     "newton": _UnitDefinition(1e5, _ENERGY / LENGTH, "N", ""),
@@ -242,7 +248,7 @@ class _UnitFactor:
 class _UnitError(Exception):
     """A unit cannot be read. `parse_unit` adds the place, which the cache must not hold."""
 
-    def __init__(self, reason: str, remedy: str = _HOW_TO_SPELL) -> None:
+    def __init__(self, reason: str, remedy: str = HOW_TO_SPELL) -> None:
         super().__init__(reason, remedy)
         self.reason = reason
         self.remedy = remedy
@@ -251,6 +257,14 @@ class _UnitError(Exception):
 _TO_ASCII = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–‐‑µμº·⋅∙×", "0123456789-+----uu°****")
 # In 'deg K' and 'degrees Celsius' the degree is not an angle.
 _DEGREES_OF = re.compile(r"(?:°|\bdeg(?:rees?)?) +(?=(?:[KC]|[Kk]elvin|[Cc]elsius)(?![^\W\d]))")
+# In '2 / t' and '2 / ha' the letters are names. A t is a tonne only in a unit per area or volume.
+_TONNE = re.compile(r"^([kMGT]?)t(?=(?: ?[CNS])?[ /*.].*(?:m\W{0,3}[23]|ha\b))")
+_HECTARE = re.compile(r"(?<![^\W\d])ha(?![^\W\d])")
+_SCALED = re.compile(r"(?P<factor>\d+(?:\.\d*|(?:\.\d*)?[eE][+-]?\d+)) ?\*(?P<unit>.+)")
+_AT_STATE = re.compile(
+    r"(?P<unit>.+?) at (?P<T>\d+(?:\.\d*)?) ?(?P<T_unit>[^\s\d]+)"
+    r" and (?P<p>\d+(?:\.\d*)?) ?(?P<p_unit>[^\s\d]+)"
+)
 _POWER = r"[+-]?[0-9]+(?:\.[0-9]+)?"
 _TOKEN = re.compile(
     rf"""\s*(?:
@@ -327,22 +341,13 @@ def _tokenize(text: str) -> Iterator[tuple[str, float]]:
         yield token["symbol"] or token["mark"], float(numerator) / float(token["below"] or 1)
 
 
-_COMMON_MISTAKES = {
-    "C": "write degC for degrees Celsius",
-    "cms": "separate the symbols, as in cm/s or cm s-1",
-    "month": "months differ in length; use days",
-    "months": "months differ in length; use days",
-}
-
-
 def _look_up(word: str) -> list[_UnitFactor]:
     if word == "1":
         return []
     if word in _MASS_RATIOS:
         return [_UnitFactor(_MASS_RATIOS[word], "gram", 1), _UnitFactor("", "gram", -1)]
     if word not in _spellings():
-        remedy = _COMMON_MISTAKES.get(word) or suggest(word, _spellings(), _HOW_TO_SPELL)
-        raise _UnitError(f"'{word}' is not a known unit", remedy)
+        raise _UnitError(f"'{word}' is not a known unit", symbol_remedy(word, _spellings()))
     return [_UnitFactor(*_spellings()[word], 1)]
 
 
@@ -382,14 +387,58 @@ def _scale(factors: list[_UnitFactor]) -> float:
 
 def _plain(text: str) -> str:
     joined = _DEGREES_OF.sub("deg", text.translate(_TO_ASCII))
-    return re.sub(r"deg(?=[Kk]elvin|[Cc]elsius)", "", joined).strip()
+    plain = re.sub(r"deg(?=[Kk]elvin|[Cc]elsius)", "", joined).strip()
+    if plain.startswith("/"):
+        return plain
+    return _HECTARE.sub("hectare", _TONNE.sub(r"\1tonne", plain))
+
+
+def _symbols(text: str) -> list[_UnitFactor]:
+    """Return the symbols of a readable unit, without its numerical factor and standard state."""
+    plain = _plain(text)
+    for pattern in (_AT_STATE, _SCALED):
+        if match := pattern.fullmatch(plain):
+            plain = _plain(match["unit"])
+    return _parse_factors(plain)
 
 
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> Unit:
     if len(text) > LONGEST_UNIT:
         raise _UnitError(f"it is longer than {LONGEST_UNIT} characters")
-    factors = _parse_factors(_plain(text))
+    plain = _plain(text)
+    if state := _AT_STATE.fullmatch(plain):
+        return _at_standard_state(state)
+    if scaled := _SCALED.fullmatch(plain):
+        return _multiplied(_parse_symbols(_plain(scaled["unit"])), float(scaled["factor"]))
+    return _parse_symbols(plain)
+
+
+def _multiplied(unit: Unit, factor: float) -> Unit:
+    scale = float(f"{unit.factor * factor:.15g}")  # so that 1e-9*mol/mol is exactly ppb
+    if not 1e-300 < scale < 1e300:
+        raise _UnitError("it is too large or too small to compute with")
+    return replace(unit, factor=scale)
+
+
+def _at_standard_state(state: re.Match[str]) -> Unit:
+    unit = _parse(state["unit"])
+    if not is_per_volume(state["unit"]):
+        raise _UnitError("only a unit per volume of air has a standard state", "remove the state")
+    values = []
+    for name, dimension in (("T", TEMPERATURE), ("p", PRESSURE)):
+        own = _parse(state[f"{name}_unit"])
+        values.append(float(state[name]) * own.factor + own.offset)
+        if own.dimension != dimension or not values[-1] > 0:
+            raise _UnitError("its state is unclear", "write it as 'at 273.15 K and 1013.25 hPa'")
+    temperature, pressure = values
+    return replace(_multiplied(unit, BOLTZMANN * temperature / pressure), air=1)
+
+
+def _parse_symbols(plain: str) -> Unit:
+    if fault := known_fault(plain):
+        raise _UnitError(*fault)
+    factors = _parse_factors(plain)
     molar, air = _molar_power(factors), _air_power(factors)
     if air != int(air):
         raise _UnitError("a mixing ratio has a fractional power", "use molecule/cm3")
@@ -404,7 +453,7 @@ def _parse(text: str) -> Unit:
 
 def is_mass_per_litre(text: str) -> bool:
     """Return whether a readable unit is such as mg/L, which like mol/L refers to a liquid."""
-    factors = _parse_factors(_plain(text))
+    factors = _symbols(text)
     as_moles = [replace(f, name="mole") if f.name == "gram" else f for f in factors]
     return _molar_power(as_moles) == 1 and not _molar_power(factors)
 
@@ -413,8 +462,15 @@ def is_mass_ratio(text: str) -> bool:
     """Return whether the text is a unit of mass per mass, such as g/kg, kg kg-1 or ppbm."""
     if not is_unit(text) or _parse(text).dimension != DIMENSIONLESS:
         return False
-    powers = [f.power for f in _parse_factors(_plain(text)) if f.name == "gram"]
+    powers = [f.power for f in _symbols(text) if f.name in ("gram", "tonne")]
     return bool(powers) and sum(powers) == 0
+
+
+def is_per_volume(text: str) -> bool:
+    """Return whether the text is a unit per ambient volume of air, such as ug/m3 or um2/cm3."""
+    if not is_unit(text) or _parse(text).air or _parse(text).dimension.molarity:
+        return False
+    return any((f.name, f.power) in (("meter", -3), ("cc", -1)) for f in _symbols(text))
 
 
 def is_unit(text: str) -> bool:

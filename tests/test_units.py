@@ -20,6 +20,7 @@ from kinetica.units import (
     Dimension,
     Unit,
     is_mass_ratio,
+    is_unit,
     parse_unit,
 )
 
@@ -88,7 +89,20 @@ def test_the_gas_constant():
         ("m*" * 5000, "longer than"),
         ("", "incomplete"),
         ("m/", "incomplete"),
-        ("1e6 m", "not a known unit"),
+        ("1e6 m", "1e6*m"),
+        ("1e-9", "'ppb' for a mole fraction"),
+        ("0.0*m", "too small"),
+        ("ugC/m3", "'0.083257 umol/m3'"),
+        ("ug N/m3", "'0.071393 umol/m3'"),
+        ("ug m-3 as S", "'0.031192 umol m-3'"),
+        ("kg N/ha/yr", "'0.071393 kmol/ha/yr'"),
+        ("ppbC", "'0.50000 ppb' with two"),
+        ("ug/Nm3", "'ug/m3 at 273.15 K and 1013.25 hPa'"),
+        ("ug sm-3", "'ug m-3 at 273.15 K and 1013.25 hPa'"),
+        ("ug/m3 (STP)", "'ug/m3 at 273.15 K and 1013.25 hPa'"),
+        ("ppb at 273 K and 1 atm", "per volume"),
+        ("ug/m3 at 0 K and 1 atm", "unclear"),
+        ("molecuels", "'molecules'"),
         ("10 m", "out of place"),
         ("ppb^0.5", "fractional"),
     ],
@@ -149,3 +163,31 @@ def test_a_mass_ratio_is_a_pure_number(text, factor):
 @pytest.mark.parametrize("text", ["ppb", "mol/mol", "%", "1", "g/mol", "ug/m3", "m3/m3", "what"])
 def test_other_units_are_no_mass_ratios(text):
     assert not is_mass_ratio(text)
+
+
+@pytest.mark.parametrize("text", ["UV", "psi", "ft", "miles", "ppbx", "mph", "ueq/L", "gpm", "lb"])
+def test_no_other_unit_is_offered_for_an_unknown_one(text):
+    with pytest.raises(InputError) as raised:
+        parse_unit(text)
+    assert "did you mean" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [("kg/ha/yr", "dg/m2/yr"), ("t/km2/yr", "g/m2/yr"), ("kt ha-1", "kg/dm2")],
+)
+def test_hectares_and_tonnes(text, same):
+    assert parse_unit(text) == parse_unit(same)
+
+
+@pytest.mark.parametrize("text", ["t", "/ t", "/t/m2", "/ ha", "/kt", "t/h"])
+def test_a_name_in_a_formula_is_no_tonne_or_hectare(text):
+    assert not is_unit(text)
+
+
+def test_a_standard_volume_is_an_amount_of_air():
+    loschmidt = 2.686780111e19
+    for state in ("273.15 K and 1013.25 hPa", "0 °C and 1 atm"):
+        unit = parse_unit(f"ug/m3 at {state}")
+        assert unit.factor == pytest.approx(1e-12 / loschmidt, rel=1e-9, abs=0)
+        assert (unit.dimension, unit.air) == (MASS * NUMBER_DENSITY, 1)

@@ -1,6 +1,7 @@
 """Measured series and gridded fields in a case: `{file: obs.csv, column: O3}`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -16,6 +17,7 @@ from kinetica.io.tables.coordinates import find_coordinate, named_axis, read_coo
 from kinetica.io.tables.reader import read_table
 from kinetica.io.tables.series import Samples, read_series
 from kinetica.io.tables.table import Table
+from kinetica.io.tables.unused_options import warn_of_unused_date_format, warn_of_unused_timezone
 from kinetica.io.yaml.tree import YamlMapping
 from kinetica.units import is_unit, parse_unit
 
@@ -42,6 +44,22 @@ class SeriesSource(TableSource):
 
 
 def open_table(source: TableSource, reading: ReadingContext) -> Table:
+    """Return a table of which any column may be the time, and check its options for dates."""
+    table = _read_once(source, reading)
+    _check_date_options(source, table.columns, reading)
+    return table
+
+
+def _check_date_options(
+    source: TableSource, times: Sequence[TableColumn], reading: ReadingContext
+) -> None:
+    if source.timezone:
+        warn_of_unused_timezone(source.timezone, times, reading.date, reading.findings)
+    if source.date_format:
+        warn_of_unused_date_format(source.date_format, times, reading.findings)
+
+
+def _read_once(source: TableSource, reading: ReadingContext) -> Table:
     """Return a table, which is read only once for each choice of options."""
     path = reading.folder / source.file
     options = source.model_dump(
@@ -50,7 +68,9 @@ def open_table(source: TableSource, reading: ReadingContext) -> Table:
     key = repr((path, source.timezone, options))
     if key not in reading.tables:
         try:
-            table = read_table(path, timezone=source.timezone or reading.timezone, **options)
+            table = read_table(
+                path, timezone=source.timezone, case_timezone=reading.timezone, **options
+            )
         except InputError as error:
             if os.path.exists(path):
                 raise
@@ -74,9 +94,10 @@ def read_field(node: YamlMapping, reading: ReadingContext) -> Expression:
         )
         raise refuse(message, until.span, remedy, code=Code.NOT_ALLOWED_HERE)
     source = validate(SeriesSource, node, reading, "a series")
-    table = open_table(source, reading)
+    table = _read_once(source, reading)
     column = table.column(source.column, source.column.span)
     axes = _axes(source, table, reading)
+    _check_date_options(source, [axes["t"]] if "t" in axes else [], reading)
 
     if source.repeat and "t" not in axes:
         raise refuse(

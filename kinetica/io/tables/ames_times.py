@@ -6,48 +6,52 @@ days. NASA Ames leaves the unit, and any other origin, to the free text on a var
 
 import datetime as dt
 import re
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from kinetica.diagnostics import Code, Diagnostic, Findings, InputError
+from kinetica.diagnostics import Code, Diagnostic, Findings
 from kinetica.io.tables.columns import TableColumn
-from kinetica.io.tables.dates import find_zone, localize, parse_instant
+from kinetica.io.tables.dates import find_zone
 from kinetica.io.tables.headers import coordinate_of, split_words, unit_in_name
+from kinetica.io.tables.time_origins import in_zone, read_origin
+from kinetica.io.tables.time_words import (
+    LOCAL,
+    UNIVERSAL,
+    as_words,
+    factor_or_cycle,
+    unit_among,
+    unknown_words,
+)
 from kinetica.units import TIME, is_unit, parse_unit
 
 _LONGEST_LINE = 300
-_MOST_WORDS_IN_A_DATE = 8
-_UNIT_WORDS = {
-    "s": r"seconds?|(?:utc?)?secs?|s",
-    "ms": r"milliseconds|msec|ms",
-    "min": r"minutes|mins",
-    "h": r"hours|hrs|(?:decimal|fractional) hour",
-    "day": r"days",
-}
-# After a number, as in 'from 0 hours' or '10 minutes mean', the word is not the column's unit.
-_UNITS = {
-    unit: re.compile(rf"(?<!\d )(?<!zero )\b(?:{words})\b") for unit, words in _UNIT_WORDS.items()
-}
-_SYMBOL_BEFORE_ORIGIN = re.compile(
-    r"(?<!\d )(?<!of )\b(min|minute|h|hr|hour|d|day) (?:since|from|after)\b"
-)
 _CALENDAR_COUNT = re.compile(
     r"\b(?:(?:decimal|fractional|julian) (?:day|date|year)s?|days? of (?:the )?year|doy|jday"
     r"|weeks|months|years|yrs?|(?:micro|nano)seconds|hh ?mm(?: ?ss)?|yy\w*)\b"
 )
 _ORIGIN = re.compile(r"(?i)\b(since|from|after|past) +(?:the +)?")
-_MIDNIGHT = re.compile(r"(?i)(?:midnight|0+(?::00)*(?![\d/.-]) ?(?:hours?|h|z)?)[ ,]*(?:utc?|gmt)?")
 _START_OF_DAY = re.compile(r"\b(?:midnight|reference|day|date|0+z?|zero)\b")
 _START_OF_YEAR = re.compile(r"\b(?:year|jan|january|(?:19|20)\d\d|\d+ \d+ \d\d)\b")
 _AN_EVENT = re.compile(r"\b(?:launch|take ?off|start|begin\w*|ignition|injection|release)\b")
-_UNIVERSAL = re.compile(r"\b(?:utc?|gmt|utc?secs?)\b")
-_LOCAL = re.compile(r"\b(?:local|lt|l[sd]t|(?:[ecmph]|ak)[sd]t|ces?t|[bjk]st)\b")
-_OFFSET = re.compile(r"(?i)\b(?:UTC|GMT) ?[+-] ?\d\d?(?::?\d\d)?")
+_ZONE = re.compile(
+    r"(?i:\b(?:UTC?|GMT) ?[+-] ?\d\d?(?::?\d\d)?)(?!\.?\d)(?: ?(?:hours?|hrs?|h)\b)?"
+    r"|\b[A-Z][a-z]+(?:/[A-Z][\w-]+){1,2}"
+)
+# A symbol such as t0 or TC says nothing.
+_SHORT_NAME = re.compile(r"^\s*[A-Za-z]{1,2}\d?(?=\s*(?:[,(\[]|$))")
 _CLOCK_NAME = re.compile(r"utc|gmt|^ut|ut(?:sec)?$|start|stop|^end|end$|mid|cent(?:er|re)|begin")
 _UNIX = re.compile(r"\b(?:unix|posix|since (?:the )?epoch)\b")
 _UNIX_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+
+
+def in_files_zone(line: str, zone: str) -> str:
+    """Return a variable's line with the zone that the file's comments state, unless it has one."""
+    line, words = line[:_LONGEST_LINE], as_words(line[:_LONGEST_LINE])
+    is_usual = zone.upper() in ("", "N/A") or find_zone(zone) == dt.UTC
+    if is_usual or UNIVERSAL.search(words) or _stated_zone(line):
+        return line
+    return f"{line}, {'UTC' if zone[0] in '+-' else ''}{zone[:_LONGEST_LINE]}"
 
 
 def as_independent_time(column: TableColumn, line: str, midnight: dt.datetime) -> TableColumn:
@@ -58,31 +62,41 @@ def as_independent_time(column: TableColumn, line: str, midnight: dt.datetime) -
     coordinate = coordinate_of(column.name)
     if (coordinate and coordinate.along != "t") or not _may_be_time(column):
         return column
-    return _dated(column, line[:_LONGEST_LINE], midnight, "s")
+    return _with_doubt(*_dated(column, line, midnight, "s"))
 
 
 def as_further_time(
     column: TableColumn, line: str, midnight: dt.datetime, first: TableColumn
 ) -> TableColumn:
     """Return another variable with its unit and epoch, if it is a time such as a mid-point."""
+    name, usual_unit = "".join(split_words(column.name)), first.unit if first.epoch else "s"
+    is_named_so = _CLOCK_NAME.search(name) is not None or name == "time"
+    has_no_unit = column.unit is None and not (is_named_so and re.search("time|utc|gmt", name))
+    if has_no_unit or column.unit == "1":
+        return _as_time_with_no_unit(column, first, is_named_so)
     if not _may_be_time(column):
         return column
-    line, name = line[:_LONGEST_LINE], "".join(split_words(column.name))
-    is_named_so = _CLOCK_NAME.search(name) is not None or name == "time"
-    if column.unit is None and not (is_named_so and re.search("time|utc|gmt", name)):
-        return column
-    dated = _dated(column, line, midnight, first.unit if first.epoch else "s")
-    words = _words(line)
-    is_stated = _ORIGIN.search(words) or _UNIVERSAL.search(words) or _LOCAL.search(words)
-    if is_stated or dated.time_doubt or dated.epoch != midnight:
-        return dated
-    if _keeps_pace(dated, first):
+    dated, unknown = _dated(column, line, midnight, usual_unit)
+    words = as_words(line)
+    states_zone = UNIVERSAL.search(words) or LOCAL.search(words) or _stated_zone(line)
+    if _ORIGIN.search(words) or dated.time_doubt or _UNIX.search(words):
+        return _with_doubt(dated, unknown)
+    is_in_same_zone = dated.epoch and first.epoch and dated.epoch.tzinfo == first.epoch.tzinfo
+    if (is_in_same_zone or not states_zone) and _keeps_pace(dated, first):
         return replace(dated, epoch=first.epoch, time_doubt=first.time_doubt)
-    return dated if is_named_so else _without_origin(dated, "does not say from when it counts")
+    if is_named_so or states_zone or dated.epoch != midnight:
+        return _with_doubt(dated, unknown)
+    return _without_origin(dated, "does not say from when it counts")
 
 
-def _words(text: str) -> str:
-    return " ".join(split_words(text))
+def _as_time_with_no_unit(
+    column: TableColumn, first: TableColumn, is_named_so: bool
+) -> TableColumn:
+    """Return a column as it is read if it serves as the time. As values, it gains no unit."""
+    if is_named_so and _keeps_pace(replace(column, unit=first.unit), first):
+        return replace(column, time_unit=first.unit, epoch=first.epoch, time_doubt=first.time_doubt)
+    unplaced = _without_origin(replace(column, unit="s"), "has no unit and no origin")
+    return replace(column, time_doubt=unplaced.time_doubt)
 
 
 def _may_be_time(column: TableColumn) -> bool:
@@ -90,16 +104,10 @@ def _may_be_time(column: TableColumn) -> bool:
         return True
     if is_unit(column.unit):
         return parse_unit(column.unit).dimension == TIME
-    words = _words(column.unit)
-    if re.search(r"\bper\b|[^\W\d]/|[^\W\d]\^?-\d\b", _OFFSET.sub("", column.unit)):
+    words = as_words(column.unit)
+    if re.search(r"\bper\b|[^\W\d]/|[^\W\d]\^?-\d\b", _ZONE.sub("", column.unit)):
         return False
-    return bool(_unit_among(words) or _UNIVERSAL.search(words) or _CALENDAR_COUNT.search(words))
-
-
-def _unit_among(words: str) -> str | None:
-    if symbol := _SYMBOL_BEFORE_ORIGIN.search(words):
-        return symbol[1]
-    return next((unit for unit, pattern in _UNITS.items() if pattern.search(words)), None)
+    return bool(unit_among(words) or UNIVERSAL.search(words) or _CALENDAR_COUNT.search(words))
 
 
 def _stated_unit(column: TableColumn, line: str) -> str | None:
@@ -107,76 +115,95 @@ def _stated_unit(column: TableColumn, line: str) -> str | None:
         return column.unit
     names = [name for name in (column.name, line.partition(",")[0]) if " " not in name.strip()]
     in_names = (unit for unit in map(unit_in_name, names) if unit and unit != "UTC")
-    in_text = _unit_among(_words(column.unit or "")) or _unit_among(_words(line))
+    in_text = unit_among(as_words(column.unit or "")) or unit_among(as_words(line))
     return in_text or next((unit for unit in in_names if parse_unit(unit).dimension == TIME), None)
 
 
 def _dated(
     column: TableColumn, line: str, midnight: dt.datetime, usual_unit: str | None
-) -> TableColumn:
-    unit, words = _stated_unit(column, line), _words(f"{column.name} {line}")
-    zone, timezone = _zone(column, line), column.source.options.timezone
-    origin = _ORIGIN.search(line.replace("_", " "))
-    phrase = origin.string[origin.end() :] if origin else ""
-    epoch = (
-        _UNIX_EPOCH if _UNIX.search(words) else _written_date(phrase, zone or timezone or dt.UTC)
-    )
+) -> tuple[TableColumn, list[str]]:
+    """Return a column with the unit and the epoch on its line, and the words that are left over."""
+    stated_unit, words = _stated_unit(column, line), as_words(f"{column.name} {line}")
+    unit, zone = stated_unit or usual_unit or "s", _zone(column, line)
+    before, word, phrase = [*_ORIGIN.split(_with_spaces(line), maxsplit=1), "", ""][:3]
+    origin = read_origin(phrase, zone or column.source.options.timezone or dt.UTC)
+    epoch = _UNIX_EPOCH if _UNIX.search(words) else origin.date
     phrase = phrase.partition(",")[0].strip(" )]")
-    is_from_midnight = _START_OF_DAY.search(_words(phrase)) is not None
-    is_clear = unit and (parse_unit(unit).factor == 1 or epoch or is_from_midnight)
+    is_in_day = origin.time_of_day is not None or _START_OF_DAY.search(as_words(phrase))
+    is_clear = stated_unit and (parse_unit(unit).factor == 1 or epoch or is_in_day)
     if (count := _CALENDAR_COUNT.search(words)) and not is_clear:
-        return _unreadable(column, f"it mentions '{count[0]}'")
-    column = replace(column, unit=unit or usual_unit)
+        return _unreadable(column, f"it mentions '{count[0]}'"), []
+    if not epoch and _START_OF_YEAR.search(as_words(origin.rest.partition(",")[0])):
+        return _unreadable(column, f"'{phrase}' is not a date such as 2008-07-11"), []
+    unread = _unread(column, f"{before}{word} {origin.rest}", line)
+    if factor := factor_or_cycle(unread, unit):
+        return _unreadable(column, f"it mentions '{factor}'", unit), []
+    column, unknown = replace(column, unit=unit), unknown_words(unread, unit)
     if epoch:
-        return replace(column, epoch=epoch)
-    if _START_OF_YEAR.search(_words(phrase)):
-        return _unreadable(column, f"'{phrase}' is not a date such as 2008-07-11")
-    is_from_event = origin and (origin[1].lower() == "since" or _AN_EVENT.search(_words(phrase)))
-    if is_from_event and not is_from_midnight and not _UNIVERSAL.search(words):
-        return _without_origin(column, f"counts from '{phrase}'")
-    if zone or not _is_local(column, words):
-        return replace(column, epoch=_midnight_in(zone, midnight))
-    if timezone is None:
-        return _without_origin(column, "is a local time", "add the option 'timezone', or ")
-    return replace(column, epoch=_midnight_in(timezone, midnight))
+        return replace(column, epoch=epoch), unknown
+    is_from_event = word.lower() == "since" or _AN_EVENT.search(as_words(phrase))
+    if is_from_event and not is_in_day and not UNIVERSAL.search(words):
+        return _without_origin(column, f"counts from '{phrase}'"), []
+    if word and origin.time_of_day is None and not _is_usual_origin(phrase):
+        unknown = [word, phrase]
+    return _in_its_zone(column, line, midnight + (origin.time_of_day or dt.timedelta()), unknown)
+
+
+def _is_usual_origin(phrase: str) -> bool:
+    """Return whether a phrase names the start of the day, or else the clock that was read."""
+    words = re.split(r" (?:to|at|until) ", as_words(phrase))[0]
+    if re.search(r"\b(?:end|mid|middle|cent(?:er|re))\b", words):
+        return False
+    return bool(_START_OF_DAY.search(words) or re.match(r"(?:gps|utc?|gmt)\b|.*\bclock\b", words))
+
+
+def _with_spaces(line: str) -> str:
+    """Return a line without the underscores between its words. America/New_York keeps its own."""
+    return re.sub(rf"({_ZONE.pattern})|_", lambda match: match[1] or " ", line)
+
+
+def _unread(column: TableColumn, text: str, line: str) -> str:
+    """Return a description and a name, without the zone and the unit that have been read."""
+    if column.written_unit and is_unit(column.unit or ""):
+        text = re.sub(rf"(?<![\w.])(?<!\d ){re.escape(column.written_unit)}(?!\w)", " ", text)
+    text = _ZONE.sub(lambda match: " " if _as_zone(match) else match[0], text)
+    name = "" if column.name in line else _SHORT_NAME.sub("", column.name[:_LONGEST_LINE])
+    return f"{_SHORT_NAME.sub('', text)}, {name}"
+
+
+def _in_its_zone(
+    column: TableColumn, line: str, clock: dt.datetime, unknown: list[str]
+) -> tuple[TableColumn, list[str]]:
+    """Return a column that counts from the moment when the clocks of its zone show `clock`."""
+    zone, options = _zone(column, line), column.source.options
+    words = as_words(_ZONE.sub("", f"{column.name} {line}"))
+    local = LOCAL.search(words)
+    if UNIVERSAL.search(words) and not LOCAL.search(as_words(column.name)):
+        other = _ZONE.search(line) if _stated_zone(line) not in (None, dt.UTC) else local
+        return replace(column, epoch=clock), [*unknown, other[0]] if other else unknown
+    if zone:
+        return replace(column, epoch=in_zone(clock, zone)), unknown
+    if options.timezone and (local or (unknown and options.is_timezone_own)):
+        # The option answers for one unknown word, as in 'Beijing time' or 'NZST'.
+        is_answered = options.is_timezone_own and len(unknown) == 1 and unknown[0].isalpha()
+        column = replace(column, epoch=in_zone(clock, options.timezone))
+        return column, [] if is_answered and not local else unknown
+    if local:
+        return _without_origin(column, "is a local time", "add the option 'timezone', or "), []
+    return replace(column, epoch=clock), unknown
+
+
+def _as_zone(match: re.Match[str]) -> dt.tzinfo | None:
+    return find_zone(re.sub(r"(?<=\d) ?h\w*$", "", match[0]))
+
+
+def _stated_zone(line: str) -> dt.tzinfo | None:
+    return next(filter(None, map(_as_zone, _ZONE.finditer(line))), None)
 
 
 def _zone(column: TableColumn, line: str) -> dt.tzinfo | None:
-    """Return an offset that is stated, unless the variable's name says that it is in UTC."""
-    offset = _OFFSET.search(line)
-    is_universal = _UNIVERSAL.search(_words(_OFFSET.sub("", column.name)))
-    return find_zone(offset[0]) if offset and not is_universal else None
-
-
-def _is_local(column: TableColumn, words: str) -> bool:
-    if _LOCAL.search(_words(column.name)):
-        return True
-    return bool(_LOCAL.search(words)) and not _UNIVERSAL.search(words)
-
-
-def _midnight_in(zone: dt.tzinfo | None, midnight: dt.datetime) -> dt.datetime:
-    local = midnight.replace(tzinfo=None)
-    with suppress(ValueError):  # The clocks may skip midnight.
-        return localize(local, zone or dt.UTC)
-    return local.replace(tzinfo=zone)
-
-
-def _written_date(phrase: str, zone: dt.tzinfo) -> dt.datetime | None:
-    """Return the date with which a phrase starts, as in '00:00 UTC on 2008-07-11, at the inlet'."""
-    if start := _MIDNIGHT.match(phrase):
-        zone = dt.UTC if _UNIVERSAL.search(_words(start[0])) else zone
-        phrase = re.sub(r"^[^\d,]*(?=\d{4}-)|^[ ,]*(?:on|of)? *", "", phrase[start.end() :])
-    words = re.sub(r"[()\[\];]", " ", phrase).split()[:_MOST_WORDS_IN_A_DATE]
-    if words and re.fullmatch(r"(?:19|20)\d\d,?", words[0]) and not re.search(r"\d", phrase[4:]):
-        words = [f"{words[0][:4]}-01-01"]
-    for count in range(len(words), 0, -1):
-        with suppress(InputError):
-            date = parse_instant(" ".join(words[:count]).rstrip(",."), None, zone)
-            # A clock time or a zone that follows is a part of the date, and may not be dropped.
-            following = " ".join(words[count : count + 2])
-            is_cut = re.match(r"(?:at )?[\d+-]|[A-Z]{3,4}\b", following) or "local" in following
-            return None if is_cut else date
-    return None
+    """Return a zone that is stated, unless the variable's name says that it is in UTC."""
+    return None if UNIVERSAL.search(as_words(_ZONE.sub("", column.name))) else _stated_zone(line)
 
 
 def _keeps_pace(column: TableColumn, first: TableColumn) -> bool:
@@ -194,14 +221,29 @@ def _keeps_pace(column: TableColumn, first: TableColumn) -> bool:
     return bool((np.abs(own - starts) <= np.diff(starts).max()).all())
 
 
-def _unreadable(column: TableColumn, reason: str) -> TableColumn:
+def _unreadable(column: TableColumn, reason: str, unit: str = "days") -> TableColumn:
     error = Diagnostic(
         f"cannot read the unit of time of '{column.name}': {reason}",
         column.span,
-        f"add an option such as 'along: {column.name} [days since 2008-07-11 UTC]'",
+        f"add an option such as 'along: {column.name} [{unit} since 2008-07-11 UTC]'",
         code=Code.UNKNOWN_UNIT,
     )
     return replace(column, time_doubt=error)
+
+
+def _with_doubt(column: TableColumn, unknown: list[str]) -> TableColumn:
+    """Return a column that warns of the words in its description that were not understood."""
+    if not unknown or column.epoch is None:
+        return column
+    reading = f"{column.unit} since {column.epoch:%Y-%m-%d %H:%M:%S} {column.epoch.tzname()}"
+    warning = Diagnostic(
+        f"'{' '.join(unknown)}' is not understood, and '{column.name}' is read as {reading}",
+        column.span,
+        f"confirm or correct that with the option 'along: {column.name} [{reading}]'",
+        "warning",
+        code=Code.UNKNOWN_UNIT,
+    )
+    return replace(column, time_doubt=warning)
 
 
 def _without_origin(column: TableColumn, reason: str, alternative: str = "") -> TableColumn:

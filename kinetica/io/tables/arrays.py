@@ -18,11 +18,14 @@ from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.headers import clean_unit, split_heading
 from kinetica.io.tables.limits import check_size
 from kinetica.io.tables.origin import TableOptions, TableOrigin
+from kinetica.io.tables.standard_state import at_standard_state
 from kinetica.io.tables.table import Table
+from kinetica.io.tables.unit_spellings import standard_spelling
 
 ORIGINAL_NAME = "original_name"  # the attribute that keeps a name which NetCDF forbids
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _FIRST_GREGORIAN_YEAR = 1583
+_CF_FRACTIONS = {"mole_fraction": "mol/mol", "mass_fraction": "g/g"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +115,7 @@ def _flatten(loaders: _Loaders, file: str, options: TableOptions) -> Table:
     columns, unusable = [], {}
     for variable in variables:
         name, unit = split_heading(variable.name)
-        unit = clean_unit(str(variable.attributes.get("units", ""))) or unit
+        unit = _unit_in_attributes(variable.attributes) or unit
         if variable not in fitting:
             unusable[name] = (
                 f"has the dimensions ({', '.join(variable.sizes)}), "
@@ -124,6 +127,23 @@ def _flatten(loaders: _Loaders, file: str, options: TableOptions) -> Table:
             values = _broadcast(loaders[variable](), dict(variable.grid), sizes)
             columns.append(_make_column(name, unit, values.ravel(), source, zone))
     return Table(source, tuple(columns), unusable=unusable)
+
+
+def _unit_in_attributes(attributes: dict[str, Any]) -> str | None:
+    """Return a variable's unit, with what its other attributes add to it.
+
+    The CF conventions write ppb as 1e-9, and the standard name says that it is a mole fraction.
+    """
+    unit = clean_unit(str(attributes.get("units", "")))
+    if unit is None:
+        return None
+    quantity = str(attributes.get("standard_name", "")).partition("_of_")[0]
+    if quantity in _CF_FRACTIONS and re.fullmatch(r"1(?:\.0*)?[eE]-\d+", unit):
+        return f"{unit}*{_CF_FRACTIONS[quantity]}"
+    spelled = standard_spelling(unit)
+    notes = " ".join(str(attributes.get(key, "")) for key in ("long_name", "comment"))
+    standard = at_standard_state(spelled, notes)
+    return unit if standard == spelled else standard
 
 
 def _commonest_grid(variables: list[_ArrayMetadata]) -> dict[str, int]:
@@ -179,7 +199,7 @@ def from_mapping(data: Any, origin: str, options: TableOptions) -> Table:
     for (heading, values), array in zip(entries, arrays, strict=True):
         name, unit = split_heading(str(heading))
         if not hasattr(values, "index"):  # a pandas column's attributes are those of its frame
-            unit = unit or clean_unit(str(getattr(values, "attrs", {}).get("units", "")))
+            unit = unit or _unit_in_attributes(getattr(values, "attrs", {}))
         columns.append(_make_column(name, unit, np.broadcast_to(array, rows), source, None))
     return Table(source, tuple(columns))
 

@@ -12,6 +12,7 @@ from kinetica.io.tables.fill_values import equals_any, is_certain_fill, is_likel
 from kinetica.io.tables.name_units import split_name
 from kinetica.io.tables.number_parser import parse_numbers
 from kinetica.io.tables.origin import MAX_LISTED, TableOrigin
+from kinetica.io.tables.standard_state import at_standard_state
 from kinetica.io.tables.unit_spellings import standard_spelling
 
 _LONGEST_QUOTATION = 40
@@ -32,17 +33,22 @@ class TableColumn:
     zone: dt.tzinfo | None = None  # the zone of its dates, if the format says
     # What the header leaves unclear about its times. It counts only if they are a coordinate.
     time_doubt: Diagnostic | None = None
+    time_unit: str | None = None  # that of its times, if it shares another column's
+    unit_doubt: Diagnostic | None = None  # a warning for whoever reads its numbers
+    has_invalid_values: bool = False  # whether the file's flags have emptied some of its cells
     written_unit: str | None = field(default=None, repr=False)  # which cells may repeat
 
     def __post_init__(self) -> None:
         if self.unit and not self.written_unit:
             object.__setattr__(self, "written_unit", self.unit)
-            object.__setattr__(self, "unit", standard_spelling(self.unit))
+            object.__setattr__(
+                self, "unit", at_standard_state(standard_spelling(self.unit), self.name)
+            )
 
     def as_subject(self) -> "TableColumn":
         """Return the column named for what it measures, with any unit that its name states."""
         subject, unit = split_name(self.name)
-        return replace(self, name=subject, unit=self.unit or unit)
+        return replace(self, name=subject, unit=self.unit or at_standard_state(unit, self.name))
 
     def texts(self) -> list[str]:
         """Return every cell as text."""
@@ -61,6 +67,8 @@ class TableColumn:
     def read_numbers(self, findings: Findings, *, is_coordinate: bool = False) -> np.ndarray:
         """Return the values like `numbers`, but record a bad cell in `findings` and make it NaN."""
         values = self._parse(findings)
+        if self.unit_doubt:
+            findings.add([self.unit_doubt])
         is_declared = self._is_declared_fill(values)
         if is_coordinate:  # a time of 0 or 9999 is real, even where that marks a missing value
             is_declared &= is_certain_fill(values)

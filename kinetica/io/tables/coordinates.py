@@ -18,7 +18,7 @@ from kinetica.io.tables.headers import (
 )
 from kinetica.io.tables.table import Table
 from kinetica.io.tables.unit_spellings import standard_spelling
-from kinetica.units import DIMENSIONLESS, LENGTH, parse_unit
+from kinetica.units import DIMENSIONLESS, LENGTH, is_unit, parse_unit
 
 COORDINATE_NOUNS = {
     "t": "time",
@@ -49,15 +49,23 @@ def find_coordinate(
 
 
 def named_axis(table: Table, heading: str) -> TableColumn:
-    """Return the column that `along` names. In 'name [unit]' the unit replaces an unclear one."""
+    """Return the column that `along` names. 'name [unit]' settles its unit or its origin."""
     span = getattr(heading, "span", None)
     name, unit = split_heading(heading)
     if unit and table.names.count(name) == 1:
         column = table.column(name, span)
         is_unclear = column.time_doubt or not looks_like_unit(column.unit or "?")
-        if is_unclear:
-            return replace(column, unit=standard_spelling(unit), epoch=None, time_doubt=None)
+        if is_unclear or _restates_origin(column, unit):
+            spelling = standard_spelling(unit)
+            return replace(column, unit=spelling, time_unit=None, epoch=None, time_doubt=None)
     return table.column(heading, span)
+
+
+def _restates_origin(column: TableColumn, unit: str) -> bool:
+    """Return whether a unit such as 's since 2008-07-11 UTC+8' changes only a column's epoch."""
+    step, since, _ = unit.lower().partition(" since ")
+    own = column.time_unit or column.unit or "s"
+    return bool(column.epoch and since and is_unit(step)) and (parse_unit(step) == parse_unit(own))
 
 
 def _may_hold(column: TableColumn, along: str) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kinetica.io.tables.cells import clean_text
 from kinetica.io.tables.dates import find_zone
 from kinetica.io.tables.name_units import is_temperature_name
-from kinetica.io.tables.unit_spellings import standard_spelling
+from kinetica.io.tables.unit_spellings import has_factor, standard_spelling
 from kinetica.units import is_unit
 
 # In order of preference, spelled as `split_words` gives them.
@@ -60,7 +60,7 @@ class CoordinateName(NamedTuple):
 def split_heading(heading: str) -> tuple[str, str | None]:
     """Return the name and the unit in `name [unit]`, `name (unit)` or `name / unit`."""
     name, unit = _split_off_unit(" ".join(clean_text(heading).split()))
-    name = name.rstrip(" ,")
+    name = name.rstrip(" ,/" if unit else " ,")
     if concentration := re.fullmatch(r"\[([^\[\]]+)\]", name):  # as in [NO2]
         name = concentration[1]
     return name, clean_unit(unit)
@@ -108,7 +108,7 @@ def looks_like_unit(text: str) -> bool:
     unit = clean_unit(text)
     if unit is None:
         return True
-    if len(unit) > _LONGEST_UNIT:
+    if len(unit) > _LONGEST_UNIT or has_factor(unit):
         return False
     if find_zone(unit) or _DATE_PATTERN.fullmatch(unit):
         return True

@@ -11,14 +11,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kinetica.diagnostics import Code, InputError, Span, refuse
-from kinetica.io.tables.ames_times import as_further_time, as_independent_time
+from kinetica.io.tables.ames_times import as_further_time, as_independent_time, in_files_zone
 from kinetica.io.tables.columns import TableColumn
+from kinetica.io.tables.ebas import at_ebas_state, without_invalid_values
 from kinetica.io.tables.headers import clean_unit, split_heading
 from kinetica.io.tables.limits import check_size
 from kinetica.io.tables.name_units import split_name
 from kinetica.io.tables.numerals import parse_numeral
 from kinetica.io.tables.origin import TableOptions, TableOrigin
 from kinetica.io.tables.rows import TableLayout, TableRow, check_widths
+from kinetica.io.tables.standard_state import at_standard_state, doubt_from_notes
 from kinetica.io.tables.table import Table
 from kinetica.io.tables.unit_spellings import standard_spelling
 from kinetica.units import is_unit
@@ -27,6 +29,7 @@ _FIRST_LINE = re.compile(
     r" *(\d{1,6})[, \t]+(1001|1010|1020|2\d[16]0|[34]010)\b(?:[, ]+V\S+)?[,\s]*"
 )
 _LIMIT_FLAG = re.compile(r"\s*[UL]LOD_FLAG\s*[:=](.*)", re.IGNORECASE)
+_ZONE = re.compile(r"\s*time[ _]?zone\s*[:=](.*)", re.IGNORECASE)
 _DATE_LINE = 7
 _INDEPENDENT_LINE = 9
 _COUNT_LINE = 10
@@ -79,12 +82,30 @@ def read_icartt(text: str, file: str, options: TableOptions) -> Table:
         for variable, cells in zip(variables, source.cells, strict=False)
     )
     midnight, limit_flags = header.date(), header.limit_flags()
-    independent = as_independent_time(independent, independent.span.text, midnight)
+    comments = lines[_MISSING_LINE + count : header.length - 1]
+    zone, notes = _stated_zone(comments), "\n".join(comments)
+    line = in_files_zone(independent.span.text, zone)
+    independent = as_independent_time(independent, line, midnight)
     columns = [independent]
     for column, scale, fill in zip(dependents, scales, fills, strict=True):
         column = replace(column, fill_values=(fill, *limit_flags), scale=scale)
-        columns.append(as_further_time(column, column.span.text, midnight, independent))
-    return Table(source, tuple(columns), independent.name)
+        column, line = _at_stated_state(column, notes), in_files_zone(column.span.text, zone)
+        columns.append(as_further_time(column, line, midnight, independent))
+    return Table(source, without_invalid_values(columns), independent.name)
+
+
+def _stated_zone(comments: list[str]) -> str:
+    """Return what a comment such as 'Timezone: UTC+1' says, or else nothing."""
+    return next((match[1].strip() for match in map(_ZONE.match, comments) if match), "")
+
+
+def _at_stated_state(column: TableColumn, notes: str) -> TableColumn:
+    """Return a column at the standard state that its line or the comments give for its volume."""
+    line = column.span.text
+    if unit := at_ebas_state(column.unit, line, notes):
+        return replace(column, unit=unit)
+    unit = at_standard_state(column.unit, line, notes)
+    return replace(column, unit=unit, unit_doubt=doubt_from_notes(unit, line, notes, column.span))
 
 
 def _unit_on_line(heading: str, fields: list[str]) -> str | None:

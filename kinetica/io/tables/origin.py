@@ -31,6 +31,7 @@ class TableOptions:
     timezone: dt.tzinfo | None = None
     date_format: str | None = None
     decimal: str | None = None
+    is_timezone_own: bool = True  # False for the case's, which says nothing about this table
 
     @cached_property
     def gap_words(self) -> frozenset[str]:

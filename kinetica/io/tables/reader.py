@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +35,12 @@ def read_table(
     timezone: str | dt.tzinfo | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
+    case_timezone: str | None = None,
 ) -> Table:
-    """Read a table, telling its format from its content."""
+    """Read a table, telling its format from its content. `timezone` overrides `case_timezone`."""
     file = str(path)
-    options = _parse_options(file, missing, timezone, date_format, decimal)
+    options = _parse_options(file, missing, timezone or case_timezone, date_format, decimal)
+    options = replace(options, is_timezone_own=timezone is not None)
     data = read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(_ZIP_SIGNATURE):
         return read_workbook(data, file, sheet, options)

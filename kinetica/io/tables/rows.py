@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from kinetica.diagnostics import Code, Span, refuse
@@ -12,6 +13,7 @@ from kinetica.io.tables.headers import clean_unit, split_heading
 from kinetica.io.tables.limits import check_size
 from kinetica.io.tables.numerals import parse_numeral
 from kinetica.io.tables.origin import TableOptions, TableOrigin, listed
+from kinetica.io.tables.standard_state import doubt_from_notes
 from kinetica.io.tables.table import Table
 from kinetica.io.tables.unit_spellings import standard_spelling
 
@@ -82,6 +84,7 @@ def build_table(
     check_size(len(data), width, file)
     source = TableOrigin(file, options, [row.line for row in data], lines)
     padded = (row.cells if len(row.cells) == width else _padded(row, width) for row in data)
+    notes = "\n".join(lines[: header.line - 1]) if header else ""
     columns = []
     for index, cells in enumerate(zip(*padded, strict=True)):
         heading = header.text(index) if header else ""
@@ -99,7 +102,10 @@ def build_table(
         source.cells.append(cells)
         name = name or str(index + 1)
         span = span_of(header, heading)
-        columns.append(TableColumn(name, unit or unit_below, span, cells, source))
+        column = TableColumn(name, unit or unit_below, span, cells, source)
+        if notes and (doubt := doubt_from_notes(column.as_subject().unit, name, notes, span)):
+            column = replace(column, unit_doubt=doubt)
+        columns.append(column)
     return Table(source, tuple(columns), independent=None if header else columns[0].name)
 
 

@@ -1,7 +1,7 @@
 """Read a column of a table as samples along time, a length or the solar zenith angle."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,8 @@ def read_series(
     one InputError that names them all.
     """
     measured = table.column(column) if isinstance(column, str) else column
+    if unit:
+        measured = replace(measured, unit_doubt=None)
     if axis is None:
         axis = _require_coordinate(table, along, start)
     faults, axis_faults = Findings(), Findings()
@@ -93,12 +95,13 @@ def _require_coordinate(table: Table, along: str, start: dt.datetime | None) -> 
 
 def _check_gaps(table: Table, column: TableColumn, findings: Findings) -> None:
     gaps = column.gap_rows().tolist()
+    value = "valid value" if column.has_invalid_values else "value"
     if len(gaps) == len(table):
-        message = f"column '{column.name}' holds no values"
+        message = f"column '{column.name}' holds no {value}s"
         findings.error(message, column.span, code=Code.MISSING_VALUE)
     elif gaps:
         where = table.source.name_rows(gaps)
-        message = f"'{column.name}' has no value on {where}; the series bridges the gap"
+        message = f"'{column.name}' has no {value} on {where}; the series bridges the gap"
         findings.warn(message, table.row_span(gaps[0]), code=Code.INCOMPLETE_DATA)
 
 

@@ -77,7 +77,8 @@ class Table:
     def _with_heading(self, heading: str) -> list[TableColumn]:
         name, unit = split_heading(heading)
         unit = unit and standard_spelling(unit)
-        if found := [column for column in self._by_name.get(name, []) if column.unit == unit]:
+        named = self._by_name.get(name, [])
+        if found := [each for each in named if unit in (each.unit, _as_written(each))]:
             return found
         subjects = {column: column.as_subject() for column in self.columns}
         return [
@@ -92,3 +93,8 @@ class Table:
         for column in self.columns:
             by_name.setdefault(column.name, []).append(column)
         return by_name
+
+
+def _as_written(column: TableColumn) -> str | None:
+    """Return a column's unit without the standard state that the rest of the header adds."""
+    return standard_spelling(column.written_unit) if column.written_unit else column.unit

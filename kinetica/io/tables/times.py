@@ -5,6 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -17,10 +18,12 @@ from kinetica.io.tables import dates
 from kinetica.io.tables.cells import format_number, plain_cell
 from kinetica.io.tables.columns import TableColumn
 from kinetica.io.tables.headers import other_time_unit, split_words, unit_in_name
+from kinetica.io.tables.time_words import as_words, factor_or_cycle
 from kinetica.units import TIME, parse_unit
 
 _UNIT_SINCE_EPOCH = re.compile(r"(?P<unit>\w+) +(?:since|after|from) +(?P<epoch>\d.*)", re.I)
 _MIDNIGHT = re.compile(r"[T ]00?:00(?::00(?:\.0+)?)?$")
+_ORIGIN_IN_NAME = re.compile(r"\b(?:since|from|after|past) (?:0*[1-9]\w*|noon|midday)\b")
 _DATE_WORDS = frozenset(["date", "datetime", "timestamp"])
 _CELLS_SAMPLED = 20
 _HOW_TO_WRITE_DATES = (
@@ -31,7 +34,7 @@ _HOW_TO_GIVE_ZONE = "write dates as 2008-07-11T12:00+08:00, or give the option '
 
 def holds_dates(column: TableColumn) -> bool:
     """Return whether a column holds written dates, or numbers that count from a date."""
-    return _holds_written_dates(column) or column.epoch is not None or bool(_since_epoch(column))
+    return holds_written_dates(column) or column.epoch is not None or bool(_since_epoch(column))
 
 
 def holds_clock_times(column: TableColumn) -> bool:
@@ -42,7 +45,30 @@ def holds_clock_times(column: TableColumn) -> bool:
 def has_time_of_day(column: TableColumn) -> bool:
     """Return whether a column of dates says more than the day."""
     has_clock = any(":" in day or "T" in day[len("YYYYMMDD") :] for day in _days(column))
-    return has_clock or not _holds_written_dates(column)
+    return has_clock or not holds_written_dates(column)
+
+
+def is_in_timezone(column: TableColumn) -> bool:
+    """Return whether the option `timezone` places some of a column's dates, or agrees with them."""
+    timezone, since = column.source.options.timezone, _since_epoch(column)
+
+    def agrees(moment: dt.datetime) -> bool:
+        return moment.utcoffset() == moment.astimezone(timezone).utcoffset()
+
+    if not holds_written_dates(column):
+        if since and not column.epoch:
+            with suppress(InputError):  # It is reported if the column is read.
+                return agrees(dates.parse_instant(since["epoch"], column.span, timezone))
+        return column.epoch is not None and agrees(column.epoch)
+    texts = [plain_cell(text) for text in column.texts()]
+    order, stated = dates.day_order(texts), _stated_zone(column)
+    for text in texts:
+        with suppress(dates.DateError, OverflowError):
+            moment = dates.parse_date(text, order, column.source.options.date_format)
+            zone = moment.tzinfo or stated
+            if zone is None or agrees(moment.replace(tzinfo=zone)):
+                return True
+    return False
 
 
 def join_date_and_clock(days: TableColumn, clock: TableColumn) -> TableColumn:
@@ -57,7 +83,7 @@ def read_seconds(column: TableColumn, start: dt.datetime | None, findings: Findi
 
     A gap is NaN. So is a bad cell, which is recorded in `findings`.
     """
-    if _holds_written_dates(column):
+    if holds_written_dates(column):
         return _converted_dates(column, start, findings)
     if holds_clock_times(column):
         return _seconds_from_clock(column, start, findings)
@@ -79,15 +105,27 @@ def _seconds_from_numbers(
     seconds = column.read_numbers(findings, is_coordinate=True) * unit.factor
     if column.epoch and unit.factor == SECONDS_PER_DAY:
         seconds = _in_whole_seconds(seconds)
+    if doubt and (start is not None or doubt.code == Code.UNKNOWN_UNIT):
+        findings.add([doubt])
     if start is None:
         return seconds
-    if doubt:
-        findings.add([doubt])
     epoch = column.epoch
     if epoch is None and (since := _since_epoch(column)):
         zone = column.source.options.timezone or column.zone
         epoch = dates.parse_instant(since["epoch"], column.span, zone)
+    if epoch is None and not doubt:
+        _warn_of_origin_in_name(column, spelling, findings)
     return seconds if epoch is None else seconds + _elapsed(start, epoch)
+
+
+def _warn_of_origin_in_name(column: TableColumn, unit: str, findings: Findings) -> None:
+    if _ORIGIN_IN_NAME.search(as_words(column.name)):
+        findings.warn(
+            f"'{column.name}' is counted from the date of the case, whatever its name says",
+            column.span,
+            f"head it 'time [{unit} since 2008-07-11 04:00 UTC]', or the like",
+            code=Code.ASSUMED_VALUE,
+        )
 
 
 def _in_whole_seconds(seconds: np.ndarray) -> np.ndarray:
@@ -99,7 +137,8 @@ def _in_whole_seconds(seconds: np.ndarray) -> np.ndarray:
 def _time_unit(column: TableColumn) -> str:
     """Return the unit of a column of numbers: seconds, if its heading suggests nothing else."""
     since = _since_epoch(column)
-    spelling = since["unit"].lower() if since else column.unit or unit_in_name(column.name)
+    own = column.time_unit or column.unit or unit_in_name(column.name)
+    spelling = since["unit"].lower() if since else own
     is_named_date = not _DATE_WORDS.isdisjoint(split_words(column.name))
     if (spelling is None and is_named_date) or dates.find_zone(spelling or ""):
         raise refuse(
@@ -109,7 +148,10 @@ def _time_unit(column: TableColumn) -> str:
             "[s since 1970-01-01 UTC] or, for Excel's day numbers, [d since 1899-12-30 UTC]",
             code=Code.MISSING_UNIT,
         )
-    if spelling is None and (word := other_time_unit(column.name)):
+    word = None if spelling else other_time_unit(column.name)
+    if not (word or column.unit or column.epoch):
+        word = factor_or_cycle(column.name, spelling or "s")
+    if word:
         raise refuse(
             f"cannot read the unit of time in '{column.name}': it mentions '{word}', not seconds",
             column.span,
@@ -225,7 +267,8 @@ def _stated_zone(column: TableColumn) -> dt.tzinfo | None:
     return in_unit or in_name or column.zone
 
 
-def _holds_written_dates(column: TableColumn) -> bool:
+def holds_written_dates(column: TableColumn) -> bool:
+    """Return whether a column holds dates such as 2008-07-11, rather than numbers."""
     if _mostly(column, dates.looks_like_date):
         return True
     date_format = column.source.options.date_format

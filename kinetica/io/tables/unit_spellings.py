@@ -6,7 +6,9 @@ These spellings hold only in tables. In an expression, `2 / Hours` and `1 / h_m`
 import re
 from functools import lru_cache
 
-from kinetica.units import LONGEST_UNIT, is_unit
+from kinetica.io.tables.standard_state import stated_states
+from kinetica.unit_remedies import STANDARD_VOLUME
+from kinetica.units import LONGEST_UNIT, is_per_volume, is_unit
 
 # Whole units, by their words in lower case.
 _PHRASES = {
@@ -20,6 +22,9 @@ _PHRASES = {
     "ppm": r"ppm ?(?:v|\(v\))|parts per million(?: by volume)?",
     "ppb": r"ppb ?(?:v|\(v\))|parts per billion(?: by volume)?",
     "ppt": r"ppt ?(?:v|\(v\))|parts per trillion(?: by volume)?",
+    "ppmm": r"ppm ?\([mw]\)|(?:ppm|parts per million) by (?:mass|weight)",
+    "ppbm": r"ppb ?\([mw]\)|(?:ppb|parts per billion) by (?:mass|weight)",
+    "kg/kg": r"w/w",
     "1": r"fraction|ratio",
 }
 _WORDS = {
@@ -45,12 +50,34 @@ _COUNT_OR_MASS = r"[mnpuµμk]?g|molecs?|molecules?|[mnpuµμ]?mol"
 _PER_VOLUME = re.compile(rf"({_COUNT_OR_MASS})_?(c?m)_?3")
 _RUN_TOGETHER = re.compile(rf"\b({_COUNT_OR_MASS}|W)(c?m\^?-[23])")
 
+# A factor before the unit: 1e12, 0.1, 10^12, 10-3 or 10¹².
+_FACTOR = re.compile(
+    r"(?:[x×] ?)?(?:(?P<number>\d+(?:\.\d+|(?:\.\d*)?[eE][+-]?\d+))"
+    r"|10(?:\^|\*\*|(?=[-−⁻⁰¹²³⁴-⁹]))(?P<power>[-−⁻+]?[\d⁰¹²³⁴-⁹]{1,2}))"
+    r"(?:[ _*]+|(?=/)|$)(?P<unit>.*)"
+)
+_PLAIN_POWER = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−", "0123456789--")
+
+
+def has_factor(unit: str) -> bool:
+    """Return whether a unit starts with a number, as '1e12 cm-3' does, and as a value would."""
+    return _FACTOR.fullmatch(unit) is not None
+
 
 @lru_cache(maxsize=4096)
 def standard_spelling(unit: str) -> str:
     """Return a unit in a spelling that `parse_unit` reads, or else as it is."""
     if len(unit) > LONGEST_UNIT:
         return unit
+    if scaled := _FACTOR.fullmatch(unit):
+        factor = scaled["number"] or f"1e{scaled['power'].translate(_PLAIN_POWER)}"
+        respelled = f"{factor}*{standard_spelling(scaled['unit'])}"
+        return respelled if is_unit(respelled) else unit
+    if STANDARD_VOLUME.search(unit) or " at " in unit:
+        plain = standard_spelling(re.split(r" at |[ ,]\(", STANDARD_VOLUME.sub("", unit))[0])
+        states = stated_states(unit)
+        if is_per_volume(plain) and len(states) == 1:
+            return f"{plain} at {states[0]}"
     words = " ".join(re.split(r"[_.\s]+", unit.lower())).strip()
     for spelling, pattern in _PHRASES.items():
         # 'deg N' would be read as a degree times a newton.

@@ -58,6 +58,19 @@ LINES = [  # each with its unit in seconds, and its origin in hours after the fi
     ("Time, s, from midnight on the date of take-off (2020-03-04)", 1, -24),
     ("Time, seconds, Unix time", 1, -18326 * 24),
     ("Time, seconds, from midnight UTC+8", 1, -8),
+    ("Time_Start, seconds, number_of_seconds_from_0000_UTC", 1, 0),
+    ("Time_Start, seconds, SECONDS FROM 00:00:00 GMT ON FLIGHT DATE TO END OF SAMPLING", 1, 0),
+    ("Time_Start, seconds since 06:00 UTC", 1, 6),
+    ("Time, seconds from noon UTC", 1, 12),
+    ("Time, minutes after 0630 UT", 60, 6.5),
+    ("Time, hours from 12Z on the given date", HOUR, 12),
+    ("Time, seconds past 6 pm GMT", 1, 18),
+    ("Time, seconds since 06:00 UTC+8", 1, -2),
+    ("Time, seconds since 18:00 UTC on 2020-03-04", 1, -6),
+    ("Time, s, from midnight (America/New_York)", 1, 5),
+    ("Time in tenths of seconds from 0 UT", 0.1, 0),
+    ("Time, hundredths of a second since midnight", 0.01, 0),
+    ("Time_UTC (0.5 s)", 0.5, 0),
 ]
 
 
@@ -102,6 +115,11 @@ def test_a_local_time_is_in_the_given_zone(times):
         "UTC, hhmmss",
         "t0, days since January 1",
         "t0, seconds since 03/04/2020",
+        "GPS_time, seconds of week",
+        "t0, seconds of the year",
+        "t0, tenths of hours",
+        "t0, s, seconds x 10",
+        "Time in units of 10 seconds",
         "t0, seconds since 2020-03-05 00:00 CST",
     ],
 )
@@ -109,6 +127,61 @@ def test_an_unclear_time_is_refused_until_along_explains_it(times, line):
     with pytest.raises(InputError, match=r"(?s)obs\.csv:9.*unit of time.*along: t0"):
         times(ames(line))
     assert times(ames(line), "t0 [h since 2020-03-05 UTC]") == ([HOUR, 2 * HOUR], [])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Time, seconds, Beijing time",
+        "Time (seconds from 00:00 NZST)",
+        "Time_IST, seconds",
+        "GPS_time, seconds",
+        "Time, seconds, TAI",
+        "Time, seconds, from midnight of the previous day",
+        "Time, seconds from the first sample",
+        "Time, seconds from the middle of the day",
+        "Start_UTC, seconds since take-off",
+        "Time, s, seconds from 0000 UTC (UTC-6)",
+        "Time, s, minutes from midnight",
+        "Time, seconds since 2020-03-05 noon",
+    ],
+)
+def test_a_word_that_is_not_understood_is_reported_until_along_settles_it(times, line):
+    assert times(ames(line)) == ([7 - 6 * HOUR, 8 - 6 * HOUR], [Code.UNKNOWN_UNIT])
+    assert times(ames(line), "t0 [s since 2020-03-05 14:00:00 UTC+08:00]") == ([7, 8], [])
+
+
+@pytest.mark.parametrize("zone", ["Beijing time", "NZST", "Central Standard Time", "local time"])
+def test_the_option_timezone_explains_a_named_zone(times, zone):
+    assert times(ames(f"Time, hours, {zone}"), timezone="UTC-5") == ([6 * HOUR, 7 * HOUR], [])
+
+
+def test_the_cases_timezone_explains_no_unknown_word(times):
+    found = times(ames("Time, hours, Picarro time"), case_timezone="UTC-5")
+    assert found == ([HOUR, 2 * HOUR], [Code.UNKNOWN_UNIT])
+
+
+@pytest.mark.parametrize("unit", ["none", "N/A", "unitless"])
+def test_a_mid_point_with_no_unit_shares_that_of_the_first_variable(times, read, unit):
+    text = ames("Start_UTC, hours", f"Midpoint, {unit}", names="Start_UTC Midpoint O3")
+    assert times(text, "Midpoint") == ([1.5 * HOUR, 2.5 * HOUR], [])
+    assert read(text).column("Midpoint").unit in (None, "1")
+
+
+def test_any_other_column_with_no_unit_is_reported_if_it_is_the_time(times):
+    assert times(ames("t0, s", "age, none"), "t1") == ([7.5, 8.5], [Code.ASSUMED_VALUE])
+
+
+def test_a_stop_time_shares_the_origin_of_the_start(times):
+    text = ames("Start_UTC, hours since 06:00 UTC", "Stop_UTC, hours")
+    assert times(text, "t1") == ([7.5 * HOUR, 8.5 * HOUR], [])
+
+
+def test_the_name_of_a_plain_tables_time_is_not_passed_over(times):
+    text = "{},O3\n7,30\n8,40\n".format
+    assert times(text("seconds since 09:00 UTC+1"), "1") == ([7, 8], [Code.ASSUMED_VALUE])
+    with pytest.raises(InputError, match="of week"):
+        times(text("GPS seconds of week"), "1")
 
 
 def test_days_with_six_decimals_are_whole_seconds(times):
@@ -169,6 +242,14 @@ WORDS = [
     "doy",
     "+",
     "on",
+    "noon",
+    "25:61",
+    "0630",
+    "pm",
+    "UTC",
+    "tenths of",
+    "none",
+    "Asia/Nowhere",
 ]
 
 
