@@ -13,7 +13,7 @@ from kinetica.lowering.knots import resampled, shared_knots
 from kinetica.lowering.read_log import ReadLog, Source
 from kinetica.lowering.unresolved import DiscretizedProfile
 from kinetica.spec.model import ModelSpec
-from kinetica.symbolic.graph import ZERO, ConstantVector, Node, Stage, Vector
+from kinetica.symbolic.graph import ZERO, ConstantVector, Node, Stage, Vector, vectors_read
 
 GAS_STATE = ("T", "p", "M")  # Any two give the third, by the ideal gas law.
 
@@ -101,6 +101,14 @@ class LoweringContext:
             self.series_lookups[series, position] = None
         knots = self._knots.get(series)
         return (series.knots, series.values) if knots is None else resampled(series, knots)
+
+    def is_known_before_run(self, node: Node) -> bool:
+        """Return whether a node reads only the inputs and the time, and no free position."""
+        given = self.inputs.vector, self.time
+        return (
+            all(x in given or type(x) is not Vector for x in vectors_read([node]))
+            and node.stage < Stage.STATE
+        )
 
     def defines(self, name: str) -> bool:
         """Return whether T, p or M is given, or follows from the other two."""

@@ -29,7 +29,7 @@ def capped_scaling_warnings(
 ) -> Iterator[Diagnostic]:
     """Yield a warning if the cap acts on much of the measured light, and not only at twilight."""
     reference, known = context.spec.light.reference, {context.inputs.vector: inputs}
-    pairs = [pair for pair in context.light_ratios if all(x.stage < Stage.STATE for x in pair)]
+    pairs = [pair for pair in context.light_ratios if all(map(context.is_known_before_run, pair))]
     if not (reference and pairs):
         return
     first, last, period = map(
@@ -46,7 +46,11 @@ def capped_scaling_warnings(
     whole = greatest([light for light, _ in pairs]).sum()
     if not capped > _TOLERATED_SHARE * whole:
         return
-    angles = [angle for angle in context.log.nodes_of("sza") if angle.stage == Stage.TIME]
+    angles = [
+        x
+        for x in context.log.nodes_of("sza")
+        if x.stage == Stage.TIME and context.is_known_before_run(x)
+    ]
     if angles and np.cos(greatest(angles)).max() < _LOW_SUN:
         return  # The whole run is in twilight or at night.
     message = (

@@ -169,7 +169,7 @@ def _size_of_formula(checker: CaseChecker, assembly: Assembly, value: Expression
     """Return the greatest value at the start of a formula that has no unit, and otherwise zero."""
     if isinstance(value, Number | Series) or checker.measure(value).dimension != DIMENSIONLESS:
         return 0.0
-    nodes = [node for node in assembly.context.log.nodes_of(value) if node.stage < Stage.STATE]
+    nodes = list(filter(assembly.context.is_known_before_run, assembly.context.log.nodes_of(value)))
     return max((float(x.max()) for x in assembly.values(nodes, assembly.inputs.nominal)), default=0)
 
 

@@ -113,3 +113,19 @@ def test_an_input_of_the_wrong_dimension_is_traced_to_the_case(loaded, refusal):
     text = "species O3\nlet rate = 1 {cm/s} / BLH\nO3 -> : rate\n"
     (error,) = refusal(loaded, text, environment={"BLH": "1000 K"})
     assert "the case supplies 'BLH'" in error.remedy
+
+
+def test_these_warnings_in_a_column_with_thin_layers(loaded):
+    layer = "where(z < 1 {m}, 40, 20)"
+    case = loaded(
+        LIT,
+        environment=AIR,
+        geometry={"type": "column", "height": "10 m", "cells": 3, "diffusivity": "1 m2/s"},
+        initial={"NO2": layer},
+        emissions={"HCHO": f"1e9 * {layer} * j(HCHO)"},
+        photolysis={"NO2": f"1e-5 * {layer}", "HCHO": 3e-6},
+        light={"scale_to": {"NO2": 1e-2}},
+        output={"units": "ppb"},
+    )
+    assert "almost nothing: NO2" in case.warnings
+    assert any("over 10 times" in each.message for each in case.assembly.nominal_warnings)
