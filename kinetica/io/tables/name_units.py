@@ -12,7 +12,7 @@ _SEPARATOR_OR_SLASH = re.compile(rf"(?:/|{_SEPARATOR.pattern.removesuffix('+')})
 _MOST_WORDS = 16
 # A lone symbol such as m, s or h may as well be a label, so only these are taken for units.
 _SURE_SYMBOL = re.compile(
-    r"pp[mbtq][vVmw]?|[hk]?Pa|mbar|mb|atm|[Tt]orr|degC|°C|℃|Celsius|celsius|[Kk]elvin|degK"
+    r"pp[mbtq][vVmw]?|[hkM]?Pa|mbar|mb|atm|[Tt]orr|degC|°C|℃|Celsius|celsius|[Kk]elvin|degK"
     r"|deg|degrees?|%|percent|[munpµμ]M|[kc]m|DU"
 )
 # A quotient, a negative power, or a mixing ratio of another kind, such as ppbC.
@@ -22,6 +22,7 @@ _UNREADABLE_UNIT = re.compile(
 _ELEMENT_PER_SPACE = re.compile(r"[mnpuµμk]?g[_ ]?[CNS][_ /](?:[kc]?m|ha)(?![a-z]).*")
 _NEGATIVE_POWER = re.compile(r"(?<![^\W_])(?:[kc]?m|s|min|h|hr|d|day|a|y|yr|ha)\^?[-−⁻][1-3¹²³]")
 _TEMPERATURE = re.compile(r"T|(?i:(?:air|amb|ambient|static)?[_ ]?(?:temp|temperature)|t_?air)")
+_ANY_TEMPERATURE = re.compile(r"T(?:[a-z]{2}|[_\d]).*|(?i:.*temp.*)")  # but not Ti or TOC
 _TEMPERATURE_SYMBOLS = ("K", "C", "F", "degF")
 
 
@@ -89,6 +90,8 @@ def _with_unit_inside(name: str) -> NameWithUnit | None:
 
 def _is_unit_after_slash(words: str, subject: str) -> bool:
     """Return whether subject/words is a quantity over its unit, and not a ratio such as CO/M."""
+    if words in _TEMPERATURE_SYMBOLS and _ANY_TEMPERATURE.fullmatch(subject):
+        return True
     if _is_sure_unit(words, subject):
         return not re.fullmatch(r"[A-Z]\d?(?:/[A-Z]\d?)+", words)  # as in C/N/K
     if not (words[:1].islower() and words.isalpha() and is_unit(words)):
