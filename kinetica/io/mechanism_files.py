@@ -10,6 +10,9 @@ from kinetica.diagnostics import Code, Findings, InputError, Span
 from kinetica.expressions.symbols import VARIABLES
 from kinetica.expressions.tree import Call, Function, Name
 from kinetica.frozen import FrozenDict
+from kinetica.io.cmaq.reader import read_cmaq
+from kinetica.io.f0am.reader import F0amMechanism, read_f0am
+from kinetica.io.facsimile.reader import read_facsimile
 from kinetica.io.fortran.reader import read_fortran
 from kinetica.io.importing.bare_numbers import as_bare_numbers
 from kinetica.io.importing.completion import ImportedMechanism, all_nodes, complete
@@ -19,7 +22,6 @@ from kinetica.io.kin import library, parse_kin
 from kinetica.io.kin_export import CONVERTED
 from kinetica.io.kpp.reader import read_kpp
 from kinetica.io.mechanism_formats import format_of
-from kinetica.io.mechanism_readers import READ_TOGETHER
 from kinetica.io.musica.reader import read_musica
 from kinetica.io.text import read_text
 from kinetica.mechanism.mechanism import Mechanism
@@ -45,6 +47,9 @@ def read_files(
     if loader.readings:
         mechanism, stand_ins = complete(mechanism, loader.readings, findings)
         mechanism = as_bare_numbers(mechanism, FrozenDict({**library(), **stand_ins}), findings)
+        for reading in loader.readings:
+            if isinstance(reading, F0amMechanism):
+                mechanism = reading.reviewed(mechanism, findings)
         if not (mechanism.reactions or mechanism.species or findings.errors):
             message = "the mechanism has no species and no reactions"
             findings.error(message, Span(name), code=Code.MISSING_VALUE)
@@ -56,6 +61,10 @@ def read_files(
         mechanism, si_inputs=si_inputs, input_units=input_units, host_inputs=host_inputs
     )
     return mechanism, stand_ins, is_imported
+
+
+def _values_in(parts: Sequence[Mechanism]) -> set[str]:
+    return {name for m in parts for name in (*m.definitions, *m.parameters, *m.defaults)}
 
 
 class _Loader:
@@ -71,16 +80,30 @@ class _Loader:
 
     def add(self, path: Path) -> None:
         try:
+            self._warn_if_repeated(path)
             self._parts.append(self._read(path, self._findings))
         except InputError as error:
             self._fail(error)
+
+    def _warn_if_repeated(self, path: Path) -> None:
+        """Warn of a file that its own tool would read twice, so that its rates would double."""
+        waiting = (*self._waiting.get("F0AM", ()), *self._waiting.get("CMAQ", ()))
+        if real_path(path) in map(real_path, waiting):
+            message = "this file is listed twice, and is read only once"
+            remedy = "remove one; to double its rates, use the case's 'scale'"
+            self._findings.warn(message, Span(str(path)), remedy, code=Code.DUPLICATE)
 
     def finish(self) -> list[Mechanism]:
         """Read the files that are waiting, and return all the parts in the order of their files."""
         read: dict[str, Mechanism] = {}
         kpp, fortran = self._waiting.pop("KPP", []), self._waiting.pop("Fortran", [])
-        for kind, paths in self._waiting.items():
-            read[kind] = self._keep(partial(READ_TOGETHER[kind], paths))
+        if paths := self._waiting.get("FACSIMILE"):
+            read["FACSIMILE"] = self._keep(partial(read_facsimile, paths))
+        if paths := self._waiting.get("CMAQ"):
+            read["CMAQ"] = self._yielding(self._keep(partial(read_cmaq, paths)))
+        if paths := self._waiting.get("F0AM"):
+            reader = partial(read_f0am, paths, self._other_files())
+            read["F0AM"] = self._yielding(self._keep(reader))
         # Code is translated last, because only what the other files leave open is taken from it.
         if kpp:
             read["KPP"] = self._keep(partial(read_kpp, kpp, fortran, self._other_files()))
@@ -98,13 +121,26 @@ class _Loader:
             return Mechanism()
         return self.readings[-1].mechanism
 
+    def _kin_parts(self) -> list[Mechanism]:
+        imported = {id(reading.mechanism) for reading in self.readings}
+        return [p for p in self._parts if isinstance(p, Mechanism) and id(p) not in imported]
+
+    def _yielding(self, part: Mechanism) -> Mechanism:
+        """Return a part without the definitions and the fixed values that the .kin files give."""
+        own = self._kin_parts()
+        values = _values_in(own)
+        held = {name for m in own for name, value in m.fixed.items() if value is not None}
+        return replace(
+            part,
+            definitions=FrozenDict({n: v for n, v in part.definitions.items() if n not in values}),
+            fixed=FrozenDict({n: v for n, v in part.fixed.items() if n not in held}),
+        )
+
     def _other_files(self) -> OtherFiles:
         """Return what the .kin files define, and what they and the files read so far need."""
         imported = [part for r in self.readings for part in (r.mechanism, r.fallback)]
-        own = [
-            p for p in self._parts if isinstance(p, Mechanism) and not any(p is i for i in imported)
-        ]
-        values = {name for m in own for name in (*m.definitions, *m.parameters, *m.defaults)}
+        own = self._kin_parts()
+        values = _values_in(own)
         functions = {name for m in own for name in m.functions}
         nodes = [node for part in (*own, *imported) for node in all_nodes(part)]
         names = dict.fromkeys(node.name for node in nodes if isinstance(node, Name))

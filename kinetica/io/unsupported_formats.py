@@ -8,12 +8,20 @@ from kinetica.diagnostics import Code, Span, refuse
 _BY_HAND = "write the reactions that you need in a .kin file"
 _COMBUSTION = f"{_BY_HAND}; give each reverse rate, as Kinetica reads no thermodynamic data"
 _LINE = r"^[ \t]*+"
+_CAM_BLOCK = r"(?:Reactions|Photolysis)[ \t]*+$"
 # What a file is, a pattern that only such a file matches, and the remedy. The first match counts.
 _FORMATS = (
     (
         "input for CAM-chem's preprocessor (MOZART)",
-        rf"(?i){_LINE}(?:BEGSIM|End[ \t]++(?:Solution|Implicit))[ \t]*+$",
+        rf"(?i){_LINE}(?:(?:BEGSIM|End[ \t]++(?:Solution|Implicit))[ \t]*+$"
+        r"|\[[a-z][^\]\n]*+\][^>\n]*+(?<=-)>)"
+        rf"|\A(?=(?s:.*?){_LINE}{_CAM_BLOCK})(?s:.*?){_LINE}End[ \t]++{_CAM_BLOCK}",
         f"use the mechanism's MUSICA or KPP version, or {_BY_HAND}",
+    ),
+    (
+        "a species namelist of CMAQ",
+        rf"(?i){_LINE}&(?:GC|AE|NR|TR)_nml\b",
+        "remove it from the list, as the mechanism's .def file is enough",
     ),
     (
         "a CAPRAM (SPACCIM) mechanism",

@@ -31,6 +31,9 @@ _TITLE = re.compile(r"[A-Za-z][^\n=;]*+(?=\n)")
 _END = re.compile(r"END(?:[ \t][\w \t]*+;|[\w \t]*+(?![-+=;:]))", re.IGNORECASE)
 _LONG_LINE = re.compile(rf"^[^!\n]{{{_LAST_COLUMN}}}[ \t]*+[^\s!]", re.MULTILINE)
 _REFERENCE = re.compile(r"/\s*+\*|[/~?]|\*\s*+[KE]")
+# CHEMMECH looks at two letters, and so would take PPB for ppm.
+_IN_PPM = re.compile(r"PPM?(?:[-/,_]?MIN)?")
+_IN_MOLECULES = re.compile(r"CM3?(?:[-/,_]?MOLEC(?:ULES?)?)?(?:[-/,_]?S(?:EC)?)?")
 _FACTOR = re.compile(r"([KC])\s*+(?=<)")
 
 
@@ -239,8 +242,11 @@ class MechDefParser:
 
 def _is_ppm(unit: str | None, span: Span) -> bool:
     """Return whether the unit in a heading is that of ppm and minutes."""
-    letters = "".join((unit or "").split()).upper()[:2]
-    if letters not in ("PP", "CM"):
+    spelled = "".join((unit or "").split()).upper()
+    if not _IN_PPM.fullmatch(spelled) and not _IN_MOLECULES.fullmatch(spelled):
+        message = "the rate constants have no known unit"
         remedy = "write REACTIONS[CM] for molecule, cm and s, or REACTIONS[PP] for ppm and minutes"
-        raise refuse("the rate constants have no known unit", span, remedy, code=Code.MISSING_UNIT)
-    return letters == "PP"
+        if spelled:
+            message, remedy = f"'{unit}' is not one of CMAQ's units", f"convert the rates; {remedy}"
+        raise refuse(message, span, remedy, code=Code.MISSING_UNIT)
+    return spelled.startswith("PP")

@@ -35,6 +35,10 @@ from kinetica.io.importing.naming import NameAllocator, Suggester, to_identifier
 CONSTANT_SPECIES = ("O2", "N2", "H2", "CH4", "H2O")
 _ONE_PPM, _MINUTE = product_of(Number(1e-6), Name(AIR)), Number(60.0)
 _VARIABLES = {"TEMP": Name("T"), "M": Name(AIR), "PRES": PRESSURE, "PRESS": PRESSURE}
+_MISTAKEN_FOR = {
+    **dict.fromkeys(("T", "TEMPERATURE"), "TEMP for the temperature"),
+    **dict.fromkeys(("P", "PRESSURE"), "PRES for the pressure in atm"),
+}
 _INTRINSICS = {
     **{
         prefix + name.upper(): name
@@ -112,6 +116,10 @@ class MechDefCoefficients:
                 return replace(self._variables[key], span=node.span)
             if key in self._functions:
                 message, remedy = f"'{node.name}' is not yet defined", "move its definition up"
+                raise refuse(message, node.span, remedy, code=Code.UNKNOWN_NAME)
+            if key in _MISTAKEN_FOR:
+                message = f"CMAQ has no variable '{node.name}'"
+                remedy = f"write {_MISTAKEN_FOR[key]}, or define it in the FUNCTIONS block"
                 raise refuse(message, node.span, remedy, code=Code.UNKNOWN_NAME)
             return Name(self._name(key, node.name), span=node.span)
         node = map_children(node, self._resolved)

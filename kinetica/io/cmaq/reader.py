@@ -10,6 +10,7 @@ from kinetica.expressions.tree import Concentration, Expression, Name, Number, P
 from kinetica.frozen import FrozenDict
 from kinetica.io.cmaq.blocks import MechDef, MechDefParser, WrittenReaction
 from kinetica.io.cmaq.coefficients import CONSTANT_SPECIES, MechDefCoefficients
+from kinetica.io.cmaq.rate_types import SEA_FRACTION
 from kinetica.io.importing.completion import ImportedMechanism
 from kinetica.io.importing.fragments import SourceFile
 from kinetica.io.importing.naming import NameAllocator
@@ -23,6 +24,7 @@ _CONSTANT_SPELLINGS = {
 }
 _MIXING_RATIOS = {"ATM_AIR": AIR, **{f"ATM_{n}": n for n in CONSTANT_SPECIES if n != "H2O"}}
 _PPM_OF_AIR = 1e6
+_INPUT_UNITS = FrozenDict({**dict.fromkeys(CONSTANT_SPECIES, "ppm"), SEA_FRACTION: "1"})
 
 
 def read_cmaq(paths: Sequence[Path], findings: Findings) -> ImportedMechanism:
@@ -40,6 +42,7 @@ class _MechDefReader:
         self._content, self._findings = content, findings
         self._namer = NameAllocator({*RESERVED_SPECIES, LIGHT}.__contains__)
         self._places: dict[str, Span | None] = {}
+        self._made = {term.species for each in content.reactions for term in each.products}
 
     def _species_name(self, spelled: str) -> str:
         return _CONSTANT_SPELLINGS.get(spelled) or self._namer.name(spelled, spelled)
@@ -78,6 +81,7 @@ class _MechDefReader:
             # Each follows an input of its own name, so that a case can set it in either section.
             fixed=FrozenDict({n: Name(n, span=self._places.get(n)) for n in constants}),
             definitions=FrozenDict(translator.definitions),
+            input_units=_INPUT_UNITS,
         )
         return ImportedMechanism(mechanism, Mechanism(defaults=FrozenDict(self._densities())))
 
@@ -99,9 +103,23 @@ class _MechDefReader:
                 kept.append(replace(term, species=name))
         return kept
 
+    def _is_light(self, spelled: str) -> bool:
+        is_species = spelled in self._made or spelled in self._content.eliminated
+        return spelled.lower() == LIGHT and not is_species
+
     def _reactants(self, reaction: WrittenReaction) -> list[StoichiometricTerm]:
-        kept = self._terms(reaction.reactants)
-        if len(kept) < len(reaction.reactants):
+        written = [term for term in reaction.reactants if not self._is_light(term.species)]
+        if len(written) < len(reaction.reactants):
+            message = "HV is taken for light and left out, though CHEMMECH takes it for a species"
+            remedy = "remove it; a rate such as '# 1.0/<NAME>' marks a photolysis"
+            self._findings.warn(message, reaction.span, remedy, code=Code.AMBIGUOUS_INPUT)
+        kept = self._terms(written)
+        variable = [term for term in kept if term.species not in _CONSTANT_SPELLINGS]
+        if reaction.rate.reference == "/" and len(variable) > 1:
+            message = "this photolysis has several reactants, so its rate follows each of them"
+            remedy = "if one of them stands for light, remove it"
+            self._findings.warn(message, reaction.span, remedy, code=Code.AMBIGUOUS_INPUT)
+        if len(kept) < len(written):
             self._findings.warn(
                 "a reactant is eliminated, which lowers the order of this reaction, as in CHEMMECH",
                 reaction.span,

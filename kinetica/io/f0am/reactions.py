@@ -28,6 +28,7 @@ from kinetica.io.f0am.matlab.values import (
     MatlabValue,
     UnknownValue,
     UntranslatableError,
+    pinned,
 )
 from kinetica.io.f0am.names import PEROXY_SUM
 from kinetica.io.f0am.workspace import MAX_REACTIONS, UNITY, F0amWorkspace
@@ -61,7 +62,11 @@ class F0amReactions:
         self._check_shapes()
         self._report_strays()
         count = self._count()
-        reactions = [each for number in range(1, count + 1) for each in self._reactions(number)]
+        groups = [group for n in range(1, count + 1) if (group := [*self._reactions(n)])]
+        # The reactions for yields that vary come last, so that the others keep F0AM's numbers.
+        reactions = [group[0] for group in groups]
+        for number, (_, *parts) in enumerate(groups, 1):
+            reactions += [replace(part, label=f"yield_{number}_{part.label}") for part in parts]
         species = {n: make_species(n, span=self._places[key]) for key, n in self._names.items()}
         return Mechanism(
             name=name,
@@ -97,8 +102,9 @@ class F0amReactions:
                 message = f"'f{species}' is not a column with an entry for each reaction"
                 remedy = f"assign only to 'f{species}(i)'"
                 raise refuse(message, self._places[species], remedy, code=Code.INVALID_VALUE)
-            for (row, _), change in table.entries.items():
-                changes[row + 1][species] = change
+            for (row, _), entry in table.entries.items():
+                if (change := pinned(entry)) != 0:
+                    changes[row + 1][species] = change
         return changes
 
     def _species_names(self) -> dict[str, str]:
@@ -123,7 +129,8 @@ class F0amReactions:
             message = f"'i' must count the reactions, of which there may be {MAX_REACTIONS:,}"
             remedy = "change it only by 'i=i+1;' before each reaction, and outside any 'if' on T"
             raise refuse(message, self._span, remedy, code=Code.INVALID_VALUE)
-        numbers = {*self._changes, *(column + 1 for _, column in self._table("k").entries)}
+        coefficients = self._table("k").entries
+        numbers = {*self._changes, *(n + 1 for (_, n), k in coefficients.items() if k != 0)}
         if beyond := sorted(number for number in numbers if number > count):
             self._findings.warn(
                 f"'i' ends at {count:g}, so F0AM leaves out the reactions from {beyond[0]} on",
@@ -161,7 +168,7 @@ class F0amReactions:
         ]
         if not self._has_sum or not (terms or PEROXY_SUM in self._table("Gstr").entries.values()):
             return {}
-        if not terms:
+        if not terms and not self._workspace.names.is_replaced(PEROXY_SUM):
             message = "no script has an 'RO2ToAdd', so the reactant RO2 is zero"
             remedy = "name the peroxy radicals in 'RO2ToAdd', before 'AddSpecies'"
             self._findings.warn(message, self._span, remedy, code=Code.MISSING_VALUE)
@@ -204,12 +211,12 @@ class F0amReactions:
         written = [self._table("Gstr").at(number - 1, column) for column in range(_MAX_REACTANTS)]
         factors = [self._factor(name, number, span) for name in written]
         reactants = [factor.name for factor in factors if isinstance(factor, Concentration)]
-        if not reactants and not any(change != 0 for change in changes.values()):
+        if not reactants and not changes:
             message = f"reaction {number} has no species, and is left out"
             self._findings.warn(message, span, "set 'Gstr' and 'fX(i)'", code=Code.IGNORED_INPUT)
             return
         coefficient = self._coefficient(number, span)
-        is_limited = self._table("lr_flag").at(number - 1, 0) != 0
+        is_limited = pinned(self._table("lr_flag").at(number - 1, 0)) != 0
         if is_limited:
             limit = Call("min", tuple(factor or Number(1.0) for factor in factors[:2]))
             # The bare 1 takes whatever unit the coefficient leaves to it.
@@ -230,7 +237,7 @@ class F0amReactions:
         for name in (name for name in changes if name not in fixed):
             scaled = _times(rate, self._formula(changes[name], f"f{name}", number))
             products = self._products(reactants, {name: 1.0}, span)
-            yield replace(reaction, products=products, coefficients=(scaled,))
+            yield replace(reaction, label=name, products=products, coefficients=(scaled,))
 
     def _factor(self, name: MatlabValue, number: int, span: Span) -> Expression | None:
         """Return what a cell of ``Gstr`` multiplies the rate by, or None if that is one."""

@@ -4,19 +4,19 @@ Reaction i has the name ``Rnames{i}``, the coefficient ``k(:, i)`` and the react
 ``Gstr{i, 1:3}``. It changes the species X by ``fX(i)``.
 """
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import takewhile
 
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse, suggest
+from kinetica.expressions.tree import Call, Expression, Name, walk
 from kinetica.io.f0am.matlab.evaluator import MatlabScope
 from kinetica.io.f0am.matlab.indexing import WHOLE_DIMENSION, write_part
 from kinetica.io.f0am.matlab.library import texts_in
 from kinetica.io.f0am.matlab.syntax import (
     AssignmentStatement,
     CommandStatement,
-    FunctionDefinition,
     Identifier,
     MatlabFile,
     MatlabNode,
@@ -26,43 +26,48 @@ from kinetica.io.f0am.matlab.syntax import (
 )
 from kinetica.io.f0am.matlab.translator import MatlabTranslator
 from kinetica.io.f0am.matlab.values import (
+    FunctionHandle,
     MatlabArray,
-    MatlabStruct,
     MatlabValue,
     SymbolicValue,
     UnknownValue,
     UntranslatableError,
-    copied,
     known,
+    number_in,
+    pinned,
     text_of,
 )
-from kinetica.io.f0am.names import PEROXY_SUM, F0amNames
+from kinetica.io.f0am.names import PEROXY_SUM, F0amNames, call_of
 from kinetica.io.f0am.search_path import SearchPath
+from kinetica.io.importing.other_files import OtherFiles
 
 MAX_REACTIONS = 50_000
 UNITY = "ONE"  # F0AM's placeholder for an absent reactant
 _TABLES = ("Rnames", "k", "Gstr", "lr_flag")
 _PHOTOLYSIS_DATA = ("J_Hybrid", "J_BottomUp")
 _MCM_PHOTOLYSIS = "MCMv331_J"
-_WORD = re.compile(r"\w{1,200}", re.ASCII)
-# A J function takes the MCM's formula by default. Where it refuses that, it takes F0AM's tables.
-_PHOTOLYSIS_METHODS: tuple[list[MatlabValue], ...] = ([], [0.0], [2.0])
+_F0AMS_OWN = ("i", "SpeciesToAdd", "RO2ToAdd", "RxnToReplace", "kToReplace", *_TABLES)
+WORD = re.compile(r"\w{1,200}", re.ASCII)
+AssignmentHook = Callable[[MatlabNode, MatlabValue, MatlabScope], MatlabValue]
 
 
 class F0amWorkspace(MatlabTranslator):
     """Translates the files of one mechanism, and holds the tables that they fill."""
 
-    def __init__(self, files: SearchPath, findings: Findings) -> None:
+    def __init__(self, files: SearchPath, others: OtherFiles, findings: Findings) -> None:
         super().__init__(findings)
         self._files = files
-        self.names = F0amNames([file.source for file in files.listed])
+        self.names = F0amNames([file.source for file in files.listed], others)
         self.species: dict[str, Span] = {}
         self.peroxy_radicals: dict[str, Span] = {}
         # The variables fX of species that were not added, and whether a statement reads them.
         self.strays: dict[str, tuple[Span, bool]] = {}
         # Where each element of a table, and each list of species, was first assigned.
         self._places: dict[tuple[str, MatlabValue], tuple[MatlabScope, MatlabNode]] = {}
-        self._published: dict[str, tuple[MatlabValue, Span]] = {}
+        # What the assignments in functions store, while a K or J file is read.
+        self.in_functions: AssignmentHook | None = None
+        self.called: list[MatlabFile] = []
+        self._changed: set[str] = set()  # the variables that the present script has changed
         met = self.names.meteorology(Span(files.listed[0].source.file))
         self.variables: dict[str, MatlabValue] = {
             **met.fields,
@@ -82,53 +87,29 @@ class F0amWorkspace(MatlabTranslator):
         scope, node = self._places.get((variable, reaction), (None, None))
         return scope.span(node, len(variable)) if scope and node else None
 
-    def read_coefficients(self, file: MatlabFile, is_photolysis: bool) -> bool:
-        """Define the fields of a function's result. Return False if that is no structure."""
-        function = file.main_function
-        assert function is not None
-        span = file.source.span(function.offset, len("function"))
-        result = self._call_as_f0am_does(file, function, is_photolysis, span)
-        if not isinstance(result, MatlabStruct):
-            return False
-        for name, value in result.fields.items():
-            if not _WORD.fullmatch(name):
-                raise _refusal(UntranslatableError(f"'{name[:40]}' is not a name"), span)
-            earlier, place = self._published.setdefault(name, (value, span))
-            if earlier != value and not isinstance(value, UnknownValue):
-                message = f"'{name}' is also defined in {place.file}, and this value is used"
-                self.findings.warn(message, span, "keep one", code=Code.DUPLICATE)
-            self.variables[name] = self.names.publish(name, value, is_photolysis, span)
-        return True
-
-    def _call_as_f0am_does(
-        self, file: MatlabFile, function: FunctionDefinition, is_photolysis: bool, span: Span
-    ) -> MatlabValue | None:
-        """Return the result for the structure ``Met``, or for those of its fields that it takes."""
-        met = self.names.meteorology(span)
-        fields = takewhile(met.fields.__contains__, function.parameters)
-        arguments = [met.fields[name] for name in fields] or [met][: len(function.parameters)]
-        takes_method = is_photolysis and len(function.parameters) > len(arguments)
-        failures = []
-        for method in _PHOTOLYSIS_METHODS if takes_method else [[]]:
-            try:
-                results = self.call_function(file, function, [*map(copied, arguments), *method])
-                return known(results[0]) if results else None
-            except UntranslatableError as error:
-                failures.append(error)
-        raise _refusal(failures[0], span)
-
-    def read_script(self, file: MatlabFile) -> None:
-        """Translate a script, which adds to the tables."""
+    def read_script(self, file: MatlabFile) -> set[str] | None:
+        """Translate a script. Return the variables that it sets, or None if it changes a table."""
+        self._changed = set()
         try:
             self.follow(file.statements, MatlabScope(file, self.variables, sees_inputs=True))
         except UntranslatableError as error:
-            raise _refusal(error, Span(file.source.file)) from None
+            raise refusal_of(error, Span(file.source.file)) from None
+        return None if any(map(self._is_table, self._changed)) else self._changed
+
+    def _is_table(self, name: str) -> bool:
+        return name in _TABLES or (name.startswith("f") and name[1:] in self.species)
 
     def undefined_name(self, name: str, span: Span) -> MatlabValue:
         return self.names.undefined(name, span)
 
     def named(self, name: str, value: SymbolicValue, span: Span) -> SymbolicValue:
-        return self.names.define(name, value, span)
+        ours = self.names.define(name, value, span)
+        return SymbolicValue(Name(ours, span=span), is_logical=value.is_logical)
+
+    def replacing_call(
+        self, name: str, arguments: Sequence[MatlabValue], span: Span
+    ) -> MatlabValue | None:
+        return call_of(name, arguments, span) if name in self.names.others.functions else None
 
     def has_file(self, name: str) -> bool:
         return name in self._files.listed_by_name
@@ -151,6 +132,7 @@ class F0amWorkspace(MatlabTranslator):
             return [self.names.missing_function(name, arguments, span)]
         if file.main_function is None:
             raise UntranslatableError(f"{name}.m is a script, and gives no value")
+        self.called.append(file)
         return self.call_function(file, file.main_function, arguments)
 
     def assign(self, statement: AssignmentStatement, scope: MatlabScope) -> None:
@@ -165,27 +147,72 @@ class F0amWorkspace(MatlabTranslator):
                 scope.variables[name] = MatlabArray(MAX_REACTIONS, 1)
         super().assign(statement, scope)
 
+    def assigned(self, target: MatlabNode, value: MatlabValue, scope: MatlabScope) -> MatlabValue:
+        if scope.function is not None:
+            return self.in_functions(target, value, scope) if self.in_functions else value
+        name = variable_of(target)
+        if not isinstance(target, Identifier) or name in _F0AMS_OWN or self._is_table(name):
+            return value
+        number = number_in(value)
+        is_constant = number is not None and math.isfinite(number) and not isinstance(value, bool)
+        # In a loop or a branch, a name for one of the variable's values would mislead.
+        is_once = not (scope.conditions or self.open_loops)
+        if is_constant and is_once and not self.names.is_replaced(name):
+            span = scope.span(target, len(name))
+            return self.names.as_constant(self.names.define(name, value, span), value, span)
+        return value
+
+    def _replacement(self, name: str, value: MatlabValue, span: Span) -> MatlabValue | None:
+        """Return the .kin file's value for a variable, or None if the script's is to be used."""
+        own = Name(name, span=span)
+        if isinstance(value, SymbolicValue) and _is_choice_of(own, value.expression):
+            return SymbolicValue(own)
+        if isinstance(value, SymbolicValue) and own in walk(value.expression):
+            message = f"this changes '{name}', and starts from its value in the .kin file"
+            remedy = "to replace the result instead, give that a name of its own in the script"
+        elif isinstance(value, float | int | SymbolicValue | UnknownValue):
+            return SymbolicValue(own)
+        else:
+            message = f"this '{name}' is no single number, so the .kin file does not replace it"
+            remedy = "rename one of the two"
+        self.findings.warn(message, span, remedy, code=Code.AMBIGUOUS_INPUT)
+        return None
+
     def bind(self, name: str, value: MatlabValue, node: MatlabNode, scope: MatlabScope) -> None:
         if scope.function is not None:
             super().bind(name, value, node, scope)
             return
         if name in ("SpeciesToAdd", "RO2ToAdd", "RxnToReplace"):
             self._places[name, 0] = scope, node
-        is_yield = name.startswith("f") and name[1:] in self.species
-        if (name in _TABLES or is_yield) and not isinstance(value, MatlabArray):
-            if isinstance(value, UnknownValue):
-                raise UntranslatableError(value.reason, value.span)
+        self._changed.add(name)
+        if isinstance(value, FunctionHandle) and name in self.names.others.functions:
+            scope.variables.pop(name, None)
+        elif self._is_table(name) or name in _F0AMS_OWN:
+            scope.variables[name] = self._checked_for_f0am(name, value)
+        else:
+            scope.variables[name] = self._variable(name, value, scope.span(node, len(name)))
+
+    def _checked_for_f0am(self, name: str, value: MatlabValue) -> MatlabValue:
+        if self._is_table(name) and not isinstance(known(value), MatlabArray):
             raise UntranslatableError(f"this replaces F0AM's table '{name}'")
-        if isinstance(value, UnknownValue) and name not in ("i", "SpeciesToAdd", "RO2ToAdd"):
-            value = self.names.as_input(name, value, scope.span(node, len(name)))
-        elif isinstance(value, SymbolicValue) and value.size > 1:
-            value = self.named(name, value, scope.span(node, len(name)))
-        scope.variables[name] = value
+        return pinned(value) if name == "i" else value
+
+    def _variable(self, name: str, value: MatlabValue, span: Span) -> MatlabValue:
+        """Return what a script's variable stands for, which is a name if its value is a formula."""
+        is_replaced = self.names.is_replaced(name) and not self.names.is_input(name)
+        if is_replaced and (replacement := self._replacement(name, value, span)) is not None:
+            return replacement
+        if isinstance(value, UnknownValue):
+            return self.names.as_input(name, value, span)
+        if isinstance(value, SymbolicValue) and value.size > 1 and value.number is None:
+            return self.named(name, value, span)
+        return value
 
     def stored(self, target: Subscript, indices: Sequence[MatlabValue], scope: MatlabScope) -> None:
         if scope.function is not None or not isinstance(target.base, Identifier):
             return
         name = target.base.name
+        self._changed.add(name)
         key = name, indices[-1 if name == "k" else 0]
         if name == "Rnames" and key in self._places and not scope.conditions:
             earlier, node = self._places[key]
@@ -203,9 +230,11 @@ class F0amWorkspace(MatlabTranslator):
             super().command(command, scope)
         elif name == "AddSpecies":
             self._add_species(span)
+            self._changed.add("Gstr")
         elif name == "ReplaceRxn":
             self.spend(len(self._places) // 50, command, scope)
             self._replace_reaction(span)
+            self._changed.add("k")
         elif (file := self._find(name, span)) and file.main_function is None:
             self.follow(file.statements, replace(scope, file=file))
         else:
@@ -222,7 +251,7 @@ class F0amWorkspace(MatlabTranslator):
     def _add_species(self, span: Span) -> None:
         names, place = self._taken("SpeciesToAdd", span)
         for name in texts_in(names):
-            if not _WORD.fullmatch(name):
+            if not WORD.fullmatch(name):
                 message = f"'{name[:40]}' cannot name a species in F0AM"
                 remedy = "use letters, digits and underscores"
                 raise refuse(message, place, remedy, code=Code.INVALID_VALUE)
@@ -262,7 +291,15 @@ def _is_indexed_by_i(target: Subscript) -> bool:
     return target.bracket == "(" and [*map(variable_of, target.arguments)] == ["i"]
 
 
-def _refusal(error: UntranslatableError, span: Span) -> InputError:
+def _is_choice_of(name: Name, formula: Expression) -> bool:
+    """Return whether the formula is the name, whichever branches of an ``if`` are taken."""
+    if isinstance(formula, Call) and formula.function == "where":
+        return all(_is_choice_of(name, branch) for branch in formula.arguments[1:])
+    return formula == name
+
+
+def refusal_of(error: UntranslatableError, span: Span) -> InputError:
+    """Return the error for code that cannot be translated. `span` serves if it has no place."""
     return refuse(
         f"this cannot be translated: {error.reason}",
         error.span or span,

@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 
 import kinetica
-from kinetica.diagnostics import Code
+from kinetica.case.loading import load_case
+from kinetica.diagnostics import Code, InputError
 from kinetica.io.kin import library
 from kinetica.io.mechanisms import load_mechanism
 from kinetica.mechanism.references import inputs, photolyses
@@ -236,3 +237,67 @@ def test_cracmm1(third_party, converted):
     assert (len(mechanism.species), len(mechanism.reactions)) == (183, 508)
     assert [warning.code for warning in mechanism.warnings] == [Code.DUPLICATE]
     assert converted(mechanism) == mechanism
+
+
+@pytest.mark.parametrize("unit", ["PPB", "PPT", "PPM/S", "CM3/MOL/S", "CM/MIN"])
+def test_a_unit_that_only_starts_like_cmaqs_is_refused(errors, unit):
+    (error,) = errors(mech("<R1> A + B = C # 1;", unit=unit), "mech.def")
+    assert (error.code, error.span.line) == (Code.MISSING_UNIT, 2)
+
+
+def test_a_block_may_end_with_the_word_reactions(load):
+    text = "! A -> B\nREACTIONS[CM] =\n<R1> A = B # 1;\nEND REACTIONS\n"
+    assert len(load(text, "mech.def").reactions) == 1
+
+
+@pytest.mark.parametrize(("light", "rate"), [("HV", 6), ("hv", 6), ("LAMP", 0)])
+def test_light_among_the_reactants_is_told(load, air, light, rate):
+    mechanism = load(mech(f"<R1> A + {light} = B # 1.0/<JA>;"), "mech.def")
+    assert air(mechanism, {"A": 2}, {"JA": 3}).tendencies()["B"] == rate
+    assert [warning.code for warning in mechanism.warnings] == [Code.AMBIGUOUS_INPUT]
+
+
+@pytest.mark.parametrize(("written", "meant"), [("T", "TEMP"), ("p", "PRES")])
+def test_another_name_for_a_variable_gets_cmaqs(errors, written, meant):
+    (error,) = errors(mech(f"<R1> A = B %4 # 1e-3*{written};"), "mech.def")
+    assert meant in error.remedy
+
+
+@pytest.mark.parametrize(
+    ("own", "expected"),
+    [
+        ("let KF = 5", [5, 2, 4, 1.85]),
+        ("param k_R2 = 5", [1, 5, 10, 1.85]),
+        ("fixed CH4 = 4e-6 * M", [1, 2, 4, 4]),
+        ("let CH4 = 4e-6 * M", [1, 2, 4, 4]),
+    ],
+)
+def test_a_kin_file_replaces_a_definition_in_any_order(write, air, close, own, expected):
+    reactions = "<R1> A = B %4 # KF;\n<R2> A = C # 2;\n<R3> A = D # 2*K<R2>;\nA + CH4 = E # 1;"
+    text = mech(reactions, after=CONSTANTS + "FUNCTIONS\nKF = 1.0D0;\nEND\n")
+    paths = [write("mech.def", text), write("own.kin", own)]
+    for order in (paths, paths[::-1]):
+        rates = air(load_mechanism(order), {"A": 1}, M=1e6).tendencies()
+        assert [rates[name] for name in "BCDE"] == close(expected)
+
+
+@pytest.mark.parametrize(
+    ("section", "name", "bare", "stated"),
+    [
+        ("environment", "CH4", 1.85, "1.85 ppm"),
+        ("fixed", "CH4", 1.85, "1.85 ppm"),
+        ("environment", "H2O", 20000, "20000 ppm"),
+        ("environment", "SEAWATER", 50, "50 %"),
+    ],
+)
+def test_a_bare_number_in_cmaqs_unit_is_refused(write, section, name, bare, stated):
+    text = mech("A + CH4 + H2O = B # 1e-40;\nA = B %H # 1e-8@1 & 1e-8@1 & 2e-6;", after=CONSTANTS)
+    usual = {"T": 280, "p": "1 atm", "sza": 0, "H2O": 4e17, "SEAWATER": 0.5}
+
+    def loaded(value):
+        case = {"mechanism": str(write("mech.def", text)), "time": "steady", "environment": usual}
+        return load_case(case | {section: case.get(section, {}) | {name: value}})
+
+    assert not loaded(stated).warnings
+    with pytest.raises(InputError, match=f"write '{stated}'"):
+        loaded(bare)

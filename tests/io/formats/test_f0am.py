@@ -1,5 +1,6 @@
 """F0AM's mechanisms, against closed forms of what F0AM integrates."""
 
+import cmath
 import math
 import random
 
@@ -257,7 +258,7 @@ def test_a_script_may_call_another_or_precede_the_one_that_adds_its_species(writ
     [
         ("y = interp1([200 300], [1 2], T);" + reaction("2*y"), "y"),
         (reaction("interp1([200 300], [1 2], T)"), "k_1"),
-        ("y = 1; while y < T, y = 2*y; end\n" + reaction("y"), "y"),
+        ("y = 1; while y < T, y = 2*y; end\n" + reaction("y"), "y_2"),
         ("if T > 300, y = 1; end\n" + reaction("y"), "y"),
         ("y = eval('1');" + reaction("y"), "y"),
         (reaction("K_MISSING"), "K_MISSING"),
@@ -374,3 +375,41 @@ def test_random_formulas_agree_with_python(read, air):
     mechanism = read("x = T/200;" + "".join(reaction(matlab) for matlab, _ in pairs))
     expected = [eval(python, {"x": 1.4}) for _, python in pairs]
     assert air(mechanism, **AIR).coefficients() == pytest.approx(expected, rel=1e-11, abs=1e-13)
+
+
+@pytest.mark.parametrize("x", ["(-3.5)", "(-T/80)", "c"])
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("rem(X, 2)", -1.5),
+        ("mod(X, 2)", 0.5),
+        ("fix(X)", -3),
+        ("nthroot(X - 4.5, 3) + nthroot(X + 19.5, 4)", 0),
+        ("hypot(X + 0.5, 4)", 5),
+        ("atand(X + 4.5) + cscd(X + 33.5) + sec(deg2rad(3.5 + X))", 48),
+        ("real(X) + logical(X) + times(X, 2)", -9.5),
+        ("isnan(X) + 2*isinf(X) + 4*isfinite(X)", 4),
+    ],
+)
+def test_functions_of_numbers_formulas_and_constants(read, air, formula, expected, x):
+    mechanism = read("c = -3.5;" + reaction(formula.replace("X", x)))
+    assert air(mechanism, **AIR).coefficients() == pytest.approx([expected], abs=1e-12)
+
+
+@pytest.mark.parametrize("temperature", [296.0, 309.0])
+def test_the_real_part_of_a_root_a_power_and_a_logarithm(read, air, temperature):
+    formulas = ("real(sqrt(T - 300))", "real((T - 300).^0.3)", "real(log(T - 300))")
+    mechanism = read("".join(map(reaction, formulas)))
+    x = complex(temperature - 300)
+    expected = [cmath.sqrt(x).real, (x**0.3).real, cmath.log(x).real]
+    assert air(mechanism, **AIR | {"T": temperature}).coefficients() == pytest.approx(expected)
+
+
+def test_a_missing_function_is_asked_for_as_matlab(read):
+    assert "the .m file" in read(reaction("besselj(1, T)")).untranslated[0].remedy
+
+
+def test_clearing_a_whole_table_adds_no_reactions(read, air):
+    mechanism = read(reaction() + "fB(:) = 0; k(:, 2:5) = 0;")
+    assert air(mechanism, {"A": 1}, **AIR).tendencies() == {"A": -1, "B": 0, "C": 0}
+    assert not mechanism.warnings

@@ -72,6 +72,9 @@ def test_the_signs_of_one_format_do_not_hide_another(name, text, kind):
     ("tool", "name", "text"),
     [
         ("CAM-chem", "chem_mech.in", "SPECIES\n Solution\n O3, NO -> NO\n End Solution\n"),
+        ("CAM-chem", "mine.in", "Reactions\n NO + O3 -> NO2 ; 3e-12, -1500\nEnd Reactions\n"),
+        ("CAM-chem", "mine.txt", "[jno2] NO2 + hv -> NO + O\n"),
+        ("namelist of CMAQ", "GC_demo.nml", "&GC_nml\nGC_SPECIES_DATA =\n'O3', 48.0,\n/\n"),
         ("CAPRAM", "aqueous.txt", "CLASS: HENRY\nCO2 = aCO2\nTEMP3: A: 3.1e-2 B: 2423.0\n"),
         ("Chemkin", "chem.inp", "ELEMENTS\nO H\nEND\nSPECIES\nH2 O\nEND\nREACTIONS\nEND\n"),
         ("Chemkin", "chem.kin", "ELEM O H END\nSPEC H2 O END\n"),

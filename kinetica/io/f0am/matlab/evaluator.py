@@ -33,6 +33,7 @@ from kinetica.io.f0am.matlab.values import (
     UntranslatableError,
     as_array,
     copied,
+    pinned,
     text_of,
     work_of,
 )
@@ -75,6 +76,12 @@ class MatlabEvaluator(ABC):
         self, name: str, arguments: Sequence[MatlabValue], span: Span
     ) -> list[MatlabValue]:
         """Return the results of a function that is not in the calling file."""
+
+    @abstractmethod
+    def replacing_call(
+        self, name: str, arguments: Sequence[MatlabValue], span: Span
+    ) -> MatlabValue | None:
+        """Return the call of a function that takes precedence over all of MATLAB's, or None."""
 
     @abstractmethod
     def has_file(self, name: str) -> bool:
@@ -151,6 +158,8 @@ class MatlabEvaluator(ABC):
     def _chain(self, chain: OperatorChain, scope: MatlabScope) -> MatlabValue:
         value = self.evaluate(chain.first, scope)
         for symbol, operand in chain.rest:
+            if symbol in ("&&", "||"):
+                value = pinned(value)
             is_decided = symbol in ("&&", "||") and isinstance(value, float | int)
             if is_decided and bool(value) == (symbol == "||"):
                 value = bool(value)
@@ -190,7 +199,7 @@ class MatlabEvaluator(ABC):
         for position, argument in enumerate(node.arguments):
             self._last_indices.append((base, position, len(node.arguments)))
             try:
-                values.append(self.evaluate(argument, scope))
+                values.append(pinned(self.evaluate(argument, scope)))
             finally:
                 self._last_indices.pop()
         return values
@@ -220,7 +229,10 @@ class MatlabEvaluator(ABC):
         """Return the first `count` results of a call."""
         assert isinstance(call.base, Identifier)
         name, arguments = call.base.name, self._owned(call.arguments, scope)
-        if function := scope.file.functions.get(name):
+        span = scope.span(call, len(name))
+        if (replacement := self.replacing_call(name, arguments, span)) is not None:
+            results = [replacement]
+        elif function := scope.file.functions.get(name):
             results = self.call_function(scope.file, function, arguments)
         elif name == "exist" and arguments[1:] in ([], ["var"]) and arguments:
             results = [self._exists(text_of(arguments[0]), scope)]
@@ -230,7 +242,7 @@ class MatlabEvaluator(ABC):
                 raise UntranslatableError(f"{name}() has {len(arguments)} arguments here")
             results = [implementation(*arguments)]
         else:
-            results = self.call_elsewhere(name, arguments, scope.span(call, len(name)))
+            results = self.call_elsewhere(name, arguments, span)
         if len(results) < count:
             raise UntranslatableError(f"{name}() gives too few results")
         return results[:count]

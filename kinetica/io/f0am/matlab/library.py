@@ -1,15 +1,17 @@
 """The functions of MATLAB that rate coefficients, and the tables that hold them, are made with."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from kinetica.expressions.tree import Call, Operation
 from kinetica.io.f0am.matlab.indexing import is_mask, true_positions
 from kinetica.io.f0am.matlab.operators import (
     applied,
     as_condition,
-    as_formula,
     binary,
+    chosen,
     elementwise,
     unary,
 )
@@ -23,12 +25,16 @@ from kinetica.io.f0am.matlab.values import (
     as_array,
     check_element_count,
     known,
+    number_in,
     simplified,
     text_of,
     whole_number,
 )
 
 _SAME_AS_OURS = "exp log log10 sqrt abs floor erf erfc sin cos tan asin acos atan sinh cosh tanh"
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan"}
+_OPERATORS = {"plus": "+", "minus": "-", "times": ".*", "rdivide": "./"}
+_OPERATORS |= {"power": ".^", "realpow": ".^"}
 
 
 def concatenated(rows: Sequence[Sequence[MatlabValue]], is_cell: bool) -> MatlabValue:
@@ -132,10 +138,48 @@ def _find(value: MatlabValue) -> MatlabValue:
 
 
 def _isnan(value: MatlabValue) -> MatlabValue:
-    if isinstance(value, float):
-        return math.isnan(value)
-    as_formula(value)
-    return False
+    """Return whether the value is NaN, which alone fails every comparison with itself."""
+    if (number := number_in(value)) is not None:
+        return math.isnan(number)
+    return unary("~", binary(">=", value, value))
+
+
+def _isfinite(value: MatlabValue) -> MatlabValue:
+    if (number := number_in(value)) is not None:
+        return math.isfinite(number)
+    return binary("<=", applied("abs", value), sys.float_info.max)
+
+
+def _isinf(value: MatlabValue) -> MatlabValue:
+    return unary("~", binary("|", _isnan(value), _isfinite(value)))
+
+
+def _real(value: MatlabValue) -> MatlabValue:
+    """Return the real part of a root, a logarithm or a power of what may be negative.
+
+    Any other formula is its own real part, or else is NaN and stops the run.
+    """
+    if not isinstance(value, SymbolicValue) or value.number is not None:
+        return known(value)
+    parts = [SymbolicValue(x, value.size, value.depth) for x in value.expression.children()]
+    match value.expression:
+        case Call("sqrt"):
+            return applied("sqrt", _where(binary(">", parts[0], 0.0), parts[0], 0.0))
+        case Call("log" | "log10" as name):
+            return applied(name, applied("abs", parts[0]))
+        case Operation("**"):
+            base, power = parts
+            turn = applied("cos", binary(".*", math.pi, power))
+            modulus = binary(".^", applied("abs", base), power)
+            return binary(".*", modulus, _where(binary("<", base, 0.0), turn, 1.0))
+    return value
+
+
+def _where(test: MatlabValue, if_true: MatlabValue, if_false: MatlabValue) -> MatlabValue:
+    condition = as_condition(test)
+    if isinstance(condition, bool):
+        return if_true if condition else if_false
+    return chosen(condition, if_true, if_false)
 
 
 def _strcmp(first: MatlabValue, second: MatlabValue, ignores_case: bool = False) -> MatlabValue:
@@ -161,6 +205,33 @@ def _round(x: MatlabValue) -> MatlabValue:
     return binary(".*", _sign(x), applied("floor", binary("+", applied("abs", x), 0.5)))
 
 
+def _fix(x: MatlabValue) -> MatlabValue:
+    return binary(".*", _sign(x), applied("floor", applied("abs", x)))
+
+
+def _rem(x: MatlabValue, y: MatlabValue) -> MatlabValue:
+    return binary("-", x, binary(".*", y, _fix(binary("./", x, y))))
+
+
+def _nthroot(x: MatlabValue, n: MatlabValue) -> MatlabValue:
+    """Return the real root. An even one of a negative number is NaN, where MATLAB would stop."""
+    if whole_number(n, "the order of the root") % 2 == 0:
+        return binary(".^", x, binary("./", 1.0, n))
+    return binary(".*", _sign(x), binary(".^", applied("abs", x), binary("./", 1.0, n)))
+
+
+def _hypot(x: MatlabValue, y: MatlabValue) -> MatlabValue:
+    return applied("sqrt", binary("+", binary(".^", x, 2.0), binary(".^", y, 2.0)))
+
+
+def _in_degrees(name: str, x: MatlabValue) -> MatlabValue:
+    return binary(".*", applied(name, x), 180 / math.pi)
+
+
+def _reciprocal(function: Callable[..., MatlabValue], name: str, x: MatlabValue) -> MatlabValue:
+    return binary("./", 1.0, function(name, x))
+
+
 def _is_numeric(value: MatlabValue) -> MatlabValue:
     if isinstance(known(value), MatlabArray):
         return not as_array(value).is_cell
@@ -172,14 +243,24 @@ MATLAB_FUNCTIONS: dict[str, tuple[Callable[..., MatlabValue], int, int]] = {
     **{name: (partial(applied, name), 1, 1) for name in _SAME_AS_OURS.split()},
     **{name: (partial(applied, name), 2, 2) for name in ("min", "max")},
     **{f"{name}d": (partial(_of_degrees, name), 1, 1) for name in ("sin", "cos", "tan")},
-    "sec": (lambda x: binary("./", 1.0, applied("cos", x)), 1, 1),
-    "secd": (lambda x: binary("./", 1.0, _of_degrees("cos", x)), 1, 1),
+    **{f"{name}d": (partial(_in_degrees, name), 1, 1) for name in ("asin", "acos", "atan")},
+    **{name: (partial(_reciprocal, applied, of), 1, 1) for name, of in _RECIPROCALS.items()},
+    **{f"{n}d": (partial(_reciprocal, _of_degrees, of), 1, 1) for n, of in _RECIPROCALS.items()},
+    **{name: (partial(binary, symbol), 2, 2) for name, symbol in _OPERATORS.items()},
+    **{f"real{name}": (partial(applied, name), 1, 1) for name in ("sqrt", "log")},
+    "deg2rad": (partial(binary, ".*", math.pi / 180), 1, 1),
+    "rad2deg": (partial(binary, ".*", 180 / math.pi), 1, 1),
+    "fix": (_fix, 1, 1),
+    "rem": (_rem, 2, 2),
+    "nthroot": (_nthroot, 2, 2),
+    "hypot": (_hypot, 2, 2),
+    "real": (partial(elementwise, _real), 1, 1),
+    "logical": (partial(elementwise, as_condition), 1, 1),
     "log2": (lambda x: binary("./", applied("log", x), math.log(2)), 1, 1),
     "ceil": (lambda x: unary("-", applied("floor", unary("-", x))), 1, 1),
     "sign": (_sign, 1, 1),
     "round": (_round, 1, 1),
     **dict.fromkeys(("any", "all"), (as_condition, 1, 1)),
-    "power": (partial(binary, ".^"), 2, 2),
     "mod": (_mod, 2, 2),
     "double": (partial(binary, ".*", 1.0), 1, 1),
     "pi": (lambda: math.pi, 0, 0),
@@ -199,6 +280,8 @@ MATLAB_FUNCTIONS: dict[str, tuple[Callable[..., MatlabValue], int, int]] = {
     "ischar": (lambda x: isinstance(known(x), str), 1, 1),
     "isnumeric": (_is_numeric, 1, 1),
     "isnan": (partial(elementwise, _isnan), 1, 1),
+    "isinf": (partial(elementwise, _isinf), 1, 1),
+    "isfinite": (partial(elementwise, _isfinite), 1, 1),
     "find": (_find, 1, 1),
     "upper": (lambda x: text_of(x).upper(), 1, 1),
     "lower": (lambda x: text_of(x).lower(), 1, 1),

@@ -3,6 +3,8 @@
 import math
 import operator
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS
 from kinetica.expressions.tree import Call, Expression, Number, Operation, Product, Sum
@@ -14,10 +16,15 @@ from kinetica.io.f0am.matlab.values import (
     UnknownValue,
     UntranslatableError,
     known,
+    number_in,
+    pinned,
 )
 from kinetica.io.importing.arithmetic import MAX_NESTING, sum_of
 
 MAX_TERMS = 5000
+# A function's variable is written out wherever it is used, unless its formula exceeds these.
+_MAX_INLINED_TERMS, _MAX_INLINED_DEPTH = 200, 16
+_MAX_CONSTANTS = 32  # in one formula; this also limits a chain such as n = n + 1
 _ON_NUMBERS: dict[str, Callable[[float, float], float]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -62,8 +69,14 @@ def built(expression: Expression, *parts: SymbolicValue, is_logical: bool = Fals
     return SymbolicValue(expression, size, depth, is_logical)
 
 
+def is_large(value: SymbolicValue) -> bool:
+    """Return whether a formula is too large to be written out wherever it is used."""
+    return value.size > _MAX_INLINED_TERMS or value.depth > _MAX_INLINED_DEPTH
+
+
 def as_condition(value: MatlabValue) -> bool | SymbolicValue:
     """Return whether a value counts as true, as a formula if that depends on the run."""
+    value = pinned(value)
     if isinstance(value, float | int):
         return bool(value)
     if isinstance(value, MatlabArray) and not value.count:
@@ -111,6 +124,29 @@ def _scalar_binary(symbol: str, left: MatlabValue, right: MatlabValue) -> Matlab
         return _computed(_ON_NUMBERS[symbol], float(left), float(right))
     if isinstance(left, str) and isinstance(right, str) and symbol == "==":
         return left == right
+    return _result(_ON_NUMBERS[symbol], partial(_binary_formula, symbol), left, right)
+
+
+def _result(
+    on_numbers: Callable[..., float], formula_of: Callable[..., SymbolicValue], *values: MatlabValue
+) -> MatlabValue:
+    """Return a number for numbers, and else a formula. One of named constants keeps its number."""
+    numbers = [number for number in map(number_in, values) if number is not None]
+    if len(numbers) < len(values):
+        return formula_of(*values)
+    number = _computed(on_numbers, *numbers)
+    constants = frozenset(c for v in values if isinstance(v, SymbolicValue) for c in v.constants)
+    is_plain = not isinstance(number, bool) and all(map(math.isfinite, (number, *numbers)))
+    if is_plain and 0 < len(constants) <= _MAX_CONSTANTS:
+        formula = formula_of(*values)
+        if not is_large(formula):
+            return replace(formula, number=number, constants=constants)
+    for value in values:
+        pinned(value)
+    return number
+
+
+def _binary_formula(symbol: str, left: MatlabValue, right: MatlabValue) -> SymbolicValue:
     if symbol in ("and", "or"):
         left, right = as_condition(left), as_condition(right)
     a, b = as_formula(left), as_formula(right)
@@ -148,10 +184,11 @@ def unary(symbol: str, operand: MatlabValue) -> MatlabValue:
 
 
 def _negative(value: MatlabValue) -> MatlabValue:
-    if isinstance(value, float | int):
-        return -float(value)
-    formula = as_formula(value)
-    return built(Sum(((-1, formula.expression),)), formula)
+    def formula_of(operand: MatlabValue) -> SymbolicValue:
+        formula = as_formula(operand)
+        return built(Sum(((-1, formula.expression),)), formula)
+
+    return _result(operator.neg, formula_of, value)
 
 
 def _negation(value: MatlabValue) -> MatlabValue:
@@ -164,15 +201,13 @@ def _negation(value: MatlabValue) -> MatlabValue:
 def applied(name: str, *arguments: MatlabValue) -> MatlabValue:
     """Return the result of one of Kinetica's built-in functions, for each element."""
 
-    def of_single_values(*values: MatlabValue) -> MatlabValue:
-        numbers = [float(value) for value in values if isinstance(value, float | int)]
-        implementation = BUILTIN_FUNCTIONS[name].implementation
-        if len(numbers) == len(values) and callable(implementation):
-            return _computed(implementation, *numbers)
+    def formula_of(*values: MatlabValue) -> SymbolicValue:
         formulas = [as_formula(value) for value in values]
         return built(Call(name, tuple(formula.expression for formula in formulas)), *formulas)
 
-    return elementwise(of_single_values, *arguments)
+    implementation = BUILTIN_FUNCTIONS[name].implementation
+    assert callable(implementation)
+    return elementwise(partial(_result, implementation, formula_of), *arguments)
 
 
 def chosen(condition: SymbolicValue, if_true: MatlabValue, if_false: MatlabValue) -> MatlabValue:

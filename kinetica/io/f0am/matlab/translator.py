@@ -14,7 +14,14 @@ from kinetica.diagnostics import Code, Findings, Span
 from kinetica.io.f0am.matlab.evaluator import MatlabEvaluator, MatlabScope
 from kinetica.io.f0am.matlab.indexing import WHOLE_DIMENSION, read_part, write_part
 from kinetica.io.f0am.matlab.library import structure_of
-from kinetica.io.f0am.matlab.operators import as_condition, as_formula, binary, chosen, unary
+from kinetica.io.f0am.matlab.operators import (
+    as_condition,
+    as_formula,
+    binary,
+    chosen,
+    is_large,
+    unary,
+)
 from kinetica.io.f0am.matlab.syntax import (
     AssignmentStatement,
     BlockStatement,
@@ -39,6 +46,7 @@ from kinetica.io.f0am.matlab.values import (
     as_array,
     copied,
     known,
+    pinned,
     text_of,
     work_of,
 )
@@ -49,8 +57,6 @@ _WITHOUT_EFFECT = frozenset(
 )
 _JUMPS = ("return", "break", "continue")
 _LOOPS = ("for", "while")
-# A function's variable is written out wherever it is used, unless its formula exceeds these.
-_MAX_INLINED_TERMS, _MAX_INLINED_DEPTH = 200, 16
 _Clauses = Sequence[tuple[MatlabNode | None, list[MatlabNode]]]
 
 
@@ -60,6 +66,7 @@ class MatlabTranslator(MatlabEvaluator):
     def __init__(self, findings: Findings) -> None:
         super().__init__()
         self.findings = findings
+        self.open_loops = 0
 
     @abstractmethod
     def named(self, name: str, value: SymbolicValue, span: Span) -> SymbolicValue:
@@ -152,17 +159,20 @@ class MatlabTranslator(MatlabEvaluator):
             size = value.size // 10 if isinstance(value, SymbolicValue) else work_of(value)
             self.spend(size, target, scope)
             try:
-                self._store(target, copied(value), scope)
+                self._store(target, self.assigned(target, copied(value), scope), scope)
             except UntranslatableError as error:
                 unknown = UnknownValue(error.reason, error.span or scope.span(target))
                 self.bind(variable_of(target), unknown, target, scope)
 
+    @abstractmethod
+    def assigned(self, target: MatlabNode, value: MatlabValue, scope: MatlabScope) -> MatlabValue:
+        """Return what an assignment is to store, which may be a name for its value."""
+
     def bind(self, name: str, value: MatlabValue, node: MatlabNode, scope: MatlabScope) -> None:
         """Give a variable its value."""
-        if isinstance(value, SymbolicValue) and (
-            value.size > _MAX_INLINED_TERMS or value.depth > _MAX_INLINED_DEPTH
-        ):
-            value = self.named(name, value, scope.span(node))
+        if isinstance(value, SymbolicValue) and is_large(value):
+            prefix = f"{scope.function.name}_" if scope.function else ""
+            value = self.named(prefix + name, value, scope.span(node))
         scope.variables[name] = value
 
     def _store(self, target: MatlabNode, value: MatlabValue, scope: MatlabScope) -> None:
@@ -197,16 +207,21 @@ class MatlabTranslator(MatlabEvaluator):
                 raise UntranslatableError(f"it is set inside '{block.keyword}'")
         except UntranslatableError as error:
             return self._give_up(block, error, scope)
-        return (
-            self._loop(block, values, scope) if block.keyword == "for" else self.follow(body, scope)
-        )
+        if block.keyword == "switch":
+            return self.follow(body, scope)
+        self.open_loops += 1
+        try:
+            return self._loop(block, values, scope)
+        finally:
+            self.open_loops -= 1
 
     def _case(self, block: BlockStatement, scope: MatlabScope) -> list[MatlabNode]:
         """Return the body of the case that a switch takes."""
         assert block.subject is not None
-        subject = known(self.evaluate(block.subject, scope))
+        subject = pinned(known(self.evaluate(block.subject, scope)))
         for head, body in block.clauses:
-            labels = [] if head is None else as_array(self.evaluate(head, scope)).entries.values()
+            cells = {} if head is None else as_array(self.evaluate(head, scope)).entries
+            labels = [*map(pinned, cells.values())]
             if not all(isinstance(value, float | int | str) for value in (subject, *labels)):
                 raise UntranslatableError("the case of a 'switch' is not known before the run")
             if head is None or subject in labels:

@@ -30,14 +30,26 @@ class UnknownValue:
     span: Span | None = None
 
 
+@dataclass(slots=True, eq=False)
+class NamedConstant:
+    """A number that has a name. A case may change it, unless the translation relies on it."""
+
+    is_pinned: bool = False
+
+
 @dataclass(frozen=True, slots=True)
 class SymbolicValue:
-    """A number that is known only during a run, with the size and the depth of its formula."""
+    """A number that is known only during a run, with the size and the depth of its formula.
+
+    If the formula holds nothing but numbers and `constants`, `number` is its value in the files.
+    """
 
     expression: Expression
     size: int = 1
     depth: int = 1
     is_logical: bool = False
+    number: float | None = None
+    constants: frozenset[NamedConstant] = field(default=frozenset(), compare=False)
 
 
 @dataclass(slots=True, eq=False)
@@ -103,8 +115,28 @@ def known(value: MatlabValue) -> MatlabValue:
     return value
 
 
+def number_in(value: MatlabValue) -> float | None:
+    """Return the number that the files give to a value, or None if they do not decide it."""
+    if isinstance(value, SymbolicValue):
+        return value.number
+    return float(value) if isinstance(value, float | int) else None
+
+
+def pinned(value: MatlabValue) -> MatlabValue:
+    """Return a formula of constants as its number, and bar a case from changing those constants.
+
+    This is for a count, an index, a condition or a yield. Any other value is returned as it is.
+    """
+    if not isinstance(value, SymbolicValue) or value.number is None:
+        return value
+    for constant in value.constants:
+        constant.is_pinned = True
+    return value.number
+
+
 def whole_number(value: MatlabValue, what: str) -> int:
     """Return a whole number that does not depend on the run. `what` names it in an error."""
+    value = pinned(value)
     if isinstance(value, float | int) and value % 1 == 0:
         return int(value)
     known(value)
