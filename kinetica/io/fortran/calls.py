@@ -61,14 +61,25 @@ class ProcedureCaller(ArgumentBinder):
     def _procedure_for(self, name: str, arguments: Sequence[Expression]) -> Procedure | None:
         """Return the procedure of this name. A generic interface chooses by the arguments."""
         candidates = self._program.find_procedures(name.lower(), self._frame.unit)
-        if len(candidates) > 1:
-            fitting = [p for p in candidates if len(p.arguments) == len(arguments)] or candidates
-            kinds = [self._type_of(argument) for argument in arguments]
-            return max(
-                fitting,
-                key=lambda p: sum(map(lambda d, k: dummy_type(p, d) == k, p.arguments, kinds)),
+        if len(candidates) <= 1:
+            return candidates[0] if candidates else None
+        kinds = [self._type_of(argument) for argument in arguments]
+
+        def agreement(procedure: Procedure) -> tuple[bool, int]:
+            pairs = zip(procedure.arguments, kinds, strict=False)
+            matches = sum(dummy_type(procedure, dummy) == kind for dummy, kind in pairs)
+            return len(procedure.arguments) == len(arguments), matches
+
+        *_, second, best = sorted(candidates, key=agreement)
+        if agreement(second) == agreement(best):
+            self._findings.warn(
+                f"Kinetica cannot tell '{second.name}' from '{best.name}' by their arguments, "
+                f"so '{name}' calls '{best.name}'",
+                best.span,
+                "if the two differ in more than precision, call each by its own name",
+                code=Code.AMBIGUOUS_INPUT,
             )
-        return candidates[0] if candidates else None
+        return best
 
     def _type_of(self, argument: Expression) -> DataType | None:
         try:

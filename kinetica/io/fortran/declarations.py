@@ -42,6 +42,7 @@ _OTHER = code_pattern(
     r"|save|external|intrinsic|import|intent|target|pointer|allocatable|namelist|format|global"
     r"|protected|volatile|procedure|sequence)\b(?!\s*+(?:\([^()]*+\)\s*+)?=)\s*+"
 )
+_LENGTH = code_pattern(r"[*(\s]++(?:len\s*+=\s*+)?(\d{1,6})[)\s]*+")
 _ENTITY = code_pattern(rf"({NAME})\s*+")
 _USE = code_pattern(rf"(?:,\s*+\w++\s*+)?(?:::\s*+)?({NAME})\s*+,?\s*+(only\s*+:)?(.*)")
 _DATA_SET = code_pattern(r"\s*+,?([^/]++)/([^/]*+)/")
@@ -73,6 +74,7 @@ class Entity:
     bounds: tuple[Expression, ...] | None = None  # None for a scalar
     initial: Expression | None = None
     data: list[DataSet] = field(default_factory=list)
+    length: int | None = None  # of a text, if it is written as a number
     is_constant: bool = False
     is_read_only: bool = False  # INTENT(IN)
     is_output: bool = False  # INTENT(OUT) or INTENT(INOUT)
@@ -114,7 +116,13 @@ class DeclarationTable:
         if self._language == "MATLAB":
             return [] if statement.text.split()[0] == "global" else None
         if typed := _TYPED.match(statement.text):
-            return self._read_typed(data_type(typed[1]), statement.cut(typed.end()))
+            known = set(self.entities) if typed[1].lower() == "character" else None
+            initialised = self._read_typed(data_type(typed[1]), statement.cut(typed.end()))
+            if known is not None:
+                length = _LENGTH.fullmatch(typed[0][typed.end(1) :].strip() or "*1")
+                for name in self.entities.keys() - known:
+                    self.entities[name].length = int(length[1]) if length else None
+            return initialised
         other = _OTHER.match(statement.text)
         if other is None:
             return None
@@ -175,7 +183,9 @@ class DeclarationTable:
                 entity.bounds = parse_arguments(bracket[0], self._findings, self._language)
                 rest = bracket[1]
             self._apply(attributes, entity)
-            if rest.text.startswith("/"):  # The old form, REAL A /1.0/.
+            if rest.text.startswith("*") and entity.type == DataType.TEXT:
+                self.obstacle = item  # CHARACTER NAME*8
+            elif rest.text.startswith("/"):  # The old form, REAL A /1.0/.
                 self._read_data(item, item)
             elif "=" in rest.text and "=>" not in rest.text:
                 entity.initial = self._parse(rest.cut(rest.text.index("=") + 1))

@@ -42,6 +42,7 @@ from kinetica.io.fortran.values import (
     logical_not,
     multiply,
     power,
+    text_value,
 )
 from kinetica.io.fortran.variables import MAX_ELEMENTS, VariableStore, inclusive_range
 from kinetica.io.importing.arithmetic import IntegerConstant
@@ -68,9 +69,7 @@ class CodeEvaluator(VariableStore):
             case Call():
                 return self._call(node)
             case TextConstant(text):
-                # Text has no value. As an unknown name, it can be passed to a .kin function.
-                name = Name(f"text {text.rstrip()}", span=node.span)
-                return Scalar(name, DataType.TEXT)
+                return text_value(text, node.span)
             case ArrayConstructor(items):
                 parts: list[Value] = []
                 self._unroll(items, lambda item: parts.append(self._evaluate(item)))

@@ -44,6 +44,7 @@ _SPELLINGS = {
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _COUNTER = re.compile(r"\b\w++\s*+=(?!=)")
 _LONGEST_WITH_LOOPS = 5000
+_ELEMENT_TYPE = re.compile(r"\s*+(real|double|integer)\b[^:\]]{0,100}+::", re.IGNORECASE)
 _ANGLED_SUBSCRIPT = re.compile(r"<\s*+\w++\s*+>")
 
 
@@ -184,7 +185,7 @@ class _CodeParser(ArithmeticParser):
     def _operand(self) -> Expression:
         token, span = self._token, self._span()
         if self._text in ("(/", "["):
-            return ArrayConstructor(self._arguments("/)" if self._text == "(/" else "]"), span=span)
+            return self._constructor(span)
         if self._text == "(" and token and self._opens_loop(token.start()):
             return self._implied_loop(span)
         if token and token["string"]:
@@ -203,6 +204,17 @@ class _CodeParser(ArithmeticParser):
                 else Name(name, span=span)
             )
         return operand
+
+    def _constructor(self, span: Span) -> Expression:
+        assert self._token
+        closing = "/)" if self._text == "(/" else "]"
+        typed = _ELEMENT_TYPE.match(self._fragment.text, self._token.end())
+        while typed and self._token and self._token.end() < typed.end():
+            self._advance()  # The last colon then stands in for the bracket.
+        array = ArrayConstructor(self._arguments(closing), span=span)
+        if typed is None:
+            return array
+        return Call("int" if typed[1].lower() == "integer" else "dble", (array,), span=span)
 
     def _opens_loop(self, start: int) -> bool:
         text = self._fragment

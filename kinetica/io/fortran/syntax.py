@@ -7,7 +7,7 @@ from functools import reduce
 
 from kinetica.diagnostics import Code, Findings, refuse
 from kinetica.expressions.tree import Expression, Name, Operation
-from kinetica.io.fortran.declarations import DeclarationTable
+from kinetica.io.fortran.declarations import DataType, DeclarationTable
 from kinetica.io.fortran.formulas import SubscriptRange, parse_arguments, parse_leniently
 from kinetica.io.fortran.lines import code_pattern, split_bracket
 from kinetica.io.importing.fragments import Fragment
@@ -198,8 +198,17 @@ class BlockParser:
             self._read_branch(statement, word, rest)
         elif word == "do":
             self._read_loop(statement, rest, name)
+        elif word == "write" and (text := self._text_written_to(rest)):
+            self._blocks[-1].append(OpaqueStatement(statement, (text,), is_construct=True))
         elif word not in _WITHOUT_EFFECT:
             self._read_simple(statement, word, rest)
+
+    def _text_written_to(self, control: Fragment) -> Name | None:
+        """Return the variable into which a WRITE puts its text, if it is not to a file."""
+        unit = re.match(rf"\(\s*+({NAME})", control.text)
+        entity = self._declarations.entities.get(unit[1].lower()) if unit else None
+        is_text = entity is not None and entity.type == DataType.TEXT
+        return Name(entity.name, span=control.span()) if entity and is_text else None
 
     def _read_simple(self, statement: Fragment, word: str, rest: Fragment) -> None:
         if word == "call" and (called := _CALLED.fullmatch(rest.text)):

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 from kinetica.diagnostics import Span
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS
-from kinetica.expressions.tree import Call, Expression, Number, Operation, Product, Sum
+from kinetica.expressions.tree import Call, Expression, Name, Number, Operation, Product, Sum
 from kinetica.io.fortran.declarations import DataType
 from kinetica.io.importing.arithmetic import sum_of
 
 REAL, INTEGER, LOGICAL = DataType.REAL, DataType.INTEGER, DataType.LOGICAL
 
 _LARGEST_INTEGER = 2**53
+_TEXT_PREFIX = "text "
 _COMPARISONS: dict[str, Callable[[float, float], bool]] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -56,6 +57,17 @@ Value = Scalar | ArrayValue
 
 def constant(value: float, kind: DataType = REAL, span: Span | None = None) -> Scalar:
     return Scalar(Number(float(value), span=span), kind, float(value))
+
+
+def text_value(text: str, span: Span | None) -> Scalar:
+    """Return a string. It has no value, but as an unknown name it can be passed to a .kin file."""
+    return Scalar(Name(_TEXT_PREFIX + text.rstrip(), span=span), DataType.TEXT)
+
+
+def shortened(text: Scalar, length: int) -> Scalar:
+    if not isinstance(text.tree, Name) or not text.tree.name.startswith(_TEXT_PREFIX):
+        return text
+    return text_value(text.tree.name.removeprefix(_TEXT_PREFIX)[:length], text.tree.span)
 
 
 def elementwise(operation: Callable[..., Scalar], *values: Value) -> Value:

@@ -32,6 +32,7 @@ from kinetica.io.fortran.values import (
     Value,
     constant,
     convert,
+    shortened,
 )
 from kinetica.io.importing.arithmetic import MAX_NESTING
 from kinetica.io.importing.name_resolution import PHOTOLYSIS_ARRAYS, NameResolver
@@ -350,6 +351,9 @@ class VariableStore(ABC):
         """Return a value as a variable holds it: in its type, and under a name if it is global."""
         variable = slot[0]
         value = convert(value, variable.type or self._implicit_type(variable, value, span))
+        length = variable.entity.length if variable.entity else None
+        if length is not None and value.type == DataType.TEXT:
+            value = shortened(value, length)
         if value.depth >= MAX_NESTING or (value.size > MAX_TERMS and not variable.is_global):
             limits = f"{MAX_TERMS:,} terms or {MAX_NESTING} levels"
             raise NoFormulaError(f"written out, it has more than {limits}", span)

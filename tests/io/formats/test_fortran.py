@@ -98,6 +98,8 @@ def test_intrinsics(hosted, air, close, converted, formula, value):
             "subroutine s(n, b)\nn = 2\nb = x\nend subroutine",
             [0, 2, 4],
         ),
+        ("f = x * sum([real(8) :: 1, 2] / 2)", [0, 3, 6]),
+        ("character(len=2) s\ns = 'abc'\nf = 0\nif (s == 'ab') f = x", [0, 2, 4]),
         ("logical low\nlow = x < 3\nf = 1\nif (low) f = 2", [2, 2, 1]),
         ("g(a, b) = a * b + c\nc = 1\nf = g(x, 2.) + g(1., 1.)", [3, 7, 11]),
         ("call add(x, f)\ncontains\nsubroutine add(a, b)\nb = a + x\nend subroutine", [0, 4, 8]),
@@ -198,6 +200,22 @@ def test_code_may_reuse_the_names_of_the_environment(hosted, air, converted, cod
     assert converted(mechanism) == mechanism
 
 
+TWO_KINDS = """module a
+interface g
+  module procedure single, double
+end interface
+contains
+real function single(x)
+  real(4) x
+  single = 1
+end function
+real function double(x)
+  real(8) x
+  double = 2
+end function
+end module"""
+
+
 def test_a_module_may_call_an_exponent_m(hosted, air):
     source = f"module a\nreal :: m = 0.5\ncontains\n{function('f = x**m')}end module"
     assert air(hosted("f(9.) * M", source), M=2e19).coefficients() == [6e19]
@@ -207,6 +225,7 @@ def test_a_module_may_call_an_exponent_m(hosted, air):
     ("code", "source", "message"),
     [
         ("TEMP = 290 + SIN(TIME)", "", "only a default"),
+        ("k = g(1.)", TWO_KINDS, "cannot tell"),
         ("TEMP = TEMP + 1", "", "built-in rate laws use the case's temperature"),
         ("k = f(TEMP)", function("if (x > 280) y = 2\nf = y"), "only some branches"),
         (
@@ -450,6 +469,7 @@ def test_calls_that_read_the_hosts_state_are_named_inputs(hosted, air):
         ("real a\na = 1\ncall adjust(a)\nf = a", "may change it"),
         ("real t(2)\nt = TEMP\nwhere (t > 1) t = 0\nf = t(1)", "has no formula"),
         ("real a, b\nequivalence (a, b)\na = 1\nb = 2\nf = a", "has no formula"),
+        ("character(9) s\ns = ''\nwrite(s, *) x\nf = merge(1, 2, s == '')", "has no formula"),
         ("f = C(1)", "order in which KPP"),
         ("f = g(x)\ncontains\nrecursive function g(y) result(z)\nz = g(y)\nend function", "nested"),
     ],
