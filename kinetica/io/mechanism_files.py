@@ -49,7 +49,7 @@ def read_files(
         mechanism = as_bare_numbers(mechanism, FrozenDict({**library(), **stand_ins}), findings)
         for reading in loader.readings:
             if isinstance(reading, F0amMechanism):
-                mechanism = reading.reviewed(mechanism, findings)
+                reading.warn_of_unused_files(mechanism, findings)
         if not (mechanism.reactions or mechanism.species or findings.errors):
             message = "the mechanism has no species and no reactions"
             findings.error(message, Span(name), code=Code.MISSING_VALUE)

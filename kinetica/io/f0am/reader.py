@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from kinetica.diagnostics import Code, Diagnostic, Findings, Span
+from kinetica.diagnostics import Code, Findings, Span
 from kinetica.expressions.tree import Name, Photolysis
 from kinetica.frozen import FrozenDict
 from kinetica.io.f0am.coefficient_files import read_coefficient_files
@@ -29,8 +29,8 @@ class F0amMechanism(ImportedMechanism):
 
     offers: Mapping[str, Collection[_Reference]] = field(default_factory=dict)
 
-    def reviewed(self, whole: Mechanism, findings: Findings) -> Mechanism:
-        """Warn of the files that the complete mechanism does not need, and word its errors."""
+    def warn_of_unused_files(self, whole: Mechanism, findings: Findings) -> None:
+        """Warn of the files that the complete mechanism does not need."""
         used = {n for n in reached(whole) if isinstance(n, _Reference)} if self.offers else set()
         for file, offered in self.offers.items():
             if used.isdisjoint(offered):
@@ -40,7 +40,6 @@ class F0amMechanism(ImportedMechanism):
                 )
                 message = "nothing in this file has an effect on the reactions"
                 findings.warn(message, Span(file), remedy, code=Code.IGNORED_INPUT)
-        return replace(whole, untranslated=tuple(map(_in_matlabs_terms, whole.untranslated)))
 
 
 def read_f0am(paths: Sequence[Path], others: OtherFiles, findings: Findings) -> F0amMechanism:
@@ -126,10 +125,3 @@ def _warn_of_idle_function(file: MatlabFile, others: OtherFiles, findings: Findi
     if Path(file.source.file).stem in others.functions:
         message, remedy = "a .kin file replaces the function in this file", "list only one"
     findings.warn(message, Span(file.source.file), remedy, code=Code.IGNORED_INPUT)
-
-
-def _in_matlabs_terms(error: Diagnostic) -> Diagnostic:
-    """Return the error about a missing function with a remedy that suits the file that calls it."""
-    if error.span is None or not error.span.file.lower().endswith(".m"):
-        return error
-    return replace(error, remedy=error.remedy.replace("the Fortran file", "the .m file"))

@@ -171,7 +171,7 @@ def _unknown_function_error(
     first = calls[0]
     arguments = ", ".join(f"a{number + 1}" for number in range(len(first.arguments)))
     remedy = (
-        "list the Fortran file that defines it with this one, "
+        "list the Fortran or .m file that defines it with this one, "
         f"or a .kin file with 'func {first.function}({arguments}) = ...'"
     )
     if alike := [name for name in known if name.lower() == first.function.lower()]:

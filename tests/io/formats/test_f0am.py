@@ -406,7 +406,7 @@ def test_the_real_part_of_a_root_a_power_and_a_logarithm(read, air, temperature)
 
 
 def test_a_missing_function_is_asked_for_as_matlab(read):
-    assert "the .m file" in read(reaction("besselj(1, T)")).untranslated[0].remedy
+    assert ".m file that defines it" in read(reaction("besselj(1, T)")).untranslated[0].remedy
 
 
 def test_clearing_a_whole_table_adds_no_reactions(read, air):
