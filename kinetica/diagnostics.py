@@ -43,6 +43,7 @@ class Code(StrEnum):
     AMBIGUOUS_INPUT = auto()
     ASSUMED_VALUE = auto()  # Kinetica has filled in what a file leaves out
     ASSUMED_PHOTOLYSIS = auto()  # likewise, with the MCM's photolysis rates
+    START_VALUE = auto()  # another tool computes it once, but here it follows the temperature
     CONFLICT = auto()  # two things that are given contradict each other
     NOT_ALLOWED_HERE = auto()
     INCOMPLETE_DATA = auto()  # a table has gaps, or does not cover the run

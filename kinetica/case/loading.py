@@ -10,6 +10,7 @@ from typing import Any
 
 from kinetica.case.case import Case, CaseSource, with_inputs, with_outputs
 from kinetica.case.checks import check_case
+from kinetica.case.imported_code import applies_to
 from kinetica.case.mass_thresholds import with_thresholds_counted
 from kinetica.case.overrides import apply_overrides, as_number, in_declared_unit, read_setting
 from kinetica.case.schema.fields import ReadingContext, text_of
@@ -151,8 +152,7 @@ def _checked(draft: Case, reading: ReadingContext, dependent: Findings) -> Case:
         lacks_values = any(error.code == Code.MISSING_VALUE for error in findings.errors)
         reasons = (*unread, *_why_needed(unchecked)) if lacks_values else ()
         raise InputError(*_all_errors(reading).diagnostics, *reasons)
-    # Whatever the mechanism leaves undefined has now been found in the case.
-    own = [warning for warning in mechanism.warnings if warning.code != Code.UNDEFINED_INPUT]
+    own = [warning for warning in mechanism.warnings if applies_to(case, warning)]
     if file.initial or _species_put_in(file):  # These take the place of a MusicBox file's amounts.
         own = [warning for warning in own if warning not in unread]
     return replace(case, warnings=tuple(dict.fromkeys((*own, *findings.warnings))))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.imported_code import warn_of_scaled_numbers
 from kinetica.case.mechanism_files import (
     check_imported_parts,
     warn_of_absent_host_state,
@@ -42,6 +43,7 @@ def check_names(checker: CaseChecker, expressions: Sequence[Expression]) -> None
     _check_photolysis_names(case, photolyses_among(nodes), findings)
     _check_photolysis_forms(case, findings)
     warn_of_absent_host_state(case, findings)
+    warn_of_scaled_numbers(case, nodes, findings)
     warn_of_unused_kin_files(case, nodes, findings)
     warn_of_default_temperatures(expressions, symbols, findings)
 
@@ -56,6 +58,8 @@ def _report_undefined(checker: CaseChecker, name: str, span: Span | None, is_inp
         remedy = f"write [{name}] for its concentration"
         if is_input:
             remedy += f", or add '{name}: ...' under 'environment'"
+    elif name.lower() in ("true", "false") and not is_input:
+        remedy = "write 1 for true, and 0 for false"
     elif name == "pH" and PROTON in checker.symbols.concentrations:
         remedy = "write '-log10([H+] / 1 {M})', or compare [H+] itself"
     else:

@@ -78,8 +78,9 @@ def names_a_gas(checker: CaseChecker, name: str) -> bool:
     is_gas = any(x in species and species[x].phase == GAS for x in (name, stem))
     is_common = is_common_species(name) or is_common_species(stem)
     is_other = stem.upper() in _OTHER_NAMES
-    # A single letter, such as m or H, is more often a coefficient.
-    return len(name) > 1 and (is_gas or is_common or is_other)
+    # A letter or two, such as m, H or br, is more often a coefficient.
+    is_short = name.isalpha() and len(name) <= 2 and name not in ("OH", "NO", "CO")
+    return len(name) > 1 and (is_gas or is_other or (is_common and not is_short))
 
 
 def _is_read_as_density(checker: CaseChecker, name: str) -> bool | None:

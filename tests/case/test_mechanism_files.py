@@ -49,3 +49,26 @@ def test_a_listed_kin_file_of_which_nothing_is_used(write, text, output, is_used
     files = [write("m.kin", "species A, B\ndefault k = 1\nA -> B : k"), write("more.kin", text)]
     found = messages(list(map(str, files)), output=output)
     assert any("more.kin' defines is used" in message for message in found) != is_used
+
+
+@pytest.mark.parametrize(
+    ("rate", "given", "count"),
+    [
+        ("1e-4 * RH / 100", {"RH": "80 %"}, 1),
+        ("1e-4 * RH / 100", {"RH": 80}, 0),
+        ("COS(angle * 3.14 / 180)", {"angle": "60 deg"}, 1),
+        ("COS(angle)", {"angle": "60 deg"}, 0),
+        ("1e-4 * br", {"br": 0.25}, 0),
+    ],
+)
+def test_code_may_expect_per_cent_or_degrees(write, rate, given, count):
+    found = messages(str(write("m.eqn", f"A = B : {rate};")), parameters=given)
+    assert ["states no unit" in message for message in found] == [True] * count
+
+
+@pytest.mark.parametrize(("T", "count"), [("300 K", 0), ("280 + t / 1 {h}", 1)])
+def test_a_temperature_that_is_kept_from_the_start(write, T, count):
+    text = "#INLINE F90_INIT\nT0 = TEMP\n#ENDINLINE\n#EQUATIONS\nA = B : 1e-4 * TEMP / T0;"
+    environment = {"T": T, "M": 2e19}
+    found = messages(str(write("m.eqn", text)), environment=environment)
+    assert ["sets 'T0' once" in message for message in found] == [True] * count

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 from kinetica.diagnostics import Code, Diagnostic, Span
 from kinetica.expressions.evaluation import ConstantEvaluator
-from kinetica.expressions.symbols import SymbolTable
+from kinetica.expressions.functions import BUILTIN_FUNCTIONS
+from kinetica.expressions.symbols import AIR, SymbolTable
 from kinetica.expressions.tree import (
     Call,
     Concentration,
@@ -26,7 +27,7 @@ from kinetica.expressions.tree import (
     walk,
 )
 from kinetica.io.fortran.declarations import DataType
-from kinetica.io.fortran.hosts import HOST_VARIABLES, could_be_environment
+from kinetica.io.fortran.hosts import HOST_VARIABLES, RUN_TIMES, could_be_environment
 from kinetica.io.fortran.storage import Slot, slot_text
 from kinetica.io.fortran.values import NoFormulaError, Scalar
 from kinetica.io.importing.name_resolution import Assignment, NameResolver
@@ -44,6 +45,7 @@ class _Version:
     span: Span | None
     is_plain: bool
     is_read: bool = False
+    is_set_once: bool = False  # before the run
     is_pinned: bool = False  # whether the translation relies on its value
     is_air_or_temperature: bool = True  # if it has their name
     # For a whole number that follows from switches: its value if no case changes them, and they.
@@ -80,7 +82,7 @@ class DefinitionTable:
         self._waiting: list[_Version] = []
         self._defaults: list[_Version] = []  # of TEMP and M
         self._named_versions: set[_Version] = set()  # those that have their variable's own name
-        self._has_switches = self.is_finished = False
+        self._has_switches = self.is_finished = self.runs_once = False
 
     def new_version(
         self,
@@ -100,7 +102,7 @@ class DefinitionTable:
             self._resolver.warn_of_overwriting(slot_text(slot), earlier.span, span)
         if not is_plain:
             self._replaceable.add(slot)
-        self._latest[slot] = version
+        self._latest[slot], version.is_set_once = version, self.runs_once
         if isinstance(value, Scalar):
             self._describe(version, value)
         kind = value.type if isinstance(value, Scalar) else slot[0].type or DataType.REAL
@@ -171,6 +173,7 @@ class DefinitionTable:
                 version.exported = self._variable_name(version.slot)
                 self._waiting.append(version)
                 self._named_versions.add(version)
+                self._final.setdefault(version.slot, version)
         for version in (*self._defaults, *self._final.values()):
             self.export(VersionName("", version))
 
@@ -291,6 +294,8 @@ class DefinitionTable:
                 code=Code.ASSUMED_VALUE,
             )
         value = self._named(value)
+        if version.is_set_once and (note := _start_value_warning(name.name, value, version.span)):
+            self._resolver.notes[name.name] = note
         value = value if value.span else replace(value, span=version.span)
         if version not in self._named_versions:
             self._resolver.record_intermediate(name.name, value)
@@ -300,6 +305,21 @@ class DefinitionTable:
             is_default = slot in self._replaceable and not version.is_pinned
             is_replaceable = is_default or name.name in self._replaced
             self._resolver.record(name, value, is_replaceable)
+
+
+def _start_value_warning(name: str, value: Expression, span: Span | None) -> Diagnostic | None:
+    """Return the warning, if any, for a rate that reads a value which is set before the run."""
+    if name.lower() in RUN_TIMES:
+        message = f"'{name}' keeps this value, whatever the case's 'time' says"
+        remedy = f"give '{name}' in the case's 'environment' too"
+        return Diagnostic(message, span, remedy, "warning", code=Code.ASSUMED_VALUE)
+    calls = (node for node in walk(value) if isinstance(node, Call))
+    may_read_it = any(call.function not in BUILTIN_FUNCTIONS for call in calls)
+    if name in ("T", AIR) or not (may_read_it or Name("T") in walk(value)):
+        return None
+    message = f"KPP sets '{name}' once, at the start, but here it follows the temperature"
+    remedy = f"if the temperature varies, give '{name}' in the case's 'environment'"
+    return Diagnostic(message, span, remedy, "warning", code=Code.START_VALUE)
 
 
 def _switches_in(tree: Expression) -> set[_Version]:

@@ -117,6 +117,8 @@ class CodeEvaluator(VariableStore):
         if variable.is_array:
             chosen = self._whole(variable, node.span)
             return ArrayValue(tuple(self._element(variable, s, node.span) for s in chosen))
+        if self._runs_once and variable.is_global and variable.name.lower() == "time":
+            raise NoFormulaError("it keeps the time from the start of the run", node.span)
         value = self._read((variable, ()), node.span)
         is_structure = variable.is_global and node.name.lower() in hosts.STATE_STRUCTURES
         return replace(value, type=DataType.STRUCTURE) if is_structure else value

@@ -16,6 +16,7 @@ CONCENTRATION_ARRAYS = frozenset(("c", "var", "fix", "y"))
 STATE_ARRAYS = frozenset(("c", "var", "fix", "rconst"))
 # The case takes the place of these.
 RUN_SETTINGS = frozenset(("time", "atol", "rtol", "icntrl", "rcntrl"))
+RUN_TIMES = frozenset(("tstart", "tend", "dt"))
 # Kinetica has its own copy of what these subroutines compute, for when no file defines them.
 MCM_SUBROUTINE = "define_constants_mcm"
 KNOWN_SUBROUTINES = frozenset((MCM_SUBROUTINE, "mcm_constants", "update_sun"))

@@ -73,7 +73,7 @@ class CodeTranslator(ReferenceResolver):
         `runs_once` says that they run before the integration, and not whenever the rates are
         updated. With `is_plain`, their unconditional assignments are definitions, not defaults.
         """
-        self._runs_once = runs_once
+        self._runs_once = self._definitions.runs_once = runs_once
         self._is_harmless = runs_once or unit is not self._program.model
         with self._within(Activation(unit)):
             for statement in block:
@@ -84,7 +84,7 @@ class CodeTranslator(ReferenceResolver):
                     )
                 except NoFormulaError:
                     self._report_skipped(statement.source.span(), _quoted(statement))
-        self._runs_once = False
+        self._runs_once = self._definitions.runs_once = False
 
     def start_run(self) -> None:
         """Hand TEMP and M to the case, with what the code has set so far as their defaults."""

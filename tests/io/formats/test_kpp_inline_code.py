@@ -168,6 +168,18 @@ def test_branches_and_loops_give_defaults(write, air, converted, code, values):
     assert air(load_mechanism([write("more.kin", "let KDEC = 7"), path])).coefficients() == [7]
 
 
+def test_the_last_temperature_before_the_run_is_the_default(load, air):
+    code = "INTEGER season\nseason = 1\nTEMP = 250\nIF (season == 2) TEMP = 300\nTEMP = TEMP + 1"
+    mechanism = load(model(code, "1e-6 * TEMP", "F90_INIT"))
+    assert [air(mechanism, season=season)("T") for season in (1, 2)] == [251, 301]
+
+
+def test_a_time_that_is_kept_from_the_start_is_an_input_or_draws_a_warning(load):
+    mechanism = load(model("TSTART = 0\nt0 = TIME", "1e-9 * (2 * TIME - t0 - TSTART)", "F90_INIT"))
+    assert list(inputs(mechanism, library())) == ["t0"]
+    assert any("'TSTART' keeps this value" in warning.message for warning in mechanism.warnings)
+
+
 def test_a_kin_file_replaces_a_plain_assignment(write, air):
     files = [write("model.kpp", model("q = 1\nk = 2 * q")), write("more.kin", "let q = 7")]
     assert air(load_mechanism(files)).coefficients() == [14]
