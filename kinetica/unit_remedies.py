@@ -9,6 +9,7 @@ HOW_TO_SPELL = "write units like cm3/molecule/s, cm3 molecule-1 s-1 or 1/(M s)"
 
 _COMMON_MISTAKES = {
     "C": "write degC for degrees Celsius",
+    "sek": "write s or sec for seconds",
     "cms": "separate the symbols, as in cm/s or cm s-1",
     **dict.fromkeys(["month", "months"], "months differ in length; use days"),
     **dict.fromkeys(["a", "y"], "write yr for a year"),
