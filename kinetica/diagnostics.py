@@ -1,7 +1,7 @@
 """Errors and warnings about users' input: where the mistake is, what it is, and what to do."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
@@ -229,6 +229,12 @@ class Findings:
         return tuple(
             sorted(chosen, key=lambda d: (d.span.file, d.span.line) if d.span else ("", 0))
         )
+
+
+def first_few(items: Sequence[object], limit: int) -> str:
+    """Return at most `limit` items between commas, and a count of the rest."""
+    shown = ", ".join(map(str, items[:limit]))
+    return f"{shown} and {len(items) - limit} more" if len(items) > limit else shown
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from kinetica.assembly.tendency import TendencyTerms
-from kinetica.diagnostics import Code, Diagnostic, Span
+from kinetica.diagnostics import Code, Diagnostic, Span, first_few
 from kinetica.expressions.tree import Expression
 from kinetica.io.kin import format_expression
 from kinetica.lowering.context import LoweringContext
@@ -22,9 +22,8 @@ def varying_inputs(context: LoweringContext, terms: TendencyTerms) -> list[Diagn
         return []
     labels = {id(value): label for label, value in _labelled(context.spec) if value is not None}
     causes = dict(_cause(context.spec, readers, labels) for readers in context.clock_readers)
-    names = ", ".join(list(causes)[:_MAX_NAMED])
-    more = f" and {len(causes) - _MAX_NAMED} more" if len(causes) > _MAX_NAMED else ""
-    message = f"the steady state takes what varies in time as it is at t = 0: {names}{more}"
+    names = first_few(list(causes), _MAX_NAMED)
+    message = f"the steady state takes what varies in time as it is at t = 0: {names}"
     remedy = "give constant values, or run the case in time"
     span = next(filter(None, causes.values()), None)
     return [Diagnostic(message, span, remedy, "warning", code=Code.ASSUMED_VALUE)]

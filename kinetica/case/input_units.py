@@ -6,6 +6,7 @@ from typing import Literal
 
 from kinetica.case.case import Case
 from kinetica.case.dimensions import CaseChecker
+from kinetica.case.mass_units import units_in
 from kinetica.diagnostics import Code, Diagnostic, Findings
 from kinetica.expressions.tree import Expression, Name, Number, Series
 from kinetica.units import DIMENSIONLESS, FREQUENCY, NUMBER_DENSITY, parse_unit
@@ -55,11 +56,6 @@ def _literal(checker: CaseChecker, value: Expression) -> Number | Series | None:
     return None
 
 
-def _units_in(checker: CaseChecker, value: Expression) -> list[str]:
-    nodes = checker.symbols.reachable([value])
-    return [node.unit for node in nodes if isinstance(node, Number | Series) and node.unit]
-
-
 def _check_known_unit(
     checker: CaseChecker, name: str, value: Expression, has_failed: bool
 ) -> Iterator[Diagnostic]:
@@ -77,7 +73,7 @@ def _check_known_unit(
             yield Diagnostic(message, value.span, remedy, code=Code.MISSING_UNIT)
     elif spelled not in _SAFE_RANGES:
         dimension = checker.measure(value).known_dimension
-        stated = [parse_unit(text, None).dimension for text in _units_in(checker, value)]
+        stated = [parse_unit(text, None).dimension for text in units_in(checker, value)]
         if dimension not in (None, unit.dimension) and (literal or has_failed):
             message = f"'{name}' cannot be converted to {spelled}"
             yield Diagnostic(message, value.span, remedy, code=Code.WRONG_DIMENSION)
@@ -100,7 +96,7 @@ def _check_unknown_unit(
 ) -> Iterator[Diagnostic]:
     """Check a script's own variable. Only a rate coefficient's unit is the same in every script."""
     literal = _literal(checker, value)
-    units = [text for text in _units_in(checker, value) if text != "1"]
+    units = [text for text in units_in(checker, value) if text != "1"]
     dimension = checker.measure(value).known_dimension
     is_ratio = literal is None and dimension in (None, DIMENSIONLESS)
     if not units or is_ratio or dimension in _COEFFICIENTS:

@@ -13,6 +13,7 @@ from kinetica.case.schema.fields import ExpectedDimension
 from kinetica.case.schema.sections import CaseFile
 from kinetica.diagnostics import Findings
 from kinetica.expressions.tree import (
+    COMPARISONS,
     Call,
     Concentration,
     Expression,
@@ -22,8 +23,6 @@ from kinetica.expressions.tree import (
     map_children,
     walk,
 )
-
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 def with_thresholds_counted(
@@ -51,7 +50,7 @@ def _alike_parts(node: Expression) -> tuple[Expression, ...]:
             return node.children()
         case Call("where"):
             return node.arguments[1:]
-        case Operation(operator) if operator in _COMPARISONS:
+        case Operation(operator) if operator in COMPARISONS:
             return node.operands
     return ()
 

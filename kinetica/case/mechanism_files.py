@@ -9,7 +9,7 @@ from kinetica.case.dimensions import CaseChecker
 from kinetica.case.input_units import blames_a_script, check_input_units
 from kinetica.case.schema.validation import STAND_IN
 from kinetica.dependencies import is_file, real_path
-from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span
+from kinetica.diagnostics import Code, Diagnostic, Findings, InputError, Span, first_few
 from kinetica.expressions.symbols import Origin
 from kinetica.expressions.tree import Expression, Name, Number
 from kinetica.io.text import read_text
@@ -109,11 +109,9 @@ def warn_of_absent_host_state(case: Case, findings: Findings) -> None:
         if name not in own and names[name].origin == Origin.DEFAULT
     )
     if absent:
-        more = len(absent) - _MAX_NAMES_SHOWN
-        listed = ", ".join(absent[:_MAX_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
         findings.warn(
             "calls that read the host model's own state, such as its aerosols, "
-            f"are taken to be zero: {listed}",
+            f"are taken to be zero: {first_few(absent, _MAX_NAMES_SHOWN)}",
             case.file.mechanism[0].span,
             "give them under 'environment'; 'kinetica check' on the mechanism lists them",
             code=Code.ASSUMED_VALUE,

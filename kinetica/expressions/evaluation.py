@@ -8,6 +8,7 @@ from kinetica.expressions.functions import BuiltinFunction
 from kinetica.expressions.inlining import TOP_LEVEL, Frame, callee, enter_call
 from kinetica.expressions.symbols import AIR, Origin, SymbolTable
 from kinetica.expressions.tree import (
+    COMPARISONS,
     Call,
     Expression,
     Function,
@@ -22,12 +23,7 @@ from kinetica.units import parse_unit
 
 _OPERATORS: Mapping[str, Callable[..., float]] = {
     "**": math.pow,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    **COMPARISONS,
     "and": lambda a, b: bool(a and b),
     "or": lambda a, b: bool(a or b),
     "not": operator.not_,

@@ -15,7 +15,7 @@ from kinetica.case.dimensions import CaseChecker
 from kinetica.case.pure_numbers import names_a_gas
 from kinetica.chemistry.kinetics import mass_action_laws
 from kinetica.chemistry.stored_amounts import stored_sources
-from kinetica.diagnostics import Code, Diagnostic, Findings, Span
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, first_few
 from kinetica.expressions.tree import Expression, Name, Number, Series
 from kinetica.io.stored_state import StoredState
 from kinetica.lowering.inputs import INITIAL
@@ -36,11 +36,11 @@ _MAX_NAMED = 10
 def scarce_amounts(case: Case, assembly: Assembly) -> Iterator[Diagnostic]:
     """Yield a warning for each amount of gas in the case that looks like a mixing ratio."""
     checker = CaseChecker(case, Findings())
-    values = [(name, _defined_as(case, value)) for name, value in _amounts_of_gas(case)]
-    sizes = [
-        (name, value, _bare_size(value) or _size_of_formula(checker, assembly, written))
-        for (name, value), (_, written) in zip(values, _amounts_of_gas(case), strict=True)
-    ]
+    sizes = []
+    for name, written in _amounts_of_gas(case):
+        value = _defined_as(case, written)
+        size = _bare_size(value) or _size_of_formula(checker, assembly, written)
+        sizes.append((name, value, size))
     limit = _least_plausible(case, assembly, [size for _, _, size in sizes])
     for name, value, size in sizes:
         if 0 < size < limit:
@@ -120,9 +120,8 @@ def _in_place_of_densities(
 
 
 def _warning(amounts: Mapping[str, float], span: Span | None, remedy: str) -> Diagnostic:
-    listed = ", ".join(f"{name} = {x:.3g}" for name, x in islice(amounts.items(), _MAX_NAMED))
-    more = f" and {len(amounts) - _MAX_NAMED} more" if len(amounts) > _MAX_NAMED else ""
-    message = f"a bare amount is in molecule/cm3, so this is almost nothing: {listed}{more}"
+    listed = first_few([f"{name} = {x:.3g}" for name, x in amounts.items()], _MAX_NAMED)
+    message = f"a bare amount is in molecule/cm3, so this is almost nothing: {listed}"
     return Diagnostic(message, span, remedy, "warning", code=Code.MISSING_UNIT)
 
 

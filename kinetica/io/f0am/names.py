@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from kinetica.diagnostics import Code, Diagnostic, Span
+from kinetica.diagnostics import Code, Diagnostic, Span, first_few
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import (
     Call,
@@ -276,9 +276,7 @@ def _note_on_stand_ins(span: Span) -> Diagnostic:
 
 
 def _note_on_inputs(undefined: dict[str, Span]) -> Diagnostic:
-    names = ", ".join(list(undefined)[:_MAX_NAMES_SHOWN])
-    if len(undefined) > _MAX_NAMES_SHOWN:
-        names += f" and {len(undefined) - _MAX_NAMES_SHOWN} more"
+    names = first_few(list(undefined), _MAX_NAMES_SHOWN)
     return Diagnostic(
         f"no MATLAB file defines {names} before use, so the case must supply that",
         next(iter(undefined.values()), None),

@@ -11,7 +11,7 @@ from kinetica.diagnostics import Span
 from kinetica.expressions.tree import Call, Expression, Name
 from kinetica.io.fortran.declarations import DataType, Entity
 from kinetica.io.fortran.execution import CodeExecutor
-from kinetica.io.fortran.formulas import KeywordArgument
+from kinetica.io.fortran.formulas import KeywordArgument, name_in
 from kinetica.io.fortran.hosts import is_index
 from kinetica.io.fortran.program import Procedure
 from kinetica.io.fortran.storage import EVERY_ELEMENT, Activation, PartlySet, Variable
@@ -127,8 +127,8 @@ class ArgumentBinder(CodeExecutor):
                 continue
             if not isinstance(actual, Name | Call):
                 continue
-            variable = self._variable(actual.name if isinstance(actual, Name) else actual.function)
-            if isinstance(actual, Name) and not (variable.entity and variable.entity.is_constant):
+            variable = self._variable(name_in(actual))
+            if isinstance(actual, Name) and not variable.is_constant:
                 changeable[name] = actual
             elif isinstance(actual, Call) and (variable.is_array or indexed_species(actual)):
                 # The procedure may change a subscript too.

@@ -19,7 +19,7 @@ from kinetica.io.fortran.arguments import (
 )
 from kinetica.io.fortran.declarations import DataType
 from kinetica.io.fortran.definitions import DummyName
-from kinetica.io.fortran.formulas import KeywordArgument
+from kinetica.io.fortran.formulas import KeywordArgument, name_in
 from kinetica.io.fortran.hosts import KNOWN_SUBROUTINES, is_index
 from kinetica.io.fortran.program import Procedure
 from kinetica.io.fortran.storage import Activation, PartlySet, Slot, Stored, Variable
@@ -297,7 +297,7 @@ class ProcedureCaller(ArgumentBinder):
 
     def _may_be_changed(self, node: Name | Call, is_known: bool) -> bool:
         """Return whether a subroutine that is not run may change this argument."""
-        variable = self._variable(node.name if isinstance(node, Name) else node.function)
+        variable = self._variable(name_in(node))
         if isinstance(node, Call) and not variable.is_array:
             return False
         if variable.entity and (variable.entity.is_constant or variable.entity.is_read_only):

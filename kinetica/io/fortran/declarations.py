@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from kinetica.diagnostics import Findings, Span
 from kinetica.expressions.tree import Call, Expression, Name
-from kinetica.io.fortran.formulas import ImpliedLoop, parse_arguments, parse_leniently
+from kinetica.io.fortran.formulas import ImpliedLoop, name_in, parse_arguments, parse_leniently
 from kinetica.io.fortran.hosts import CONCENTRATION_ARRAYS
 from kinetica.io.fortran.lines import code_pattern, split_bracket, split_list
 from kinetica.io.importing.fragments import Fragment
@@ -229,7 +229,7 @@ class DeclarationTable:
                 if not isinstance(target, Name | Call):
                     self.obstacle = statement
                     return
-                name = target.name if isinstance(target, Name) else target.function
+                name = name_in(target)
                 self._entity(name, statement.span()).data.append(data)
         if position < len(rest.text):
             self.obstacle = statement

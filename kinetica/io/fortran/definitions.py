@@ -110,7 +110,7 @@ class DefinitionTable:
 
     def _describe(self, version: _Version, value: Scalar) -> None:
         variable = version.slot[0]
-        if not (variable.entity and variable.entity.has_initial_value):
+        if not variable.has_initial_value:
             version.is_air_or_temperature = could_be_environment(variable.name, value.constant)
         if value.type == DataType.REAL:
             return
@@ -273,7 +273,7 @@ class DefinitionTable:
 
     def _variable_name(self, slot: Slot) -> Name | Photolysis:
         variable, text = slot[0], slot_text(slot)
-        if variable.entity and variable.entity.has_initial_value:
+        if variable.has_initial_value:
             return Name(self._resolver.name(text))  # A module's own M is not the air.
         return variable.photolysis or self._resolver.variable(Name(text))
 

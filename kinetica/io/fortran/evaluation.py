@@ -109,7 +109,7 @@ class CodeEvaluator(VariableStore):
 
     def _named_value(self, node: Name) -> Value:
         variable = self._variable_to_read(node.name, node.span)
-        is_fixed = variable.is_global or (variable.entity and variable.entity.is_constant)
+        is_fixed = variable.is_global or variable.is_constant
         if is_fixed and (index := self._species_index(node, variable)):
             return index
         if variable.is_array and variable.bounds is None:
@@ -331,7 +331,7 @@ class CodeEvaluator(VariableStore):
 
 def is_host_array(variable: Variable, names: frozenset[str]) -> bool:
     """Return whether a variable is one of these arrays of the host, and not the code's own."""
-    is_own = variable.entity and variable.entity.has_initial_value
+    is_own = variable.has_initial_value
     return variable.is_global and variable.name.lower() in names and not is_own
 
 

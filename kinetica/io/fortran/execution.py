@@ -16,7 +16,7 @@ from typing import Any
 from kinetica.diagnostics import Code, Diagnostic, Span
 from kinetica.expressions.tree import Call, Expression, Name, walk
 from kinetica.io.fortran.evaluation import CodeEvaluator, is_host_array
-from kinetica.io.fortran.formulas import SubscriptRange
+from kinetica.io.fortran.formulas import SubscriptRange, name_in
 from kinetica.io.fortran.hosts import is_index
 from kinetica.io.fortran.storage import (
     EVERY_ELEMENT,
@@ -135,7 +135,7 @@ class CodeExecutor(CodeEvaluator):
         slots = self._slots(target, isinstance(value, Scalar))
         # A number that is assigned before the run may be a switch for the case to set.
         is_switch = is_plain and self._runs_once and isinstance(target, Name)
-        is_switch = is_switch and not any(is_index(v.name) or _is_constant(v) for v, _ in slots)
+        is_switch = is_switch and not any(is_index(v.name) or v.is_constant for v, _ in slots)
         is_plain = is_plain and not self._runs_once
         for (index,), element in paired([(i,) for i in range(len(slots))], value, target.span):
             slot = slots[int(index)]
@@ -143,7 +143,7 @@ class CodeExecutor(CodeEvaluator):
 
     def _slots(self, target: Name | Call, fills: bool = False) -> list[Slot]:
         """Return the places to which an assignment writes. `fills` says that it has one value."""
-        name = target.name if isinstance(target, Name) else target.function
+        name = name_in(target)
         variable = self._variable_to_assign(name, target.span)
         if isinstance(target, Name) and not variable.is_array:
             return [(variable, ())]
@@ -317,7 +317,7 @@ class CodeExecutor(CodeEvaluator):
             raise obstacle
         if self._intercept(target, None):
             return
-        name = target.name if isinstance(target, Name) else target.function
+        name = name_in(target)
         variable = self._variable_to_assign(name, target.span)
         subscripts = [node for argument in target.children() for node in walk(argument)]
         is_written_out = not any(map(self._may_vary, subscripts))
@@ -335,7 +335,7 @@ class CodeExecutor(CodeEvaluator):
         if not isinstance(node, Name):
             return isinstance(node, Call)
         variable = self._variable(node.name)
-        return not _is_constant(variable) and (
+        return not variable.is_constant and (
             not variable.is_global or (variable, ()) in self._memory
         )
 
@@ -351,10 +351,6 @@ class CodeExecutor(CodeEvaluator):
 
     @abstractmethod
     def _skip_assignment(self, target: Name | Call, obstacle: NoFormulaError | None) -> None: ...
-
-
-def _is_constant(variable: Variable) -> bool:
-    return bool(variable.entity and variable.entity.is_constant)
 
 
 def _either(condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from kinetica.diagnostics import Code, Findings, InputError, Span, refuse
-from kinetica.expressions.tree import Call, Expression, Name, Number, Operation
+from kinetica.expressions.tree import COMPARISONS, Call, Expression, Name, Number, Operation
 from kinetica.io.fortran.lines import split_bracket, split_list
 from kinetica.io.importing.arithmetic import OPERATOR_SYNONYMS, ArithmeticParser
 from kinetica.io.importing.fragments import Fragment
@@ -41,7 +41,6 @@ _SPELLINGS = {
     "or": ".or. || |",
     "not": ".not. ~ !",
 }
-_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _COUNTER = re.compile(r"\b\w++\s*+=(?!=)")
 _LONGEST_WITH_LOOPS = 5000
 _ELEMENT_TYPE = re.compile(r"\s*+(real|double|integer)\b[^:\]]{0,100}+::", re.IGNORECASE)
@@ -109,6 +108,11 @@ class UnreadableFormula(Expression):
     reason: str
 
 
+def name_in(reference: Name | Call) -> str:
+    """Return the name of the variable in ``k`` or in ``k(2)``."""
+    return reference.name if isinstance(reference, Name) else reference.function
+
+
 def parse_formula(fragment: Fragment, findings: Findings, language: str) -> Expression:
     """Return the tree of an expression, or raise an InputError."""
     return _CodeParser(fragment, findings, language).parse()
@@ -134,7 +138,7 @@ class _CodeParser(ArithmeticParser):
     _pattern = _TOKEN
     _synonyms = OPERATOR_SYNONYMS | {
         # A dot sets the logical operators apart from variables called 'and', 'or' or 'not'.
-        theirs: ours if ours in _COMPARISONS else f".{ours}."
+        theirs: ours if ours in COMPARISONS else f".{ours}."
         for ours, words in _SPELLINGS.items()
         for theirs in words.split()
     }
@@ -171,7 +175,7 @@ class _CodeParser(ArithmeticParser):
         if is_negated:
             self._advance()
         result = self._sum()
-        if (operator := self._text) in _COMPARISONS:
+        if (operator := self._text) in COMPARISONS:
             self._advance()
             result = Operation(operator, (result, self._sum()), span=result.span)
         return Operation("not", (result,), span=result.span) if is_negated else result

@@ -9,6 +9,7 @@ from typing import TypeVar
 from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
 from kinetica.expressions.tree import Call, Expression, Name, walk
 from kinetica.io.fortran.declarations import TYPE, DataType, DeclarationTable, Entity, data_type
+from kinetica.io.fortran.formulas import name_in
 from kinetica.io.fortran.lines import code_pattern
 from kinetica.io.fortran.syntax import (
     Block,
@@ -110,11 +111,7 @@ class Procedure(ProgramUnit):
                 nodes += [node for argument in statement.arguments for node in walk(argument)]
             elif isinstance(statement, OpaqueStatement):
                 nodes += statement.targets
-        names = {
-            n.name if isinstance(n, Name) else n.function
-            for n in nodes
-            if isinstance(n, Name | Call)
-        }
+        names = {name_in(n) for n in nodes if isinstance(n, Name | Call)}
         inner = (p.written_names for group in self.procedures.values() for p in group)
         declared = {name for name, entity in self.declarations.entities.items() if entity.is_output}
         return {name.lower() for name in names}.union(declared, *inner)

@@ -73,7 +73,7 @@ class ReferenceResolver(ProcedureCaller):
             return self._call_statement_function(definition, call)
         variable = self._variable_to_read(call.function, call.span)
         is_own_array = variable.is_array and (
-            not variable.is_global or variable.has_elements or not _is_left_to_host(variable)
+            not variable.is_global or variable.has_elements or variable.has_initial_value
         )
         if is_own_array or self._frame.unit.key(call.function) in self._frame.borrowed:
             return self._subscripted(variable, call)
@@ -224,10 +224,6 @@ class ReferenceResolver(ProcedureCaller):
                     code=Code.UNTRANSLATED,
                 )
         return Scalar(replace(self._call_inputs[key], span=call.span))
-
-
-def _is_left_to_host(variable: Variable) -> bool:
-    return not (variable.entity and variable.entity.has_initial_value)
 
 
 def _is_element(variable: Variable) -> bool:

@@ -37,6 +37,14 @@ class Variable:
     def is_array(self) -> bool:
         return self.has_elements or bool(self.bounds or (self.entity and self.entity.bounds))
 
+    @property
+    def is_constant(self) -> bool:
+        return bool(self.entity and self.entity.is_constant)
+
+    @property
+    def has_initial_value(self) -> bool:
+        return bool(self.entity and self.entity.has_initial_value)
+
     def subscripts(self) -> list[Subscripts]:
         """Return the subscripts of each element, with the first varying fastest."""
         return elements_of(self.bounds or ())

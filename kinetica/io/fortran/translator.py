@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, first_few, refuse
 from kinetica.expressions.tree import Call, Expression, Name, Number
 from kinetica.io.fortran import hosts
 from kinetica.io.fortran.arguments import WrongArgumentsError
 from kinetica.io.fortran.calls import GenericFunction
 from kinetica.io.fortran.declarations import DataType
 from kinetica.io.fortran.evaluation import is_host_array
+from kinetica.io.fortran.formulas import name_in
 from kinetica.io.fortran.program import FortranProgram, Procedure, ProgramUnit
 from kinetica.io.fortran.references import ReferenceResolver
 from kinetica.io.fortran.storage import EVERY_ELEMENT, Activation
@@ -29,7 +30,7 @@ from kinetica.io.fortran.values import (
     Scalar,
     Value,
 )
-from kinetica.io.importing.arithmetic import MAX_NESTING, is_too_large
+from kinetica.io.importing.arithmetic import MAX_NESTING, is_too_deep
 from kinetica.io.importing.name_resolution import (
     NameResolver,
 )
@@ -115,8 +116,8 @@ class CodeTranslator(ReferenceResolver):
         """Return a rate coefficient, with an input for each call that has no formula."""
         try:
             value = self._scalar(formula)
-            is_too_deep = value.depth >= MAX_NESTING and is_too_large(value.tree)
-            if value.type not in (DataType.REAL, INTEGER, LOGICAL) or is_too_deep:
+            is_beyond_limit = value.depth >= MAX_NESTING and is_too_deep(value.tree)
+            if value.type not in (DataType.REAL, INTEGER, LOGICAL) or is_beyond_limit:
                 raise NoFormulaError("it is no number, or is nested too deeply")
         except WrongArgumentsError as error:
             remedy = "check the arguments of this call against its definition"
@@ -231,18 +232,16 @@ class CodeTranslator(ReferenceResolver):
     def _warn_of_host_inputs(self) -> None:
         names = [name for name in self.host_inputs if name not in self._others.values]
         if names:
-            more = len(names) - _MAX_NAMES_SHOWN
-            listed = ", ".join(names[:_MAX_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
             self._findings.warn(
                 "calls that read the host model's own state, such as its aerosols, "
-                f"are inputs here: {listed}",
+                f"are inputs here: {first_few(names, _MAX_NAMES_SHOWN)}",
                 self.host_inputs[names[0]],
                 "give those that matter in the case's 'environment'; 'kinetica check' lists them",
                 code=Code.UNDEFINED_INPUT,
             )
 
     def _intercept(self, target: Name | Call, value: Value | None) -> bool:
-        variable = self._variable(target.name if isinstance(target, Name) else target.function)
+        variable = self._variable(name_in(target))
         name = variable.name.lower()
         if not variable.is_global or (self._functions_open and isinstance(target, Name)):
             return False
@@ -262,7 +261,7 @@ class CodeTranslator(ReferenceResolver):
         return True
 
     def _skip_assignment(self, target: Name | Call, obstacle: NoFormulaError | None) -> None:
-        name = target.name if isinstance(target, Name) else target.function
+        name = name_in(target)
         if self._functions_open:
             raise obstacle or NoFormulaError(f"it changes '{name}'", target.span)
         is_harmless = self._is_harmless and name.lower() != "rconst"

@@ -7,7 +7,16 @@ from dataclasses import dataclass, replace
 
 from kinetica.diagnostics import Span
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS
-from kinetica.expressions.tree import Call, Expression, Name, Number, Operation, Product, Sum
+from kinetica.expressions.tree import (
+    COMPARISONS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    Operation,
+    Product,
+    Sum,
+)
 from kinetica.io.fortran.declarations import DataType
 from kinetica.io.importing.arithmetic import sum_of
 
@@ -15,14 +24,6 @@ REAL, INTEGER, LOGICAL = DataType.REAL, DataType.INTEGER, DataType.LOGICAL
 
 _LARGEST_INTEGER = 2**53
 _TEXT_PREFIX = "text "
-_COMPARISONS: dict[str, Callable[[float, float], bool]] = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 
 
@@ -205,7 +206,7 @@ def convert(value: Scalar, kind: DataType | None, is_whole: bool = False) -> Sca
 
 
 def compare(symbol: str, left: Scalar, right: Scalar) -> Scalar:
-    test, span = _COMPARISONS[symbol], left.tree.span
+    test, span = COMPARISONS[symbol], left.tree.span
     if left.type == right.type == DataType.TEXT and symbol in ("==", "!="):
         return constant(test(left.tree != right.tree, False), LOGICAL, span)
     if DataType.SPECIES_INDEX in (left.type, right.type):
@@ -216,7 +217,7 @@ def compare(symbol: str, left: Scalar, right: Scalar) -> Scalar:
 
 def _compare_index(symbol: str, left: Scalar, right: Scalar) -> bool:
     """Compare the index of a species, if the answer is the same for every positive index."""
-    test = _COMPARISONS[symbol]
+    test = COMPARISONS[symbol]
     if left.type == right.type and symbol in ("==", "!="):
         return test(left.tree != right.tree, False)
     is_left = left.type == DataType.SPECIES_INDEX

@@ -11,7 +11,7 @@ from kinetica.expressions.tree import Call, Expression, Name, Number, Photolysis
 from kinetica.io.fortran import hosts
 from kinetica.io.fortran.declarations import DataSet, DataType, Entity
 from kinetica.io.fortran.definitions import DefinitionTable, VersionName
-from kinetica.io.fortran.formulas import ImpliedLoop, SubscriptRange
+from kinetica.io.fortran.formulas import ImpliedLoop, SubscriptRange, name_in
 from kinetica.io.fortran.program import FortranProgram, Procedure
 from kinetica.io.fortran.storage import (
     EVERY_ELEMENT,
@@ -264,7 +264,7 @@ class VariableStore(ABC):
         def add_slots(target: Expression) -> None:
             if not isinstance(target, Name | Call):
                 raise NoFormulaError("this cannot be given a value", target.span)
-            variable = self._variable(target.name if isinstance(target, Name) else target.function)
+            variable = self._variable(name_in(target))
             chosen = (
                 self._section(variable, target)
                 if isinstance(target, Call)

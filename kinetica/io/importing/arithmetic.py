@@ -69,12 +69,11 @@ def sum_of(terms: list[tuple[int, Expression]]) -> Expression:
     return Sum(tuple(terms), span=first.span)
 
 
-def is_too_large(value: Expression, max_nodes: float = math.inf) -> bool:
-    """Return whether the tree is nested too deeply, or has more than `max_nodes` nodes."""
-    level, nodes = [value], 0
+def is_too_deep(value: Expression) -> bool:
+    """Return whether the tree has more than `MAX_NESTING` levels."""
+    level = [value]
     for _ in range(MAX_NESTING):
-        nodes += len(level)
-        if not level or nodes > max_nodes:
+        if not level:
             break
         level = [child for node in level for child in node.children()]
     return bool(level)
@@ -113,7 +112,7 @@ class ArithmeticParser:
         result = self._expression()
         if self._token:
             raise self._unexpected("an operator")
-        if is_too_large(result):
+        if is_too_deep(result):
             raise _nesting_error(self._fragment.span())
         return result
 

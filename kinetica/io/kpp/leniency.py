@@ -14,12 +14,15 @@ _STRAY = re.compile(r"\A[^\w<=:.+-]++|\}|(?<=[\w\s]=)>")
 
 def without_stray_characters(statement: Fragment, findings: Findings) -> Fragment:
     """Return a statement without leading punctuation, a lone closing brace, or the > of =>."""
-    for stray in _STRAY.finditer(statement.text):
+
+    def pass_over(stray: re.Match[str]) -> str:
         place = statement.group(stray, 0)
         if place.text.strip(", \n"):  # GEOS-Chem's files have commas between statements.
             message = f"'{place.brief()}' is passed over, as in KPP"
             findings.warn(message, place.span(), "remove it", code=Code.IGNORED_INPUT)
-    text = _STRAY.sub(lambda stray: " " * len(stray[0]), statement.text)
+        return " " * len(stray[0])
+
+    text = _STRAY.sub(pass_over, statement.text)
     return Fragment(statement.source, statement.start, text).cut()
 
 

@@ -74,26 +74,22 @@ class ConfigObject:
         return span
 
     def check_keys(self, keys: Collection[str], findings: Findings) -> None:
-        """Report keys other than `keys` and the user's own, which start with two underscores."""
-        for key in self._map:
-            if key not in keys and not key.startswith("__"):
-                findings.error(
-                    f"{self.what} has no key '{key[:60]}'",
-                    key.span,
-                    suggest(key[:60], keys, "start a key of your own with two underscores"),
-                    code=Code.UNKNOWN_NAME,
-                )
+        """Report keys other than `keys` and the user's own."""
+        for key, remedy in self._other_keys(keys):
+            message = f"{self.what} has no key '{key[:60]}'"
+            findings.error(message, key.span, remedy, code=Code.UNKNOWN_NAME)
 
     def warn_of_other_keys(self, keys: Collection[str], findings: Findings) -> None:
         """Warn of keys other than `keys` and the user's own, where the format allows them."""
+        for key, remedy in self._other_keys(keys):
+            message = f"'{key[:60]}' in {self.what} is not read"
+            findings.warn(message, key.span, remedy, code=Code.IGNORED_INPUT)
+
+    def _other_keys(self, keys: Collection[str]) -> Iterator[tuple[Text, str]]:
+        """Yield each unknown key with a remedy. The user's own start with two underscores."""
         for key in self._map:
             if key not in keys and not key.startswith("__"):
-                findings.warn(
-                    f"'{key[:60]}' in {self.what} is not read",
-                    key.span,
-                    suggest(key[:60], keys, "start a key of your own with two underscores"),
-                    code=Code.IGNORED_INPUT,
-                )
+                yield key, suggest(key[:60], keys, "start a key of your own with two underscores")
 
     def child(self, key: str) -> "ConfigObject":
         """Return the object under a key."""

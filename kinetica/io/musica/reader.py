@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from kinetica.diagnostics import Code, Diagnostic, Findings, Span, refuse, suggest
+from kinetica.diagnostics import Code, Diagnostic, Findings, Span, first_few, refuse, suggest
 from kinetica.expressions.symbols import AIR
 from kinetica.expressions.tree import Call, Expression, Name, Number, Photolysis, Product
 from kinetica.frozen import FrozenDict
@@ -141,9 +141,8 @@ class _MusicaReader:
 
     def _warn_of_si_inputs(self) -> None:
         if names := list(self._si_inputs):
-            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
             self._findings.warn(
-                f"a bare number for {', '.join(map(repr, names[:3]))}{more} "
+                f"a bare number for {first_few([*map(repr, names)], 3)} "
                 "is in molecule, cm and s, not in MUSICA's SI",
                 self._si_inputs[names[0]],
                 "give MUSICA's values with their units, such as '6e-3 m3/mol/s'",

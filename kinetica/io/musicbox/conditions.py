@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kinetica.diagnostics import Code, Findings, Span, refuse
+from kinetica.diagnostics import Code, Findings, Span, first_few, refuse
 from kinetica.io.musica.config_object import to_number
 from kinetica.io.musica.host import HostInterface
 from kinetica.io.musicbox.blocks import BlockRow, ConditionBlock, check_cell_count
@@ -44,9 +44,7 @@ class _ConditionColumn:
 
 def list_names(names: Sequence[str]) -> str:
     """Return the first few names, and a count of the rest."""
-    shown = ", ".join(f"'{name[:60]}'" for name in names[:_NAMES_SHOWN])
-    rest = len(names) - _NAMES_SHOWN
-    return f"{shown} and {rest} more" if rest > 0 else shown
+    return first_few([f"'{name[:60]}'" for name in names], _NAMES_SHOWN)
 
 
 class MergedConditions:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kinetica.diagnostics import Span
+from kinetica.diagnostics import Span, first_few
 from kinetica.io.tables.cells import GAPS, Cell
 from kinetica.io.tables.numerals import MarkEvidence, parse_numeral
 
@@ -17,10 +17,7 @@ _ROWS_SAMPLED_FOR_MARKS = 2000
 
 def listed(items: Sequence[object]) -> str:
     """Return the first few items between commas, and a count of the rest."""
-    shown = ", ".join(map(str, items[:MAX_LISTED]))
-    if len(items) > MAX_LISTED:
-        return f"{shown} and {len(items) - MAX_LISTED} more"
-    return shown
+    return first_few(items, MAX_LISTED)
 
 
 @dataclass(frozen=True)

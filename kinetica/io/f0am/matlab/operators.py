@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from kinetica.expressions.functions import BUILTIN_FUNCTIONS
-from kinetica.expressions.tree import Call, Expression, Number, Operation, Product, Sum
+from kinetica.expressions.tree import COMPARISONS, Call, Expression, Number, Operation, Product, Sum
 from kinetica.io.f0am.matlab.values import (
     MatlabArray,
     MatlabStruct,
@@ -31,12 +31,7 @@ _ON_NUMBERS: dict[str, Callable[[float, float], float]] = {
     "*": operator.mul,
     "/": operator.truediv,
     "**": math.pow,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    **COMPARISONS,
     "and": lambda a, b: bool(a and b),
     "or": lambda a, b: bool(a or b),
 }
